@@ -1,0 +1,1 @@
+"""Exact least squares under inequalities: the default back end."""

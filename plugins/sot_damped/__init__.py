@@ -1,0 +1,1 @@
+"""Regularised inverses that keep hard limits."""

@@ -1,0 +1,1 @@
+"""Back ends on third-party QP solvers."""

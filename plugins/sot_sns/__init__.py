@@ -1,0 +1,1 @@
+"""Saturation in the null space."""

@@ -1,0 +1,1 @@
+"""A stack of tasks for robots."""
