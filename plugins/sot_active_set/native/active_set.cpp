@@ -1,0 +1,214 @@
+#include "active_set.hpp"
+
+#include <algorithm>
+#include <chrono>
+
+namespace sot::active_set {
+
+using namespace dense;
+
+void ActiveSet::reserve() {
+    subproblem.reserve(*level);
+    for (auto* v : {&p, &gap, &row, &multipliers, &secondary}) grow(*v, level->stride);
+    for (auto* v : {&rates, &values}) grow(*v, level->constraints);
+    grow(marks, level->constraints);
+    grow(stuck, level->constraints);
+    members.reserve(level->size + 1);
+    remembered.reserve(level->size + 1);
+}
+
+const double* ActiveSet::constraint(int index) {
+    for (int j = 0; j < level->size; ++j) row[j] = level->Ct[std::size_t(j) * level->constraint_stride + index];
+    for (int j = level->size; j < level->stride; ++j) row[j] = 0;
+    return row.data();
+}
+
+void ActiveSet::start(bool warm) {
+    const int count = level->constraints;
+    zero(z, level->stride);
+    zero(values.data(), padded(count));
+    std::fill_n(marks.begin(), count, none);
+    std::fill_n(stuck.begin(), count, 0);
+    members.clear();
+    subproblem.factors.clear();
+    stalls = 0;
+    excursion = 0;
+    if (!warm) forget();
+    for (Member guess : remembered) {
+        if (guess.index >= count || level->ids[guess.index] != guess.id)
+            guess.index = int(std::find(level->ids, level->ids + count, guess.id) - level->ids);
+        if (guess.index == count || marks[guess.index] != none) continue;
+        const double bound = (guess.side > 0 ? level->upper : level->lower)[guess.index];
+        if (std::isinf(bound) || !subproblem.factors.append(constraint(guess.index), 1e-6)) continue;
+        gap[members.size()] = bound;
+        marks[guess.index] = working;
+        members.push_back(guess);
+    }
+    subproblem.start();
+}
+
+// The first constraint met along p. Rates at the level of rounding belong to rows that depend on the working set.
+SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
+    const int count = level->constraints;
+    zero(rates.data(), padded(count));
+    combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, p.data(), padded(count));
+    const double length = norm(p.data(), level->stride);
+    const double slowest = 1e-12 * length + noise, overshoot = 1e-14 * length + noise;
+    Block block;
+    double steepest = 0;
+    for (int i = 0; i < count; ++i) {
+        const double end = values[i] + rates[i];
+        if (std::max(end - level->upper[i], level->lower[i] - end) <= overshoot || marks[i] != none) continue;
+        const int side = end > level->upper[i] ? 1 : -1;
+        const double rate = side * rates[i];
+        if (rate <= slowest) continue;
+        const double room = side > 0 ? level->upper[i] - values[i] : values[i] - level->lower[i];
+        const double reach = room > 1e-16 * excursion ? room / rate : 0;
+        if (reach < block.length || (reach == block.length && rate > steepest && !bland())) {
+            block = {i, side, reach};
+            steepest = rate;
+        }
+    }
+    return block;
+}
+
+SOT_HOT void ActiveSet::advance(double length) {
+    axpy(z, length, p.data(), level->stride);
+    axpy(values.data(), length, rates.data(), padded(level->constraints));
+    for (std::size_t i = 0; i < members.size(); ++i) gap[i] *= 1 - length;
+    const double size = norm(z, level->stride);
+    excursion = std::max(excursion, size);
+    if (length * norm(p.data(), level->stride) <= 1e-13 * size) {
+        ++stalls;
+    } else {
+        stalls = 0;
+        std::fill_n(stuck.begin(), level->constraints, 0);
+    }
+}
+
+void ActiveSet::enter(const Block& block) {
+    Factors& factors = subproblem.factors;
+    double distance = factors.project(constraint(block.index));
+    while (distance < 1e-6) {
+        // If a guess that is not yet reached drives the step into this constraint, the guess gives way.
+        factors.dependence(secondary.data());
+        int culprit = -1;
+        double push = 1e-3 * std::abs(rates[block.index]) / (members.size() + 1);
+        for (int i = 0; i < factors.w; ++i) {
+            if (block.side * secondary[i] * gap[i] <= push) continue;
+            push = block.side * secondary[i] * gap[i];
+            culprit = i;
+        }
+        if (culprit < 0) break;
+        leave(culprit);
+        distance = factors.project(constraint(block.index));
+    }
+    if (distance <= 5e-13) {
+        marks[block.index] = redundant;
+        return;
+    }
+    factors.add();
+    gap[members.size()] = 0;
+    marks[block.index] = working;
+    members.push_back({level->ids[block.index], block.index, block.side});
+}
+
+void ActiveSet::leave(int position) {
+    subproblem.factors.drop(position);
+    marks[members[position].index] = none;
+    std::replace(marks.begin(), marks.begin() + level->constraints, redundant, none);
+    std::copy(gap.begin() + position + 1, gap.begin() + members.size(), gap.begin() + position);
+    members.erase(members.begin() + position);
+}
+
+// A working constraint that holds the cost back or, once the task is met, the norm. -1 at the optimum.
+int ActiveSet::choose_leaving() {
+    if (members.empty()) return -1;
+    multiplier_noise = subproblem.attained ? subproblem.norm_multipliers(multipliers.data())
+                                           : subproblem.cost_multipliers(multipliers.data());
+    int choice = -1;
+    for (int i = 0; i < int(members.size()); ++i) {
+        const double signed_value = members[i].side * multipliers[i];
+        if (signed_value >= -multiplier_noise || stuck[members[i].index]) continue;
+        if (choice < 0 || (bland() ? members[i].index < members[choice].index
+                                   : signed_value < members[choice].side * multipliers[choice]))
+            choice = i;
+    }
+    return choice;
+}
+
+Outcome ActiveSet::iterate(Solution& solution) {
+    using Clock = std::chrono::steady_clock;
+    const auto begun = options.max_time > 0 ? Clock::now() : Clock::time_point();
+    const int limit = options.max_iterations ? options.max_iterations : 200 + 30 * (level->size + level->constraints);
+    for (int dropped = -1, dropped_side = 0;;) {
+        if (solution.iterations >= limit) return Outcome::budget;
+        if (++solution.iterations == 8 && subproblem.damping > 0 && subproblem.factors.r > 32)
+            subproblem.stack_damping();
+
+        const Block block = ratio_test(subproblem.step(z, gap.data(), p.data()));
+        advance(block.length);
+        if (block.index >= 0) {
+            if (block.index == dropped && block.side == dropped_side) stuck[dropped] = 1;
+            dropped = -1;
+            enter(block);
+        } else {
+            const int position = choose_leaving();
+            if (position < 0) return Outcome::solved;
+            dropped = members[position].index;
+            dropped_side = members[position].side;
+            leave(position);
+        }
+        if (options.max_time > 0 && std::chrono::duration<double>(Clock::now() - begun).count() > options.max_time)
+            return Outcome::budget;
+    }
+}
+
+// Hands out the multipliers, and keeps for the next tick the constraints that hold something back.
+void ActiveSet::remember(Outcome outcome, Solution& solution) {
+    remembered.assign(members.begin(), members.end());
+    if (outcome != Outcome::solved || subproblem.attained) return;
+    remembered.clear();
+    bool have_secondary = false;
+    for (std::size_t i = 0; i < members.size(); ++i) {
+        if (members[i].side * multipliers[i] > multiplier_noise) {
+            solution.multipliers[members[i].index] = multipliers[i];
+        } else if (subproblem.damping == 0) {
+            if (!have_secondary) subproblem.norm_multipliers(secondary.data());
+            have_secondary = true;
+            if (members[i].side * secondary[i] <= 0) continue;
+        }
+        remembered.push_back(members[i]);
+    }
+}
+
+double ActiveSet::cost(const double* point) const {
+    double total = 0;
+    for (int i = 0; i < level->rows + level->penalty_rows; ++i)
+        total += std::pow(dot(level->A + std::size_t(i) * level->stride, point, level->stride) - level->b[i], 2);
+    for (int j = 0; j < level->size; ++j) total += level->regularization * std::pow(point[j] - level->center[j], 2);
+    return total;
+}
+
+Outcome ActiveSet::solve(const Level& given, Solution& solution) {
+    level = &given;
+    z = solution.z;
+    reserve();
+    start(options.warm_start);
+    const bool guessed = !members.empty();
+    Outcome outcome = iterate(solution);
+    // A bad guess can lead far away and back, and the answer would keep the rounding of the far point.
+    if (guessed && outcome == Outcome::solved && !(excursion <= 1e3 * norm(z, level->stride))) {
+        start(false);
+        outcome = iterate(solution);
+    }
+    if (outcome == Outcome::budget) {
+        // On the way to its guesses the cost may rise: never return a point worse than the start.
+        zero(p.data(), level->stride);
+        if (!(cost(z) <= cost(p.data()))) zero(z, level->stride);
+    }
+    remember(outcome, solution);
+    return outcome;
+}
+
+}  // namespace sot::active_set

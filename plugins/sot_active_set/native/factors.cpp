@@ -1,0 +1,253 @@
+#include "factors.hpp"
+
+#include <algorithm>
+
+namespace sot::active_set {
+
+using namespace dense;
+
+void Factors::reserve(const Level& given) {
+    level = &given;
+    stride = given.stride;
+    ld = padded(given.size + 2);
+    const std::size_t rows = given.rows + given.penalty_rows + (given.regularization > 0 ? given.size : 0);
+    grow(Q, std::size_t(given.size + 1) * stride);
+    grow(L, std::size_t(given.size + 1) * ld);
+    grow(M, rows * ld);
+    grow(B, rows * stride);
+    for (auto* v : {&h, &correction, &work}) grow(*v, ld);
+    grow(column, rows);
+    grow(state, rows);
+}
+
+// Gram-Schmidt against the first rows of Q, repeated once if it cancelled. Returns the squared length left.
+SOT_INLINE double Factors::orthogonalize(double* v, double* coefficients, int count) {
+    const double before = dot(v, v, stride);
+    if (count == 0) return before;
+    multiply(coefficients, Q.data(), stride, count, v, stride);
+    combine(v, -1, Q.data(), stride, count, coefficients, stride);
+    const double after = dot(v, v, stride);
+    if (after > 0.25 * before) return after;
+    multiply(correction.data(), Q.data(), stride, count, v, stride);
+    combine(v, -1, Q.data(), stride, count, correction.data(), stride);
+    for (int i = 0; i < count; ++i) coefficients[i] += correction[i];
+    return dot(v, v, stride);
+}
+
+SOT_HOT bool Factors::append(const double* row, double threshold) {
+    if (w == level->size) return false;
+    double* v = basis(w);
+    copy(v, row, stride);
+    const double length = std::sqrt(orthogonalize(v, lower(w), w));
+    if (length <= threshold) return false;
+    scale(v, 1 / length, v, stride);
+    lower(w)[w] = length;
+    ++w;
+    return true;
+}
+
+// B = the task's rows with Y projected out.
+SOT_INLINE void Factors::load(double damping) {
+    const int given = level->rows + level->penalty_rows;
+    const double root = std::sqrt(damping);
+    m = given + (damping > 0 ? level->size : 0);
+    if (given) copy(B.data(), level->A, given * stride);
+    zero(B.data() + std::size_t(given) * stride, (m - given) * stride);
+    zero(M.data(), m * ld);
+    smallest_row = INFINITY;
+    largest_row = 0;
+    for (int i = 0; i < m; ++i) {
+        double* row = B.data() + std::size_t(i) * stride;
+        if (i >= given) row[i - given] = root;
+        task(i)[0] = i < given ? level->b[i] : root * level->center[i - given];
+        const double full = i < given ? level->row_norms[i] : root;
+        const double initial = dot(row, row, stride);
+        double left = initial;
+        if (initial > 0) {
+            smallest_row = std::min(smallest_row, full);
+            largest_row = std::max(largest_row, full);
+            if (w) {
+                multiply(task(i) + 1, Q.data(), stride, w, row, stride);
+                combine(row, -1, Q.data(), stride, w, task(i) + 1, stride);
+                left = dot(row, row, stride);
+            }
+        }
+        state[i] = {left, left, initial, full * full * rank_tolerance * rank_tolerance};
+    }
+}
+
+// Modified Gram-Schmidt on the rows of B, longest first. Rows that turn out dependent move to the end.
+SOT_INLINE void Factors::reveal_rank() {
+    const auto row = [&](int i) { return B.data() + std::size_t(i) * stride; };
+    const auto exchange = [&](int i, int j) {
+        if (i == j) return;
+        std::swap(state[i], state[j]);
+        for (int k = 0; k < stride; k += 4) std::swap(at(row(i) + k), at(row(j) + k));
+        for (int k = 0; k <= w + r; k += 4) std::swap(at(task(i) + k), at(task(j) + k));
+    };
+    int live = m;
+    for (r = 0; w + r < level->size;) {
+        int pivot = r;
+        for (int i = r; i < live;) {
+            RowState& s = state[i];
+            if (s.left < 1e-8 * s.exact) s.left = s.exact = dot(row(i), row(i), stride);
+            if (s.left <= s.floor) {
+                exchange(i, --live);
+                continue;
+            }
+            if (s.left > state[pivot].left) pivot = i;
+            ++i;
+        }
+        if (r == live) break;
+        exchange(r, pivot);
+        double* v = basis(w + r);
+        double left = dot(row(r), row(r), stride);
+        if (left < 1e-3 * state[r].initial) {
+            left = orthogonalize(row(r), work.data(), w + r);
+            for (int j = 0; j < w + r; ++j) task(r)[1 + j] += work[j];
+            if (left <= state[r].floor) {
+                exchange(r, --live);
+                continue;
+            }
+        }
+        const double length = std::sqrt(left);
+        scale(v, 1 / length, row(r), stride);
+        task(r)[1 + w + r] = length;
+        const int below = live - r - 1;
+        multiply(column.data(), row(r + 1), stride, below, v, stride);
+        add_outer(row(r + 1), stride, below, -1, column.data(), v, stride);
+        for (int i = 0; i < below; ++i) {
+            task(r + 1 + i)[1 + w + r] = column[i];
+            state[r + 1 + i].left -= column[i] * column[i];
+        }
+        ++r;
+    }
+}
+
+// Reflections that clear the rows from r up to `last` in the columns of T.
+SOT_INLINE void Factors::fold_extra_rows(int last) {
+    const int extra = last - r;
+    if (extra == 0) return;
+    for (int j = r - 1; j >= 0; --j) {
+        const int c = 1 + w + j, length = padded(c + 1);
+        double tail = 0;
+        for (int i = 0; i < extra; ++i) {
+            column[i] = task(r + i)[c];
+            tail += column[i] * column[i];
+        }
+        if (tail == 0) continue;
+        const double top = task(j)[c], diagonal = -std::copysign(std::sqrt(top * top + tail), top);
+        const double head = top - diagonal, factor = 1 / (diagonal * head);
+        scale(work.data(), head, task(j), length);
+        combine(work.data(), 1, task(r), ld, extra, column.data(), length);
+        axpy(task(j), factor * head, work.data(), length);
+        add_outer(task(r), ld, extra, factor, column.data(), work.data(), length);
+        for (int i = 0; i < extra; ++i) task(r + i)[c] = 0;
+    }
+}
+
+SOT_HOT void Factors::factorize(double damping) {
+    stacked = damping;
+    load(damping);
+    reveal_rank();
+    fold_extra_rows(m);
+}
+
+SOT_HOT double Factors::project(const double* row) {
+    double* v = basis(w + r);
+    copy(v, row, stride);
+    double left = orthogonalize(v, h.data(), w + r);
+    if (w + r == level->size) left = 0;
+    remainder = std::sqrt(left);
+    for (int j = w; j < w + r; ++j) left += h[j] * h[j];
+    return std::sqrt(left);
+}
+
+void Factors::dependence(double* weights) const {
+    std::copy_n(h.data(), w, weights);
+    solve_Lt(weights);
+}
+
+// Rotates basis vectors j and j + 1, and with them their columns in a range of task rows.
+SOT_INLINE void Factors::rotate_basis(int j, const Givens& g, int first_row, int last_row) {
+    rotate(basis(j), basis(j + 1), g.c, g.s, stride);
+    for (int i = first_row; i < last_row; ++i) g.apply(task(i)[1 + j], task(i)[2 + j]);
+}
+
+void Factors::refresh_if_doubtful() {
+    for (int j = 0; j < r; ++j)
+        if (std::abs(task(j)[1 + w + j]) < 1e-7 * largest_row) return factorize(stacked);
+}
+
+SOT_HOT void Factors::add() {
+    // A constraint with a part outside V costs the task no rank. That part's direction joins the rotation.
+    const bool keeps_rank = remainder > 1e-14;
+    const int count = r + keeps_rank;
+    if (keeps_rank) {
+        scale(basis(w + r), 1 / remainder, basis(w + r), stride);
+        h[w + r] = remainder;
+    }
+    for (int j = w + count - 2; j >= w; --j) {
+        const Givens g(h[j], h[j + 1]);
+        h[j] = g.length;
+        rotate_basis(j, g, j - w, r);
+    }
+    const double length = std::abs(h[w]);
+    copy(lower(w), h.data(), w + 1);
+    ++w;
+    if (!keeps_rank) {
+        --r;
+        fold_extra_rows(r + 1);
+    }
+    if (m > 0 && (length < 1e-6 || (keeps_rank && remainder < 1e-6 * length))) return factorize(stacked);
+    refresh_if_doubtful();
+}
+
+SOT_HOT void Factors::drop(int position) {
+    --w;
+    for (int i = position; i < w; ++i) copy(lower(i), lower(i + 1), i + 2);
+    for (int j = position; j < w; ++j) {
+        const Givens g(lower(j)[j], lower(j)[j + 1]);
+        for (int i = j; i < w; ++i) g.apply(lower(i)[j], lower(i)[j + 1]);
+        rotate_basis(j, g, 0, m);
+    }
+
+    // The freed direction raises the task's rank if it reaches the rows below T.
+    const int c = 1 + w;
+    double reach = 0;
+    for (int i = r; i < m; ++i) reach += task(i)[c] * task(i)[c];
+    const bool raises_rank = reach > 0 && std::sqrt(reach) > 1e-12 * smallest_row;
+    for (int i = r + raises_rank; i < m; ++i) {
+        if (raises_rank && task(i)[c] != 0) {
+            const Givens g(task(r)[c], task(i)[c]);
+            rotate(task(r), task(i), g.c, g.s, padded(c + 1));
+        }
+        task(i)[c] = 0;
+    }
+    for (int j = 0; j < r; ++j) {
+        rotate_basis(w + j, Givens(task(j)[c + j], task(j)[c + j + 1]), j, r + raises_rank);
+        task(j)[c + j + 1] = 0;
+    }
+    r += raises_rank;
+    refresh_if_doubtful();
+}
+
+void Factors::solve_L(double* x) const {
+    for (int i = 0; i < w; ++i) {
+        const double* row = L.data() + std::size_t(i) * ld;
+        const int whole = i & ~3;
+        double s = x[i] - dot(row, x, whole);
+        for (int j = whole; j < i; ++j) s -= row[j] * x[j];
+        x[i] = s / row[i];
+    }
+}
+
+void Factors::solve_Lt(double* x) const {
+    for (int i = w - 1; i >= 0; --i) {
+        const double* row = L.data() + std::size_t(i) * ld;
+        const double value = x[i] /= row[i];
+        for (int j = 0; j < i; ++j) x[j] -= value * row[j];
+    }
+}
+
+}  // namespace sot::active_set

@@ -1,0 +1,160 @@
+#include "subproblem.hpp"
+
+#include <algorithm>
+
+namespace sot::active_set {
+
+using namespace dense;
+
+void Subproblem::reserve(const Level& given) {
+    level = &given;
+    factors.reserve(given);
+    const int rows = given.rows + given.penalty_rows, rank = padded(std::min(rows, given.size));
+    for (auto* v : {&y, &offset, &change, &work}) grow(*v, factors.ld);
+    for (auto* v : {&residual, &forces}) grow(*v, rows + given.size);
+    if (given.regularization > 0)
+        for (auto* v : {&gram, &triangle}) grow(*v, std::size_t(rank) * rank);
+}
+
+void Subproblem::start() {
+    damping = level->regularization > 1e-26 ? level->regularization : 0;
+    factors.factorize(0);
+}
+
+void Subproblem::stack_damping() {
+    factors.factorize(damping);
+    damping = 0;
+}
+
+// Overwrites residual[0:r] = u with (T Tᵀ + ε)⁻¹ u. False if these normal equations would lose too many digits.
+SOT_INLINE bool Subproblem::damped_solve() {
+    const int w = factors.w, r = factors.r, ld = padded(r);
+    double* T = triangle.data();
+    double* G = gram.data();
+    zero(T, r * ld);
+    for (int i = 0; i < r; ++i) copy(T + i * ld, factors.task(i) + 1 + w, i + 1);
+    // L D Lᵀ, with Lᵀ D stored row by row in the upper triangle.
+    double largest = 0;
+    for (int i = 0; i < r; ++i) {
+        const int from = i & ~3;
+        double* row = G + i * ld;
+        for (int j = r; j < ld; ++j) row[j] = 0;
+        multiply(row + from, T + from * ld, ld, r - from, T + i * ld, padded(i + 1));
+        largest = std::max(largest, row[i] += damping);
+        double u = residual[i];
+        for (int k = 0; k < i; ++k) {
+            forces[k] = G[k * ld + i] * work[k];
+            u -= forces[k] * residual[k];
+        }
+        combine(row + from, -1, G + from, ld, i, forces.data(), ld - from);
+        if (!(row[i] > 1e-7 * largest)) return false;
+        work[i] = 1 / row[i];
+        residual[i] = u;
+    }
+    for (int i = r - 1; i >= 0; --i) {
+        double s = residual[i];
+        for (int j = i + 1; j < r; ++j) s -= G[i * ld + j] * residual[j];
+        residual[i] = s * work[i];
+    }
+    return true;
+}
+
+SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
+    const int w = factors.w, r = factors.r, m = factors.m, stride = level->stride, count = w + r;
+    const double* Q = factors.basis(0);
+
+    // In the coordinates of Y and V: y is the new point, and `offset` is that point less the centre.
+    for (int i = 0; i < stride; ++i) p[i] = level->center[i] - z[i];
+    const double distance = norm(p, stride);
+    multiply(y.data() + 1, Q, stride, count, z, stride);
+    multiply(offset.data(), Q, stride, count, p, stride);
+    copy(change.data(), gap, w);
+    if (std::any_of(gap, gap + w, [](double g) { return g != 0; })) factors.solve_L(change.data());
+
+    // The residual with V's coordinates at the centre's. The -1 picks up b.
+    y[0] = -1;
+    for (int j = 0; j < w; ++j) y[1 + j] += change[j];
+    for (int j = w; j < count; ++j) y[1 + j] += offset[j];
+    for (int j = 1 + count; j < padded(1 + count); ++j) y[j] = 0;
+    multiply(residual.data(), factors.task(0), factors.ld, m, y.data(), padded(1 + count));
+    double size = 0;
+    for (int j = 1; j <= count; ++j) size += y[j] * y[j];
+
+    double* move = change.data() + w;
+    if (damping > 0) {
+        if (!damped_solve()) {
+            stack_damping();
+            return step(z, gap, p);
+        }
+        zero(move, r);
+        for (int i = 0; i < r; ++i) {
+            const double* row = factors.task(i) + 1 + w;
+            for (int j = 0; j <= i; ++j) move[j] -= row[j] * residual[i];
+            residual[i] *= damping;
+        }
+    } else {
+        for (int i = 0; i < r; ++i) {
+            const double* row = factors.task(i) + 1 + w;
+            double s = residual[i];
+            for (int j = 0; j < i; ++j) s += row[j] * move[j];
+            move[i] = -s / row[i];
+            residual[i] = 0;
+        }
+    }
+    attained = damping == 0;
+    const double noise = 4e-15 * std::sqrt(size);
+    for (int i = r; i < m; ++i) {
+        const double* row = factors.task(i);
+        // A row that no constraint touches stays as it is, whatever the working set.
+        const bool fixed = std::all_of(row + 1, row + 1 + w, [](double a) { return a == 0; });
+        if (fixed || std::abs(residual[i]) <= noise + 4e-15 * std::abs(row[0])) residual[i] = 0;
+        attained &= residual[i] == 0;
+    }
+
+    // Outside Y and V the step goes to the centre.
+    if (count == level->size) {
+        zero(p, stride);
+        for (int j = w; j < count; ++j) work[j] = change[j] + offset[j];
+        copy(work.data(), change.data(), w);
+    } else {
+        for (int j = 0; j < w; ++j) work[j] = change[j] - offset[j];
+        copy(work.data() + w, move, r);
+    }
+    combine(p, 1, Q, stride, count, work.data(), stride);
+    for (int j = 0; j < w; ++j) offset[j] = change[j] - offset[j];
+    copy(offset.data() + w, move, r);
+    return 2e-15 * distance;
+}
+
+// Solves Lᵀ multipliers = -(Mᵀ forces + pull * offset), the gradient's coordinates in Y.
+SOT_INLINE double Subproblem::multipliers_of(const double* given, int count, double pull, double* multipliers) {
+    const int w = factors.w, length = padded(1 + w);
+    zero(work.data(), length);
+    combine(work.data(), 1, factors.task(0), factors.ld, count, given, length);
+    double size = 0;
+    for (int i = 0; i < count; ++i) size += std::abs(given[i]);
+    for (int j = 0; j < w; ++j) {
+        multipliers[j] = -(work[1 + j] + pull * offset[j]);
+        size += std::abs(pull * offset[j]);
+    }
+    factors.solve_Lt(multipliers);
+    return size;
+}
+
+SOT_HOT double Subproblem::cost_multipliers(double* multipliers) {
+    return 2e-15 * multipliers_of(residual.data(), factors.m, damping, multipliers);
+}
+
+// The multipliers of |z - center|² with the task held at its value.
+SOT_HOT double Subproblem::norm_multipliers(double* multipliers) {
+    const int w = factors.w, r = factors.r;
+    for (int i = 0; i < r; ++i) forces[i] = -offset[w + i];
+    for (int i = r - 1; i >= 0; --i) {
+        const double* row = factors.task(i) + 1 + w;
+        const double value = forces[i] /= row[i];
+        for (int j = 0; j < i; ++j) forces[j] -= value * row[j];
+    }
+    return 1e-13 * multipliers_of(forces.data(), r, 1, multipliers);
+}
+
+}  // namespace sot::active_set

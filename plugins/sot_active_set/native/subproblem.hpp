@@ -1,0 +1,35 @@
+// The level with its working constraints held as equalities: the step to its minimiser, and the multipliers there.
+// Among several minimisers it takes the one nearest `center`, as a vanishing regularisation would.
+#pragma once
+
+#include "factors.hpp"
+
+namespace sot::active_set {
+
+class Subproblem {
+public:
+    void reserve(const Level& level);
+    // Factorises the task against the constraints appended to `factors`.
+    void start();
+    // Folds the regularisation into the factors: dearer once, but every later step takes quadratic time.
+    void stack_damping();
+
+    // `gap` is how far each working constraint is from its bound. Returns the rounding error of the step.
+    double step(const double* z, const double* gap, double* p);
+    // Valid once the step has been taken in full. Each returns the size below which a multiplier is noise.
+    double cost_multipliers(double* multipliers);
+    double norm_multipliers(double* multipliers);
+
+    bool attained = false;  // the task is met exactly, so that every cost multiplier is zero
+    double damping = 0;     // the part of the regularisation that is not in the factors
+    Factors factors;
+
+private:
+    bool damped_solve();
+    double multipliers_of(const double* forces, int count, double pull, double* multipliers);
+
+    const Level* level = nullptr;
+    std::vector<double> y, offset, change, residual, forces, gram, triangle, work;
+};
+
+}  // namespace sot::active_set

@@ -1,0 +1,48 @@
+"""Names that other packages offer through entry points. Nothing is imported until it is asked for."""
+
+from __future__ import annotations
+
+import importlib
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from sot.errors import SotError
+
+
+def provider(entry: EntryPoint) -> str:
+    """The distribution that declares an entry point."""
+    return entry.dist.name if entry.dist is not None else "unknown"
+
+
+class Group:
+    """One entry-point group. A failure to load raises `error`, with `kind` naming what was being loaded."""
+
+    def __init__(self, group: str, kind: str, error: type[SotError]) -> None:
+        self._group, self._kind, self._error = group, kind, error
+        self._entries: dict[str, EntryPoint] = {}
+        self.shadowed: list[EntryPoint] = []
+
+    def scan(self) -> dict[str, EntryPoint]:
+        """Look at what is installed now. Of two entries with one name ours wins, then the first found."""
+        importlib.invalidate_caches()
+        entries: dict[str, EntryPoint] = {}
+        shadowed = []
+        for entry in sorted(entry_points(group=self._group), key=lambda entry: provider(entry) != "sot-hqp"):
+            if entries.setdefault(entry.name, entry).value != entry.value:
+                shadowed.append(entry)
+        self._entries, self.shadowed = entries, shadowed
+        return entries
+
+    def find(self, name: str) -> EntryPoint | None:
+        """The entry point of that name, which may have been installed since the last look."""
+        return self._entries.get(name) or self.scan().get(name)
+
+    def load(self, entry: EntryPoint) -> Any:
+        """Import an entry point's object."""
+        try:
+            return entry.load()
+        except (Exception, SystemExit) as error:
+            raise self._error(
+                f"the {self._kind} {entry.name!r} ({entry.value}, from {provider(entry)}) could not be loaded: "
+                f"{type(error).__name__}: {error}"
+            ) from error

@@ -1,0 +1,70 @@
+"""Checks on what a user assigns. Each returns a private copy or raises an error that names the owner."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sot._native import core
+from sot.errors import InputError
+
+Array = NDArray[np.float64]
+
+as_array: Callable[[ArrayLike, tuple[int, ...] | None, Any, str, bool], Array] = core.as_array
+"""`as_array(value, shape, owner, what, finite)`. In `shape`, -1 is any length; `owner` has a `name`, or is None."""
+
+
+class ArrayAttribute:
+    """An attribute `name` that stores a float64 copy as `_name`. None stands for `absent`, where there is one."""
+
+    def __init__(self, absent: float | None = None) -> None:
+        self._absent = absent
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self._storage = name, sys.intern(f"_{name}")
+
+    def __get__(self, instance: object, owner: type) -> Array:
+        return self if instance is None else getattr(instance, self._storage)  # type: ignore[return-value]
+
+    def __set__(self, instance: object, value: Any) -> None:
+        given: Any = self._absent if value is None else value
+        setattr(instance, self._storage, as_array(given, None, instance, self._name, False))
+
+
+def complaint(owner: Any, message: str) -> InputError:
+    """An error with its owner's name in front."""
+    return InputError(message if owner is None else f"{getattr(owner, 'name', owner)}: {message}")
+
+
+def as_number(value: Any, owner: Any, what: str, *, positive: bool = False, infinite: bool = False) -> float:
+    """A real number of at least 0, or above 0 if `positive`; finite unless `infinite`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if real and (value > 0 if positive else value >= 0) and (infinite or value < math.inf):
+        return float(value)
+    wanted = f"a {'' if infinite else 'finite '}number {'above' if positive else 'of at least'} 0"
+    raise complaint(owner, f"{what} must be {wanted}, not {value!r}")
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a misspelt name: all valid names if they are few, otherwise the nearest."""
+    names = list(dict.fromkeys(known))
+    lowered = {candidate.lower(): candidate for candidate in names}
+    close = [lowered[match] for match in difflib.get_close_matches(str(name).lower(), lowered, n=5, cutoff=0.6)]
+    message = f"unknown {kind} {name!r}."
+    if close:
+        message += f" Did you mean {' or '.join(map(repr, close))}?"
+    if len(names) <= 20:
+        return f"{message} Known: {', '.join(names) or 'none'}."
+    if close:
+        return message
+    nearest = difflib.get_close_matches(str(name).lower(), lowered, n=8, cutoff=0)
+    return f"{message} The nearest of {len(names)}: {', '.join(lowered[match] for match in nearest)}."

@@ -1,0 +1,150 @@
+// Dense kernels for short rows. A convenience for back ends, not part of the contract.
+// Lengths are multiples of four, and matrices are row-major with `ld` between rows.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstring>
+#include <vector>
+
+// A function marked SOT_HOT is compiled twice, and the loader picks AVX with FMA where the processor has it.
+// Exceptions do not pass through such a function.
+#if defined(__x86_64__) && defined(__linux__) && defined(__GLIBC__) && !defined(__clang__)
+#define SOT_HOT __attribute__((target_clones("fma", "default")))
+#else
+#define SOT_HOT
+#endif
+#define SOT_INLINE __attribute__((always_inline)) inline
+
+namespace sot::dense {
+
+typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
+
+SOT_INLINE Pack& at(double* p) { return *reinterpret_cast<Pack*>(p); }
+SOT_INLINE const Pack& at(const double* p) { return *reinterpret_cast<const Pack*>(p); }
+SOT_INLINE double sum(const Pack& p) { return (p[0] + p[2]) + (p[1] + p[3]); }
+
+// Workspaces only grow, so a warm solve allocates nothing.
+template <class T>
+inline T* grow(std::vector<T>& v, std::size_t size) {
+    if (v.size() < size + 4) v.resize(size + 4);
+    return v.data();
+}
+
+SOT_INLINE void zero(double* x, int length) { std::memset(x, 0, sizeof(double) * length); }
+
+SOT_INLINE void copy(double* to, const double* from, int length) { std::memcpy(to, from, sizeof(double) * length); }
+
+SOT_INLINE double dot(const double* x, const double* y, int length) {
+    Pack s{};
+    for (int i = 0; i < length; i += 4) s += at(x + i) * at(y + i);
+    return sum(s);
+}
+
+SOT_INLINE double norm(const double* x, int length) { return std::sqrt(dot(x, x, length)); }
+
+// y = a x
+SOT_INLINE void scale(double* y, double a, const double* x, int length) {
+    for (int i = 0; i < length; i += 4) at(y + i) = a * at(x + i);
+}
+
+// y += a x
+SOT_INLINE void axpy(double* y, double a, const double* x, int length) {
+    for (int i = 0; i < length; i += 4) at(y + i) += a * at(x + i);
+}
+
+// (x, y) = (c x + s y, c y - s x)
+SOT_INLINE void rotate(double* x, double* y, double c, double s, int length) {
+    for (int i = 0; i < length; i += 4) {
+        const Pack a = at(x + i), b = at(y + i);
+        at(x + i) = c * a + s * b;
+        at(y + i) = c * b - s * a;
+    }
+}
+
+// out = M x
+SOT_INLINE void multiply(double* out, const double* M, int ld, int rows, const double* x, int length) {
+    int r = 0;
+    for (; r + 4 <= rows; r += 4, M += 4 * ld) {
+        Pack a{}, b{}, c{}, d{};
+        for (int i = 0; i < length; i += 4) {
+            const Pack v = at(x + i);
+            a += v * at(M + i);
+            b += v * at(M + ld + i);
+            c += v * at(M + 2 * ld + i);
+            d += v * at(M + 3 * ld + i);
+        }
+        const Pack ab = __builtin_shufflevector(a, b, 0, 4, 2, 6) + __builtin_shufflevector(a, b, 1, 5, 3, 7);
+        const Pack cd = __builtin_shufflevector(c, d, 0, 4, 2, 6) + __builtin_shufflevector(c, d, 1, 5, 3, 7);
+        at(out + r) = __builtin_shufflevector(ab, cd, 0, 1, 4, 5) + __builtin_shufflevector(ab, cd, 2, 3, 6, 7);
+    }
+    for (; r < rows; ++r, M += ld) out[r] = dot(M, x, length);
+}
+
+template <int Packs>
+SOT_INLINE void combine_panel(double* out, double a, const double* M, int ld, int rows, const double* x) {
+    Pack s[Packs] = {};
+    for (int r = 0; r < rows; ++r, M += ld) {
+#pragma GCC unroll 8
+        for (int k = 0; k < Packs; ++k) s[k] += x[r] * at(M + 4 * k);
+    }
+#pragma GCC unroll 8
+    for (int k = 0; k < Packs; ++k) at(out + 4 * k) += a * s[k];
+}
+
+// out += a Mᵀ x
+SOT_INLINE void combine(double* out, double a, const double* M, int ld, int rows, const double* x, int length) {
+    int i = 0;
+    for (; i + 24 <= length; i += 24) combine_panel<6>(out + i, a, M + i, ld, rows, x);
+    switch ((length - i) / 4) {
+        case 5: combine_panel<5>(out + i, a, M + i, ld, rows, x); break;
+        case 4: combine_panel<4>(out + i, a, M + i, ld, rows, x); break;
+        case 3: combine_panel<3>(out + i, a, M + i, ld, rows, x); break;
+        case 2: combine_panel<2>(out + i, a, M + i, ld, rows, x); break;
+        case 1: combine_panel<1>(out + i, a, M + i, ld, rows, x); break;
+    }
+}
+
+template <int Packs>
+SOT_INLINE void outer_panel(double* M, int ld, int rows, double a, const double* x, const double* y) {
+    Pack v[Packs];
+#pragma GCC unroll 8
+    for (int k = 0; k < Packs; ++k) v[k] = a * at(y + 4 * k);
+    for (int r = 0; r < rows; ++r, M += ld) {
+        const double factor = x[r];
+#pragma GCC unroll 8
+        for (int k = 0; k < Packs; ++k) at(M + 4 * k) += factor * v[k];
+    }
+}
+
+// M += a x yᵀ
+SOT_INLINE void add_outer(double* M, int ld, int rows, double a, const double* x, const double* y, int length) {
+    int i = 0;
+    for (; i + 24 <= length; i += 24) outer_panel<6>(M + i, ld, rows, a, x, y + i);
+    switch ((length - i) / 4) {
+        case 5: outer_panel<5>(M + i, ld, rows, a, x, y + i); break;
+        case 4: outer_panel<4>(M + i, ld, rows, a, x, y + i); break;
+        case 3: outer_panel<3>(M + i, ld, rows, a, x, y + i); break;
+        case 2: outer_panel<2>(M + i, ld, rows, a, x, y + i); break;
+        case 1: outer_panel<1>(M + i, ld, rows, a, x, y + i); break;
+    }
+}
+
+// The rotation that takes (a, b) to (length, 0).
+struct Givens {
+    double c = 1, s = 0, length;
+    SOT_INLINE Givens(double a, double b) : length(std::sqrt(a * a + b * b)) {
+        if (length > 0) {
+            const double inverse = 1 / length;
+            c = a * inverse;
+            s = b * inverse;
+        }
+    }
+    SOT_INLINE void apply(double& x, double& y) const {
+        const double a = x;
+        x = c * a + s * y;
+        y = c * y - s * a;
+    }
+};
+
+}  // namespace sot::dense

@@ -1,0 +1,99 @@
+#include "conditioning.hpp"
+
+namespace sot {
+
+using namespace dense;
+
+// One-sided Jacobi: rotates pairs of lines until their first `stride` entries are orthogonal.
+SOT_HOT void Conditioner::diagonalize(int rows, int stride, int width) {
+    for (int sweep = 0, turned = 1; turned && sweep < 40; ++sweep) {
+        turned = 0;
+        for (int i = 0; i < rows; ++i) {
+            for (int j = i + 1; j < rows; ++j) {
+                double *u = table.data() + std::size_t(i) * width, *v = table.data() + std::size_t(j) * width;
+                const double uu = dot(u, u, stride), vv = dot(v, v, stride), uv = dot(u, v, stride);
+                if (uv * uv <= 1e-28 * uu * vv || std::min(uu, vv) < 1e-30) continue;
+                const double ratio = (uu - vv) / (2 * uv);
+                const double tangent = std::copysign(1.0, ratio) / (std::abs(ratio) + std::sqrt(1 + ratio * ratio));
+                const double cosine = 1 / std::sqrt(1 + tangent * tangent);
+                rotate(u, v, cosine, cosine * tangent, width);
+                turned = 1;
+            }
+        }
+    }
+}
+
+// Where σ is zero the matrix names no direction. Takes one of the last tick's that no other line covers.
+bool Conditioner::recall(const Level& level, int row, int width) {
+    double* v = table.data() + std::size_t(row) * width;
+    while (recalled < previous_count) {
+        zero(v, level.stride);
+        multiply(v, level.basis_t, level.basis_stride, level.size, previous.data() + std::size_t(recalled++) * variables, variables);
+        for (int i = 0; i < level.rows; ++i) {
+            const double* other = table.data() + std::size_t(i) * width;
+            if (i != row && values[i] > 0) axpy(v, -dot(v, other, level.stride) / dot(other, other, level.stride), other, level.stride);
+        }
+        if (norm(v, level.stride) > 0.7) return true;
+    }
+    zero(v, level.stride);
+    return false;
+}
+
+void Conditioner::apply(Form& form, double threshold) {
+    const Level& level = form.level;
+    std::swap(weak, previous);
+    previous_count = variables == padded(level.variables) ? weak_count : 0;
+    variables = padded(level.variables);
+    weak_count = recalled = 0;
+    if (level.slacks) return;
+
+    const int rows = level.rows, stride = level.stride, width = padded(stride + 2 + rows);
+    const auto line = [&](int i) { return table.data() + std::size_t(i) * width; };
+    std::fill_n(grow(table, std::size_t(rows) * width), std::size_t(rows) * width, 0.0);
+    grow(values, rows);
+    grow(weak, std::size_t(rows) * variables);
+    for (int i = 0; i < rows; ++i) {
+        copy(line(i), level.A + std::size_t(i) * stride, stride);
+        line(i)[stride] = level.b[i];
+        line(i)[stride + 1] = level.desired[i];
+        line(i)[stride + 2 + i] = 1;
+    }
+    diagonalize(rows, stride, width);
+    for (int i = 0; i < rows; ++i) {
+        values[i] = norm(line(i), stride);
+        if (values[i] <= rank_tolerance) values[i] = 0;
+    }
+
+    for (int i = 0; i < rows; ++i) {
+        double* v = line(i);
+        const double ratio = values[i] / threshold;
+        if (ratio >= 1 || (ratio == 0 && !recall(level, i, width))) continue;
+        scale(v, threshold / norm(v, stride), v, stride);
+        values[i] = threshold;
+        const double at_center = dot(v, level.center, stride);
+        v[stride] = at_center + ratio * (v[stride] - ratio * at_center);
+        v[stride + 1] *= ratio;
+        double* direction = weak.data() + std::size_t(weak_count++) * variables;
+        zero(direction, variables);
+        combine(direction, 1 / threshold, level.basis_t, level.basis_stride, level.size, v, variables);
+    }
+    if (weak_count == 0) return;
+
+    zero(form.A.data(), rows * stride);
+    for (int i = 0; i < rows; ++i) {
+        form.b[i] = form.desired[i] = 0;
+        form.row_norms[i] = 1;
+        for (int j = 0; j < rows; ++j) {
+            const double u = line(j)[stride + 2 + i];
+            axpy(form.A.data() + std::size_t(i) * stride, u, line(j), stride);
+            form.b[i] += u * line(j)[stride];
+            form.desired[i] += u * line(j)[stride + 1];
+        }
+    }
+}
+
+void Conditioner::reserve(Freedom& freedom) {
+    for (int i = 0; i < weak_count; ++i) freedom.remove_direction(weak.data() + std::size_t(i) * variables, 0.5);
+}
+
+}  // namespace sot

@@ -1,0 +1,28 @@
+// Singular-value conditioning of a level's projected matrix.
+//
+// A singular value σ below the threshold s is raised to s, and its part of b is scaled by σ/s. The motion along its
+// direction is then σb/s², which passes through a singularity without a jump. The direction stays the level's own
+// even where σ is zero, so the levels below never gain and lose it from one tick to the next.
+#pragma once
+
+#include "form.hpp"
+
+namespace sot {
+
+class Conditioner {
+public:
+    void apply(Form& form, double threshold);
+    // After the level's rows have left the basis: takes the weak directions out as well.
+    void reserve(Freedom& freedom);
+
+private:
+    void diagonalize(int rows, int stride, int width);
+    bool recall(const Level& level, int row, int width);
+
+    std::vector<double> table;           // each line: a row of A, b, the desired part, and the rotation so far
+    std::vector<double> values;          // singular values
+    std::vector<double> weak, previous;  // directions in x, of this tick and the last
+    int weak_count = 0, previous_count = 0, recalled = 0, variables = 0;
+};
+
+}  // namespace sot

@@ -1,0 +1,125 @@
+#include "engine.hpp"
+
+#include <optional>
+
+namespace sot {
+
+using namespace python;
+
+Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle type)
+    : gatherer(nodes), result_type(nb::borrow(type)) {
+    if (!PyType_Check(type.ptr())) throw nb::type_error("not a result type");
+    const auto make = [&] { return backend_in(owned.emplace_back(defaults())); };
+    cascade.stages = {make(), make(), make(), make(), make(), backend_in(owned.emplace_back(defaults(false)))};
+    for (nb::handle root : roots) {
+        Slot& added = slots.emplace_back();
+        added.local = nb::cast<int>(root[0]);
+        added.rows = nb::cast<int>(root[1]);
+        added.penalty = nb::cast<int>(root[2]);
+        if (std::max({added.local, added.rows, added.penalty}) >= gatherer.size()) throw nb::value_error("not a program");
+        added.bridge = std::make_unique<PythonBackend>();
+        LevelSetup& setup = cascade.levels.emplace_back();
+        setup.backend = setup.fallback = make();
+        setup.local = make();
+    }
+    if (slots.empty()) throw nb::value_error("no levels");
+    for (nb::handle flag : prismatic) cascade.prismatic.push_back(bool(nb::bool_(flag)));
+}
+
+Engine::Slot& Engine::slot(int level) {
+    if (busy) fail(nb::none(), "a solver cannot be changed while it is solving", "SotError");
+    return slots.at(level);
+}
+
+void Engine::configure(int level, bool active, double regularization, double conditioning) {
+    Slot& changed = slot(level);
+    changed.active = active;
+    changed.regularization = regularization;
+    changed.conditioning = conditioning;
+}
+
+void Engine::set_backend(int level, nb::handle capsule, bool trusted, bool scales) {
+    Slot& changed = slot(level);
+    LevelSetup& setup = cascade.levels[level];
+    setup.backend = capsule.is_none() ? &changed.bridge->backend : backend_in(capsule);
+    setup.trusted = trusted;
+    setup.scales = scales;
+    changed.capsule = nb::borrow(capsule);
+}
+
+Record& Engine::fresh_record() {
+    const auto unused = [](const nb::object& record) { return record.is_valid() && Py_REFCNT(record.ptr()) == 1; };
+    const auto found = std::find_if(std::begin(records), std::end(records), unused);
+    turn = found != std::end(records) ? int(found - records) : (turn + 1) % 3;
+    if (found == std::end(records)) records[turn] = nb::cast(Record());
+    return *nb::inst_ptr<Record>(records[turn]);
+}
+
+void Engine::gather(nb::handle terms, Record& record, double dt) {
+    gatherer.begin(terms, record, dt, true);
+    record.levels.resize(slots.size());
+    for (std::size_t k = 0; k < slots.size(); ++k) {
+        const Slot& from = slots[k];
+        LevelRecord& level = record.levels[k];
+        level.rows = gatherer.gather(from.active ? from.rows : -1);
+        level.active = from.active && !level.rows.empty();
+        level.penalty = gatherer.gather(level.active ? from.penalty : -1);
+        level.automatic = from.regularization < 0;
+        level.regularization = std::max(from.regularization, 0.0);
+        level.conditioning = from.conditioning;
+    }
+    for (std::size_t k = 0; k < slots.size(); ++k) record.levels[k].local = gatherer.gather(slots[k].local);
+    record.hard = std::exchange(record.levels[0].local, Range());
+    gatherer.require_size();
+}
+
+void Engine::failed(int level, const char* reason, bool fatal) {
+    const nb::gil_scoped_acquire gil;
+    plan.attr("failed")(records[turn], level, reason, fatal);
+    if (fatal) fail(nb::none(), reason, "BackendError");
+}
+
+void Engine::infeasible(const std::vector<int>& rows) {
+    const nb::gil_scoped_acquire gil;
+    nb::list indices;
+    for (const int row : rows) indices.append(row);
+    plan.attr("infeasible")(records[turn], indices);
+}
+
+nb::object Engine::solve(nb::handle given, nb::handle period) {
+    const double dt = period.is_none() ? 0 : PyFloat_AsDouble(period.ptr());
+    if (!period.is_none() && !(dt > 0 && dt < 1e100)) {
+        PyErr_Clear();
+        fail(nb::none(), "dt must be a positive number of seconds, not " + text(nb::repr(period)));
+    }
+    if (busy) fail(nb::none(), "this solver is already solving: give each thread a solver of its own", "SotError");
+    struct Busy {
+        bool& flag;
+        ~Busy() { flag = false; }
+    } guard{busy = true};
+
+    plan = given;
+    Record& record = fresh_record();
+    gather(attribute(plan, SOT_NAME("terms")), record, dt);
+    nb::object callables;
+    for (std::size_t k = 0; k < slots.size(); ++k) {
+        if (cascade.levels[k].backend != &slots[k].bridge->backend) continue;
+        if (!callables.is_valid()) callables = attribute(plan, SOT_NAME("callables"));
+        if (!(slots[k].bridge->callable = PyTuple_GetItem(callables.ptr(), k)).is_valid()) throw nb::python_error();
+    }
+    {
+        // Handing the GIL over can cost the caller 5 ms to get it back, so a tick of ordinary size keeps it.
+        std::optional<nb::gil_scoped_release> released;
+        if (double(record.n) * record.n * record.rows.size() > 1e6) released.emplace();
+        cascade.solve(record, *this);
+    }
+
+    auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());
+    nb::object result = checked(type->tp_alloc(type, 0));
+    nb::setattr(result, SOT_NAME("x"), Array(record.answer(), record.n).object);
+    nb::setattr(result, SOT_NAME("_record"), records[turn]);
+    nb::setattr(result, SOT_NAME("_plan"), plan);
+    return result;
+}
+
+}  // namespace sot

@@ -1,0 +1,52 @@
+// One solver's compiled half: gathers the rows, runs the cascade, and wraps the record in a `sot.Result`.
+// Everything that could refer back to the solver comes with each call, in its `Plan`, so no cycle passes through here.
+#pragma once
+
+#include <memory>
+
+#include "bridge.hpp"
+#include "cascade.hpp"
+#include "gather.hpp"
+
+namespace sot {
+
+class Engine final : Host {
+public:
+    // `roots` has (constraints, level, regularisation task) for each level; `defaults()` makes a default back end.
+    Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle result_type);
+    Engine(const Engine&) = delete;
+
+    // A negative regularization is automatic.
+    void configure(int level, bool active, double regularization, double conditioning);
+    // None for a back end written in Python.
+    void set_backend(int level, nb::handle capsule, bool trusted, bool scales);
+    void set_least_norm(bool on) { cascade.least_norm = on; }
+    nb::object solve(nb::handle plan, nb::handle dt);
+
+private:
+    struct Slot {
+        int local, rows, penalty;
+        bool active = true;
+        double regularization = -1, conditioning = 0;
+        nb::object capsule;
+        std::unique_ptr<PythonBackend> bridge;
+    };
+
+    void failed(int level, const char* reason, bool fatal) override;
+    void infeasible(const std::vector<int>& rows) override;
+    Slot& slot(int level);
+    Record& fresh_record();
+    void gather(nb::handle terms, Record& record, double dt);
+
+    Gatherer gatherer;
+    Cascade cascade;
+    std::vector<Slot> slots;
+    std::vector<nb::object> owned;  // the default back ends
+    nb::object result_type;
+    nb::object records[3];  // a record that no result refers to any more is used again
+    int turn = 0;
+    nb::handle plan;
+    bool busy = false;
+};
+
+}  // namespace sot

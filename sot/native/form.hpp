@@ -1,0 +1,45 @@
+// A level written in z, the way a back end receives it.
+//
+// An inequality gets one more unknown, its violation: the cost is on that, and the row less the violation is
+// a constraint. The unknown is counted from its present value, so that zero is feasible here too.
+#pragma once
+
+#include "freedom.hpp"
+
+namespace sot {
+
+// What a level asks for: rows of the record, by index.
+struct Demand {
+    std::vector<int> equalities, inequalities, penalties;
+    double regularization = 0;
+    bool normalize = false;  // measure every row by its distance in x, not in its own units
+
+    void clear() {
+        for (auto* rows : {&equalities, &inequalities, &penalties}) rows->clear();
+        regularization = 0;
+        normalize = false;
+    }
+};
+
+class Form {
+public:
+    // With an empty demand, the level asks for the feasible z nearest `center`.
+    void build(const Record& record, Freedom& freedom, const Demand& demand, const std::uint8_t* prismatic);
+    // The solution's buffers, cleared.
+    Solution blank();
+
+    Level level{};
+    std::vector<double> A, b, row_norms, desired, center, lower, upper, z, multipliers;
+
+private:
+    void write_row(const Record& record, const Freedom& freedom, int index, int position, double weight);
+    void add_violations(const Record& record, const Freedom& freedom, const Demand& demand);
+    int group_of(const Row& row);
+
+    std::vector<double> extended;
+    std::vector<int> groups;
+    std::vector<std::pair<int, int>> seen_groups;
+    std::vector<std::int64_t> ids;
+};
+
+}  // namespace sot

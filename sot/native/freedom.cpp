@@ -1,0 +1,193 @@
+#include "freedom.hpp"
+
+namespace sot {
+
+using namespace dense;
+
+namespace {
+
+// lines -= factor v (vᵀ lines), on a few columns held in registers. The last line is about to go, and is only read.
+template <int Packs>
+SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, double factor, int offset) {
+    Pack s[Packs] = {};
+    for (int j = 0; j < count; ++j) {
+        const double* line = lines[j] + offset;
+#pragma GCC unroll 12
+        for (int k = 0; k < Packs; ++k) s[k] += v[j] * at(line + 4 * k);
+    }
+#pragma GCC unroll 12
+    for (int k = 0; k < Packs; ++k) s[k] *= factor;
+    for (int j = 0; j < count - 1; ++j) {
+        double* line = lines[j] + offset;
+        const double entry = v[j];
+#pragma GCC unroll 12
+        for (int k = 0; k < Packs; ++k) at(line + 4 * k) -= entry * s[k];
+    }
+}
+
+}  // namespace
+
+void Freedom::arrange(const Record& record) {
+    const int count = int(record.rows.size());
+    grow(column, count);
+    int next = variables = record.stride;
+    grow(ids, variables + count + 4);
+    for (int c = 0; c < variables; ++c) ids[c] = c;
+    for (int i = 0; i < count; ++i) {
+        const Row& row = record.rows[i];
+        column[i] = row.unit;
+        if (row.stored < 0 || (row.equality() && row.conflict == Conflict::raise)) continue;
+        ids[next] = row.id();
+        column[i] = next++;
+    }
+    for (constraints = padded(next); next < constraints; ++next) ids[next] = -1;
+
+    const auto place = [&](Range range) {
+        for (int i = range.begin; i < range.end; ++i)
+            if (column[i] < 0 && record.rows[i].stored >= 0) column[i] = next++;
+    };
+    for (const LevelRecord& level : record.levels) place(level.penalty);
+    for (auto level = record.levels.rbegin(); level != record.levels.rend(); ++level)
+        for (const Range range : {level->rows, level->local}) place(range);
+    place(record.hard);
+    live = width = padded(next);
+
+    zero(grow(value, width), width);
+    std::fill_n(grow(low, constraints), constraints, -INFINITY);
+    std::fill_n(grow(high, constraints), constraints, INFINITY);
+    grow(reach, constraints);
+    grow(table, std::size_t(record.n) * width);
+    grow(entries, record.stride);
+    grow(lines, record.n);
+    grow(free_variables, record.n);
+}
+
+SOT_HOT void Freedom::start(const Record& record) {
+    size = 0;
+    bool moved = false;
+    for (int j = 0; j < record.n; ++j) {
+        value[j] = std::min(std::max(0.0, low[j]), high[j]);
+        moved |= value[j] != 0;
+        if (low[j] < high[j]) free_variables[size++] = j;
+    }
+    std::fill_n(table.data(), std::size_t(size) * width, 0.0);
+    for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
+    for (std::size_t i = 0; i < record.rows.size(); ++i) {
+        const Row& row = record.rows[i];
+        if (row.stored < 0) continue;
+        const double* a = record.coefficients(row);
+        const double factor = row.factor / row.norm;
+        double* entry = table.data() + column[i];
+        for (int j = 0; j < size; ++j, entry += width) *entry = factor * a[free_variables[j]];
+        if (moved) value[column[i]] = factor * dot(a, x(), variables);
+    }
+}
+
+// Lists the lines that column c touches. Returns its squared length.
+SOT_INLINE double Freedom::load(int c) {
+    double squares = 0;
+    double* at_line = table.data();
+    int count = 0;
+    for (int j = 0; j < size; ++j, at_line += width) {
+        const double entry = at_line[c];
+        entries[count] = entry;
+        lines[count] = at_line;
+        count += entry != 0;
+        squares += entry * entry;
+    }
+    loaded = count;
+    return squares;
+}
+
+// A Householder reflection gathers the loaded column in one line, which is then dropped.
+SOT_HOT void Freedom::reflect(double squares) {
+    const int last = loaded - 1;
+    if (last > 0) {
+        const double length = std::copysign(std::sqrt(squares), entries[last]);
+        entries[last] += length;
+        const double factor = 1 / (length * entries[last]);
+        int c = 0;
+        for (; c + 40 <= live; c += 40) reflect_panel<10>(lines.data(), entries.data(), loaded, factor, c);
+        for (; c + 16 <= live; c += 16) reflect_panel<4>(lines.data(), entries.data(), loaded, factor, c);
+        switch ((live - c) / 4) {
+            case 3: reflect_panel<3>(lines.data(), entries.data(), loaded, factor, c); break;
+            case 2: reflect_panel<2>(lines.data(), entries.data(), loaded, factor, c); break;
+            case 1: reflect_panel<1>(lines.data(), entries.data(), loaded, factor, c); break;
+        }
+    }
+    if (lines[last] != line(--size)) copy(lines[last], line(size), live);
+}
+
+int Freedom::remove(std::vector<int>& columns, double threshold) {
+    // Long columns go in the order given, which keeps the table sparse. Each later pass takes those within a
+    // factor of ten of the longest left, so a short column's rounding never decides the rank of a long one.
+    const int before = size;
+    for (double bar = 0.01; size > 0 && !columns.empty();) {
+        std::size_t kept = 0;
+        double longest = 0;
+        for (const int c : columns) {
+            const double squares = load(c);
+            if (squares <= threshold * threshold) continue;
+            if (squares >= bar) {
+                reflect(squares);
+            } else {
+                columns[kept++] = c;
+                longest = std::max(longest, squares);
+            }
+        }
+        columns.resize(kept);
+        bar = 0.01 * longest;
+    }
+    return before - size;
+}
+
+bool Freedom::remove_direction(const double* direction, double threshold) {
+    multiply(entries.data(), table.data(), width, size, direction, variables);
+    double squares = 0;
+    for (loaded = 0; loaded < size; ++loaded) {
+        lines[loaded] = line(loaded);
+        squares += entries[loaded] * entries[loaded];
+    }
+    if (squares <= threshold * threshold) return false;
+    reflect(squares);
+    return true;
+}
+
+void Freedom::retire(Range rows) {
+    for (int i = rows.begin; i < rows.end; ++i) {
+        if (column[i] < constraints) continue;
+        live = std::min(live, padded(column[i]));
+        return;
+    }
+}
+
+SOT_HOT void Freedom::room(double* lower, double* upper) {
+    const Pack none{}, infinite = none + INFINITY;
+    for (int c = 0; c < constraints; c += 4) {
+        Pack even{}, odd{};
+        int j = 0;
+        for (; j + 2 <= size; j += 2) {
+            even += at(line(j) + c) * at(line(j) + c);
+            odd += at(line(j + 1) + c) * at(line(j + 1) + c);
+        }
+        if (j < size) even += at(line(j) + c) * at(line(j) + c);
+        const Pack squares = at(reach.data() + c) = even + odd;
+        const Pack down = at(low.data() + c) - at(x() + c), up = at(high.data() + c) - at(x() + c);
+        const auto moves = squares > rank_tolerance * rank_tolerance;
+        at(lower + c) = moves ? (down < none ? down : none) : -infinite;
+        at(upper + c) = moves ? (up > none ? up : none) : infinite;
+    }
+}
+
+SOT_HOT void Freedom::rates(const double* z, double* out) const {
+    zero(out, live);
+    combine(out, 1, table.data(), width, size, z, live);
+}
+
+// The z of smallest |x|.
+SOT_HOT void Freedom::center(double* z) const {
+    multiply(z, table.data(), width, size, x(), variables);
+    for (int j = 0; j < size; ++j) z[j] = -z[j];
+}
+
+}  // namespace sot

@@ -1,0 +1,70 @@
+// A feasible point and the freedom left around it: x = origin + basis z.
+//
+// One table holds the basis and every row projected on it. Its line j is direction j, and its columns are
+//
+//     [ the variables | dense inequalities | dense equalities, lowest level first ]
+//
+// so a reflection that takes a direction away updates all of them at once, and the table narrows as levels finish.
+// A row on one variable has no column of its own: it uses that variable's.
+#pragma once
+
+#include "record.hpp"
+
+namespace sot {
+
+class Freedom {
+public:
+    // Gives every row a column, and leaves every constraint column without bounds.
+    void arrange(const Record& record);
+    // Starts at the point nearest zero within the variables' bounds, free in every variable that is not fixed.
+    void start(const Record& record);
+
+    // Row i of the record, applied to x, is gain(i) * value[column[i]].
+    static double gain(const Row& row) { return row.unit >= 0 ? row.factor : row.norm; }
+    static std::pair<double, double> interval(const Row& row) {
+        const double g = gain(row);
+        if (g == 1) return {row.lower, row.upper};
+        return g > 0 ? std::pair(row.lower / g, row.upper / g) : std::pair(row.upper / g, row.lower / g);
+    }
+
+    // From now on the column stays in the interval or, if it is outside, gets no further from it.
+    void bind(int c, std::pair<double, double> bounds) {
+        low[c] = std::max(low[c], std::min(bounds.first, value[c]));
+        high[c] = std::min(high[c], std::max(bounds.second, value[c]));
+    }
+    // Takes away the directions that move these columns by more than `threshold`. Returns how many. Spoils `columns`.
+    int remove(std::vector<int>& columns, double threshold);
+    // The same for one vector of the variables' space.
+    bool remove_direction(const double* direction, double threshold);
+    // Forgets the equality columns of these rows, and of all above them.
+    void retire(Range rows);
+
+    // The bounds on each constraint column's change; infinite where z cannot move it.
+    void room(double* lower, double* upper);
+    void rates(const double* z, double* out) const;
+    void center(double* z) const;
+
+    double* line(int j) { return table.data() + std::size_t(j) * width; }
+    const double* line(int j) const { return table.data() + std::size_t(j) * width; }
+    const double* x() const { return value.data(); }
+
+    int size = 0;         // directions left
+    int variables = 0;    // columns of x, padded
+    int constraints = 0;  // columns that can have bounds, padded
+    int live = 0;         // columns still kept up to date
+    int width = 0;
+    std::vector<int> column;
+    std::vector<double> value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
+    std::vector<std::int64_t> ids;
+
+private:
+    double load(int c);
+    void reflect(double squares);
+
+    std::vector<double> table, entries;
+    std::vector<double*> lines;
+    std::vector<int> free_variables;
+    int loaded = 0;
+};
+
+}  // namespace sot

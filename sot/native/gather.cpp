@@ -1,0 +1,236 @@
+#include "gather.hpp"
+
+namespace sot {
+
+using namespace python;
+using namespace dense;
+
+namespace {
+
+// A row that asks for nothing, but keeps its place so that indices and weights after it stay valid.
+void mute(Row& row) {
+    row.lower = -INFINITY;
+    row.upper = INFINITY;
+}
+
+bool muted(const Row& row) { return row.lower == -INFINITY && row.upper == INFINITY; }
+
+void scale_row(Row& row, double root) {
+    if (!(row.norm * root > 1e-140) && !(row.norm == 0 && root > 0)) return mute(row);
+    for (double* number : {&row.lower, &row.upper, &row.factor, &row.norm, &row.drift, &row.curvature}) *number *= root;
+}
+
+Conflict conflict_of(nb::handle leaf) {
+    const nb::object rule = attribute(leaf, SOT_NAME("on_conflict"));
+    PyObject* const names[] = {SOT_NAME("raise"), SOT_NAME("hold"), SOT_NAME("yield")};
+    for (int i = 0; i < 3; ++i)
+        if (rule.ptr() == names[i]) return Conflict(i);
+    for (int i = 0; i < 3; ++i)
+        if (PyUnicode_Check(rule.ptr()) && PyUnicode_Compare(rule.ptr(), names[i]) == 0) return Conflict(i);
+    fail(leaf, "on_conflict must be 'raise', 'hold' or 'yield', not " + text(nb::repr(rule)));
+}
+
+}  // namespace
+
+Gatherer::Gatherer(nb::handle given) {
+    for (nb::handle entry : given) {
+        Node node{Kind(std::clamp(nb::cast<int>(entry[0]), 0, 5)), nb::cast<int>(entry[1]), {}, {}};
+        for (nb::handle child : entry[2]) node.children.push_back(nb::cast<int>(child));
+        const bool unary = node.kind == Kind::weighted || node.kind == Kind::selection;
+        if (node.term < 0 || (unary && node.children.size() != 1) ||
+            std::any_of(node.children.begin(), node.children.end(), [&](int c) { return c < 0 || c >= size(); }))
+            throw nb::value_error("not a program");
+        if (int(leaves.size()) <= node.term) leaves.resize(node.term + 1);
+
+        const nb::object detail = entry[3];
+        if (node.kind == Kind::selection && PySlice_Check(detail.ptr())) {
+            node.slice = true;
+            node.indices.resize(3);
+            if (PySlice_Unpack(detail.ptr(), &node.indices[0], &node.indices[1], &node.indices[2]) < 0)
+                throw nb::python_error();
+        } else if (node.kind == Kind::selection) {
+            for (nb::handle index : detail) node.indices.push_back(nb::cast<Py_ssize_t>(index));
+        } else if (node.kind <= Kind::constraint && leaves[node.term].uses++ == 0 && !detail.is_none()) {
+            Leaf& leaf = leaves[node.term];
+            leaf.capsule = detail;
+            leaf.kernel = static_cast<Kernel*>(PyCapsule_GetPointer(detail.ptr(), kernel_capsule));
+            if (!leaf.kernel) throw nb::python_error();
+        }
+        nodes.push_back(std::move(node));
+    }
+}
+
+void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks) {
+    if (!PyTuple_Check(given.ptr()) || PyTuple_GET_SIZE(given.ptr()) < Py_ssize_t(leaves.size()))
+        throw nb::value_error("not the terms of this program");
+    terms = given;
+    hooks = run_hooks;
+    record = &target;
+    record->n = record->stored = 0;
+    record->dt = dt;
+    record->rows.clear();
+    weights.clear();
+    for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
+}
+
+bool Gatherer::load(const Node& node, std::vector<Row>& out) {
+    Leaf& leaf = leaves[node.term];
+    if (hooks && !std::exchange(leaf.hooked, true)) {
+        const nb::object hook = attribute(term(node), SOT_NAME("before_solve"));
+        if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none());
+    }
+    return reader.read(term(node), leaf.kernel, node.kind == Kind::task, *record, out);
+}
+
+void Gatherer::require_size() {
+    for (const bool active : {true, false}) {
+        for (const Node& node : nodes) {
+            if (record->n) return;
+            if (node.kind > Kind::constraint || bool(nb::bool_(term(node).attr("active"))) != active) continue;
+            Leaf& leaf = leaves[node.term];
+            leaf.rows.clear();
+            leaf.cached = load(node, leaf.rows);
+        }
+    }
+    if (!record->n) fail(nb::none(), "nothing in the stack tells the number of variables: give the bounds as arrays");
+}
+
+void Gatherer::emit_leaf(int index) {
+    const Node& node = nodes[index];
+    Leaf& leaf = leaves[node.term];
+    std::vector<Row>& rows = record->rows;
+    const std::size_t first = rows.size();
+    if (!leaf.cached) {
+        const bool shared = leaf.uses > 1;
+        leaf.rows.clear();
+        while (!load(node, shared ? leaf.rows : rows)) require_size();
+        leaf.cached = shared;
+    }
+    if (leaf.cached) rows.insert(rows.end(), leaf.rows.begin(), leaf.rows.end());
+    const Conflict conflict = conflict_of(term(node));
+    for (std::size_t i = first; i < rows.size(); ++i) {
+        rows[i].term = node.term;
+        rows[i].node = index;
+        rows[i].conflict = conflict;
+    }
+}
+
+void Gatherer::select(const Node& node, int first) {
+    std::vector<Row>& rows = record->rows;
+    scratch.assign(rows.begin() + first, rows.end());
+    rows.resize(first);
+    const auto count = Py_ssize_t(scratch.size());
+    if (node.slice) {
+        Py_ssize_t start = node.indices[0], stop = node.indices[1];
+        const Py_ssize_t step = node.indices[2], length = PySlice_AdjustIndices(count, &start, &stop, step);
+        for (Py_ssize_t i = 0; i < length; ++i) rows.push_back(scratch[start + i * step]);
+        return;
+    }
+    for (const Py_ssize_t index : node.indices) {
+        if (index < -count || index >= count)
+            fail(term(node), "there is no row " + std::to_string(index) + " among " + std::to_string(count));
+        rows.push_back(scratch[index < 0 ? index + count : index]);
+    }
+}
+
+double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
+    for (const auto& [object, root] : weights)
+        if (object == weight.ptr()) return root;
+    const double value = number(weight.attr("value")(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()));
+    if (!(value >= 0 && value < 1e80))
+        fail(owner, "its weight is " + text(nb::float_(value)) + ", not a finite number of at least 0");
+    weights.emplace_back(weight.ptr(), std::sqrt(value));
+    return weights.back().second;
+}
+
+// Rows become combinations of rows: `root` is the square root of a full weight matrix.
+void Gatherer::mix(nb::handle owner, const Array& root, int first) {
+    std::vector<Row>& rows = record->rows;
+    const int count = int(rows.size()) - first, stride = record->stride;
+    scratch.assign(rows.begin() + first, rows.end());
+    zero(grow(expanded, std::size_t(count) * stride), count * stride);
+    for (int i = 0; i < count; ++i) {
+        if (muted(scratch[i])) continue;
+        if (!scratch[i].equality()) fail(owner, "a weight matrix cannot mix inequalities");
+        record->expand(scratch[i], expanded.data() + std::size_t(i) * stride);
+    }
+    grow(record->matrix, std::size_t(record->stored + count) * stride);
+    for (int i = 0; i < count; ++i) {
+        Row& row = rows[first + i];
+        const double* factors = root.data() + std::size_t(i) * count;
+        row.stored = record->stored++;
+        double* a = record->matrix.data() + std::size_t(row.stored) * stride;
+        zero(a, stride);
+        combine(a, 1, expanded.data(), stride, count, factors, stride);
+        double size = row.lower = row.drift = row.curvature = 0;
+        for (int j = 0; j < count; ++j) {
+            if (muted(scratch[j])) continue;
+            row.lower += factors[j] * scratch[j].lower;
+            row.drift += factors[j] * scratch[j].drift;
+            row.curvature += factors[j] * scratch[j].curvature;
+            size += std::abs(factors[j]) * scratch[j].norm;
+        }
+        row.upper = row.lower;
+        row.factor = 1;
+        row.unit = -1;
+        row.norm = norm(a, stride);
+        if (row.norm > 4e-15 * size) continue;
+        row.norm = 0;
+        row.stored = -1;
+    }
+}
+
+void Gatherer::weigh(const Node& node, int first) {
+    std::vector<Row>& rows = record->rows;
+    const int count = int(rows.size()) - first;
+    const nb::object given = attribute(term(node), SOT_NAME("_root"));
+    if (!PyArray_Check(given.ptr())) {
+        const double root = PyFloat_Check(given.ptr()) ? number(given) : weight_of(given, term(node));
+        for (int i = 0; i < count; ++i) scale_row(rows[first + i], root);
+        return;
+    }
+    const Array root = Array::view(given, term(node), "the weight");
+    if (root.ndim() < 1 || root.ndim() > 2 || root.dim(0) != count || root.dim(root.ndim() - 1) != count)
+        fail(term(node), "the weight has shape " + root.shape() + ", but there are " + std::to_string(count) + " rows");
+    if (root.ndim() == 2) return mix(term(node), root, first);
+    for (int i = 0; i < count; ++i) scale_row(rows[first + i], root[i]);
+}
+
+// Returns whether the term is active. Under `counted`, a part of a sum that is not still holds its rows' places.
+bool Gatherer::emit(int index, bool counted, bool forced) {
+    const Node& node = nodes[index];
+    const int first = int(record->rows.size());
+    const int active = forced ? 1 : PyObject_IsTrue(attribute(term(node), SOT_NAME("active")).ptr());
+    if (active < 0) throw nb::python_error();
+    if (!active && !counted) return false;
+
+    if (node.kind <= Kind::constraint) {
+        emit_leaf(index);
+    } else if (node.kind == Kind::sum || node.kind == Kind::group) {
+        for (const int child : node.children) emit(child, counted);
+    } else {
+        const int child = node.children[0];
+        const bool by_row = node.kind == Kind::selection || PyArray_Check(attribute(term(node), SOT_NAME("_root")).ptr());
+        if (!emit(child, counted || (by_row && nodes[child].kind > Kind::constraint)) && !counted &&
+            int(record->rows.size()) == first)
+            return false;
+        node.kind == Kind::selection ? select(node, first) : weigh(node, first);
+    }
+    if (!active) std::for_each(record->rows.begin() + first, record->rows.end(), mute);
+    return active;
+}
+
+Range Gatherer::gather(int node) {
+    std::vector<Row>& rows = record->rows;
+    const int first = int(rows.size());
+    if (node >= 0) emit(node, false);
+    rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
+    return {first, int(rows.size())};
+}
+
+Range Gatherer::inspect() {
+    if (size()) emit(size() - 1, true, true);
+    return {0, int(record->rows.size())};
+}
+
+}  // namespace sot

@@ -1,0 +1,60 @@
+// Evaluates the algebra's expressions into the rows of a record.
+// Nodes refer to Python terms by their index in a tuple that comes with each call, so nothing here owns a term.
+#pragma once
+
+#include "leaves.hpp"
+
+namespace sot {
+
+class Gatherer {
+public:
+    // Nodes as `sot.algebra.program.Program` lists them: children come before their parents.
+    explicit Gatherer(nb::handle nodes);
+
+    void begin(nb::handle terms, Record& record, double dt, bool hooks);
+    // The rows of one expression that ask for something; none for -1.
+    Range gather(int node);
+    // Every row of the last expression, active or not.
+    Range inspect();
+    // The number of variables, which may take a look at leaves that are not active.
+    void require_size();
+    int size() const { return int(nodes.size()); }
+
+private:
+    enum class Kind { task, constraint, sum, weighted, selection, group };
+    struct Node {
+        Kind kind;
+        int term;
+        std::vector<int> children;
+        std::vector<Py_ssize_t> indices;  // of a selection; for a slice its start, stop and step
+        bool slice = false;
+    };
+    struct Leaf {
+        nb::object capsule;
+        Kernel* kernel = nullptr;
+        int uses = 0;
+        bool hooked = false, cached = false;
+        std::vector<Row> rows;
+    };
+
+    nb::handle term(const Node& node) const { return PyTuple_GET_ITEM(terms.ptr(), node.term); }
+    bool emit(int index, bool counted, bool forced = false);
+    void emit_leaf(int index);
+    bool load(const Node& node, std::vector<Row>& out);
+    void select(const Node& node, int first);
+    void weigh(const Node& node, int first);
+    void mix(nb::handle owner, const python::Array& root, int first);
+    double weight_of(nb::handle weight, nb::handle owner);
+
+    std::vector<Node> nodes;
+    std::vector<Leaf> leaves;  // by term
+    LeafReader reader;
+    nb::handle terms;
+    Record* record = nullptr;
+    bool hooks = true;
+    std::vector<Row> scratch;
+    std::vector<double> expanded;
+    std::vector<std::pair<PyObject*, double>> weights;  // each varying weight is asked once per solve
+};
+
+}  // namespace sot

@@ -1,0 +1,66 @@
+// How a compiled task or constraint hands its rows to the solver. Internal to sot.
+//
+// A leaf that derives from `sot.algebra.terms.Compiled` returns a capsule from `_kernel()`, and each solver keeps its
+// own. Whatever a user can assign stays in the Python object, where the kernel reads it every tick.
+#pragma once
+
+#include <sot/backend.hpp>
+
+#include "python.hpp"
+
+namespace sot {
+
+inline constexpr const char* kernel_capsule = "sot.kernel";
+
+// Rows to fill in. Matrix, drift, curvature and groups start at zero, and ids count the rows.
+struct Block {
+    int stride;
+    double* matrix;  // dense rows, `stride` apart; null for unit rows
+    int* units;      // unit rows: the variable that each one picks
+    double *lower, *upper, *drift, *curvature;
+    int* groups;
+    std::int64_t* ids;
+};
+
+class Sink {
+public:
+    // Called once per `compute`. Null, with a Python error set, if the size does not fit the stack.
+    virtual Block* reserve(int rows, int variables, bool unit) noexcept = 0;
+
+    Block& open(int rows, int variables, bool unit = false) {
+        Block* block = reserve(rows, variables, unit);
+        if (!block) throw nb::python_error();
+        return *block;
+    }
+
+protected:
+    ~Sink() = default;
+};
+
+class Kernel {
+public:
+    virtual ~Kernel() = default;
+    // dt is 0 if none was given. Errors are thrown as Python errors.
+    virtual void compute(nb::handle leaf, double dt, Sink& sink) = 0;
+
+    // Exceptions stay inside the module that threw them.
+    virtual bool run(PyObject* leaf, double dt, Sink& sink) noexcept {
+        try {
+            compute(leaf, dt, sink);
+            return true;
+        } catch (nb::python_error& error) {
+            error.restore();
+        } catch (const std::exception& error) {
+            PyErr_SetString(PyExc_RuntimeError, error.what());
+        }
+        return false;
+    }
+};
+
+template <class K, class... Arguments>
+nb::capsule make_kernel(Arguments&&... arguments) {
+    Kernel* kernel = new K(std::forward<Arguments>(arguments)...);
+    return nb::capsule(kernel, kernel_capsule, [](void* p) noexcept { delete static_cast<Kernel*>(p); });
+}
+
+}  // namespace sot

@@ -1,0 +1,178 @@
+// Constraints enter in this order: bounds, other hard rows, rows that may yield, and the way back for rows that
+// were found violated and may hold still.
+#include "cascade.hpp"
+
+namespace sot {
+
+using namespace dense;
+
+namespace {
+
+// The part of a row that may not be given up. Standing still satisfies it, unless the row is plainly hard.
+Row strict_part(Row row) {
+    if (row.conflict == Conflict::hold) {
+        row.lower = std::min(row.lower, 0.0);
+        row.upper = std::max(row.upper, 0.0);
+    }
+    return row;
+}
+
+}  // namespace
+
+void Cascade::intersect_bounds() {
+    grow(sources, 2 * record->n);
+    bool crossed = false;
+    for (int i = record->hard.begin; i < record->hard.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.unit < 0 || row.conflict == Conflict::yield) continue;
+        auto [low, high] = Freedom::interval(row);
+        if (row.conflict == Conflict::hold) low = std::min(low, 0.0), high = std::max(high, 0.0);
+        const int j = row.unit;
+        if (low > freedom.low[j]) freedom.low[j] = low, sources[2 * j] = i;
+        if (high < freedom.high[j]) freedom.high[j] = high, sources[2 * j + 1] = i;
+        crossed |= freedom.low[j] > freedom.high[j];
+    }
+    if (!crossed) return;
+    chosen.clear();
+    for (int j = 0; j < record->n; ++j) {
+        if (freedom.low[j] <= freedom.high[j]) continue;
+        const double middle = (freedom.low[j] + freedom.high[j]) / 2;
+        const Row &first = record->rows[sources[2 * j]], &second = record->rows[sources[2 * j + 1]];
+        const double excess = freedom.low[j] - middle;
+        if (excess * first.norm > Record::tolerance(first, std::abs(middle)) ||
+            excess * second.norm > Record::tolerance(second, std::abs(middle)))
+            chosen.insert(chosen.end(), {sources[2 * j], sources[2 * j + 1]});
+        freedom.low[j] = freedom.high[j] = middle;
+    }
+    if (!chosen.empty()) host->infeasible(chosen);
+}
+
+void Cascade::start() {
+    limits.clear();
+    kept.clear();
+    searched = false;
+    if (int(prismatic.size()) == record->n)
+        flags = prismatic;
+    else
+        flags.assign(record->n, 0);
+    freedom.arrange(*record);
+    grow(candidate, freedom.width);
+    intersect_bounds();
+    freedom.start(*record);
+    meet_hard_rows();
+    yield(Conflict::yield, *stages.yielding);
+    yield(Conflict::hold, *stages.recovery);
+    for (int i = record->hard.begin; i < record->hard.end; ++i)
+        if (record->rows[i].stored >= 0 && record->rows[i].conflict != Conflict::raise) limits.push_back(i);
+    freedom.retire(record->hard);
+}
+
+void Cascade::meet_hard_rows() {
+    // A row that may hold still binds at once, unless the bounds have already moved x out of it.
+    chosen.clear();
+    for (int i = record->hard.begin; i < record->hard.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.unit >= 0) continue;
+        if (row.conflict == Conflict::raise) chosen.push_back(i);
+        if (row.conflict == Conflict::hold && row.norm > 0)
+            freedom.bind(freedom.column[i], Freedom::interval(strict_part(row)));
+    }
+    if (!chosen.empty()) meet(chosen, *stages.hard, true);
+    for (const int i : chosen) limits.push_back(i);
+}
+
+void Cascade::yield(Conflict kind, const Backend& backend) {
+    chosen.clear();
+    for (int i = record->hard.begin; i < record->hard.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.conflict == kind && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
+    }
+    if (!chosen.empty()) meet(chosen, backend, false);
+}
+
+// Whether the step in `candidate` meets these rows.
+bool Cascade::met(const std::vector<int>& rows) const {
+    const double size = norm(candidate.data(), freedom.variables);
+    return std::all_of(rows.begin(), rows.end(), [&](int i) {
+        const Row& row = record->rows[i];
+        return row.violation(record->value(row, candidate.data())) <= Record::tolerance(row, size);
+    });
+}
+
+// Names the rows left violated and those whose multipliers hold them there.
+void Cascade::report_conflict(const std::vector<int>& rows) {
+    const double size = norm(candidate.data(), freedom.variables);
+    double largest = 0;
+    for (int c = 0; freedom.size && c < form.level.constraints; ++c)
+        largest = std::max(largest, std::abs(form.multipliers[c]));
+    std::vector<int> culprits, unmet;
+    for (const int i : rows)
+        if (!met({i})) unmet.push_back(i);
+    for (int i = record->hard.begin; i < record->hard.end; ++i) {
+        const Row row = strict_part(record->rows[i]);
+        const int c = freedom.column[i];
+        bool involved = std::find(unmet.begin(), unmet.end(), i) != unmet.end();
+        if (!involved && c >= 0 && c < freedom.constraints && row.conflict != Conflict::yield) {
+            const double at = record->value(row, candidate.data());
+            const bool reached = std::min(at - row.lower, row.upper - at) <= Record::tolerance(row, size);
+            const bool fixed = row.unit >= 0 && freedom.low[c] == freedom.high[c];
+            const auto uses = [&](int r) { return record->rows[r].stored >= 0 && record->coefficients(record->rows[r])[c] != 0; };
+            involved = reached && (fixed ? std::any_of(unmet.begin(), unmet.end(), uses)
+                                         : largest > 0 && std::abs(form.multipliers[c]) > 1e-9 * largest);
+        }
+        if (involved) culprits.push_back(i);
+    }
+    host->infeasible(culprits);
+}
+
+// Meets the rows as nearly as the freedom allows, and keeps that. Returns whether they hold.
+bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool hard) {
+    const auto solve = [&] {
+        const bool needed = freedom.size > 0 && !satisfied();
+        if (needed) {
+            form.build(*record, freedom, demand, flags.data());
+            run_default(backend);
+        } else {
+            copy(candidate.data(), freedom.x(), freedom.live);
+        }
+        return needed;
+    };
+
+    // If they can all hold, those that hold now need never be let go, and so need no unknown for their violation.
+    const int count = freedom.constraints;
+    copy(grow(saved, 2 * count), freedom.low.data(), count);
+    copy(saved.data() + count, freedom.high.data(), count);
+    demand.clear();
+    demand.normalize = true;
+    for (const int i : rows) {
+        const Row& row = record->rows[i];
+        const int c = freedom.column[i];
+        if (c < 0) continue;
+        if (row.equality())
+            demand.equalities.push_back(i);
+        else if (row.violation(Freedom::gain(row) * freedom.value[c]) > 0)
+            demand.inequalities.push_back(i);
+        else
+            freedom.bind(c, Freedom::interval(row));
+    }
+    bool solved = solve();
+    bool holds = met(rows);
+
+    if (!holds) {
+        if (hard && !solved) form.level.constraints = 0;
+        if (hard) report_conflict(rows);
+        copy(freedom.low.data(), saved.data(), count);
+        copy(freedom.high.data(), saved.data() + count, count);
+        demand.clear();
+        for (const int i : rows)
+            if (record->rows[i].norm > 0) (record->rows[i].equality() ? demand.equalities : demand.inequalities).push_back(i);
+        solved = solve();
+        holds = met(rows);
+    }
+    move();
+    keep();
+    if (solved) pin_by_multipliers();
+    return holds;
+}
+
+}  // namespace sot

@@ -1,0 +1,119 @@
+#define SOT_MODULE
+#include "engine.hpp"
+
+using namespace sot;
+using namespace sot::python;
+using namespace nb::literals;
+
+namespace {
+
+// A private float64 copy, checked. `shape` may hold -1 for any length.
+nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const char* what, bool finite) {
+    const Array array = Array::view(value, owner, what);
+    if (!shape.is_none()) {
+        const nb::tuple wanted = nb::cast<nb::tuple>(shape);
+        bool fits = std::size_t(array.ndim()) == wanted.size();
+        for (int axis = 0; fits && axis < array.ndim(); ++axis) {
+            const long length = nb::cast<long>(wanted[axis]);
+            fits = length < 0 || length == array.dim(axis);
+        }
+        if (!fits) {
+            const std::string expected = text(nb::str(shape).attr("replace")("-1", "any"));
+            fail(owner, std::string(what) + " has shape " + array.shape() + ", not " + expected);
+        }
+    }
+    if (finite) array.require_finite(owner, what);
+    return array.copy().object;
+}
+
+// (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict)
+nb::tuple export_rows(const Record& record, Range range) {
+    const int count = range.end - range.begin;
+    const Array matrix({count, record.n}), lower({count}), upper({count}), drift({count}), curvature({count});
+    const ArrayOf<std::int64_t> groups({count}), ids({count}), terms({count}), keys({count}), conflicts({count});
+    std::vector<std::pair<int, int>> seen;
+    for (int i = 0; i < count; ++i) {
+        const Row& row = record.rows[range.begin + i];
+        record.expand(row, matrix.data() + std::size_t(i) * record.n);
+        lower[i] = row.lower;
+        upper[i] = row.upper;
+        drift[i] = row.drift;
+        curvature[i] = row.curvature;
+        const std::pair group(row.node, row.group);
+        groups[i] = std::find(seen.begin(), seen.end(), group) - seen.begin();
+        if (groups[i] == std::int64_t(seen.size())) seen.push_back(group);
+        ids[i] = row.id();
+        terms[i] = row.term;
+        keys[i] = row.key;
+        conflicts[i] = int(row.conflict);
+    }
+    return nb::make_tuple(matrix.object, lower.object, upper.object, drift.object, curvature.object, groups.object,
+                          ids.object, terms.object, keys.object, conflicts.object);
+}
+
+nb::list as_list(const std::vector<int>& values) {
+    nb::list out;
+    for (const int value : values) out.append(value);
+    return out;
+}
+
+int checked_level(const Record& record, int level) {
+    if (level < 0 || level >= int(record.levels.size())) throw nb::index_error("no such level");
+    return level;
+}
+
+// Evaluates one expression outside a solve.
+nb::tuple evaluate(nb::handle nodes, nb::handle terms, double dt) {
+    Gatherer gatherer(nodes);
+    Record record;
+    gatherer.begin(terms, record, dt, false);
+    const Range range = gatherer.inspect();
+    gatherer.require_size();
+    return export_rows(record, range);
+}
+
+void bind_record(nb::module_& m) {
+    nb::class_<Record>(m, "Record")
+        .def_ro("size", &Record::n)
+        .def_ro("dt", &Record::dt)
+        .def("report", [](const Record& r, int k) {
+            const LevelRecord& l = r.levels.at(k);
+            return nb::make_tuple(int(l.status), l.scale, l.rank, l.freedom, l.iterations, l.time, l.regularization);
+        })
+        .def("settings", [](const Record& r, int k) {
+            const LevelRecord& l = r.levels.at(k);
+            return nb::make_tuple(l.active, l.automatic, l.regularization, l.conditioning);
+        })
+        .def("point", [](const Record& r, int k) { return Array(r.point(checked_level(r, k)), r.n).object; })
+        .def("residual", [](const Record& r, int k) { return r.residual(checked_level(r, k)); })
+        .def("tight", [](const Record& r, int k) { return as_list(r.tight(checked_level(r, k))); })
+        .def("violated", [](const Record& r, int k) { return as_list(r.violated(k < 0 ? r.hard : r.levels.at(k).local)); })
+        .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })
+        .def("hard_rows", [](const Record& r) { return export_rows(r, r.hard); })
+        .def("level_rows", [](const Record& r, int k, int part) {
+            const LevelRecord& l = r.levels.at(k);
+            return export_rows(r, part == 0 ? l.rows : part == 1 ? l.local : part == 2 ? l.penalty : l.calming);
+        })
+        .def("moved", [](Record r, nb::handle x) {
+            dense::copy(r.point(int(r.levels.size())), Array::vector(x, r.n, nb::none(), "x").data(), r.n);
+            return r;
+        });
+}
+
+}  // namespace
+
+NB_MODULE(_core, m) {
+    python::start();
+    m.attr("MAX_VARIABLES") = max_variables;
+    m.attr("MAX_ROWS") = max_rows;
+    m.def("as_array", &as_array, "value"_a.none(), "shape"_a.none(), "owner"_a.none(), "what"_a, "finite"_a);
+    m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none());
+    bind_record(m);
+    m.def("evaluate", &evaluate);
+    nb::class_<Engine>(m, "Engine")
+        .def(nb::init<nb::handle, nb::handle, nb::handle, nb::handle, nb::handle>())
+        .def("configure", &Engine::configure)
+        .def("set_backend", &Engine::set_backend, "level"_a, "capsule"_a.none(), "trusted"_a, "scales"_a)
+        .def("set_least_norm", &Engine::set_least_norm)
+        .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
+}

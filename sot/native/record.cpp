@@ -1,0 +1,50 @@
+#include "record.hpp"
+
+namespace sot {
+
+void Record::expand(const Row& row, double* out) const {
+    std::fill_n(out, n, 0.0);
+    if (row.unit >= 0)
+        out[row.unit] = row.factor;
+    else if (row.stored >= 0)
+        for (int j = 0; j < n; ++j) out[j] = row.factor * coefficients(row)[j];
+}
+
+double Record::residual(int level) const {
+    double total = 0;
+    for (int i = levels[level].rows.begin; i < levels[level].rows.end; ++i)
+        total += std::pow(rows[i].violation(value(rows[i], answer())), 2);
+    return std::sqrt(total);
+}
+
+std::vector<int> Record::violated(Range range) const {
+    std::vector<int> found;
+    const double size = dense::norm(answer(), stride);
+    for (int i = range.begin; i < range.end; ++i)
+        if (rows[i].violation(value(rows[i], answer())) > 2 * tolerance(rows[i], size)) found.push_back(i);
+    return found;
+}
+
+// The inequalities that bind a level and that its own solution has reached.
+std::vector<int> Record::tight(int level) const {
+    std::vector<int> found;
+    const double* x = point(level);
+    const double size = dense::norm(x, stride);
+    const auto search = [&](Range range) {
+        for (int i = range.begin; i < range.end; ++i) {
+            const Row& row = rows[i];
+            if (row.norm == 0 || (row.equality() && row.unit < 0)) continue;
+            const double at = value(row, x);
+            if (std::min(at - row.lower, row.upper - at) <= 1e-9 * row.norm * size) found.push_back(i);
+        }
+    };
+    search(hard);
+    for (int k = 0; k <= level; ++k) {
+        search(levels[k].local);
+        for (int i = levels[k].rows.begin; i < levels[k].rows.end; ++i)
+            if (!rows[i].equality()) search({i, i + 1});
+    }
+    return found;
+}
+
+}  // namespace sot

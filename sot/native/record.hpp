@@ -1,0 +1,78 @@
+// One solve, as it was posed and as it ended. A result keeps its record, and works out the rest when asked.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+#include <sot/backend.hpp>
+#include <sot/dense.hpp>
+
+namespace sot {
+
+inline constexpr int max_variables = 2000, max_rows = 20000;
+inline constexpr double limit_tolerance = 5e-10;  // half of what a hard limit is promised to
+
+enum class Conflict : std::uint8_t { raise, hold, yield };
+enum class Status : int { solved, scaled, budget, inactive, fallback, corrected, relaxed, approximate };
+
+// lower <= factor * (stored row) · x <= upper. The square root of the weight is folded into every number.
+struct Row {
+    double lower, upper, factor, norm, drift, curvature;
+    std::int64_t key;  // names the row within its leaf
+    int stored;        // its place in Record::matrix, or -1
+    int unit;          // the only variable in it, or -1. A row with neither is zero.
+    int term, node;    // the leaf, and this use of the leaf
+    int group;
+    Conflict conflict;
+
+    bool equality() const { return lower == upper; }
+    double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }
+    // Above every variable's index, with bit 61 left free.
+    std::int64_t id() const {
+        const auto mixed = std::uint64_t(key) * 0x9E3779B97F4A7C15u + std::uint64_t(node) * 0xC2B2AE3D27D4EB4Fu;
+        return std::int64_t(mixed >> 3 | std::uint64_t(1) << 62);
+    }
+};
+
+struct Range {
+    int begin = 0, end = 0;
+    bool empty() const { return begin == end; }
+};
+
+struct LevelRecord {
+    Range local, rows, penalty, calming;
+    bool active = true, automatic = true;
+    Status status = Status::solved;
+    double regularization = 0, conditioning = 0, scale = 1, time = 0;
+    int rank = 0, freedom = 0, iterations = 0;
+};
+
+struct Record {
+    int n = 0, stride = 0, stored = 0;
+    double dt = 0;
+    std::vector<double> matrix;
+    std::vector<Row> rows;
+    Range hard;
+    std::vector<LevelRecord> levels;
+    std::vector<double> points;  // x after each level, then the answer
+
+    double* point(int level) { return points.data() + std::size_t(level) * stride; }
+    const double* point(int level) const { return points.data() + std::size_t(level) * stride; }
+    const double* answer() const { return point(int(levels.size())); }
+    const double* coefficients(const Row& row) const { return matrix.data() + std::size_t(row.stored) * stride; }
+
+    SOT_INLINE double value(const Row& row, const double* x) const {
+        if (row.unit >= 0) return row.factor * x[row.unit];
+        return row.stored < 0 ? 0 : row.factor * dense::dot(coefficients(row), x, stride);
+    }
+    // How far a constraint may be off at a point of this size and still count as met.
+    static double tolerance(const Row& row, double size) {
+        return std::max(limit_tolerance * (row.norm > 0 ? std::min(1.0, row.norm) : 1), 1e-14 * row.norm * size);
+    }
+
+    void expand(const Row& row, double* out) const;  // n numbers
+    double residual(int level) const;
+    std::vector<int> violated(Range range) const;
+    std::vector<int> tight(int level) const;
+};
+
+}  // namespace sot

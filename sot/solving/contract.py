@@ -1,0 +1,146 @@
+"""What a back end is given, and what it gives back.
+
+A back end is a class with ``solve(self, level)``; one instance serves one level. It may declare, as attributes:
+
+- ``exact`` (False): it returns the least-squares optimum under the constraints.
+- ``scales`` (False): it keeps the task's direction and shrinks `Level.desired` instead.
+- ``solves_inequalities`` (True): it can take a level that has `Level.slacks`.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sot._native import core
+from sot.algebra.values import Array
+from sot.errors import BackendError
+
+
+class Status(enum.StrEnum):
+    """How a level ended. Each equals its name as a string. The hard limits hold in every case."""
+
+    solved = "solved"
+    """The back end did what it claims. The task itself may be out of reach: see the residual."""
+    scaled = "scaled"
+    """The task was slowed down along its own direction."""
+    budget = "budget"
+    """An iteration or time budget ran out."""
+    inactive = "inactive"
+    """The level is switched off, or has no active rows."""
+    fallback = "fallback"
+    """The back end failed, and the default one solved the level."""
+    corrected = "corrected"
+    """The back end's answer left the constraints, and was brought back to the nearest point inside."""
+    relaxed = "relaxed"
+    """A constraint that comes in at this level had to yield to the levels above."""
+    approximate = "approximate"
+    """The method's own aim could not be met, as when no scale is feasible."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+OUTCOMES = (Status.solved, Status.budget, Status.approximate)  # as in sot/include/sot/backend.hpp
+
+
+@dataclass(slots=True, eq=False, repr=False)
+class Level:
+    """Minimise ``‖A z − b‖`` with ``lower <= C z <= upper``, where ``x = origin + basis @ z``.
+
+    ``z = 0`` is feasible, and z has at least one entry. The arrays are the back end's own to keep or change.
+    Only the cascade makes a `Level`; later releases may add fields.
+    """
+
+    A: Array
+    """The weighted rows, divided by `row_scale`. They may be dependent or zero."""
+    b: Array
+    C: Array
+    """Rows of unit length. Constraints that z cannot move are left out, so there may be none."""
+    lower: Array
+    """At most 0, and -inf for no bound."""
+    upper: Array
+    origin: Array
+    basis: Array
+    """Orthonormal columns, followed by one zero column for each of the `slacks`."""
+    regularization: float
+    """The cost also has ``regularization * ‖z − center‖²``."""
+    center: Array
+    """The z of smallest ``‖x‖``."""
+    R: Array
+    """The cost also has ``‖R z − r‖²``: a regularisation task. Usually no rows."""
+    r: Array
+    desired: Array
+    """The part of b that scaling may shrink: at scale s the task is ``A z = b − (1 − s) * desired``."""
+    groups: NDArray[np.intc]
+    """The end effector of each row of A, counted from 0."""
+    ids: NDArray[np.int64]
+    """One per row of C, the same from tick to tick. An id below ``len(origin)`` is the bound of that variable."""
+    row_norms: Array
+    """The length of each row of A before projection, at most 1. What is under 1e-11 of it is rounding."""
+    row_scale: float
+    slacks: int
+    """On an inequality level, the last entries of z are violations, and the last rows of A their cost."""
+    joint_space: bool
+    """Every row of the task involves a single variable of x."""
+    prismatic: NDArray[np.bool_]
+    """Per variable of x, whether it is a translation."""
+    dt: float | None
+
+    def least_squares(self) -> tuple[Array, Array]:
+        """``(M, y)`` such that the whole cost, with both kinds of regularisation, is ``‖M z − y‖²``."""
+        matrices, targets = [self.A, self.R], [self.b, self.r]
+        if self.regularization > 0:
+            root = math.sqrt(self.regularization)
+            matrices.append(root * np.eye(len(self.center)))
+            targets.append(root * self.center)
+        return np.concatenate(matrices), np.concatenate(targets)
+
+    def __repr__(self) -> str:
+        return f"<Level: {self.A.shape[1]} unknowns, {len(self.A)} rows, {len(self.C)} constraints>"
+
+
+@dataclass(slots=True, eq=False)
+class LevelSolution:
+    """An answer with more to say than z alone. To report a failure, raise."""
+
+    z: ArrayLike
+    scale: float = 1.0
+    """The factor in [0, 1] by which `Level.desired` was shrunk."""
+    status: str = "solved"
+    """"solved", "budget" or "approximate"."""
+    multipliers: ArrayLike | None = None
+    """One per row of C, positive at an upper bound. They only save time, and are checked before use."""
+    iterations: int = 0
+
+
+class CompiledBackend:
+    """A back end written in C++ against ``sot/backend.hpp``, which the cascade calls without entering Python."""
+
+    def create(self) -> object:
+        """A new workspace, as a capsule that holds a ``sot::Backend``."""
+        raise NotImplementedError(f"{type(self).__name__} must define create(self)")
+
+    def solve(self, level: Level) -> LevelSolution:
+        """Solve a level from Python. A subclass that overrides this is called like any Python back end."""
+        if "_workspace" not in vars(self):
+            self._workspace = self.create()
+        answer = core.call_compiled(self._workspace, level)
+        if isinstance(answer, str):
+            raise BackendError(answer)
+        z, scale, outcome, multipliers, iterations = answer
+        return LevelSolution(z, scale, OUTCOMES[outcome], multipliers, iterations)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_workspace"}
+
+
+def get_include() -> str:
+    """The directory to add to a C++ compiler's include path for ``sot/backend.hpp``."""
+    return str(Path(__file__).resolve().parents[1] / "include")

@@ -1,0 +1,104 @@
+"""What the compiled cascade needs from Python during a solve, and where it reports trouble."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term
+from sot.algebra.values import as_array
+from sot.errors import BackendError, InfeasibleError, InputError, SotError, SotWarning
+from sot.solving.contract import OUTCOMES, Level, LevelSolution
+from sot.solving.problem import Problem
+
+
+class Caller:
+    """Calls a back end written in Python. Returns the checked answer, or the reason there is none."""
+
+    def __init__(self, backend: Any) -> None:
+        self.backend = backend
+        self.error: BaseException | None = None
+
+    def __call__(self, level: Level) -> tuple[Any, ...] | str:
+        size, count = len(level.center), len(level.C)  # read first: the arrays are the back end's to change
+        self.error = None
+        try:
+            answer = self.backend.solve(level)
+        except (Exception, SystemExit) as error:
+            self.error = error
+            return f"{type(error).__name__}: {error}"
+        if answer is None:
+            return "it returned None"
+        try:
+            if not isinstance(answer, LevelSolution):
+                return as_array(answer, (size,), None, "its answer", True), 1.0, 0, None, 0
+            return self._unpack(answer, size, count)
+        except InputError as error:
+            return str(error)
+
+    @staticmethod
+    def _unpack(answer: LevelSolution, size: int, count: int) -> tuple[Any, ...] | str:
+        z = as_array(answer.z, (size,), None, "its answer", True)
+        if not isinstance(answer.status, str) or answer.status not in OUTCOMES:
+            return f"its status is {answer.status!r}"
+        scale = float(as_array(answer.scale, (), None, "its scale", True))
+        given = answer.multipliers
+        multipliers = None if given is None else as_array(given, (count,), None, "its multipliers", False)
+        counted = isinstance(answer.iterations, numbers.Integral) and 0 <= answer.iterations < 2**31
+        return z, scale, OUTCOMES.index(answer.status), multipliers, int(answer.iterations) if counted else 0
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """A solver's settings at one moment. A change makes a new plan, so a result keeps the one it was solved with."""
+
+    stack: Stack
+    terms: tuple[Term, ...]
+    prismatic: tuple[bool, ...]
+    backends: tuple[str, ...]
+    callables: tuple[Caller | None, ...]
+    fallback: bool
+    on_infeasible: str
+    warned: set[object] = field(default_factory=set)
+
+    def label(self, record: Any, row: int) -> str:
+        """The name of one of a record's rows."""
+        term, key = record.source(row)
+        return self.terms[term]._label(key)[1]
+
+    def failed(self, record: Any, level: int, reason: str, fatal: bool) -> None:
+        """A back end gave no usable answer. Returning lets the default one take over."""
+        who = "the default back end" if fatal else f"the back end {self.backends[level]!r}"
+        message = f"{who} failed on level {level} ({self.stack.levels[level].name}): {reason}"
+        caller, cause = self.callables[level], None
+        if caller is not None:
+            cause, caller.error = caller.error, None
+        if fatal or not self.fallback:
+            raise self._with_problem(BackendError(message), record) from cause
+        self._warn_once(
+            (level, self.backends[level]),
+            f"{message}. The default back end takes over on such ticks, with the status 'fallback'.",
+        )
+
+    def infeasible(self, record: Any, rows: list[int]) -> None:
+        """Hard constraints conflict. Returning lets the cascade violate them as little as it can."""
+        names = tuple(dict.fromkeys(self.label(record, row) for row in rows))
+        more = f" and {len(names) - 20} more" if len(names) > 20 else ""
+        message = f"hard constraints cannot all hold: {', '.join(names[:20])}{more}"
+        if self.on_infeasible == "raise":
+            error = InfeasibleError(f"{message}. Pass on_infeasible='relax' to get the least-violating command.")
+            error.rows = names
+            raise self._with_problem(error, record)
+        self._warn_once("infeasible", f"{message}. On such ticks result.relaxed names the rows that are violated.")
+
+    def _with_problem(self, error: SotError, record: Any) -> SotError:
+        error.problem = Problem.of(record, self)
+        return error
+
+    def _warn_once(self, key: object, message: str) -> None:
+        if key not in self.warned:
+            self.warned.add(key)
+            warnings.warn(message, SotWarning, stacklevel=4)

@@ -1,0 +1,133 @@
+"""Back ends by name: those of the entry-point group `sot.backends`, and those registered in this process.
+
+A package that wraps a whole collection of solvers can instead put a function in `sot.backend_families`. It returns
+a mapping from names to classes, and is called only when all names are listed or one is found nowhere else.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from sot._plugins import Group, provider
+from sot.algebra.values import unknown_name
+from sot.errors import BackendError, InputError, SotError
+
+DEFAULT = "active-set"
+
+_installed = Group("sot.backends", "back end", BackendError)
+_families = Group("sot.backend_families", "family of back ends", BackendError)
+_registered: dict[str, type] = {}
+
+
+class UnknownBackendError(BackendError, InputError):
+    """No back end has that name."""
+
+
+class Listing(NamedTuple):
+    """One line of `sot backends`: the class, or why there is none."""
+
+    name: str
+    source: str
+    backend: type | None
+    error: str | None
+
+
+def _validated(name: str, candidate: object) -> type:
+    if not isinstance(candidate, type):
+        raise BackendError(f"the back end {name!r} must be a class, not {candidate!r}")
+    if not callable(getattr(candidate, "solve", None)):
+        raise BackendError(f"the back end {name!r} ({candidate.__qualname__}) has no method solve(self, level)")
+    return candidate
+
+
+def _family_members() -> Iterator[Listing]:
+    for entry in _families.scan().values():
+        try:
+            members = {name: _validated(name, found) for name, found in _families.load(entry)().items()}
+        except Exception as error:
+            yield Listing(entry.name, provider(entry), None, str(error))
+        else:
+            yield from (Listing(name, entry.name, found, None) for name, found in members.items())
+
+
+def backend_class(name: str) -> type:
+    """The class that a name stands for, loaded and checked."""
+    if name in _registered:
+        return _registered[name]
+    if entry := _installed.find(name):
+        return _validated(name, _installed.load(entry))
+    for member in _family_members():
+        if member.name == name and member.backend is not None:
+            return member.backend
+    raise UnknownBackendError(unknown_name("back end", name, available_backends()))
+
+
+def instantiate(kind: type, name: str, options: dict[str, Any]) -> Any:
+    """An instance that remembers its name and options."""
+    try:
+        instance = kind(**options)
+    except SotError:
+        raise
+    except Exception as error:
+        message = f"the back end {name!r} could not be set up: {type(error).__name__}: {error}"
+        if isinstance(error, TypeError) and options:
+            parameters = inspect.signature(kind).parameters.values()
+            message += f". Its options: {', '.join(p.name for p in parameters if p.kind != p.VAR_KEYWORD) or 'none'}"
+        raise BackendError(message) from error
+    with contextlib.suppress(AttributeError):
+        instance._sot_recipe = (name, dict(options))
+    return instance
+
+
+def recipe(instance: Any) -> tuple[str, dict[str, Any]]:
+    """The name and options that an instance was made with, as far as they are known."""
+    if made := getattr(instance, "_sot_recipe", None):
+        return made[0], dict(made[1])
+    kind = type(instance)
+    names = [name for name, found in _registered.items() if found is kind]
+    names += [name for name, entry in _installed.scan().items() if entry.value == f"{kind.__module__}:{kind.__name__}"]
+    return (names[0] if names else kind.__name__), {}
+
+
+def backend(name: str, /, **options: Any) -> Any:
+    """A configured back end for one level: ``sot.backend("osqp", eps_abs=1e-9)``."""
+    if not isinstance(name, str):
+        raise InputError(f"a back end's name is a string, not {name!r}")
+    return instantiate(backend_class(name), name, options)
+
+
+def available_backends() -> list[str]:
+    """The names of all back ends, the default first. Whether each one loads is what `sot backends` shows."""
+    names = {*_registered, *_installed.scan(), *(member.name for member in _family_members() if member.backend)}
+    return sorted(names, key=lambda name: (name != DEFAULT, name))
+
+
+def register_backend(name: str, backend_type: type | None = None) -> Callable[[type], type] | type:
+    """Make a class available by name in this process. Works as a decorator, and replaces an earlier registration."""
+
+    def register(kind: type) -> type:
+        _registered[name] = _validated(name, kind)
+        return kind
+
+    if not isinstance(name, str) or not name:
+        raise InputError(f"register_backend takes the name first, not {name!r}")
+    if _installed.find(name):
+        raise BackendError(f"the name {name!r} belongs to an installed back end: choose another")
+    return register if backend_type is None else register(backend_type)
+
+
+def survey() -> list[Listing]:
+    """Load every back end, and report each failure beside the others."""
+    found = {name: Listing(name, "this process", kind, None) for name, kind in _registered.items()}
+    for name, entry in _installed.scan().items():
+        try:
+            found[name] = Listing(name, provider(entry), type(backend(name)), None)
+        except SotError as error:
+            found[name] = Listing(name, provider(entry), None, str(error))
+    for member in _family_members():
+        found.setdefault(member.name, member)
+    hidden = [Listing(e.name, provider(e), None, "hidden by another of the same name") for e in _installed.shadowed]
+    return sorted([*found.values(), *hidden], key=lambda listing: (listing.name != DEFAULT, listing.name))
