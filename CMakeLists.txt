@@ -18,7 +18,7 @@ execute_process(
 
 # sot_add_module(<name> <package directory in the wheel> <sources>...)
 function(sot_add_module name destination)
-  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS ${ARGN})
+  nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS ${ARGN})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/sot/include" "${PROJECT_SOURCE_DIR}/sot/native")
   target_include_directories(${name} SYSTEM PRIVATE "${CMEEL_PREFIX}/include/eigen3" ${Python_NumPy_INCLUDE_DIRS})
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -fno-math-errno $<$<BOOL:${SOT_WERROR}>:-Werror>)

@@ -82,8 +82,8 @@ SOT_INLINE void Factors::reveal_rank() {
     const auto exchange = [&](int i, int j) {
         if (i == j) return;
         std::swap(state[i], state[j]);
-        for (int k = 0; k < stride; k += 4) std::swap(at(row(i) + k), at(row(j) + k));
-        for (int k = 0; k <= w + r; k += 4) std::swap(at(task(i) + k), at(task(j) + k));
+        swap(row(i), row(j), stride);
+        swap(task(i), task(j), padded(w + r + 1));
     };
     int live = m;
     for (r = 0; w + r < level->size;) {

@@ -35,6 +35,15 @@ SOT_INLINE void zero(double* x, int length) { std::memset(x, 0, sizeof(double) *
 
 SOT_INLINE void copy(double* to, const double* from, int length) { std::memcpy(to, from, sizeof(double) * length); }
 
+// Not std::swap: a template argument would lose the relaxed alignment of Pack.
+SOT_INLINE void swap(double* x, double* y, int length) {
+    for (int i = 0; i < length; i += 4) {
+        const Pack kept = at(x + i);
+        at(x + i) = at(y + i);
+        at(y + i) = kept;
+    }
+}
+
 SOT_INLINE double dot(const double* x, const double* y, int length) {
     Pack s{};
     for (int i = 0; i < length; i += 4) s += at(x + i) * at(y + i);
