@@ -1,0 +1,142 @@
+"""The controller of Modugno, Chervet, Oriolo and Ivaldi (2016): one torque for each task, blended by the weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot.errors import InputError
+from sot.learning._checks import Array, choice, number, vector
+from sot.learning._plant import Plant, checked_model, kernels
+from sot.learning.weights import Weights, own_copy
+
+METRICS = ("torque", "inertia", "acceleration")  # N = I, M⁻¹, M⁻²
+
+
+class _TorqueTask:
+    def __init__(self, stiffness: float, damping: float | None, regularization: float, metric: str) -> None:
+        self.stiffness = number(stiffness, "the stiffness", zero=True)
+        self.damping = 2 * self.stiffness**0.5 if damping is None else number(damping, "the damping", zero=True)
+        self.regularization = number(regularization, "the regularization")
+        self.metric = choice(metric, METRICS, "metric")
+
+    def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
+        raise NotImplementedError
+
+    def _kernel(self, plant: Plant) -> Any:
+        gains = self.stiffness, self.damping, self.regularization, METRICS.index(self.metric)
+        return kernels.Task(*self._rows(plant), *gains)
+
+
+class Reach(_TorqueTask):
+    """Bring the origin p of a frame to `goal` (m, world frame): p̈ = stiffness · (goal − p) − damping · ṗ.
+
+    `stiffness` is in 1/s² and `damping` in 1/s, critical by default. `BlendedTorques` explains the other two.
+    """
+
+    def __init__(
+        self,
+        frame: str,
+        goal: ArrayLike,
+        *,
+        stiffness: float = 100.0,
+        damping: float | None = None,
+        regularization: float = 1e-3,
+        metric: str = "inertia",
+    ) -> None:
+        super().__init__(stiffness, damping, regularization, metric)
+        self.frame = frame
+        self.goal = vector(goal, f"the goal of {frame!r}", 3)
+
+    def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
+        goal = vector(self.goal, f"the goal of {self.frame!r}", 3)
+        return plant.point(self.frame), plant.carriers(self.frame), goal.tolist()
+
+
+class Hold(_TorqueTask):
+    """Keep a posture: q̈ = stiffness · (goal − q) − damping · q̇, on the named `joints` or on all of them.
+
+    `goal` has one angle (rad) or length (m) for each of those joints. The other arguments are as for `Reach`.
+    """
+
+    def __init__(
+        self,
+        goal: ArrayLike,
+        joints: Sequence[str] | None = None,
+        *,
+        stiffness: float = 10.0,
+        damping: float | None = None,
+        regularization: float = 1e-3,
+        metric: str = "inertia",
+    ) -> None:
+        super().__init__(stiffness, damping, regularization, metric)
+        self.joints = None if joints is None else (joints,) if isinstance(joints, str) else tuple(joints)
+        if self.joints is not None and len(set(self.joints)) < len(self.joints):
+            raise InputError(f"a posture names a joint twice: {', '.join(self.joints)}")
+        self.goal = vector(goal, "the goal of a posture")
+
+    def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
+        names = list(plant.model.names)[1:]
+        joints = [names.index(choice(name, names, "joint")) for name in (names if self.joints is None else self.joints)]
+        if len(goal := vector(self.goal, "the goal of a posture")) != len(joints):
+            raise InputError(f"a posture of {len(joints)} joints has a goal of {len(goal)} numbers")
+        return None, joints, goal.tolist()
+
+
+class BlendedTorques:
+    """The torque u = Σ αᵢ(t) uᵢ, where `tasks` maps names to `Reach` and `Hold` tasks.
+
+    With the dynamics M q̈ + f = u, a task A q̈ = b and B = A M⁻¹, its torque is
+
+        uᵢ = N⁻¹ Bᵀ (ε I + B N⁻¹ Bᵀ)⁻¹ (b + B f),
+
+    which minimises ‖A q̈ − b‖² + ε uᵀ N u. ε is the task's `regularization`. Its `metric` chooses N: the identity
+    for "torque", M⁻¹ for "inertia", M⁻² for "acceleration".
+
+    Each uᵢ carries its own share of gravity, so the weights also decide how well the robot holds itself up.
+    """
+
+    def __init__(self, tasks: Mapping[str, Reach | Hold]) -> None:
+        if not isinstance(tasks, Mapping) or not tasks:
+            raise InputError("BlendedTorques takes a dictionary of one or more Reach and Hold tasks, by name")
+        for name, task in tasks.items():
+            if not isinstance(name, str) or not isinstance(task, Reach | Hold):
+                raise InputError(
+                    f"BlendedTorques takes Reach and Hold tasks by name, but {name!r} is a {type(task).__name__}. "
+                    "For the tasks of a stack, use StackController"
+                )
+        self.tasks = dict(tasks)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the weights."""
+        return tuple(self.tasks)
+
+    def policy(self, robot: Any, weights: Weights) -> Callable[[ArrayLike, ArrayLike, float], Array]:
+        """The function (q, v, t) → torque (N·m or N), to run the controller in a loop of your own."""
+        plant = Plant(checked_model(robot))
+        functions = list(own_copy(weights, self.names).values())
+        now = np.zeros((1, len(functions)))
+        command = self._bind(plant, weights, now, 0.0)
+
+        def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
+            plant.q[:] = vector(q, "q", plant.q.size)
+            plant.v[:] = vector(v, "v", plant.v.size)
+            now[0] = [function(number(t, "t", zero=True)) for function in functions]
+            pin.computeAllTerms(plant.model, plant.data, plant.q, plant.v)
+            command(0)
+            return vector(plant.torque, "the torque for this state")
+
+        return torque
+
+    def _bind(self, plant: Plant, weights: Weights, table: Array, dt: float) -> Callable[[int], None]:
+        """The function that writes `plant.torque` for a step, whose weights are that row of `table`."""
+        data, n = plant.data, plant.model.nv
+        tasks = [task._kernel(plant) for task in self.tasks.values()]
+        blend = kernels.Blend(plant.joints, data.M.reshape(n, n), data.nle, data.J.reshape(6, n), plant.torque, tasks)
+        blend.set_weights(table)
+        return blend.command

@@ -1,0 +1,1 @@
+sot_add_module(_rollout sot/learning module.cpp)

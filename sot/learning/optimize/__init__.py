@@ -1,0 +1,1 @@
+"""Constrained black-box optimisation. It knows no robot; `sot.learning` exports its public names."""

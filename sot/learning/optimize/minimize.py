@@ -1,0 +1,175 @@
+"""The front door of the optimisers."""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from sot.errors import InfeasibleError, InputError, SotWarning
+from sot.learning._checks import Array, choice, number, vector, whole
+from sot.learning._files import PathLike
+from sot.learning.optimize import one_plus_one as evolution
+from sot.learning.optimize.checkpoint import Checkpoint
+from sot.learning.optimize.penalties import AdaptivePenalty, FixedPenalty, penalized_cma
+from sot.learning.optimize.problem import Problem, Rows, Sample, broken, row_names
+from sot.learning.optimize.result import History, Minimum
+from sot.learning.optimize.search import Search
+from sot.learning.optimize.slsqp import slsqp
+from sot.learning.optimize.workers import Workers
+
+T = TypeVar("T")
+METHODS = ("one-plus-one", "fixed-penalty", "adaptive-penalty", "slsqp")
+
+
+def minimize(
+    f: Callable[[Array], Any],
+    x0: ArrayLike,
+    constraints: Rows = None,
+    *,
+    equalities: Rows = None,
+    method: str = "one-plus-one",
+    sigma: float = 0.1,
+    budget: int = 5000,
+    seed: int | None = 0,
+    names: Sequence[str] | None = None,
+    repair: bool = True,
+    tolerance: float = 1e-4,
+    penalty: float = 1e6,
+    equality_penalty: float = 100.0,
+    population: int | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+) -> Minimum:
+    """Minimise f(x) subject to g(x) ≤ 0 and |h(x)| ≤ `tolerance`, without derivatives. The answer is always feasible.
+
+    Args:
+        f: Returns one number. A NaN or an infinity makes the point infeasible.
+        x0: The start.
+        constraints: g, which returns one or more numbers. Or True, when f returns (value, g) from one evaluation.
+        equalities: h, in the same way. With both True, f returns (value, g, h). Not for "one-plus-one".
+        method: "one-plus-one", "fixed-penalty", "adaptive-penalty" or "slsqp".
+        sigma: The first step size, in the units of x.
+        budget: The most points to evaluate, feasible or not, the start and its repair included.
+        seed: The same seed gives the same result on any executor. None draws one.
+        names: A name for each constraint, inequalities first.
+        repair: Whether to search for a feasible point from an infeasible start, or to refuse it.
+        tolerance: How closely equalities must hold. It is also the ε of "adaptive-penalty".
+        penalty: The factor of Σ max(0, g)² in "fixed-penalty".
+        equality_penalty: Its factor of Σ |h|. It must exceed the multipliers, but far more than that stalls the search.
+        population: The samples in a generation of the penalty methods; 4 + 3 ln n by default.
+        executor: Evaluates generations and finite differences. By default local processes do, once a sample
+            proves to take over 2 ms.
+        workers: The number of those local processes; 1 keeps everything in this process.
+        checkpoint: A file that keeps every sample. If it exists, the run resumes from it.
+        progress: Whether to show a progress bar on standard error.
+
+    Raises:
+        InfeasibleError: No feasible point was found, or the start is infeasible and `repair` is off.
+    """
+    x0, method = vector(x0, "x0"), choice(method, METHODS, "method")
+    sigma, tolerance = number(sigma, "sigma"), number(tolerance, "the tolerance")
+    factors = [number(penalty, "the penalty"), number(equality_penalty, "the equality penalty")]
+    budget, seed = whole(budget, "the budget"), _seed(seed, checkpoint)
+    population = None if population is None else whole(population, "the population", 2)
+    _check_functions(f, constraints, equalities, method)
+    problem = Problem(f, constraints, equalities, tolerance, skip_infeasible=method == "one-plus-one")
+    settings = {"method": method, "x0": x0.tolist(), "sigma": sigma, "seed": seed, "tolerance": tolerance}
+    settings |= {"penalty": factors, "population": population}
+
+    with (
+        Workers(executor, workers) as pool,
+        contextlib.nullcontext() if checkpoint is None else Checkpoint(checkpoint, settings, problem) as journal,
+        tqdm(total=budget, desc=method, unit="sample", disable=not progress) as bar,
+    ):
+        search, random = Search(problem, budget, pool, journal, bar), np.random.default_rng(seed)
+        [start] = search.evaluate([x0])
+        names = row_names(start, names)
+        if not start.feasible and not repair:
+            raise _infeasible("the start", start, names)
+        if method == "one-plus-one":
+            last = evolution.repair(search, start, sigma, random)
+            if last.feasible:
+                last = evolution.one_plus_one(search, last, sigma, random)
+        elif method == "slsqp":
+            last = slsqp(search, start)
+        else:
+            rule = FixedPenalty(*factors) if method == "fixed-penalty" else AdaptivePenalty(len(x0))
+            last = penalized_cma(search, start, sigma, random, rule, population)
+
+    if (best := search.best) is None:
+        nearest = min(search.samples, key=lambda sample: sample.violation)
+        raise _infeasible(f"no feasible point was found in {len(search.samples)} samples: the nearest", nearest, names)
+    repaired, phrase = ((), "") if start.feasible else broken(start, names)
+    if start.failed or (start.inequalities > 0).any():  # a start is not expected to lie on the equalities
+        warnings.warn(f"the start {phrase}; it was repaired", SotWarning, stacklevel=2)
+    rows = dict(zip(names, best.excess.tolist(), strict=True))
+    history = History.of(search.samples)
+    return Minimum(best.x.copy(), best.cost, rows, history, method, seed, repaired, search.samples.index(last))
+
+
+def repeat(
+    run: Callable[..., T],
+    seeds: int | Iterable[int],
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> list[T]:
+    """Call `run(seed=...)` for each seed, or for 0 to `seeds` − 1, and return the results in that order.
+
+    The calls go to `executor`, or to `workers` local processes (one for each core by default).
+    """
+    if not callable(run):
+        raise InputError(f"run must be a function of the seed, not {run!r:.80}")
+    listed = seeds if isinstance(seeds, Iterable) else range(whole(seeds, "the number of seeds"))
+    chosen = [whole(seed, "a seed", 0) for seed in listed]
+    results = []
+    with Workers(executor, workers) as pool, tqdm(total=len(chosen), unit="run", disable=not progress) as bar:
+        for result in pool.map(_Seeded(run), chosen):
+            results.append(result)
+            bar.update()
+    return results
+
+
+class _Seeded:
+    def __init__(self, run: Callable[..., Any]) -> None:
+        self.run = run
+
+    def __call__(self, seed: int) -> Any:
+        return self.run(seed=seed)
+
+
+def _seed(seed: int | None, checkpoint: PathLike | None) -> int:
+    if seed is None and checkpoint is not None:
+        raise InputError("a run with a checkpoint needs a seed, or it could not be resumed")
+    return secrets.randbits(32) if seed is None else whole(seed, "the seed", 0)
+
+
+def _check_functions(f: Any, constraints: Any, equalities: Any, method: str) -> None:
+    if not callable(f):
+        raise InputError(f"f must be a function of x, not {f!r:.80}")
+    for kind, source in (("constraints", constraints), ("equalities", equalities)):
+        if not (source is None or isinstance(source, bool) or callable(source)):
+            raise InputError(f"{kind} must be one function of x that returns all of them, or True; not {source!r:.80}")
+    if equalities and method == "one-plus-one":
+        raise InputError(
+            'the method "one-plus-one" samples inside the feasible set, which equalities leave no room for: '
+            'use "adaptive-penalty", "fixed-penalty" or "slsqp"'
+        )
+
+
+def _infeasible(subject: str, sample: Sample, names: Sequence[str]) -> InfeasibleError:
+    rows, phrase = broken(sample, names)
+    error = InfeasibleError(f"{subject} {phrase}")
+    error.rows = rows
+    return error

@@ -1,0 +1,115 @@
+"""The user's functions, and one sample of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sot.errors import InputError
+from sot.learning._checks import Array
+
+Rows = Callable[[Array], Any] | bool | None
+
+
+class Sample:
+    """The functions at `x`. `value` is None where it was not needed, because a constraint is broken."""
+
+    __slots__ = ("cost", "equalities", "excess", "failed", "inequalities", "tolerance", "value", "violation", "x")
+
+    def __init__(self, x: Array, value: float | None, inequalities: Array, equalities: Array, tolerance: float) -> None:
+        self.x, self.value, self.tolerance = x, value, tolerance
+        self.inequalities, self.equalities = inequalities, equalities
+        self.excess = np.append(inequalities, np.abs(equalities) - tolerance) if len(equalities) else inequalities
+        """How far each constraint is from holding, inequalities first. Above 0 it is broken."""
+        violation = float(np.maximum(self.excess, 0).sum())
+        self.failed = not (violation < math.inf and (value is None or math.isfinite(value)))
+        """The functions had no answer here, as when a rollout diverges. An inequality of −∞ simply holds."""
+        self.violation = math.inf if self.failed else violation
+        self.cost = math.inf if value is None or self.failed else value
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Called with x, returns its `Sample`. This is what travels to the workers."""
+
+    objective: Callable[[Array], Any]
+    constraints: Rows
+    equalities: Rows
+    tolerance: float
+    skip_infeasible: bool
+    """Leave the objective uncalled at a point that breaks a constraint."""
+
+    def __call__(self, x: Array) -> Sample:
+        sources = {"constraints": self.constraints, "equalities": self.equalities}
+        rows = {kind: _rows(source(x.copy()), kind) for kind, source in sources.items() if callable(source)}
+        joined = [kind for kind, source in sources.items() if source is True]
+        none = np.empty(0)
+        if joined:
+            answer = self.objective(x.copy())
+            if not isinstance(answer, tuple | list) or len(answer) != 1 + len(joined):
+                raise InputError(
+                    f"with {joined[0]}=True, f must return (value, {', '.join(joined)}), not {answer!r:.80}"
+                )
+            value: float | None = _value(answer[0])
+            rows |= {kind: _rows(part, kind) for kind, part in zip(joined, answer[1:], strict=True)}
+        elif self.skip_infeasible and not (rows.get("constraints", none) <= 0).all():
+            value = None
+        else:
+            value = _value(self.objective(x.copy()))
+        return Sample(x, value, rows.get("constraints", none), rows.get("equalities", none), self.tolerance)
+
+
+def _numbers(answer: Any) -> Array | None:
+    try:
+        array = np.asarray(answer)
+    except ValueError:
+        return None
+    return array.astype(float).ravel() if array.dtype.kind in "fiu" else None
+
+
+def _value(answer: Any) -> float:
+    array = _numbers(answer)
+    if array is None or array.size != 1:
+        hint = "; if it also returns the constraints, pass constraints=True" if isinstance(answer, tuple) else ""
+        raise InputError(f"f must return one number, not {answer!r:.80}{hint}")
+    return float(array[0])
+
+
+def _rows(answer: Any, kind: str) -> Array:
+    array = _numbers(answer)
+    if array is None:
+        raise InputError(f"the {kind} must be numbers, not {answer!r:.80}")
+    return array
+
+
+def row_names(sample: Sample, names: Sequence[str] | None) -> tuple[str, ...]:
+    """The user's names for the constraints, or g[i] and h[j]."""
+    if names is None:
+        return tuple(
+            f"{letter}[{i}]" for letter, rows in (("g", sample.inequalities), ("h", sample.equalities))
+            for i in range(len(rows))
+        )  # fmt: skip
+    if len(names) != len(sample.excess):
+        raise InputError(f"there are {len(names)} names for {len(sample.excess)} constraints")
+    if len(set(names)) < len(names):
+        raise InputError(f"two constraints are named {next(name for name in names if names.count(name) > 1)!r}")
+    return tuple(names)
+
+
+def broken(sample: Sample, names: Sequence[str]) -> tuple[tuple[str, ...], str]:
+    """The names of the constraints that a sample breaks, worst first, and a phrase that lists them."""
+    excess = sample.excess
+    order = [i for i in np.argsort(-excess, kind="stable") if not excess[i] <= 0]
+    rows = tuple(names[i] for i in order)
+    if not rows:
+        return rows, f"has no finite value (f is {sample.value})"
+    listed = ", ".join(f"{names[i]} (by {excess[i]:.3g})" for i in order[:5])
+    return rows, f"breaks {listed}" + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")

@@ -1,0 +1,168 @@
+"""A learning problem: a robot, a controller with weights, a fitness and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot.errors import InputError
+from sot.learning._checks import Array, choice, number, vector
+from sot.learning._limits import Limits
+from sot.learning._plant import Plant, checked_model, frame_index
+from sot.learning.blended import BlendedTorques
+from sot.learning.obstacles import Box, Capsule, Sphere
+from sot.learning.rollout import Motion, Rollout, simulate, time_grid
+from sot.learning.stacked import StackController
+from sot.learning.weights import RadialWeight, Weights, own_copy
+
+GROUP = "sot.learning_scenes"
+CLEARANCE_SCALE = 0.1  # m: what counts as a whole unit of a distance constraint
+
+
+class Scene:
+    """Everything that a rollout needs.
+
+    Args:
+        robot: A `sot.Robot` or a Pinocchio model, with a fixed base. It is copied.
+        controller: `BlendedTorques` or `StackController`.
+        fitness: A function of the `Motion`; higher is better.
+        duration: The horizon (s).
+        dt: The step (s) of both the controller and the simulation.
+        start: The configuration at t = 0, at rest. By default the robot's own.
+        initial: The constant value at which each weight starts, by name. By default 0.5.
+        bases: The number of radial bases of each weight.
+        limits: Which of the model's limits are constraints: "range", "speed", "torque".
+        obstacles: `Sphere` and `Box` by name.
+        bodies: `Capsule` by name. Each must stay `clearance` (m) away from each obstacle.
+        constraints: Further functions of the `Motion` by name, each to stay at or below 0.
+        name: Saved with the weights.
+    """
+
+    def __init__(
+        self,
+        robot: Any,
+        controller: BlendedTorques | StackController,
+        fitness: Callable[[Motion], float],
+        *,
+        duration: float,
+        dt: float = 0.005,
+        start: ArrayLike | None = None,
+        initial: Mapping[str, float] | None = None,
+        bases: int = 5,
+        limits: Sequence[str] = ("range", "speed", "torque"),
+        obstacles: Mapping[str, Sphere | Box] | None = None,
+        bodies: Mapping[str, Capsule] | None = None,
+        clearance: float = 0.03,
+        constraints: Mapping[str, Callable[[Motion], float]] | None = None,
+        name: str = "",
+    ) -> None:
+        if not isinstance(controller, BlendedTorques | StackController):
+            raise InputError(
+                f"the controller must be BlendedTorques or StackController, not {type(controller).__name__}"
+            )
+        if not callable(fitness):
+            raise InputError(f"the fitness must be a function of the motion, not {fitness!r}")
+        self.model = checked_model(robot)
+        self.controller, self.fitness, self.name = controller, fitness, name
+        time_grid(duration, dt)
+        self.duration, self.dt = float(duration), float(dt)
+        start = getattr(robot, "q", pin.neutral(self.model)) if start is None else start
+        self.start = vector(start, "the start", self.model.nq)
+        if not pin.isNormalized(self.model, self.start, 1e-6):
+            raise InputError("the start must give each continuous joint as a cosine and a sine")
+        values = dict.fromkeys(controller.names, 0.5)
+        values |= {choice(task, values, "weight"): value for task, value in (initial or {}).items()}
+        self.initial = Weights({task: RadialWeight.constant(v, duration, bases) for task, v in values.items()}, name)
+        """The weights that learning starts from."""
+
+        self.obstacles = _named(obstacles, "obstacles", "a Sphere or a Box", lambda x: isinstance(x, Sphere | Box))
+        self.bodies = _named(bodies, "bodies", "a Capsule", lambda x: isinstance(x, Capsule))
+        if self.obstacles and not self.bodies:
+            raise InputError("there are obstacles but no bodies: name the parts of the robot that must avoid them")
+        self.clearance = number(clearance, "the clearance", zero=True)
+        self.constraints = _named(constraints, "constraints", "a function of the motion", callable)
+        self._limits = Limits(self.model, [limits] if isinstance(limits, str) else limits)
+        names = self.constraint_names
+        if len(set(names)) < len(names):
+            raise InputError(f"two constraints are named {next(n for n in names if names.count(n) > 1)!r}")
+        for frame in self._frames():
+            frame_index(self.model, frame)
+
+    @property
+    def goals(self) -> dict[str, Array]:
+        """The goal of each frame, when the fitness has any."""
+        return getattr(self.fitness, "goals", {})
+
+    @property
+    def constraint_names(self) -> tuple[str, ...]:
+        pairs = [f"{body} clear of {obstacle}" for obstacle in self.obstacles for body in self.bodies]
+        return (*self._limits.names, *pairs, *self.constraints)
+
+    def rollout(self, weights: Weights | None = None, *, dt: float | None = None) -> Rollout:
+        """Run the controller from the start with these weights (the initial ones by default), and judge the motion."""
+        weights = own_copy(self.initial if weights is None else weights, self.controller.names)
+        t = time_grid(self.duration, self.dt if dt is None else dt)
+        values = {name: weight(t) for name, weight in weights.items()}
+        plant = Plant(self.model)
+        plant.q[:] = self.start
+        command = self.controller._bind(plant, weights, np.column_stack(list(values.values())), float(t[1]))
+        motion, failure = simulate(plant, command, t, values, self._frames())
+
+        rows = self._limits.values(motion)
+        for obstacle in self.obstacles.values():
+            for body in self.bodies.values():
+                distance = obstacle._least_distance(*map(motion.position, body.frames))
+                rows.append(self.clearance + body.radius - distance)
+        if failure:  # the user's functions are promised a whole motion
+            return Rollout(motion, -np.inf, dict(zip(self.constraint_names, rows, strict=False)), {}, failure)
+        rows += [_worst(function(motion), f"the constraint {name!r}") for name, function in self.constraints.items()]
+        constraints = dict(zip(self.constraint_names, rows, strict=True))
+        misses = {frame: float(np.linalg.norm(motion.position(frame)[-1] - goal)) for frame, goal in self.goals.items()}
+        fitness = self.fitness(motion)
+        if np.ndim(fitness) or np.asarray(fitness).dtype.kind not in "fiu":
+            raise InputError(f"the fitness must return one number, not {fitness!r:.80}")
+        if not np.isfinite(fitness):
+            return Rollout(motion, -np.inf, constraints, misses, f"the fitness is {fitness}")
+        return Rollout(motion, float(fitness), constraints, misses)
+
+    def _scales(self) -> Array:
+        """The natural size of each constraint; 0 for the user's own, whose size is unknown."""
+        pairs = len(self.obstacles) * len(self.bodies)
+        return np.array(self._limits.scales + [CLEARANCE_SCALE] * pairs + [0.0] * len(self.constraints))
+
+    def _frames(self) -> list[str]:
+        return list(dict.fromkeys([*self.goals, *(frame for body in self.bodies.values() for frame in body.frames)]))
+
+
+def _named(items: Mapping[str, Any] | None, what: str, kind: str, accepts: Callable[[Any], bool]) -> dict[str, Any]:
+    if items is not None and not isinstance(items, Mapping):
+        raise InputError(f"{what} must be a dictionary by name, not a {type(items).__name__}")
+    for name, item in (items or {}).items():
+        if not isinstance(name, str) or not accepts(item):
+            raise InputError(f"{what} must map each name to {kind}, not {name!r} to {item!r}")
+    return dict(items or {})
+
+
+def _worst(values: Any, what: str) -> float:
+    array = np.asarray(values)
+    if array.size == 0 or array.dtype.kind not in "fiu":
+        raise InputError(f"{what} must return numbers, at most 0 where it holds, not {values!r:.80}")
+    return float(array.max())
+
+
+def available_scenes() -> list[str]:
+    """The names under the entry-point group `sot.learning_scenes`."""
+    return sorted(entry_points(group=GROUP).names)
+
+
+def load_scene(name: str) -> Scene:
+    """Build one of the `available_scenes`."""
+    scene = entry_points(group=GROUP)[choice(name, available_scenes(), "scene")].load()()
+    if not isinstance(scene, Scene):
+        raise InputError(f"the entry point of the scene {name!r} returned {type(scene).__name__}, not a Scene")
+    return scene

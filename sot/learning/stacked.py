@@ -1,0 +1,123 @@
+"""A strict stack as the controller of a scene, with learned weights inside any of its levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot.algebra.composite import Weighted
+from sot.algebra.program import Program
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term
+from sot.errors import BackendError, InfeasibleError, InputError
+from sot.learning._checks import Array, choice, number, vector
+from sot.learning._plant import Plant, checked_model
+from sot.learning.rollout import ControllerFailure
+from sot.learning.weights import Weights, own_copy
+from sot.solving.solver import Solver
+
+COMMANDS = ("velocity", "acceleration")
+
+
+class StackController:
+    """Solves a stack at every step, and turns its answer x into torques by inverse dynamics.
+
+    Args:
+        build: `build(robot, weights)` returns the stack, or a `Solver` of it, with `weights[name] * task` inside
+            its levels. It is called for each rollout, on a new `sot.Robot` at the start.
+        names: The names of the weights.
+        command: What x is. A "velocity" is followed with q̈ = (x − q̇) / `response`. With "acceleration", q̈ is the
+            first entries of x.
+        response: The time constant (s) of that velocity loop. One of a step or less follows x exactly.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[Any, Weights], Stack | Term | Solver],
+        names: Sequence[str],
+        *,
+        command: str = "velocity",
+        response: float = 0.02,
+    ) -> None:
+        if not callable(build):
+            raise InputError(
+                f"StackController takes a function build(robot, weights) that returns the stack, not {build!r:.80}: "
+                "each rollout needs a stack of its own"
+            )
+        self.build = build
+        self.names = (names,) if isinstance(names, str) else tuple(names)
+        if not self.names or not all(isinstance(name, str) for name in self.names):
+            raise InputError(f"the names of the weights must be one or more strings, not {names!r:.80}")
+        if len(set(self.names)) < len(self.names):
+            raise InputError(f"a weight is named twice: {', '.join(self.names)}")
+        self.command = choice(command, COMMANDS, "kind of command")
+        self.response = number(response, "the response time", zero=True)
+
+    def policy(self, robot: Any, weights: Weights, dt: float) -> Callable[[ArrayLike, ArrayLike, float], Array]:
+        """The function (q, v, t) → torque, to call every `dt` seconds in a loop of your own.
+
+        The stack is built at the first call, so tasks take their default targets from that state.
+        """
+        plant, own = Plant(checked_model(robot)), own_copy(weights, self.names)
+        dt, command = number(dt, "dt"), None
+
+        def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
+            nonlocal command
+            plant.q[:], plant.v[:] = vector(q, "q", plant.q.size), vector(v, "v", plant.v.size)
+            command = command or self._torque_step(plant, own, dt)
+            command(number(t, "t", zero=True))
+            return plant.torque.copy()
+
+        return torque
+
+    def _bind(self, plant: Plant, weights: Weights, table: Array, dt: float) -> Callable[[int], None]:
+        """The function that writes `plant.torque` for a step."""
+        at = self._torque_step(plant, weights, dt)
+
+        def command(step: int) -> None:
+            try:
+                at(step * dt)
+            except (InfeasibleError, BackendError) as error:
+                raise ControllerFailure(str(error)) from error
+
+        return command
+
+    def _torque_step(self, plant: Plant, weights: Weights, dt: float) -> Callable[[float], None]:
+        from sot import Robot
+
+        model, q, v, torque = plant.model, plant.q, plant.v, plant.torque
+        robot, data = Robot(model), model.createData()
+        robot.q = q
+        solve, clocks = self._solver(robot, weights).solve, list(weights.values())
+        n, velocity, rate = model.nv, self.command == "velocity", 1 / max(self.response, dt)
+
+        def step(t: float) -> None:
+            robot.q, robot.v = q, v
+            for weight in clocks:
+                weight._time = t
+            x = solve(dt).x
+            if len(x) < n or (velocity and len(x) > n):
+                raise InputError(f"the stack has {len(x)} variables, which is no {self.command} of {n} joints")
+            torque[:] = pin.rnea(model, data, q, v, (x - v) * rate if velocity else np.array(x[:n]))
+
+        return step
+
+    def _solver(self, robot: Any, weights: Weights) -> Solver:
+        built = self.build(robot, weights)
+        if not isinstance(built, Solver | Stack | Term):
+            raise InputError(f"build must return a stack or a Solver, not {built!r:.80}")
+        solver = built if isinstance(built, Solver) else Solver(built)
+        program = Program()
+        for level in solver.levels:
+            for term in (level.task, level.regularization):
+                if isinstance(term, Term):
+                    program.add(term)
+        used = {id(term.weight) for term in program.terms if isinstance(term, Weighted)}
+        for name, weight in weights.items():
+            if id(weight) not in used:
+                raise InputError(f"no level of the stack uses the weight {name!r}: write weights[{name!r}] * task")
+        return solver

@@ -1,0 +1,170 @@
+"""Task weights as functions of time: equation 2 of Modugno, Chervet, Oriolo and Ivaldi (2016)."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot.algebra.terms import Weight
+from sot.errors import InputError
+from sot.learning._checks import Array, choice, number, vector, whole
+from sot.learning._files import PathLike, read_versioned, write_whole
+
+FORMAT, VERSION = "sot-weights", 1
+
+
+class RadialWeight(Weight):
+    """A weight between 0 and 1 that varies with time: α(t) = S(Σ πₖ ψₖ(t) / Σ ψₖ(t)).
+
+    S is the logistic function, π the `parameters`, and ψₖ(t) = exp(−½((t − μₖ)/σ)²). The centres μₖ are spread
+    evenly from 0 to `duration` (s), and σ is half their spacing. Outside that span α keeps its value at the nearer
+    end. One parameter gives a constant.
+
+    `alpha(t)` evaluates it. In `alpha * task` it keeps its own clock, `time`: each solve uses α(time), and then
+    adds its `dt` to `time`. A solve in which the task is inactive does not read it, and leaves `time` alone.
+    """
+
+    def __init__(self, parameters: ArrayLike, duration: float) -> None:
+        self._parameters = vector(parameters, "the parameters of a weight")
+        self._parameters.flags.writeable = False
+        self._duration = number(duration, "the duration")
+        self._centres = np.arange(self._parameters.size, dtype=float)  # in units of their spacing
+        self._time = 0.0
+
+    @classmethod
+    def constant(cls, value: float, duration: float, bases: int = 5) -> RadialWeight:
+        """The weight that stays at `value`, strictly between 0 and 1."""
+        if (value := number(value, "a constant weight")) >= 1:
+            raise InputError(f"a constant weight must lie strictly between 0 and 1, not {value!r}")
+        return cls(np.full(whole(bases, "bases"), np.log(value / (1 - value))), duration)
+
+    @property
+    def parameters(self) -> Array:
+        return self._parameters
+
+    @property
+    def duration(self) -> float:
+        return self._duration
+
+    @property
+    def time(self) -> float:
+        """The time (s) at which the next solve reads the weight. Assign 0 to start again."""
+        return self._time
+
+    @time.setter
+    def time(self, time: float) -> None:
+        self._time = number(time, "the time of a weight", zero=True)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        """α at one time or at an array of times (s)."""
+        place = np.clip(np.asarray(t, dtype=float) / self._duration, 0, 1) * self._centres[-1]
+        bases = np.exp(-2 * (place[..., None] - self._centres) ** 2)
+        return np.exp(-np.logaddexp(0, -(bases * self._parameters).sum(axis=-1) / bases.sum(axis=-1)))
+
+    def value(self, dt: float | None) -> float:
+        """α for this solve. Moves the clock on by `dt`."""
+        if dt is None:
+            raise InputError("a weight that varies with time needs the time step: call solve(dt=...)")
+        # The formula of __call__ again: on one time, NumPy would cost more than a whole solve.
+        place = min(self._time / self._duration, 1.0) * (self._parameters.size - 1)
+        mean = total = 0.0
+        for centre, parameter in enumerate(self._parameters.tolist()):
+            basis = math.exp(-2 * (place - centre) ** 2)
+            mean, total = mean + basis * parameter, total + basis
+        self._time += dt
+        small = math.exp(-abs(mean) / total)
+        return (1.0 if mean > 0 else small) / (1 + small)
+
+    def __repr__(self) -> str:
+        return f"RadialWeight({self._parameters.tolist()}, duration={self._duration})"
+
+
+class Weights(Mapping[str, RadialWeight]):
+    """The weights of a controller, by task name. `scene` names the scene that they were made for."""
+
+    def __init__(self, weights: Mapping[str, RadialWeight], scene: str = "") -> None:
+        if not isinstance(weights, Mapping) or not weights:
+            raise InputError("weights must map one or more task names to a RadialWeight each")
+        for name, weight in weights.items():
+            if not isinstance(name, str) or not isinstance(weight, RadialWeight):
+                raise InputError(f"weights must map task names to a RadialWeight each, not {name!r} to {weight!r}")
+        if not isinstance(scene, str):
+            raise InputError(f"the name of the scene must be text, not {scene!r}")
+        self._weights = dict(weights)
+        self.scene = scene
+
+    def __getitem__(self, name: str) -> RadialWeight:
+        if name not in self._weights:
+            raise KeyError(f"there is no weight {name!r}; choose from: {', '.join(self)}")
+        return self._weights[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._weights)
+
+    def __len__(self) -> int:
+        return len(self._weights)
+
+    def __repr__(self) -> str:
+        return f"Weights({self._weights!r}, scene={self.scene!r})"
+
+    @property
+    def parameters(self) -> Array:
+        """The parameters of every weight, end to end: the vector that is learned."""
+        return np.concatenate([weight.parameters for weight in self.values()])
+
+    def with_parameters(self, parameters: ArrayLike) -> Weights:
+        """New weights of the same shape, with their clocks at 0."""
+        ends = np.cumsum([weight.parameters.size for weight in self.values()])
+        parts = np.split(vector(parameters, "the parameters", int(ends[-1])), ends[:-1])
+        pairs = zip(self.items(), parts, strict=True)
+        return Weights({name: RadialWeight(part, old.duration) for (name, old), part in pairs}, self.scene)
+
+    def reset(self) -> None:
+        """Put every clock back to 0."""
+        for weight in self.values():
+            weight.time = 0.0
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the weights as JSON, to the last digit. An existing file is kept unless `overwrite` is set."""
+        weights = {name: {"duration": w.duration, "parameters": w.parameters.tolist()} for name, w in self.items()}
+        document = {"format": FORMAT, "version": VERSION, "scene": self.scene, "weights": weights}
+        write_whole(path, (json.dumps(document, indent=2) + "\n").encode(), overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Weights:
+        """Read what `save` wrote."""
+        document = read_versioned(Path(path).read_bytes(), path, FORMAT, VERSION)
+        entries = document.get("weights")
+        try:
+            if not isinstance(entries, dict):
+                raise InputError('"weights" must be an object with one entry for each task')
+            return cls({name: _from_entry(name, entry) for name, entry in entries.items()}, document.get("scene", ""))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def own_copy(weights: Mapping[str, RadialWeight], names: Sequence[str], scene: str = "") -> Weights:
+    """The weights in the order of a controller's `names`, with clocks of their own."""
+    given = Weights(weights)
+    if set(given) != set(names):
+        raise InputError(f"the weights are for {', '.join(given)}, but the controller has {', '.join(names)}")
+    return Weights({name: RadialWeight(given[name].parameters, given[name].duration) for name in names}, scene)
+
+
+def _from_entry(name: str, entry: object) -> RadialWeight:
+    try:
+        if not isinstance(entry, dict) or not {"parameters", "duration"} <= entry.keys():
+            raise InputError('it needs "parameters" and "duration"')
+        for key in entry:
+            choice(key, ("parameters", "duration"), "field")
+        parameters = entry["parameters"]
+        if not isinstance(parameters, list) or any(type(value) not in (int, float) for value in parameters):
+            raise InputError("its parameters must be a list of numbers")
+        return RadialWeight(parameters, entry["duration"])
+    except InputError as error:
+        raise InputError(f"weight {name!r}: {error}") from None
