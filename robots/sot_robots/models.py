@@ -1,0 +1,63 @@
+"""The built-in robots, each in a home pose that is away from its limits and singularities."""
+
+from __future__ import annotations
+
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+import numpy as np
+import pinocchio as pin
+
+import sot
+
+
+def example_data() -> Path:
+    """The folder of robots that the `example-robot-data` package installs."""
+    try:
+        return Path(str(distribution("example-robot-data").locate_file("cmeel.prefix/share/example-robot-data/robots")))
+    except PackageNotFoundError as error:
+        raise sot.MissingDependencyError(
+            'this robot comes from example-robot-data. Install it from the sot checkout: pip install -e ".[robots]"'
+        ) from error
+
+
+def _posed(urdf: str, srdf: str, pose: str, floating_base: bool) -> sot.Robot:
+    robot = sot.Robot.from_urdf(example_data() / urdf, floating_base=floating_base)
+    pin.loadReferenceConfigurations(robot.model, str(example_data() / srdf), False)
+    robot.q = robot.model.referenceConfigurations[pose]
+    return robot
+
+
+def lwr4() -> sot.Robot:
+    """The KUKA LWR 4, with frames `tool`, `flange` and `elbow`."""
+    robot = sot.Robot.from_urdf(Path(__file__).with_name("lwr4.urdf"))
+    robot.q = np.radians([0, -30, 0, 70, 0, -45, 0])
+    return robot
+
+
+def panda() -> sot.Robot:
+    """The Franka Panda with its fingers. The tool frame is `panda_hand_tcp`."""
+    return _posed("panda_description/urdf/panda.urdf", "panda_description/srdf/panda.srdf", "default", False)
+
+
+def ur5() -> sot.Robot:
+    """The Universal Robots UR5. The tool frame is `tool0`."""
+    robot = sot.Robot.from_urdf(example_data() / "ur_description/urdf/ur5_robot.urdf")
+    robot.q = np.radians([0, -90, 90, -90, -90, 0])
+    return robot
+
+
+def talos() -> sot.Robot:
+    """PAL's Talos, floating, with its knees bent."""
+    return _posed("talos_data/robots/talos_reduced.urdf", "talos_data/srdf/talos.srdf", "half_sitting", True)
+
+
+def icub(floating_base: bool = True) -> sot.Robot:
+    """IIT's iCub without its neck joints, with its knees bent."""
+    urdf, srdf = "icub_description/robots/icub_reduced.urdf", "icub_description/srdf/icub.srdf"
+    robot = _posed(urdf, srdf, "half_sitting", True)
+    if floating_base:
+        return robot
+    fixed = sot.Robot.from_urdf(example_data() / urdf)
+    fixed.q = robot.q[7:]
+    return fixed

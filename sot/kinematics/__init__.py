@@ -1,0 +1,1 @@
+"""Tasks and constraints whose variable is a robot's velocity."""

@@ -1,0 +1,127 @@
+"""What tasks and constraints on a robot have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot._imports import compiled
+from sot.algebra.terms import Compiled, Rows, Task, Term
+from sot.algebra.values import Array, as_array, as_number, complaint
+from sot.errors import InputError
+from sot.model.robot import Robot
+
+kernels = compiled("sot.kinematics._kernels")
+
+
+class OnRobot(Term):
+    """A term whose variable is the velocity of `robot`."""
+
+    def __init__(self, robot: Robot, name: str | None = None) -> None:
+        if not isinstance(robot, Robot):
+            raise InputError(f"{type(self).__name__} takes a sot.Robot first, not {robot!r}")
+        self._robot = robot
+        self.prismatic = robot._variables.prismatic
+        super().__init__(name)
+
+    @property
+    def robot(self) -> Robot:
+        """The robot, which is fixed at construction."""
+        return self._robot
+
+    def implied_constraints(self) -> Sequence[Term]:
+        return self._robot._implied
+
+
+class RobotTask(OnRobot, Task):
+    """``jacobian() @ v = gain * error() + velocity``. A subclass defines `error` and `jacobian`.
+
+    Args:
+        gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
+        max_error: A longer error is shortened to this length, which bounds the speed that the task asks for.
+    """
+
+    _velocity_shape: tuple[int, ...] = (-1,)
+
+    def __init__(
+        self, robot: Robot, *, gain: ArrayLike = 20.0, max_error: float | None = None, name: str | None = None
+    ) -> None:
+        super().__init__(robot, name)
+        self.gain, self.max_error = gain, max_error
+        self._velocity: Array | None = None
+
+    @property
+    def gain(self) -> Any:
+        """In 1/s."""
+        return self._gain
+
+    @gain.setter
+    def gain(self, value: ArrayLike) -> None:
+        gain = as_array(value, None, self, "gain", True)
+        if gain.ndim > 1 or (gain.ndim == 1 and self.row_count not in (None, len(gain))) or (gain < 0).any():
+            raise complaint(self, f"gain must be one number or one per row, each at least 0, not {value!r}")
+        self._gain = gain if gain.ndim else float(gain)
+
+    @property
+    def max_error(self) -> float | None:
+        """In the units of the error, or None."""
+        return self._max_error
+
+    @max_error.setter
+    def max_error(self, value: float | None) -> None:
+        self._max_error = None if value is None else as_number(value, self, "max_error", positive=True, infinite=True)
+
+    @property
+    def velocity(self) -> Any:
+        """The feed-forward: how fast the target moves. None is at rest."""
+        return self._velocity
+
+    @velocity.setter
+    def velocity(self, value: ArrayLike | None) -> None:
+        self._velocity = None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
+
+    def error(self) -> Array:
+        """The target less the present value."""
+        raise NotImplementedError(f"{type(self).__name__} must define error(self)")
+
+    def jacobian(self) -> Array:
+        """How the robot's velocity lowers the error: one row per entry of `error`, `robot.nv` columns."""
+        raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
+
+    def compute(self, dt: float | None) -> Rows:
+        error = as_array(np.atleast_1d(self.error()), (-1,), self, "the error", True)
+        if self._max_error is not None and (length := float(np.linalg.norm(error))) > self._max_error:
+            error *= self._max_error / length
+        for what, value in (("gain", self._gain), ("velocity", self._velocity)):
+            if isinstance(value, np.ndarray) and value.shape != error.shape:
+                raise complaint(self, f"{what} has {len(value)} entries, but the error has {len(error)}")
+        rate = (np.minimum(self._gain, 1 / dt) if dt else self._gain) * error
+        wanted = rate if self._velocity is None else rate + self._velocity
+        return Rows(np.atleast_2d(self.jacobian()), wanted, curvature=2 * (dt or 1e-3) * rate)
+
+
+class TargetTask(Compiled, RobotTask):
+    """A compiled task that leads `current()` to `target`, which starts at the present value."""
+
+    adaptive_clamp: bool = False
+    """Add the last tick's progress to `max_error`, and do not clamp the first tick after the target jumps."""
+    target: Any
+
+    def __init_subclass__(cls) -> None:
+        own = vars(cls)
+        if ("error" in own or "jacobian" in own) and "compute" not in own and not cls.__module__.startswith("sot."):
+            cls.compute = RobotTask.compute  # type: ignore[method-assign]  # the kernel would ignore the override
+
+    def current(self) -> Any:
+        """The present value of what `target` sets."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """Stay here: put the target at the present value, at rest."""
+        self.target, self.velocity = self.current(), None
+
+    def jacobian(self) -> Array:
+        return np.asarray(Compiled.compute(self, None).matrix)

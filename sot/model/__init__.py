@@ -1,0 +1,1 @@
+"""Robots on Pinocchio, and the scenes that put them to work."""

@@ -1,0 +1,44 @@
+"""Robots and scenes by name, from the entry-point groups `sot.robots` and `sot.scenes`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sot._plugins import Group
+from sot.algebra.values import unknown_name
+from sot.errors import InputError
+from sot.model.robot import Robot
+from sot.model.scene import Scene
+
+_ROBOTS = Group("sot.robots", "robot", InputError)
+_SCENES = Group("sot.scenes", "scene", InputError)
+
+
+def _build(group: Group, kind: type, name: str, options: dict[str, Any]) -> Any:
+    entry = group.find(name) if isinstance(name, str) else None
+    if entry is None:
+        raise InputError(unknown_name(kind.__name__.lower(), name, sorted(group.scan())))
+    built = group.load(entry)(**options)
+    if not isinstance(built, kind):
+        raise InputError(f"{name!r} ({entry.value}) returned {built!r}, not a sot.{kind.__name__}")
+    return built
+
+
+def load_robot(name: str, **options: Any) -> Robot:
+    """A new robot in its home pose. `options` go to the function that builds it."""
+    return _build(_ROBOTS, Robot, name, options)
+
+
+def load_scene(name: str, **options: Any) -> Scene:
+    """A new scene at its start. `options` go to the function that builds it."""
+    return _build(_SCENES, Scene, name, options)
+
+
+def available_robots() -> list[str]:
+    """The names that `load_robot` takes."""
+    return sorted(_ROBOTS.scan())
+
+
+def available_scenes() -> list[str]:
+    """The names that `load_scene` takes."""
+    return sorted(_SCENES.scan())

@@ -1,0 +1,1 @@
+sot_add_module(_state sot/model module.cpp)

@@ -1,0 +1,137 @@
+#define SOT_MODULE
+#include <nanobind/stl/vector.h>
+
+#include "state.hpp"
+
+using namespace sot;
+using namespace sot::python;
+
+namespace {
+
+// The memory behind one of Pinocchio's arrays. `state.views` keeps it alive.
+const double* live(State& state, nb::handle view, npy_intp size) {
+    auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
+    if (!PyArray_Check(view.ptr()) || PyArray_TYPE(array) != NPY_DOUBLE || PyArray_SIZE(array) != size ||
+        !PyArray_IS_F_CONTIGUOUS(array) || (size && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)))
+        fail(nb::none(), "this Pinocchio does not share its memory with NumPy; call eigenpy.sharedMemory(True)", "SotError");
+    state.views.attr("append")(view);
+    return static_cast<const double*>(PyArray_DATA(array));
+}
+
+void construct(State* place, nb::object model, std::vector<int> coordinate) {
+    State state;
+    const nb::module_ pin = nb::module_::import_("pinocchio");
+    state.model = model;
+    state.data = model.attr("createData")();
+    state.views = nb::list();
+    state.compute_jacobians = pin.attr("computeJointJacobians");
+    state.compute_centre = pin.attr("jacobianCenterOfMass");
+    state.integrate_curved = pin.attr("integrate");
+    state.difference_curved = pin.attr("difference");
+    state.nq = nb::cast<int>(model.attr("nq"));
+    state.nv = nb::cast<int>(model.attr("nv"));
+    state.joints = nb::cast<int>(model.attr("njoints"));
+    state.columns = nb::cast<int>(model.attr("nvExtended"));
+    bool fits = int(coordinate.size()) == state.nv;
+    for (int i = 0; fits && i < state.nv; ++i) {
+        fits = coordinate[i] >= -1 && coordinate[i] < state.nq;
+        state.flat &= coordinate[i] == i;
+    }
+    if (!fits) fail(nb::none(), "the coordinates do not fit the model");
+    state.flat &= state.nq == state.nv;
+    state.coordinate = std::move(coordinate);
+    state.seen.resize(state.nq);
+    state.jacobian = live(state, state.data.attr("J"), 6 * state.columns);
+    state.centre_jacobian = live(state, state.data.attr("Jcom"), 3 * state.nv);
+    state.centre = live(state, state.data.attr("com")[nb::int_(0)], 3);
+    for (int joint = 0; joint < state.joints; ++joint) {
+        const nb::object placement = state.data.attr("oMi")[nb::int_(joint)];
+        state.views.attr("append")(placement);
+        state.rotations.push_back(live(state, placement.attr("rotation"), 9));
+        state.translations.push_back(live(state, placement.attr("translation"), 3));
+    }
+    state.q = Array::vector(pin.attr("neutral")(model), state.nq, nb::none(), "robot.q").copy();
+    state.v = Array(std::vector<double>(state.nv).data(), state.nv);
+    new (place) State(std::move(state));
+}
+
+void integrate(State& state, nb::handle velocity, nb::handle step) {
+    const double dt = PyFloat_AsDouble(step.ptr());
+    if (!(dt >= 0 && dt < HUGE_VAL)) {
+        PyErr_Clear();
+        fail(nb::none(), std::string("integrate: dt must be a finite number of at least 0, not ") + nb::repr(step).c_str());
+    }
+    const Array v = Array::vector(velocity, state.nv, nb::none(), "integrate: the velocity").copy();
+    const double* from = state.position();
+    Array q({state.nv});
+    if (state.flat) {
+        for (int i = 0; i < state.nv; ++i) q[i] = from[i] + dt * v[i];
+    } else {
+        for (int i = 0; i < state.nv; ++i) q[i] = dt * v[i];
+        q = Array::view(state.integrate_curved(state.model, state.q.object, q.object), nb::none(), "robot.q");
+    }
+    q.require_finite(nb::none(), "integrate: the new configuration");
+    state.q = q;
+    state.v = v;
+}
+
+nb::object homogeneous(State& state, const Frame& frame) {
+    state.require(frame);
+    state.update();
+    const Placement placement = state.place(frame);
+    Array matrix({4, 4});
+    for (int i = 0; i < 3; ++i) {
+        for (int j = 0; j < 3; ++j) matrix[4 * i + j] = placement.rotation[3 * j + i];
+        matrix[4 * i + 3] = placement.translation[i];
+        matrix[12 + i] = 0;
+    }
+    matrix[15] = 1;
+    return matrix.object;
+}
+
+nb::object jacobian(State& state, const Frame& frame) {
+    state.require(frame);
+    state.update();
+    const Placement placement = state.place(frame);
+    const double* p = placement.translation;
+    Array matrix({6, state.nv});
+    std::fill_n(matrix.data(), 6 * state.nv, 0.0);
+    for (std::size_t k = 0; k < frame.columns.size(); ++k) {
+        const double *linear = state.jacobian + 6 * frame.columns[k], *angular = linear + 3;
+        for (int i = 0; i < 3; ++i) {
+            const int j = (i + 1) % 3, l = (i + 2) % 3;
+            matrix[i * state.nv + frame.variables[k]] += linear[i] + angular[j] * p[l] - angular[l] * p[j];
+            matrix[(3 + i) * state.nv + frame.variables[k]] += angular[i];
+        }
+    }
+    return matrix.object;
+}
+
+}  // namespace
+
+NB_MODULE(_state, module) {
+    start();
+    nb::class_<Frame>(module, "Frame")
+        .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
+            const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");
+            Frame* frame = new (place) Frame{joint, {}, std::move(columns), std::move(variables)};
+            std::memcpy(&frame->offset, values.data(), sizeof(Placement));
+        });
+    nb::class_<State>(module, "State")
+        .def("__init__", &construct)
+        .def_prop_rw(
+            "q", [](State& state) { return state.q.object; },
+            [](State& state, nb::handle q) { state.q = Array::vector(q, state.nq, nb::none(), "robot.q").copy(); },
+            nb::for_setter(nb::arg().none()))
+        .def_prop_rw(
+            "v", [](State& state) { return state.v.object; },
+            [](State& state, nb::handle v) { state.v = Array::vector(v, state.nv, nb::none(), "robot.v").copy(); },
+            nb::for_setter(nb::arg().none()))
+        .def("integrate", &integrate, nb::arg("v").none(), nb::arg("dt").none())
+        .def("homogeneous", &homogeneous)
+        .def("jacobian", &jacobian)
+        .def("centre", [](State& state) {
+            state.update(true);
+            return Array(state.centre, 3).object;
+        });
+}

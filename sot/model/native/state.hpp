@@ -1,0 +1,83 @@
+// A robot's state, and Pinocchio's results for it, read through live views of Pinocchio's memory.
+#pragma once
+
+#include <vector>
+
+#include "python.hpp"
+
+namespace sot {
+
+// A rigid placement. The rotation is stored by columns, as Pinocchio stores it.
+struct Placement {
+    double rotation[9], translation[3];
+};
+
+// A frame fixed to a joint. Column `columns[i]` of Pinocchio's Jacobian moves it, with variable `variables[i]`.
+struct Frame {
+    int joint;
+    Placement offset;
+    std::vector<int> columns, variables;
+};
+
+class State {
+public:
+    int nq = 0, nv = 0, joints = 0, columns = 0;
+    std::vector<int> coordinate;  // per variable, the entry of q whose rate it is; -1 on a curved joint
+    python::Array q, v;           // replaced, never overwritten: an array that a user took stays as it was
+
+    const double* jacobian = nullptr;  // 6 × columns, by columns: linear velocity at the world's origin, then angular
+    const double* centre = nullptr;
+    const double* centre_jacobian = nullptr;  // 3 × nv, by columns
+
+    // Whoever holds an array can resize it or change its type, so each use checks it.
+    const double* checked(const python::Array& values, int size, const char* what) const {
+        auto* array = reinterpret_cast<PyArrayObject*>(values.object.ptr());
+        if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array) || values.size() != size)
+            python::fail(nb::none(), std::string(what) + " was resized or retyped in place: assign it anew");
+        values.require_finite(nb::none(), what);
+        return values.data();
+    }
+    const double* position() const { return checked(q, nq, "robot.q"); }
+    const double* velocity() const { return checked(v, nv, "robot.v"); }
+
+    // Brings placements and Jacobians up to date. Once asked for, the centre of mass comes along in the same pass.
+    void update(bool with_centre = false) {
+        if (with_centre && !wants_centre) wants_centre = true, current = false;
+        const double* now = position();
+        if (current && !std::memcmp(now, seen.data(), sizeof(double) * nq)) return;
+        current = false;
+        std::memcpy(seen.data(), now, sizeof(double) * nq);
+        PyObject* arguments[] = {model.ptr(), data.ptr(), q.object.ptr(), Py_False};
+        python::checked(wants_centre ? PyObject_Vectorcall(compute_centre.ptr(), arguments, 4, nullptr)
+                                     : PyObject_Vectorcall(compute_jacobians.ptr(), arguments, 3, nullptr));
+        current = true;
+    }
+
+    // In the world, after `update`.
+    Placement place(const Frame& frame) const {
+        const double *r = rotations[frame.joint], *p = translations[frame.joint];
+        const Placement& offset = frame.offset;
+        Placement result;
+        for (int i = 0; i < 3; ++i) {
+            const auto row_times = [&](const double* u) { return r[i] * u[0] + r[3 + i] * u[1] + r[6 + i] * u[2]; };
+            for (int j = 0; j < 3; ++j) result.rotation[3 * j + i] = row_times(offset.rotation + 3 * j);
+            result.translation[i] = p[i] + row_times(offset.translation);
+        }
+        return result;
+    }
+
+    void require(const Frame& frame) const {
+        bool fits = frame.joint >= 0 && frame.joint < joints && frame.columns.size() == frame.variables.size();
+        for (int column : frame.columns) fits &= column >= 0 && column < columns;
+        for (int variable : frame.variables) fits &= variable >= 0 && variable < nv;
+        if (!fits) python::fail(nb::none(), "the frame belongs to another robot");
+    }
+
+    nb::object model, data, views, compute_jacobians, compute_centre, integrate_curved, difference_curved;
+    std::vector<const double*> rotations, translations;
+    std::vector<double> seen;
+    bool flat = true;  // q is a plain vector, and v its rate
+    bool current = false, wants_centre = false;
+};
+
+}  // namespace sot

@@ -1,0 +1,194 @@
+"""A robot: a Pinocchio model and its state."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot._imports import compiled
+from sot.algebra.values import Array, as_array, complaint, unknown_name
+from sot.errors import InputError
+from sot.model import files
+from sot.model.variables import Variables
+
+if TYPE_CHECKING:
+    from sot.algebra.terms import Term
+
+native = compiled("sot.model._state")
+
+
+class Robot:
+    """A Pinocchio model with a configuration `q` and a velocity `v`. It starts at rest in the neutral pose."""
+
+    def __init__(self, model: Any) -> None:
+        if not isinstance(model, pin.Model):
+            raise InputError(f"Robot takes a pinocchio.Model, not {model!r}. For a file, use Robot.from_urdf(path)")
+        if model.nv == 0:
+            raise InputError(f"the robot {model.name!r} has no joint that can move")
+        self._model = model
+        self._implied: tuple[Term, ...] = ()  # hard constraints that every stack on this robot gets
+        self._said: set[str] = set()  # warnings that were given, and are given once
+        self._attach()
+
+    def _attach(self) -> None:
+        self._variables = Variables(self._model)
+        self._state = native.State(self._model, self._variables.coordinate)
+        self._frames: dict[str, tuple[int, Any]] = {}
+        self._data: Any = None
+        self._data_key: object = None
+
+    @classmethod
+    def from_urdf(cls, path: files.PathLike, floating_base: bool = False) -> Robot:
+        """Read a URDF file. A floating base adds a free joint, `root_joint`, in front of the others."""
+        return cls(files.read_urdf(path, floating_base))
+
+    @classmethod
+    def from_mjcf(cls, path: files.PathLike) -> Robot:
+        """Read an MJCF file. Its base floats if the file gives it a free joint."""
+        return cls(files.read_mjcf(path))
+
+    @property
+    def model(self) -> Any:
+        """The `pinocchio.Model`."""
+        return self._model
+
+    @property
+    def nq(self) -> int:
+        """The length of `q`."""
+        return int(self._model.nq)
+
+    @property
+    def nv(self) -> int:
+        """The length of `v`: the number of variables of a kinematic stack."""
+        return len(self._variables.names)
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        """A name per entry of `v`: the joint's, with a suffix such as ``.rz`` if the joint has several."""
+        return tuple(self._variables.names)
+
+    @property
+    def q(self) -> Array:
+        """The configuration. Quaternions are x, y, z, w. Assigning and `integrate` make a new array."""
+        return self._state.q
+
+    @q.setter
+    def q(self, value: ArrayLike) -> None:
+        self._state.q = self._configuration(value, None, "robot.q")
+
+    def _configuration(self, value: ArrayLike, owner: Any, what: str) -> Array:
+        q = as_array(value, (self._model.nq,), owner, what, True)
+        if len(q) == self.nv or pin.isNormalized(self._model, q, 1e-12):
+            return q
+        if not pin.isNormalized(self._model, q, 0.1):
+            for joint in self._model.joints[1:]:
+                part = q[joint.idx_q : joint.idx_q + joint.nq]
+                if not pin.isNormalized(self._model, self._only(joint, part), 0.1):
+                    raise complaint(
+                        owner,
+                        f"{what} gives the joint {self._model.names[joint.id]!r} {part.tolist()}, but its quaternion "
+                        "(x, y, z, w) or (cos, sin) pair must have length 1",
+                    )
+        return np.asarray(pin.normalize(self._model, q))
+
+    def _only(self, joint: Any, part: Array) -> Array:
+        q = pin.neutral(self._model)
+        q[joint.idx_q : joint.idx_q + joint.nq] = part
+        return np.asarray(q)
+
+    @property
+    def v(self) -> Array:
+        """The velocity, in the tangent space. That of a floating base is in the base's own frame, linear first."""
+        return self._state.v
+
+    @v.setter
+    def v(self, value: ArrayLike) -> None:
+        self._state.v = value
+
+    @property
+    def velocity_limit(self) -> Array:
+        """Per variable, the model's speed limit, or inf where it gives none or 0."""
+        return Variables.magnitude(self._model.velocityLimit)
+
+    @property
+    def effort_limit(self) -> Array:
+        """Per variable, the model's force or torque limit, or inf where it gives none or 0."""
+        return Variables.magnitude(self._model.effortLimit)
+
+    @property
+    def joint_range(self) -> tuple[Array, Array]:
+        """Per variable, the lowest and the highest position, or ±inf."""
+        return self._variables.range()
+
+    def integrate(self, v: ArrayLike, dt: float) -> None:
+        """Move at the velocity `v` for `dt` seconds, and keep `v` as the robot's velocity."""
+        self._state.integrate(v, dt)
+
+    def pose(self, frame: str) -> Any:
+        """Where a link, joint or other frame is in the world, as a new `pinocchio.SE3`."""
+        return pin.SE3(self._state.homogeneous(self._frame(frame)))
+
+    def jacobian(self, frame: str) -> Array:
+        """The 6 × nv matrix from `v` to the frame's linear, then angular, velocity along the world's axes."""
+        return self._state.jacobian(self._frame(frame))
+
+    def center_of_mass(self) -> Array:
+        """The centre of mass of the moving bodies, in the world."""
+        self._require_mass(None)
+        return self._state.centre()
+
+    @property
+    def data(self) -> Any:
+        """A `pinocchio.Data` with placements and Jacobians at `q`, for your own use: the solver has another."""
+        key = (self._model.nframes, self.q.tobytes())
+        if self._data is None or len(self._data.oMf) != self._model.nframes:
+            self._data = self._model.createData()
+        if key != self._data_key:
+            pin.computeJointJacobians(self._model, self._data, self.q)
+            pin.updateFramePlacements(self._model, self._data)
+            self._data_key = key
+        return self._data
+
+    def frame_id(self, frame: str) -> int:
+        """Pinocchio's index of a frame. Where a link and a joint share the name, the link's."""
+        self._frame(frame)
+        return self._frames[frame][0]
+
+    def _frame(self, name: str, owner: Any = None) -> Any:
+        if isinstance(name, str) and name in self._frames:
+            return self._frames[name][1]
+        model = self._model
+        matches = [index for index, frame in enumerate(model.frames) if frame.name == name]
+        if not matches:
+            links = [frame.name for frame in model.frames if frame.type == pin.FrameType.BODY]
+            raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
+        index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
+        frame = model.frames[index]
+        support = [(j, k) for j in list(model.supports[frame.parentJoint])[1:] for k in range(model.nvExtendeds[j])]
+        found = native.Frame(
+            frame.parentJoint,
+            np.r_[frame.placement.rotation.ravel(order="F"), frame.placement.translation],
+            [model.idx_vExtendeds[j] + k for j, k in support],
+            [model.idx_vs[j] + k for j, k in support],
+        )
+        self._frames[name] = (index, found)
+        return found
+
+    def _require_mass(self, owner: Any) -> None:
+        if not pin.computeTotalMass(self._model) > 0:
+            raise complaint(owner, f"the robot {self._model.name!r} has no mass, so it has no centre of mass")
+
+    def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
+        rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key")
+        return {key: value for key, value in vars(self).items() if key not in rebuilt}, self.q, self.v
+
+    def __setstate__(self, state: tuple[dict[str, Any], Array, Array]) -> None:
+        vars(self).update(state[0])
+        self._attach()
+        self._state.q, self._state.v = state[1:]
+
+    def __repr__(self) -> str:
+        return f"<Robot {self._model.name!r}, {self.nv} variables>"
