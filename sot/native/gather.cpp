@@ -56,6 +56,7 @@ Gatherer::Gatherer(nb::handle given) {
             leaf.kernel = static_cast<Kernel*>(PyCapsule_GetPointer(detail.ptr(), kernel_capsule));
             if (!leaf.kernel) throw nb::python_error();
         }
+        if (node.kind == Kind::weighted) weighted.push_back(size());
         nodes.push_back(std::move(node));
     }
 }
@@ -71,6 +72,12 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     record->rows.clear();
     weights.clear();
     for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
+    if (!hooks) return;
+    // A varying weight is asked even while its task is off, or its clock would fall behind the others.
+    for (const int index : weighted) {
+        const nb::object root = attribute(term(nodes[index]), SOT_NAME("_root"));
+        if (!PyFloat_Check(root.ptr()) && !PyArray_Check(root.ptr())) weight_of(root, term(nodes[index]));
+    }
 }
 
 bool Gatherer::load(const Node& node, std::vector<Row>& out) {
@@ -136,7 +143,7 @@ void Gatherer::select(const Node& node, int first) {
 double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
     for (const auto& [object, root] : weights)
         if (object == weight.ptr()) return root;
-    const double value = number(weight.attr("value")(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()));
+    const double value = number(weight.attr("value")(hooks && record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()));
     if (!(value >= 0 && value < 1e80))
         fail(owner, "its weight is " + text(nb::float_(value)) + ", not a finite number of at least 0");
     weights.emplace_back(weight.ptr(), std::sqrt(value));

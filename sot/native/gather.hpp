@@ -48,6 +48,7 @@ private:
 
     std::vector<Node> nodes;
     std::vector<Leaf> leaves;  // by term
+    std::vector<int> weighted;  // nodes
     LeafReader reader;
     nb::handle terms;
     Record* record = nullptr;

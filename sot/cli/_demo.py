@@ -1,0 +1,94 @@
+"""What `sot demo` measures while a scene runs, and how it shows it."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from sot._imports import optional
+from sot._tables import printable
+from sot.algebra.values import Array
+from sot.errors import InputError
+from sot.model.scene import Scene
+from sot.solving.result import Result
+from sot.solving.solver import Solver
+
+
+@dataclass
+class History:
+    """One row per tick."""
+
+    dt: float
+    seconds: Array
+    residuals: Array
+    speeds: Array  # of each joint that has a speed limit, as a share of it
+    statuses: Counter[tuple[int, str]]  # the ticks on which a level was not plainly solved
+    last: Result
+
+
+def watch(scene: Scene, solver: Solver, ticks: int) -> History:
+    """Run the scene. The clock covers moving the targets, solving and integrating, and none of the bookkeeping."""
+    limit = scene.robot.velocity_limit
+    limited = np.isfinite(limit)
+    seconds, residuals = np.empty(ticks), np.empty((ticks, len(scene.stack)))
+    speeds = np.empty((ticks, limited.sum()))
+    statuses: Counter[tuple[int, str]] = Counter()
+    results = scene.run(solver, ticks)
+    for tick in tqdm(range(ticks), delay=2, unit="tick", leave=False, disable=None):
+        start = time.perf_counter()
+        result = next(results)
+        seconds[tick] = time.perf_counter() - start
+        residuals[tick] = [level.residual for level in result.levels]
+        speeds[tick] = scene.robot.v[limited] / limit[limited]
+        statuses.update((k, level.status) for k, level in enumerate(result.levels) if level.status != "solved")
+    return History(scene.dt, seconds, residuals, speeds, statuses, result)
+
+
+def summary(history: History) -> str:
+    """A few lines under the table of the last tick."""
+    median, p99, worst = np.percentile(history.seconds * 1e6, [50, 99, 100])
+    lines = [
+        f"The table is the last of {len(history.seconds):,} ticks of {history.dt * 1e3:g} ms.",
+        f"tick time (set targets, solve, integrate): median {median:.1f} us, p99 {p99:.1f} us, worst {worst:.0f} us",
+    ]
+    if history.speeds.size:
+        lines.append(f"fastest joint: {np.abs(history.speeds).max():.0%} of its speed limit")
+    lines += [f"level {k}: {status} on {count:,} ticks" for (k, status), count in sorted(history.statuses.items())]
+    return "\n".join(lines)
+
+
+def check_plot_file(path: Path) -> None:
+    """Refuse before the run what would fail after it."""
+    optional("matplotlib", "plot")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot takes a .png, .svg or .pdf file, not {str(path)!r}")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot save the plot: there is no folder {str(path.parent)!r}")
+
+
+def plot(history: History, title: str, path: Path) -> None:
+    """Residuals, joint speeds and tick times, against time."""
+    figure = optional("matplotlib.figure", "plot").Figure(figsize=(9, 8), layout="constrained")
+    residuals, speeds, clock = figure.subplots(3, sharex=True, height_ratios=[3, 3, 2])
+    times = np.arange(len(history.seconds)) * history.dt
+    for k, level in enumerate(history.last.levels):
+        label = printable(f"{k}: {level.name}", 40).replace("$", r"\$")
+        residuals.semilogy(times, np.maximum(history.residuals[:, k], 1e-16), label=label)
+    residuals.set_ylabel("residual of each level")
+    residuals.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    if history.speeds.size:
+        speeds.plot(times, history.speeds, linewidth=1)
+    for side in (-1, 1):
+        speeds.axhline(side, color="black", linestyle="--", linewidth=1)
+    speeds.set_ylabel("joint speed / its limit")
+    clock.semilogy(times, history.seconds * 1e6, ".", markersize=2)
+    clock.set(ylabel="tick time (µs)", xlabel="time (s)")
+    for axes in (residuals, speeds, clock):
+        axes.grid(alpha=0.3)
+    figure.suptitle(title, parse_math=False)
+    figure.savefig(path, dpi=120)

@@ -1,0 +1,33 @@
+"""List the installed back ends, and say why any of them does not load."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command has none."""
+
+
+def _kind(backend: type) -> str:
+    kind = "exact" if getattr(backend, "exact", False) else "approximate"
+    kind = "scales" if getattr(backend, "scales", False) else kind
+    return kind if getattr(backend, "solves_inequalities", True) else f"{kind}, tasks only"
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sot._tables import printable, table
+    from sot.solving import registry
+
+    listings = registry.survey()
+    rows = [
+        (name, source, _kind(backend), printable(inspect.cleandoc(backend.__doc__ or "").partition("\n")[0], 70))
+        for name, source, backend, _ in listings
+        if backend is not None
+    ]
+    print(table(("name", "from", "kind", "what it is"), rows))
+    for name, source, _, error in listings:
+        if error is not None:
+            print(printable(f"broken: {name} (from {source}): {error}"))
+    return 0
