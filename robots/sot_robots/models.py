@@ -6,7 +6,6 @@ from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 import numpy as np
-import pinocchio as pin
 
 import sot
 
@@ -22,9 +21,8 @@ def example_data() -> Path:
 
 
 def _posed(urdf: str, srdf: str, pose: str, floating_base: bool) -> sot.Robot:
-    robot = sot.Robot.from_urdf(example_data() / urdf, floating_base=floating_base)
-    pin.loadReferenceConfigurations(robot.model, str(example_data() / srdf), False)
-    robot.q = robot.model.referenceConfigurations[pose]
+    robot = sot.Robot.from_urdf(example_data() / urdf, floating_base=floating_base, srdf=example_data() / srdf)
+    robot.q = robot.configuration(pose)
     return robot
 
 
@@ -43,6 +41,7 @@ def panda() -> sot.Robot:
 def ur5() -> sot.Robot:
     """The Universal Robots UR5. The tool frame is `tool0`."""
     robot = sot.Robot.from_urdf(example_data() / "ur_description/urdf/ur5_robot.urdf")
+    robot.srdf = example_data() / "ur_description/srdf/ur5.srdf"
     robot.q = np.radians([0, -90, 90, -90, -90, 0])
     return robot
 
@@ -58,6 +57,6 @@ def icub(floating_base: bool = True) -> sot.Robot:
     robot = _posed(urdf, srdf, "half_sitting", True)
     if floating_base:
         return robot
-    fixed = sot.Robot.from_urdf(example_data() / urdf)
+    fixed = sot.Robot.from_urdf(example_data() / urdf, srdf=robot.srdf)
     fixed.q = robot.q[7:]
     return fixed

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,8 +13,12 @@ from numpy.typing import ArrayLike
 
 from sot._imports import compiled
 from sot.algebra.values import Array, as_array, complaint, unknown_name
-from sot.errors import InputError
-from sot.model import files
+from sot.errors import InputError, SotWarning
+from sot.model import markup, mimic, packages
+from sot.model.markup import PathLike
+from sot.model.mjcf import Mjcf
+from sot.model.srdf import Srdf
+from sot.model.urdf import Urdf
 from sot.model.variables import Variables
 
 if TYPE_CHECKING:
@@ -23,7 +30,7 @@ native = compiled("sot.model._state")
 class Robot:
     """A Pinocchio model with a configuration `q` and a velocity `v`. It starts at rest in the neutral pose."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, *, collision_model: Any = None, visual_model: Any = None) -> None:
         if not isinstance(model, pin.Model):
             raise InputError(f"Robot takes a pinocchio.Model, not {model!r}. For a file, use Robot.from_urdf(path)")
         if model.nv == 0:
@@ -31,7 +38,13 @@ class Robot:
         self._model = model
         self._implied: tuple[Term, ...] = ()  # hard constraints that every stack on this robot gets
         self._said: set[str] = set()  # warnings that were given, and are given once
+        self._source: Urdf | Mjcf | None = None
+        self._srdf: Srdf | None = None
+        self._mimics: tuple[mimic.Mimic, ...] = ()
+        self._unkept: list[str] = []  # what the file asks for and the robot does not do
+        self._own_shapes: dict[str, Any] = {}
         self._attach()
+        self.collision_model, self.visual_model = collision_model, visual_model
 
     def _attach(self) -> None:
         self._variables = Variables(self._model)
@@ -39,21 +52,129 @@ class Robot:
         self._frames: dict[str, tuple[int, Any]] = {}
         self._data: Any = None
         self._data_key: object = None
+        self._read_shapes: dict[str, Any] = {}
 
     @classmethod
-    def from_urdf(cls, path: files.PathLike, floating_base: bool = False) -> Robot:
-        """Read a URDF file. A floating base adds a free joint, `root_joint`, in front of the others."""
-        return cls(files.read_urdf(path, floating_base))
+    def from_urdf(
+        cls,
+        path: PathLike,
+        floating_base: bool = False,
+        *,
+        srdf: PathLike | None = None,
+        package_dirs: PathLike | Iterable[PathLike] | None = None,
+        xacro_args: Mapping[str, object] | None = None,
+        mimic: bool = True,
+    ) -> Robot:
+        """Read a URDF or xacro file. Meshes are opened only when `collision_model` or `visual_model` is read.
+
+        Args:
+            floating_base: Add a free joint, `root_joint`, in front of the others.
+            srdf: A file of named poses, and of links that need no collision check.
+            package_dirs: Where to look for ``package://`` first. The folders above the file are searched anyway.
+            xacro_args: Values for the file's ``<xacro:arg>``.
+            mimic: Keep mimic joints tied to their leaders, in every stack.
+        """
+        source = Urdf.read(markup.as_path(path), packages.as_folders(package_dirs), xacro_args)
+        return cls(source.model(floating_base))._adopt(source, srdf, mimic)
 
     @classmethod
-    def from_mjcf(cls, path: files.PathLike) -> Robot:
-        """Read an MJCF file. Its base floats if the file gives it a free joint."""
-        return cls(files.read_mjcf(path))
+    def from_mjcf(cls, path: PathLike, *, srdf: PathLike | None = None, mimic: bool = True) -> Robot:
+        """Read an MJCF file. Its base floats if it has a free joint. Linear joint equalities become mimic joints."""
+        source = Mjcf.read(markup.as_path(path))
+        return cls(source.model())._adopt(source, srdf, mimic)
+
+    def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
+        self._source, self.srdf = source, srdf
+        if coupled:
+            found, lost = source.couplings()
+            self._mimics, unusable = mimic.usable(found, self._model)
+            self._unkept = lost + unusable
+        if self._mimics:
+            self._implied = (*self._implied, mimic.MimicJoints(self))
+            self.q = mimic.followed(self.q, self._mimics, self._model)
+        if self._unkept:
+            more = f"; and {len(self._unkept) - 3} more" if len(self._unkept) > 3 else ""
+            message = f"{source.path.name}: these couplings are not kept: {'; '.join(self._unkept[:3])}{more}"
+            warnings.warn(message, SotWarning, stacklevel=3)
+        return self
 
     @property
     def model(self) -> Any:
         """The `pinocchio.Model`."""
         return self._model
+
+    @property
+    def collision_model(self) -> Any:
+        """The collision shapes, a `pinocchio.GeometryModel` without pairs. Read at first use; can be assigned."""
+        return self._shapes("collision")
+
+    @collision_model.setter
+    def collision_model(self, shapes: Any) -> None:
+        self._set_shapes("collision", shapes)
+
+    @property
+    def visual_model(self) -> Any:
+        """The shapes to draw, a `pinocchio.GeometryModel`. Read at first use; can be assigned."""
+        return self._shapes("visual")
+
+    @visual_model.setter
+    def visual_model(self, shapes: Any) -> None:
+        self._set_shapes("visual", shapes)
+
+    def _shapes(self, kind: str) -> Any:
+        if kind in self._own_shapes:
+            return self._own_shapes[kind]
+        if kind not in self._read_shapes:
+            source = self._source
+            self._read_shapes[kind] = pin.GeometryModel() if source is None else source.geometry(self._model, kind)
+        return self._read_shapes[kind]
+
+    def _set_shapes(self, kind: str, shapes: Any) -> None:
+        if shapes is None:
+            self._own_shapes.pop(kind, None)
+        elif not isinstance(shapes, pin.GeometryModel):
+            raise InputError(f"{kind}_model must be a pinocchio.GeometryModel, not {shapes!r}")
+        elif any(shape.parentJoint >= self._model.njoints for shape in shapes.geometryObjects):
+            raise InputError(f"this {kind}_model has shapes on joints that the robot {self._model.name!r} lacks")
+        else:
+            self._own_shapes[kind] = shapes
+
+    @property
+    def srdf(self) -> Path | None:
+        """The SRDF file, or None. Assigning a path reads it."""
+        return None if self._srdf is None else self._srdf.path
+
+    @srdf.setter
+    def srdf(self, path: PathLike | None) -> None:
+        self._srdf = None if path is None else Srdf.read(markup.as_path(path))
+
+    @property
+    def disabled_collisions(self) -> frozenset[frozenset[str]]:
+        """The pairs of link names that the SRDF exempts from collision checks."""
+        return frozenset() if self._srdf is None else self._srdf.disabled
+
+    @property
+    def configuration_names(self) -> tuple[str, ...]:
+        """What `configuration` takes: the SRDF's poses, the model's own (MJCF keyframes), and "neutral"."""
+        own = [entry.key() for entry in self._model.referenceConfigurations]
+        return tuple(dict.fromkeys([*(self._srdf.states if self._srdf else ()), *own, "neutral"]))
+
+    def configuration(self, name: str) -> Array:
+        """A named pose, to assign to `q` or to a posture's target. Joints that it leaves out stay as they are now."""
+        if not isinstance(name, str) or name not in self.configuration_names:
+            raise InputError(unknown_name("pose", name, self.configuration_names))
+        if self._srdf is not None and name in self._srdf.states:
+            q = self._srdf.pose(name, self._model, self.q)
+        elif name in self._model.referenceConfigurations:
+            return np.array(self._model.referenceConfigurations[name])
+        else:
+            q = pin.neutral(self._model)
+        return mimic.followed(q, self._mimics, self._model)
+
+    @property
+    def mimics(self) -> tuple[mimic.Mimic, ...]:
+        """The couplings that every kinematic stack keeps, each as `(joint, leader, multiplier, offset)`."""
+        return self._mimics
 
     @property
     def nq(self) -> int:
@@ -182,7 +303,7 @@ class Robot:
             raise complaint(owner, f"the robot {self._model.name!r} has no mass, so it has no centre of mass")
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
-        rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key")
+        rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
         return {key: value for key, value in vars(self).items() if key not in rebuilt}, self.q, self.v
 
     def __setstate__(self, state: tuple[dict[str, Any], Array, Array]) -> None:

@@ -1,6 +1,8 @@
 #define SOT_MODULE
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "mimic.hpp"
 #include "state.hpp"
 
 using namespace sot;
@@ -111,6 +113,9 @@ nb::object jacobian(State& state, const Frame& frame) {
 
 NB_MODULE(_state, module) {
     start();
+    module.def("mimic", [](nb::handle state, std::vector<MimicKernel::Coupling> couplings) {
+        return make_kernel<MimicKernel>(state, std::move(couplings));
+    });
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
             const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");

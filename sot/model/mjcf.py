@@ -1,0 +1,128 @@
+"""Pinocchio models from MJCF."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import pinocchio as pin
+
+from sot.errors import InputError
+from sot.model import markup
+from sot.model.mimic import Mimic
+
+_FAILURES = (ValueError, RuntimeError, IndexError)
+
+
+@dataclass(frozen=True)
+class Mjcf:
+    """A file that has been read, with its includes in place."""
+
+    path: Path
+    text: str
+
+    @classmethod
+    def read(cls, path: Path) -> Mjcf:
+        """Read a file and those that it includes."""
+        root = markup.require_top(markup.parse(markup.read_text(path), path), "mujoco", "MJCF", path)
+        path = path.absolute()
+        _include(root, path, (path.resolve(),))
+        _merge_sections(root)
+        _check_numbers(root, path)
+        compiler = root.find("compiler")
+        if compiler is None:
+            root.insert(0, compiler := Element("compiler"))
+        for folder in ("meshdir", "texturedir"):
+            compiler.set(folder, str(path.parent / compiler.get(folder, compiler.get("assetdir", ""))))
+        root.set("model", root.get("model", path.stem))
+        return cls(path, ElementTree.tostring(root, encoding="unicode"))
+
+    def model(self) -> Any:
+        """The kinematics and inertias."""
+        with self._file() as file:
+            try:
+                return pin.buildModelFromMJCF(file)
+            except _FAILURES as error:
+                raise InputError(f"{self.path} is not MJCF that Pinocchio can read: {error}") from error
+
+    def joint_names(self) -> list[str]:
+        """The joints that the file names."""
+        bodies = markup.parse(self.text, self.path).iter("body")
+        joints = (item for body in bodies for item in body if item.tag in ("joint", "freejoint"))
+        return [joint.attrib["name"] for joint in joints if "name" in joint.attrib]
+
+    def couplings(self) -> tuple[list[Mimic], list[str]]:
+        """The linear joint equalities, and in words the other equalities."""
+        root, found, lost = markup.parse(self.text, self.path), [], []
+        offset = {joint.get("name") for joint in root.iter("joint") if float(joint.get("ref", 0))}
+        for item in root.findall("equality/*"):
+            if item.get("active") == "false":
+                continue
+            ends = [value for key, value in item.attrib.items() if key[-1] in "12"]
+            terms = [*map(float, item.get("polycoef", "0 1").split()), 1.0]
+            linear = item.tag == "joint" and not any(terms[2:-1]) and offset.isdisjoint([None, *ends])
+            if linear and len(ends) == 2:
+                found.append(Mimic(item.attrib["joint1"], item.attrib["joint2"], terms[1], terms[0]))
+            else:
+                lost.append(f"the <{item.tag}> equality on {' and '.join(map(repr, ends))}")
+        return found, lost
+
+    def geometry(self, model: Any, kind: str) -> Any:
+        """The "collision" or "visual" shapes, as a `pinocchio.GeometryModel`."""
+        with self._file() as file:
+            try:
+                return pin.buildGeomFromMJCF(model, file, getattr(pin.GeometryType, kind.upper()))
+            except _FAILURES as error:
+                raise InputError(f"{self.path}: its {kind} shapes cannot be loaded: {error}") from error
+
+    @contextlib.contextmanager
+    def _file(self) -> Iterator[str]:
+        """Pinocchio reads MJCF only from a file, and only in UTF-8."""
+        root = markup.parse(self.text, self.path)
+        root[:] = [section for section in root if section.tag != "equality"]
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "robot.xml")
+            file.write_bytes(ElementTree.tostring(root, encoding="utf-8"))
+            yield str(file)
+
+
+def _include(parent: Element, top: Path, open_files: tuple[Path, ...]) -> None:
+    children: list[Element] = []
+    for child in parent:
+        if child.tag != "include":
+            _include(child, top, open_files)
+            children.append(child)
+            continue
+        name = child.get("file", "")
+        path = (top.parent / name if (top.parent / name).exists() else open_files[-1].parent / name).resolve()
+        if path in open_files:
+            raise InputError(f"{path} includes itself")
+        included = markup.parse(markup.read_text(path), path)
+        _include(included, top, (*open_files, path))
+        children.extend(included)
+    parent[:] = children
+
+
+def _merge_sections(root: Element) -> None:
+    """MJCF lets a section repeat, and Pinocchio reads only the first."""
+    first: dict[str, Element] = {}
+    for section in root:
+        if (kept := first.setdefault(section.tag, section)) is not section:
+            kept.attrib.update(section.attrib)
+            kept.extend(section)
+    root[:] = list(first.values())
+
+
+def _check_numbers(root: Element, path: Path) -> None:
+    """Pinocchio stops reading a list of numbers, in silence, at the first that it does not understand."""
+    numeric = "pos quat euler axisangle axis range ref size fromto mass diaginertia fullinertia polycoef qpos".split()
+    for element in root.iter():
+        for name in element.attrib:
+            if name in numeric and element.attrib[name].strip():
+                markup.numbers(element, name, None, str(path))
