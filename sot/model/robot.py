@@ -34,7 +34,7 @@ class Robot:
         if not isinstance(model, pin.Model):
             raise InputError(f"Robot takes a pinocchio.Model, not {model!r}. For a file, use Robot.from_urdf(path)")
         if model.nv == 0:
-            raise InputError(f"the robot {model.name!r} has no joint that can move")
+            raise InputError(f"the robot {model.name!r} has no joint that can move: give it a floating base")
         self._model = model
         self._implied: tuple[Term, ...] = ()  # hard constraints that every stack on this robot gets
         self._said: set[str] = set()  # warnings that were given, and are given once

@@ -47,7 +47,9 @@ class Srdf:
             return set(map(frozenset, found))
 
         virtual = frozenset(joint.get("name", "") for joint in root.findall("virtual_joint"))
-        return cls(path.absolute(), states, frozenset(pairs("disable_collisions") - pairs("enable_collisions")), virtual)
+        return cls(
+            path.absolute(), states, frozenset(pairs("disable_collisions") - pairs("enable_collisions")), virtual
+        )
 
     def pose(self, name: str, model: Any, start: Array) -> Array:
         """`start`, with the joints that the pose names. Those that the model lacks are skipped: it may be reduced."""

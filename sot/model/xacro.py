@@ -35,6 +35,7 @@ def expand(text: str, path: Path, package_dirs: Sequence[Path], arguments: Mappi
     with _LOCK:
         before = substitutions._eval_find, xacro.parse
         substitutions._eval_find, xacro.parse = find, parse
+        substitutions._eval_dict["find"] = find
         try:
             xacro.init_stacks(str(path.absolute()))
             document = parse(text)
@@ -44,3 +45,4 @@ def expand(text: str, path: Path, package_dirs: Sequence[Path], arguments: Mappi
             raise InputError(f"{path}: xacro failed: {error}") from error
         finally:
             substitutions._eval_find, xacro.parse = before
+            substitutions._eval_dict["find"] = before[0]
