@@ -1,1 +1,8 @@
-"""Back ends on third-party QP solvers."""
+"""Back ends on general QP solvers. A solver is imported only when its back end is set up."""
+
+from sot_qp._family import members
+from sot_qp._osqp import OSQP
+from sot_qp._proxqp import ProxQP
+from sot_qp._quadprog import Quadprog
+
+__all__ = ["OSQP", "ProxQP", "Quadprog", "members"]

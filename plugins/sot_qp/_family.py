@@ -1,0 +1,104 @@
+"""Every other solver that qpsolvers wraps, under its qpsolvers name."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+import numpy as np
+
+import sot
+from sot_qp._base import QPBackend, require
+from sot_qp._program import Answer, Array, Program
+
+# The module that each one needs. qpsolvers finds out by importing them all.
+_MODULES = {
+    **{name: name for name in ("clarabel", "cvxopt", "daqp", "ecos", "kvxopt", "mosek", "nppro", "pdhcg", "piqp")},
+    **{name: name for name in ("pyqpmad", "qpalm", "qpax", "qpoases", "qtqp", "scs")},
+    "copt": "coptpy",
+    "gurobi": "gurobipy",
+    "highs": "highspy",
+    "hpipm": "hpipm_python",
+    "jaxopt_osqp": "jaxopt",
+    "qpswift": "qpSWIFT",
+    "sip": "sip_qp_python",
+}
+
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "daqp": {"primal_tol": 1e-10},
+    "highs": {"time_limit": 1.0},  # it has no limit of its own, and can cycle
+    "qpalm": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+    "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
+}
+
+
+class Wrapped(QPBackend):
+    """A solver called through qpsolvers, which keeps nothing between ticks.
+
+    Args:
+        rounds: The most times that the solver is called on one level in one tick.
+        refine: Take the solver's answer to the exact optimum, and check that it is one.
+        settings: Passed to `qpsolvers.solve_problem`.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, *, rounds: int = 4, refine: bool = True, **settings: Any) -> None:
+        super().__init__(rounds, refine)
+        self._settings = {**_SETTINGS.get(self.name, {}), **settings}
+        qpsolvers = require("qpsolvers", "qpsolvers")
+        if self.name not in qpsolvers.available_solvers:
+            raise sot.MissingDependencyError(
+                f"qpsolvers {qpsolvers.__version__} cannot load {self.name}: "
+                f"check that `import {_MODULES[self.name]}` works, and upgrade qpsolvers"
+            )
+        self._sparse = self.name not in qpsolvers.dense_solvers
+
+    def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
+        import qpsolvers
+        from scipy.sparse import csc_matrix
+
+        count, matrix = len(program.C), csc_matrix if self._sparse else np.array
+        bounds = np.concatenate((program.upper, -program.lower))
+        finite = bounds < 1e15  # infinite rows trouble some solvers
+        G, h = np.concatenate((program.C, -program.C))[finite], bounds[finite]
+        if not len(h):  # and others cannot do without constraints
+            G, h = np.zeros((1, len(linear))), np.ones(1)
+        with warnings.catch_warnings(action="ignore"):
+            problem = qpsolvers.Problem(matrix(program.hessian), -linear, matrix(G), h)
+            solution = qpsolvers.solve_problem(problem, self.name, **self._settings)
+        if solution.x is None or np.shape(solution.x) != linear.shape:
+            raise sot.BackendError(f"{self.name} found no solution")
+        forces = np.zeros(2 * count)
+        if np.shape(solution.z) == (finite.sum(),):
+            forces[finite] = solution.z
+        failure = "" if solution.found else "it found no solution"
+        return Answer(np.array(solution.x, float), forces[:count] - forces[count:], 0, failure)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The class is made at run time, so pickle cannot find it by name.
+        return _blank, (self.name,), self.__getstate__()
+
+
+@functools.cache
+def _member(name: str) -> type[Wrapped]:
+    return type(name, (Wrapped,), {"name": name, "__doc__": f"{name}, through qpsolvers.", "__module__": __name__})
+
+
+def _blank(name: str) -> Wrapped:
+    return object.__new__(_member(name))
+
+
+def _installed(module: str) -> bool:
+    try:
+        spec = find_spec(module)
+    except (ImportError, ValueError):
+        return False
+    return spec is not None and spec.origin is not None  # a mere folder of that name has no origin
+
+
+def members() -> dict[str, type]:
+    """The back end of each solver that is installed. None of them is imported."""
+    return {name: _member(name) for name, module in _MODULES.items() if _installed(module)}
