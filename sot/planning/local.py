@@ -26,6 +26,8 @@ class Timings:
         self._grid = math.ulp(duration)
         self._ticks = round(duration / self._grid)
         self.shortest = self._grid * min(math.ceil(min_interval / self._grid), self._ticks // equations.pieces)
+        self.min_interval = min(min_interval, self.shortest)
+        """As given, unless the pieces fit the duration only up to rounding."""
         self.best = (math.inf, np.empty(0))
         """The largest jerk and its timing, in one attribute so that Ctrl-C cannot part them."""
         for start in self.starts():

@@ -4,20 +4,26 @@
 // once they are applied with intervals, so an inaccurate or unfinished solve costs sharpness and nothing else.
 #pragma once
 
+#include <chrono>
 #include <numeric>
 
 #include "interval.hpp"
 
 namespace sot::planning {
 
+using Clock = std::chrono::steady_clock;
+
 class LinearProgram {
  public:
   Box box;
   std::vector<double> point;  // where the last solve ended
+  Clock::time_point deadline = Clock::time_point::max();
 
   explicit LinearProgram(int size)
       : box(size), point(size), n_(size), basis_(size), edges_(size * size), multipliers_(size), pivots_(size),
         reduced_(size) {}
+
+  bool late() const { return Clock::now() > deadline; }
 
   void clear() {
     rows_.clear();
@@ -32,8 +38,8 @@ class LinearProgram {
   // A lower bound on sign * x[variable] over the feasible set. Leaves the solution in `point`.
   double minimum(int variable, double sign) {
     start(variable, sign);
-    for (int iteration = 0; iteration < 10 * n_; ++iteration)
-      if (!exchange()) break;
+    for (int iteration = 1; iteration <= 10 * n_; ++iteration)
+      if (!exchange() || (iteration % 32 == 0 && late())) break;
     std::fill(reduced_.begin(), reduced_.end(), Interval());
     reduced_[variable] = sign;
     Interval bound;

@@ -17,6 +17,10 @@ class Relaxation {
   explicit Relaxation(const Problem& problem)
       : blame(problem.pieces), problem_(problem), n_(problem.pieces), form_(problem), program_(n_ + 1), row_(n_ + 1) {}
 
+  // On a long path one box can take minutes. Past the deadline, bounds are cut short: still valid, only weaker.
+  void set_deadline(Clock::time_point deadline) { program_.deadline = deadline; }
+  bool late() const { return program_.late(); }
+
   // Narrows `ranges`, which hold each joint's unknowns at the timings that meet the cutoff U. False if there are none.
   // The programme's variables are e and, last, the excess s in  (+-change[p] - U h[p]) / (U centre[p]) <= s.
   bool build(const Box& box, std::vector<Interval>& ranges, double cutoff) {
@@ -67,6 +71,7 @@ class Relaxation {
         if (program_.point[p] > 0.999) touched_[2 * p + 1] = true;
       }
       if (touched_[side]) continue;
+      if (late()) break;
       const int p = side / 2;
       Interval& e = program_.box[p];
       if (side % 2 == 0) e.lo = std::max(e.lo, program_.minimum(p, 1));

@@ -3,7 +3,6 @@
 // that beats that best.
 #pragma once
 
-#include <chrono>
 #include <optional>
 
 #include "differences.hpp"
@@ -48,8 +47,8 @@ class Search {
 
   // Works for about `seconds`, or until it meets a timing whose jerk is below `best`, which it returns.
   std::optional<std::vector<double>> run(double cutoff, double best, double seconds) {
-    using Clock = std::chrono::steady_clock;
-    const auto end = Clock::now() + std::chrono::duration<double>(seconds);
+    const auto end = Clock::now() + std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
+    relaxation_.set_deadline(end + std::chrono::milliseconds(250));
     cutoff_ = std::min(cutoff_, cutoff);
     while (!finished()) {
       Node node = take();
@@ -77,7 +76,7 @@ class Search {
       if (node.lower > cutoff) return false;
       relaxation_.best_timing(timing_);
       if (!relaxation_.contract(box) || !problem_.fit_duration(box)) return false;
-      if (!(log_volume(box) < before - std::log(2.0))) return true;
+      if (!(log_volume(box) < before - std::log(2.0)) || relaxation_.late()) return true;
     }
   }
 

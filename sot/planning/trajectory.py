@@ -1,0 +1,156 @@
+"""Motions of several coordinates as piecewise polynomials of time."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from sot.algebra.values import Array, as_array, as_number
+from sot.errors import InputError
+from sot.planning import robots
+from sot.planning.checks import limits, read_only
+
+if TYPE_CHECKING:
+    from sot.model.robot import Robot
+
+
+class Sample(NamedTuple):
+    """A motion at one time, or at many: then time is the first axis."""
+
+    position: Any
+    velocity: Array
+    acceleration: Array
+    jerk: Array
+
+
+class Trajectory:
+    """A motion from time 0 to `duration`, laid out as `scipy.interpolate.PPoly` is.
+
+    `coefficients` is powers × pieces × coordinates, highest power first, each piece in its own time. Before 0 and
+    after `duration` the trajectory stands still at its ends.
+    """
+
+    def __init__(self, coefficients: ArrayLike, breakpoints: ArrayLike) -> None:
+        c = as_array(coefficients, (-1, -1, -1), None, "coefficients", True)
+        times = as_array(breakpoints, (c.shape[1] + 1,), None, "breakpoints", True)
+        if not c.size or times[0] != 0 or (np.diff(times) <= 0).any():
+            raise InputError("a trajectory needs at least one piece, and breakpoints that rise from 0")
+        self.breakpoints: Array = read_only(times)
+        """The times at which one polynomial gives way to the next, with 0 and `duration`."""
+        self.duration: float = float(times[-1])
+        self.size: int = c.shape[2]
+        """The number of coordinates."""
+        self._polynomial = PPoly(c, times)
+        self._starts: list[float] = times[:-1].tolist()
+        # Per piece and derivative, lowest power first: one product then gives a whole sample.
+        self._powers = np.arange(len(c), dtype=float)
+        self._table = np.zeros((c.shape[1], 4, self.size, len(c)))
+        for order in range(min(4, len(c))):
+            self._table[:, order, :, : len(c) - order] = self._polynomial.derivative(order).c[::-1].transpose(1, 2, 0)
+
+    def __repr__(self) -> str:
+        return f"<Trajectory of {self.size} coordinates, {self.duration:g} s in {len(self._starts)} pieces>"
+
+    @property
+    def intervals(self) -> Array:
+        """The duration of each piece."""
+        return np.diff(self.breakpoints)
+
+    def sample(self, times: ArrayLike) -> Sample:
+        """Position, velocity, acceleration and jerk. At a breakpoint, the piece that starts there counts."""
+        if isinstance(times, float) and 0 <= times <= self.duration:  # a control loop's call
+            piece = bisect_right(self._starts, times) - 1
+            values = self._table[piece] @ (times - self._starts[piece]) ** self._powers
+            return Sample(values[0], values[1], values[2], values[3])
+        return Sample(*(self._derivative(times, order) for order in range(4)))
+
+    def position(self, times: ArrayLike) -> Array:
+        """One row per time."""
+        return self._derivative(times, 0)
+
+    def velocity(self, times: ArrayLike) -> Array:
+        """One row per time."""
+        return self._derivative(times, 1)
+
+    def acceleration(self, times: ArrayLike) -> Array:
+        """One row per time."""
+        return self._derivative(times, 2)
+
+    def jerk(self, times: ArrayLike) -> Array:
+        """One row per time."""
+        return self._derivative(times, 3)
+
+    def _derivative(self, times: ArrayLike, order: int) -> Array:
+        t = as_array(times, None, None, "times", False)
+        inside = np.clip(t, 0.0, self.duration)
+        values = self._polynomial(inside, order)
+        return np.where((t == inside)[..., None], values, 0.0) if order else values
+
+    def to_ppoly(self) -> PPoly:
+        """A copy as SciPy's piecewise polynomial, which extrapolates where this trajectory stands still."""
+        return PPoly(self._polynomial.c.copy(), self.breakpoints.copy())
+
+    def extremes(self, order: int = 0) -> tuple[Array, Array]:
+        """Each coordinate's least and greatest position (order 0) or derivative, from the roots of the next one."""
+        if not isinstance(order, int | np.integer) or order < 0:
+            raise InputError(f"order must be a whole number of at least 0, not {order!r}")
+        derivative = self._polynomial.derivative(order)
+        turns = derivative.derivative().roots(discontinuity=False, extrapolate=False)
+        sides = np.concatenate([self.breakpoints, np.nextafter(self.breakpoints[1:], 0)])
+        values = [
+            PPoly(derivative.c[..., k], self.breakpoints)(np.concatenate([sides, times[np.isfinite(times)]]))
+            for k, times in enumerate(turns)
+        ]
+        return np.array([v.min() for v in values]), np.array([v.max() for v in values])
+
+    def peak(self, order: int) -> Array:
+        """Each coordinate's largest speed (order 1), acceleration (2) or jerk (3), in size."""
+        return np.abs(self.extremes(order)).max(axis=0)
+
+    def shortest_duration(
+        self,
+        robot: Robot | None = None,
+        *,
+        velocity_limit: ArrayLike | None = None,
+        acceleration_limit: ArrayLike | None = None,
+        jerk_limit: ArrayLike | None = None,
+    ) -> float:
+        """The least duration at which this motion, played uniformly faster or slower, keeps the limits.
+
+        Each limit is one number or one per coordinate; `inf` is none. Those not given come from the robot.
+        """
+        given = {"velocity_limit": velocity_limit, "acceleration_limit": acceleration_limit, "jerk_limit": jerk_limit}
+        if robot is not None:
+            robots.check_size(robot, self.size)
+            given = {name: getattr(robot, name, None) if value is None else value for name, value in given.items()}
+        bounds = [limits(value, self.size, name) for name, value in given.items()]
+        if np.isinf(bounds).all():
+            raise InputError(f"there is no limit to fit: give a robot that has some, or one of {', '.join(given)}")
+        stretch = max((self.peak(order) / bound).max() ** (1 / order) for order, bound in enumerate(bounds, 1))
+        return float(self.duration * stretch)
+
+    def with_duration(self, duration: float) -> Trajectory:
+        """The same path played uniformly faster or slower. End velocities and accelerations scale with it."""
+        duration = as_number(duration, None, "duration", positive=True)
+        speed = self.duration / duration
+        times = np.append(self.breakpoints[:-1] / speed, duration)
+        return Trajectory(self._polynomial.c * speed ** self._powers[::-1, None, None], times)
+
+    def torque(self, robot: Robot, times: ArrayLike) -> Array:
+        """The joint torques (N·m, or N) that the motion needs under gravity: one row per time."""
+        return robots.torque(robot, *self.sample(times)[:3])
+
+    def torque_rate(self, robot: Robot, times: ArrayLike) -> Array:
+        """The exact time derivative of `torque`."""
+        return robots.torque_rate(robot, *self.sample(times))
+
+
+def sample_times(duration: float, dt: float) -> Array:
+    """0, dt, 2 dt, … and the duration itself."""
+    steps = max(1, math.ceil(duration / dt - 1e-6))
+    return np.append(np.arange(steps) / (1 / dt), duration)  # 3 / 10 is 0.3, and 3 * 0.1 is not
