@@ -30,7 +30,7 @@ def per_joint(value: ArrayLike, size: int, what: str, *, finite: bool = True) ->
 def limits(value: ArrayLike | None, size: int, what: str) -> Array:
     """Positive limits per joint. None is no limit."""
     array = per_joint(np.inf if value is None else value, size, what, finite=False)
-    if (array <= 0).any():
+    if not (array > 0).all():
         raise InputError(f"{what} must be above 0, or inf for no limit, not {value!r}")
     return array
 

@@ -87,6 +87,8 @@ class Trajectory:
 
     def _derivative(self, times: ArrayLike, order: int) -> Array:
         t = as_array(times, None, None, "times", False)
+        if np.isnan(t).any():
+            raise InputError("times contains NaN")
         inside = np.clip(t, 0.0, self.duration)
         values = self._polynomial(inside, order)
         return np.where((t == inside)[..., None], values, 0.0) if order else values
