@@ -14,19 +14,20 @@ if TYPE_CHECKING:
     from sot.model.robot import Robot
 
 
-def check_size(robot: Robot, size: int) -> None:
-    """Refuse a robot whose joints are not these `size` coordinates."""
+def check_size(robot: Robot, size: int, *, beside_base: bool = False) -> None:
+    """Refuse a robot whose joints, or those beside a floating base, are not these `size` coordinates."""
     model = getattr(robot, "model", None)
     if not isinstance(model, pin.Model):
         raise InputError(f"robot must be a sot.Robot, not {type(robot).__name__}. Give limits by keyword")
+    base = robot._variables.base if beside_base else 0
     for name, joint in zip(model.names[1:], model.joints[1:], strict=True):
-        if joint.nv > 1 and joint.nq != joint.nv:
+        if joint.nv > 1 and joint.nq != joint.nv and joint.idx_v >= base:
             raise InputError(
                 f"joint {name!r} is free, planar or spherical: a spline of its coordinates is not a motion of the "
                 "joint. Plan on a robot with a fixed base"
             )
-    if size != model.nv:
-        raise InputError(f"the trajectory has {size} coordinates, but the robot has {model.nv} joints")
+    if size != model.nv - base:
+        raise InputError(f"the trajectory has {size} coordinates, but the robot has {model.nv - base} joints")
 
 
 def configuration(model: pin.Model, position: Array) -> Array:

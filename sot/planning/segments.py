@@ -46,7 +46,7 @@ class RigidSegment:
         return pin.SE3(rotation, coordinates[:3]) if self.size == 6 else rotation
 
 
-def quintic(start: Any, goal: Any, duration: float) -> Trajectory | RigidSegment:
+def quintic(start: Any, goal: Any, duration: float) -> Any:
     """From rest at `start` to rest at `goal`, along 10τ³ − 15τ⁴ + 6τ⁵ with τ = t / duration.
 
     Numbers and vectors give a `Trajectory`. Poses (`pinocchio.SE3` or 4 × 4) and rotations (3 × 3) give a

@@ -63,9 +63,11 @@ class Trajectory:
 
     def sample(self, times: ArrayLike) -> Sample:
         """Position, velocity, acceleration and jerk. At a breakpoint, the piece that starts there counts."""
-        if isinstance(times, float) and 0 <= times <= self.duration:  # a control loop's call
+        if isinstance(times, float) and times >= 0:  # a control loop's call
             piece = bisect_right(self._starts, times) - 1
-            values = self._table[piece] @ (times - self._starts[piece]) ** self._powers
+            values = self._table[piece] @ (min(times, self.duration) - self._starts[piece]) ** self._powers
+            if times > self.duration:
+                values[1:] = 0.0
             return Sample(values[0], values[1], values[2], values[3])
         return Sample(*(self._derivative(times, order) for order in range(4)))
 

@@ -1,0 +1,102 @@
+"""A task that follows a trajectory: its target and feed-forward are set before every solve."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from sot.algebra.terms import Term
+from sot.algebra.values import as_number, complaint
+from sot.errors import InputError, SotWarning
+from sot.planning.references import reference_for
+from sot.planning.segments import RigidSegment
+from sot.planning.trajectory import Trajectory
+
+_FAR = 0.1
+"""In metres or radians: a trajectory that starts further than this from its task is probably a slip."""
+
+
+class Follower:
+    """The clock of a task that follows a trajectory. `follow` makes one."""
+
+    def __init__(self, task: Any, trajectory: Trajectory | RigidSegment, joint_space: bool) -> None:
+        self._task, self._trajectory = task, trajectory
+        self._reference = reference_for(task, trajectory, joint_space)
+        self._second_order = hasattr(task, "acceleration")
+        self._time = 0.0
+        self._set(*self._reference.at(0.0))  # the task checks the shapes before anything is hooked
+        running = task.before_solve
+        while isinstance(running, Follower):
+            running = running._other
+        self._other: Any = running
+        task.before_solve = self
+
+    @property
+    def time(self) -> float:
+        """The time on the trajectory that the next solve aims at. Assign to rewind or skip."""
+        return self._time
+
+    @time.setter
+    def time(self, value: float) -> None:
+        self._time = as_number(value, self._task, "time")
+
+    @property
+    def finished(self) -> bool:
+        """Whether the trajectory has run out. The task then holds its end; a robot that lags may not be there yet."""
+        return self._time >= self._trajectory.duration * (1 - 1e-9)  # a sum of ticks falls short by rounding
+
+    def stop(self) -> None:
+        """Let go of the task, which keeps its last target, at rest. Does nothing if another follower took over."""
+        if self._task.before_solve is self:
+            self._task.before_solve = self._other
+            self._set(self._task.target, None, None)
+
+    def __call__(self, dt: float | None) -> None:
+        if dt is None:
+            raise complaint(self._task, "following a trajectory needs the length of the tick: call solve(dt=...)")
+        if self._other is not None:
+            self._other(dt)
+        if self._second_order:
+            self._set(*self._reference.at(self._time))
+        else:
+            self._task.target, self._task.velocity = self._reference.over(self._time, dt)
+        self._time += dt
+
+    def _set(self, target: Any, velocity: Any, acceleration: Any) -> None:
+        self._task.target, self._task.velocity = target, velocity
+        if self._second_order:
+            self._task.acceleration = acceleration
+
+    def __repr__(self) -> str:
+        return f"<Follower of {self._task.name!r} at {self._time:g} of {self._trajectory.duration:g} s>"
+
+
+def follow(task: Term, trajectory: Trajectory | RigidSegment, *, joint_space: bool = False) -> Follower:
+    """Make a task follow a trajectory from the next solve on, in place of any that it follows now.
+
+    Each ``solve(dt=...)`` sets the task's `target`, `velocity` and, if it has one, `acceleration`, and moves the
+    clock on by dt.
+
+    Args:
+        task: Any task with a `target` and a `velocity`.
+        trajectory: A motion of the task's target: of the joints for a `Posture`, of a point for a `Position`.
+        joint_space: The trajectory is of the robot's joints, and a task on a frame follows where it takes the frame.
+    """
+    if not isinstance(trajectory, Trajectory | RigidSegment):
+        raise InputError(f"follow takes a task, then what minimum_jerk or quintic returned, not {trajectory!r}")
+    if not isinstance(task, Term) or not (hasattr(task, "target") and hasattr(task, "velocity")):
+        raise InputError(
+            f"follow takes a task with a target and a velocity, not {task!r}. Of an expression such as "
+            "`2 * hand % 'xy'`, give the task itself"
+        )
+    follower = Follower(task, trajectory, joint_space)
+    if hasattr(task, "error") and (gap := np.abs(task.error()).max()) > _FAR:
+        warnings.warn(
+            f"{task.name}: the trajectory starts {gap:.3g} (m or rad) from where the task is, and the robot will rush "
+            "there. Lead it to the start first, and check that the trajectory is in metres and radians",
+            SotWarning,
+            stacklevel=2,
+        )
+    return follower
