@@ -51,7 +51,9 @@ def test_a_frame_follows_a_rigid_segment(robot, kind):
 
 def test_a_point_follows_a_spline_and_then_holds_its_end(robot):
     hand = sot.Position(robot, "tool")
-    path = minimum_jerk(hand.current() + np.array([[0, 0, 0], [0, 0.1, -0.05], [0.05, 0, -0.1]]), 1.5, end_velocity=0.05)
+    path = minimum_jerk(
+        hand.current() + np.array([[0, 0, 0], [0, 0.1, -0.05], [0.05, 0, -0.1]]), 1.5, end_velocity=0.05
+    )
     for t in run(robot, hand, follow(hand, path)):
         assert np.abs(hand.current() - path.position(t)).max() < 1e-4
     for _ in range(2):

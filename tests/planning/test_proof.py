@@ -36,7 +36,10 @@ def test_interval_operations_enclose_the_exact_rationals_tightly(operation):
         for right, ends in cases:
             result = operation(Interval(*a), right)
             exact = [operation(Fraction(x), Fraction(y)) for x in a for y in ends]
-            for slack, end in [(min(exact) - Fraction(result.lo), result.lo), (Fraction(result.hi) - max(exact), result.hi)]:
+            for slack, end in [
+                (min(exact) - Fraction(result.lo), result.lo),
+                (Fraction(result.hi) - max(exact), result.hi),
+            ]:
                 assert 0 <= slack <= 1e-15 * abs(end) + 1e-89
 
 
