@@ -1,0 +1,124 @@
+#include "spectrum.hpp"
+
+#include <algorithm>
+
+namespace sot::damped {
+
+using namespace dense;
+
+void Spectrum::reserve(int most_rows, int most_columns) {
+    const int rank = padded(std::min(most_rows, most_columns));
+    grow(table, std::size_t(most_rows) * (padded(most_columns) + 4));
+    for (auto* v : {&gram, &factor}) grow(*v, std::size_t(rank) * rank);
+    for (auto* v : {&squares, &pivots, &work}) grow(*v, most_rows);
+    grow(image, padded(most_columns) + 4);
+    grow(turns, rank);
+}
+
+void Spectrum::start(int unknowns) {
+    rows = 0;
+    columns = unknowns;
+    stride = padded(columns);
+    width = stride + 4;
+}
+
+// Householder QR. The longest entry of each column leads, which keeps rows of very different weights accurate.
+SOT_HOT void Spectrum::compress() {
+    if (rows <= columns) return;
+    for (int j = 0; j < columns; ++j) {
+        const int count = rows - j, from = j & ~3;
+        double* h = work.data();
+        double sum = 0;
+        int lead = 0;
+        for (int i = 0; i < count; ++i) {
+            h[i] = line(j + i)[j];
+            sum += h[i] * h[i];
+            if (std::abs(h[i]) > std::abs(h[lead])) lead = i;
+        }
+        if (sum < 1e-200) continue;
+        swap(line(j), line(j + lead), width);
+        std::swap(h[0], h[lead]);
+        const double length = std::sqrt(sum);
+        h[0] += std::copysign(length, h[0]);
+        zero(image.data(), width - from);
+        combine(image.data(), 1, line(j) + from, width, count, h, width - from);
+        add_outer(line(j) + from, width, count, -1 / (length * std::abs(h[0])), h, image.data(), width - from);
+        for (int i = j + 1; i < rows; ++i) line(i)[j] = 0;
+    }
+    rows = columns;
+}
+
+// L D Lᵀ of B Bᵀ + shift, with D Lᵀ in the upper triangle and D⁻¹ in `pivots`. False unless positive definite.
+SOT_INLINE bool Spectrum::factorize(double shift) {
+    const int ld = padded(rows);
+    for (int i = 0; i < rows; ++i) {
+        const int from = i & ~3;
+        double* row = factor.data() + std::size_t(i) * ld;
+        scale(row + from, 1, gram.data() + std::size_t(i) * ld + from, ld - from);
+        for (int k = 0; k < i; ++k) work[k] = factor[std::size_t(k) * ld + i] * pivots[k];
+        combine(row + from, -1, factor.data() + from, ld, i, work.data(), ld - from);
+        if (!(row[i] + shift > 0)) return false;
+        pivots[i] = 1 / (row[i] + shift);
+    }
+    return true;
+}
+
+SOT_HOT bool Spectrum::add_solution(double* w, double epsilon, double least) {
+    const int ld = padded(rows);
+    double largest = 0;
+    for (int i = 0; i < rows; ++i) {
+        const int from = i & ~3;
+        double* row = gram.data() + std::size_t(i) * ld;
+        at(row + ld - 4) = Pack{};
+        multiply(row + from, line(from), width, rows - from, line(i), stride);
+        largest = std::max(largest, row[i]);
+    }
+    // B Bᵀ - t is positive definite exactly when every σ² exceeds t.
+    const double needed = std::max(least * least, 1e-4 * largest - epsilon);
+    if ((needed > 0 && !factorize(-needed)) || !factorize(epsilon)) return false;
+
+    for (int i = 0; i < rows; ++i) {
+        double u = rhs(i);
+        for (int k = 0; k < i; ++k) u -= factor[std::size_t(k) * ld + i] * work[k];
+        work[i] = u * pivots[i];
+    }
+    for (int i = rows - 1; i >= 0; --i) {
+        double u = 0;
+        for (int j = i + 1; j < rows; ++j) u += factor[std::size_t(i) * ld + j] * work[j];
+        work[i] -= u * pivots[i];
+    }
+    combine(w, 1, line(0), width, rows, work.data(), stride);
+    return true;
+}
+
+// One-sided Jacobi. The pairs of a round share no row, so the processor overlaps their square roots.
+SOT_HOT void Spectrum::diagonalize() {
+    const int rounds = (rows - 1) | 1;
+    for (int sweep = 0, unsettled = 1;; ++sweep) {
+        double largest = 0;
+        for (int i = 0; i < rows; ++i) largest = std::max(largest, squares[i] = dot(line(i), line(i), stride));
+        if (!unsettled || sweep == 60) return;
+        unsettled = 0;
+        for (int round = 0; round < rounds; ++round) {
+            int count = 0;
+            for (int k = 0; 2 * k < rounds; ++k) {
+                const int i = round + k < rounds ? round + k : round + k - rounds;
+                const int j = k == 0 ? rounds : round >= k ? round - k : round - k + rounds;
+                if (j >= rows) continue;
+                const double a = squares[i], b = squares[j], product = dot(line(i), line(j), stride);
+                if (product * product <= 1e-29 * a * b || std::min(a, b) <= 1e-32 * largest) continue;
+                const double half = 0.5 * (a - b), radius = std::sqrt(half * half + product * product);
+                const double along = std::abs(half) + radius, inverse = 1 / std::sqrt(2 * radius * along);
+                const double gain = std::copysign(product * product / along, half);
+                turns[count++] = {i, j, along * inverse, (std::signbit(half) ? -product : product) * inverse};
+                squares[i] += gain;
+                squares[j] -= gain;
+                // Convergence is quadratic: turns this small leave nothing for another sweep.
+                unsettled |= product * product > 1e-17 * std::min(a * b, along * along);
+            }
+            for (int k = 0; k < count; ++k) rotate(line(turns[k].i), line(turns[k].j), turns[k].cosine, turns[k].sine, width);
+        }
+    }
+}
+
+}  // namespace sot::damped
