@@ -12,42 +12,32 @@ A command uses them like this::
 from __future__ import annotations
 
 import argparse
-import contextlib
-import csv
-import io
 import math
 import os
 import re
-import secrets
-import shutil
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from sot._output import check_output, looks_like_formula, replacing, write_table
 from sot.cli._csv_cells import DELIMITERS, decode, is_number, split, to_number
 from sot.cli._csv_layout import UNITS, header_and_data, name_and_unit
 from sot.errors import InputError
 
 __all__ = ["Table", "add_table_arguments", "check_output", "read_table", "replacing", "table_options", "write_table"]
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _looks_like_formula(text: str) -> bool:
-    return text.lstrip("'").lstrip().startswith(_FORMULA_STARTS)
-
-
 def _unescaped(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _looks_like_formula(cell) else cell
+    return cell[1:] if cell.startswith("'") and looks_like_formula(cell) else cell
 
 
 @dataclass(frozen=True)
@@ -210,80 +200,3 @@ def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "decimal": {"point": ".", "comma": ","}.get(arguments.decimal),
         "header": {"yes": True, "no": False}.get(arguments.header),
     }
-
-
-def check_output(
-    path: str | os.PathLike[str], *, inputs: Iterable[str | os.PathLike[str]] = (), overwrite: bool = False
-) -> None:
-    """Refuse, before any work is done, a path that cannot be written or whose file would be lost."""
-    if path == "-":
-        return
-    target = Path(os.path.realpath(path))
-    if target.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder. Give a file name")
-    if os.path.exists(path) and not os.path.isfile(path):
-        return  # a pipe or a device holds nothing to lose
-    if target.exists():
-        if any(os.path.exists(source) and target.samefile(source) for source in inputs):
-            raise InputError(f"cannot write {path}: it is an input of this command. Choose another name")
-        if not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or pass --force to replace it")
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {target.parent}")
-    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
-        raise InputError(f"cannot write {path}: permission denied")
-
-
-@contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once the block has ended well; `-` is standard output."""
-    if path == "-":
-        sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-        return
-    if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb") as device:
-            yield device
-        return
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    if isinstance(value, float | np.floating):
-        return repr(float(value) + 0.0)  # adding zero turns -0.0 into 0.0
-    if isinstance(value, int | np.integer):
-        return str(value)
-    text = "" if value is None else str(value)
-    return f"'{text}" if _looks_like_formula(text) else text
-
-
-def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write a comma-separated file, whole or not at all.
-
-    Pass numbers as numbers: they keep every digit. Text that a spreadsheet would run as a formula gets a leading
-    apostrophe, which `Table.text` takes off again. None is an empty cell.
-    """
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-    content = text.getvalue()
-    with replacing(path) as file:
-        # Without the mark, Excel reads UTF-8 in the machine's code page.
-        file.write(content.encode("utf-8" if content.isascii() or path == "-" else "utf-8-sig"))

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import importlib
+import itertools
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sot.algebra.composite import has_constraints
-from sot.algebra.terms import Term
 from sot.algebra.values import Array
 
 if TYPE_CHECKING:
     from sot.solving.plan import Plan
+    from sot.solving.result import Result
 
 CONFLICT_RULES = ("raise", "hold", "yield")
+PARTS = OWN, LOCAL, PENALTY, CALMING = range(4)  # the kinds of row that a level has, as a record numbers them
+
+
+def violation(values: Array, lower: Array, upper: Array) -> Array:
+    """How far each value is above its upper bound (positive) or below its lower (negative)."""
+    return values - np.minimum(np.maximum(values, lower), upper)
+
+
+def strict_bounds(lower: Array, upper: Array, conflict: NDArray[np.int64]) -> tuple[Array, Array]:
+    """The part of hard rows that is never given up: x = 0 meets a row that may hold, and any x one that may yield."""
+    room = np.array([-np.inf, 0.0, np.inf])[conflict]
+    return np.minimum(lower, -room), np.maximum(upper, room)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +56,7 @@ class ProblemRows:
 
     def violation(self, x: Array) -> Array:
         """Per row, how far ``matrix @ x`` is above its upper bound (positive) or below its lower (negative)."""
-        value = self.matrix @ x
-        return value - np.clip(value, self.lower, self.upper)
+        return violation(self.matrix @ x, self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,52 +71,154 @@ class ProblemLevel:
     """The regularisation task."""
     calming: ProblemRows
     """Damping of single variables, which the solver adds while an unmet level above is at a singularity."""
-    regularization: float
+    active: bool
     automatic: bool
     """Whether the solver chose `regularization`."""
+    regularization: float
     conditioning: float
     inequality: bool
     """Whether the level has a constraint in a task's place."""
-    active: bool
+    backend: str
+    """The name of the back end that the level had."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Everything that one solve was given."""
+class Layout:
+    """What seldom changes from tick to tick. The rows are the hard ones, then the `PARTS` of each level in turn."""
 
     size: int
-    dt: float | None
-    constraints: ProblemRows
-    """The hard ones."""
-    levels: tuple[ProblemLevel, ...]
     prismatic: tuple[bool, ...]
+    on_infeasible: str
+    levels: tuple[str, ...]
+    inequality: tuple[bool, ...]
+    backends: tuple[str, ...]
+    counts: tuple[int, ...]
+    groups: NDArray[np.int64]
+    ids: NDArray[np.int64]
+    conflict: NDArray[np.int64]
+    names: tuple[str, ...]
+    terms: tuple[str, ...]
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(self.counts, initial=0))]
+
+    @property
+    def hard(self) -> slice:
+        """Where the hard rows are."""
+        return self._spans[0]
+
+    def span(self, level: int, part: int = OWN) -> slice:
+        """Where one part of a level is."""
+        return self._spans[1 + len(PARTS) * level + part]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Everything that one solve was given: `result.problem`, `error.problem`, or a tick of a recording."""
+
+    dt: float | None
+    _layout: Layout
+    _settings: tuple[tuple[bool, bool, float, float], ...]  # per level, the four fields from `ProblemLevel.active` on
+    _matrix: Array
+    _numbers: Array  # its rows are lower, upper, drift and curvature
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return self._layout.size
+
+    @property
+    def prismatic(self) -> tuple[bool, ...]:
+        """Per variable, whether it is a translation."""
+        return self._layout.prismatic
+
+    @cached_property
+    def constraints(self) -> ProblemRows:
+        """The hard ones."""
+        return self._rows(self._layout.hard)
+
+    @cached_property
+    def levels(self) -> tuple[ProblemLevel, ...]:
+        """Highest first."""
+        return tuple(self._level(k) for k in range(len(self._settings)))
+
+    def solve(self, backends: Any = None, **options: Any) -> Result:
+        """Solve it again, from cold. The arguments are those of `Solver`; what is left out is as it was."""
+        from sot.solving.replay import Replay
+
+        return Replay(list(self._layout.backends) if backends is None else backends, **options).solve(self)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
+        # The analysis layer builds on this one, so it is reached only when called.
+        importlib.import_module("sot.analysis.recording").save(path, [self], overwrite)
+
+    def _level(self, k: int) -> ProblemLevel:
+        layout = self._layout
+        own, local, penalty, calming = (self._rows(layout.span(k, part)) for part in PARTS)
+        return ProblemLevel(
+            layout.levels[k], own, local, penalty, calming, *self._settings[k], layout.inequality[k], layout.backends[k]
+        )
+
+    def _rows(self, span: slice) -> ProblemRows:
+        layout = self._layout
+        lower, upper, drift, curvature = self._numbers[:, span]
+        identities = (layout.groups[span], layout.ids[span], layout.conflict[span])
+        labels = (layout.names[span], layout.terms[span])
+        return ProblemRows(self._matrix[span], lower, upper, drift, curvature, *identities, *labels)
 
     @classmethod
     def of(cls, record: Any, plan: Plan) -> Problem:
         """Read a compiled record. Internal."""
+        return ProblemReader().read(record, plan)
 
-        def rows(arrays: Any) -> ProblemRows:
-            matrix, lower, upper, drift, curvature, groups, ids, terms, keys, conflict = arrays
-            labels = [plan.terms[term]._label(key) for term, key in zip(terms.tolist(), keys.tolist(), strict=True)]
-            owners, names = zip(*labels, strict=True) if labels else ((), ())
-            return ProblemRows(matrix, lower, upper, drift, curvature, groups, ids, conflict, names, owners)
+    def __repr__(self) -> str:
+        return f"<Problem of {self.size} variables: {' / '.join(self._layout.levels)}>"
 
-        def level(k: int, term: Term) -> ProblemLevel:
-            active, automatic, regularization, conditioning = record.settings(k)
-            own, local, penalty, calming = (rows(record.level_rows(k, part)) for part in range(4))
-            return ProblemLevel(
-                str(term.name),
-                own,
-                local,
-                penalty,
-                calming,
-                regularization,
-                automatic,
-                conditioning,
-                has_constraints(term),
-                active,
-            )
 
-        levels = tuple(level(k, term) for k, term in enumerate(plan.stack.levels))
-        prismatic = plan.prismatic if len(plan.prismatic) == record.size else (False,) * record.size
-        return cls(record.size, record.dt or None, rows(record.hard_rows()), levels, prismatic)
+@dataclass
+class ProblemReader:
+    """Reads the compiled records of a run. Ticks with the same rows share a layout, so names are looked up once."""
+
+    _key: object = None
+    _layout: Any = field(default=None, repr=False)
+    _plan: Plan | None = None
+
+    def of(self, result: Result) -> Problem:
+        """The problem that a result solved."""
+        return self.read(result._record, result._plan) if hasattr(result, "_record") else result.problem
+
+    def read(self, record: Any, plan: Plan) -> Problem:
+        """The problem in a record."""
+        levels = range(len(plan.backends))
+        parts = [record.hard_rows(), *[record.level_rows(k, part) for k in levels for part in PARTS]]
+        counts = tuple([len(part[1]) for part in parts])
+        filled = [part for part, count in zip(parts, counts, strict=True) if count] or parts[:1]
+        matrix = np.concatenate([part[0] for part in filled])
+        numbers = np.concatenate([part[i] for i in range(1, 5) for part in filled]).reshape(4, len(matrix))
+        identities = np.concatenate([part[i] for i in range(5, 10) for part in filled])
+        key = (record.size, counts, identities.tobytes())
+        if plan is not self._plan or key != self._key:
+            self._layout = _layout(plan, record.size, counts, identities.reshape(5, len(matrix)))
+            self._key, self._plan = key, plan
+        return Problem(record.dt or None, self._layout, tuple([record.settings(k) for k in levels]), matrix, numbers)
+
+
+def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
+    groups, ids, terms, keys, conflict = identities
+    labels = [plan.terms[term]._label(key) for term, key in zip(terms.tolist(), keys.tolist(), strict=True)]
+    return Layout(
+        size=size,
+        prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,
+        on_infeasible=plan.on_infeasible,
+        levels=tuple(str(term.name) for term in plan.stack.levels),
+        inequality=tuple(has_constraints(term) for term in plan.stack.levels),
+        backends=plan.backends,
+        counts=counts,
+        groups=groups,
+        ids=ids,
+        conflict=conflict,
+        names=tuple(name for _, name in labels),
+        terms=tuple(owner for owner, _ in labels),
+    )

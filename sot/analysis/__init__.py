@@ -1,0 +1,1 @@
+"""Comparing back ends, recording ticks, and explaining and checking results."""

@@ -1,0 +1,221 @@
+"""`result.explain()`: in words, what stands in the way of each level that is not met."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import norm
+
+from sot._tables import printable
+from sot.algebra.values import Array
+from sot.analysis._display import escaped, listed, notes_html
+from sot.analysis._optimality import Balance, Stage, asked, null_space, stages
+from sot.solving.problem import ProblemRows
+from sot.solving.result import LevelResult, Result
+
+_ROUNDING = 1e-6  # a relative residual or gap below this is none
+_SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
+_SHOWN = 5  # limits that are put into words; `causes` has all
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One thing in a level's way."""
+
+    kind: str
+    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end" or "yielded"."""
+    name: str
+    """The row, the task, the constraint or the back end."""
+    text: str
+    multiplier: float | None = None
+    """Of a limit: how fast half the squared residual falls, or the scale rises, as the limit is widened."""
+
+
+@dataclass(frozen=True)
+class LevelExplanation:
+    """One level: whether it is met, and if not, why."""
+
+    name: str
+    met: bool
+    summary: str
+    causes: tuple[Cause, ...] = ()
+
+    def _lines(self) -> list[str]:
+        limits = [cause for cause in self.causes if cause.kind == "limit"]
+        lines = [cause.text for cause in self.causes if cause not in limits[_SHOWN:]]
+        if limits[_SHOWN:]:
+            lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
+        return lines
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """Prints as a few lines for each level."""
+
+    levels: tuple[LevelExplanation, ...]
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = [printable(note) for note in self.notes]
+        for k, level in enumerate(self.levels):
+            lines.append(printable(f"level {k}, {level.name}: {level.summary}"))
+            for line in level._lines():
+                lines += textwrap.wrap(printable(line), 110, initial_indent="  - ", subsequent_indent="    ")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return notes_html(self.notes) + "".join(
+            f"<p><b>level {k}, {escaped(level.name)}</b>: {escaped(level.summary)}</p>"
+            f"<ul>{''.join(f'<li>{escaped(line)}</li>' for line in level._lines())}</ul>"
+            for k, level in enumerate(self.levels)
+        )
+
+
+def _direction(rows: ProblemRows, weights: Array) -> str:
+    """A combination of rows, such as "0.80 hand[x] - 0.60 hand[z]"."""
+    unit = weights / norm(weights) * np.sign(weights[np.argmax(np.abs(weights))])
+    largest = [i for i in np.argsort(-np.abs(unit))[:4] if abs(unit[i]) > 0.1 * np.abs(unit).max()]
+    if len(largest) == 1:
+        return rows.names[largest[0]]
+    return " ".join(f"{'-' if unit[i] < 0 else '+'} {abs(unit[i]):.2f} {rows.names[i]}" for i in largest)[2:]
+
+
+def _lost(matrix: Array, error: Array) -> Array:
+    """The part of an error that the columns cannot reach, or only with a very large step."""
+    if not matrix.size:
+        return error
+    directions, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    reachable = directions[:, strengths > _SINGULAR]
+    return error - reachable @ (reachable.T @ error)
+
+
+def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
+    """The inequalities that push back, strongest first. `pull` is the size of a force that matters."""
+    held = stage.held
+    forces = np.abs(proof.multipliers) * norm(held.matrix, axis=1)
+    single = np.count_nonzero(held.matrix, axis=1) == 1
+    bounds = (held.lower != held.upper) | (single & (np.array(held.levels) < 0))
+    rows = [int(i) for i in np.argsort(-forces) if bounds[i] and forces[i] > _ROUNDING * pull]
+    causes = []
+    for i in rows:
+        multiplier = float(proof.multipliers[i])
+        side, bound = ("upper", held.upper[i]) if multiplier > 0 else ("lower", held.lower[i])
+        owner = f", kept by level {held.levels[i]}," if held.levels[i] >= 0 else ""
+        unit = " in scale per unit" if scaled else ""
+        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound + 0:.4g}"
+        causes.append(
+            Cause("limit", held.names[i], f"{text} (multiplier {abs(multiplier):.3g}{unit}).", abs(multiplier))
+        )
+    return causes, rows
+
+
+def _own_fault(rows: ProblemRows, direction: Array) -> Cause:
+    """Why the level cannot move along a direction even with all the freedom there is."""
+    involved = np.abs(direction) > 0.1 * np.abs(direction).max()
+    terms = list(dict.fromkeys(term for term, part in zip(rows.terms, involved, strict=True) if part))
+    along = _direction(rows, direction)
+    if len(terms) > 1 and np.all(norm(rows.matrix[involved], axis=1) > 0):
+        text = f"{listed(terms)} share this level and pull against each other along {along}; their weights decide."
+        return Cause("conflict", listed(terms), text)
+    if len(rows) > rows.matrix.shape[1]:
+        text = f"Its {len(rows)} rows ask more than {rows.matrix.shape[1]} variables can give, along {along}."
+        return Cause("conflict", terms[0], text)
+    return Cause(
+        "singularity", terms[0], f"It is at or near a singularity: it can hardly move along {along}, if at all."
+    )
+
+
+def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
+    """The higher tasks and the equality constraints whose rows a force runs into."""
+    held = stage.held
+    lengths = norm(held.matrix, axis=1)
+    equalities = [int(i) for i in np.flatnonzero((held.lower == held.upper) & (lengths > 0)) if i not in limits]
+    normals = held.matrix[equalities + limits] / lengths[equalities + limits, None]
+    weights = np.linalg.lstsq(normals.T, force, rcond=1e-10)[0]
+    shares: dict[tuple[int, str], Array] = {}
+    for i, weight, normal in zip(equalities, weights, normals, strict=False):
+        key = (held.levels[i], held.terms[i])
+        shares[key] = shares.get(key, 0) + weight * normal
+    causes = []
+    for (level, term), share in sorted(shares.items(), key=lambda item: -float(norm(item[1]))):
+        if norm(share) <= _SINGULAR * norm(force):
+            break
+        if level < 0:
+            causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
+        else:
+            causes.append(Cause("task", term, f"The higher task {term} (level {level}) took freedom that it needs."))
+    return causes
+
+
+def _geometry(stage: Stage, error: Array, limits: list[int]) -> list[Cause]:
+    """The causes that lie in the rows themselves: the level's own, and the equalities above it."""
+    rows, held = stage.level.rows, stage.held
+    # Each task is brought to unit size, so that a small weight does not pass for a singularity.
+    lengths, terms = norm(rows.matrix, axis=1), np.array(rows.terms)
+    sizes = np.array([lengths[terms == term].max() or lengths.max() or 1.0 for term in rows.terms])
+    in_play = (rows.lower == rows.upper) | (error != 0)
+    matrix, error = rows.matrix * (in_play / sizes)[:, None], error * sizes
+
+    blocked = held.lower == held.upper
+    blocked[limits] = True
+    stuck = _lost(matrix @ null_space(held.matrix[blocked]), error)
+    if norm(stuck) < 0.1 * norm(error):
+        return []
+    own = _lost(matrix, stuck)
+    causes = _taken(stage, matrix.T @ (stuck - own), limits) if norm(stuck - own) > 0.01 * norm(stuck) else []
+    return [*causes, _own_fault(rows, own)] if norm(own) > 0.1 * norm(stuck) else causes
+
+
+def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
+    level = stage.level
+    scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
+    proof = stage.largest_scale() if scaled else stage.posed()
+    pull = float(np.max(np.abs(proof.multipliers) * norm(stage.held.matrix, axis=1), initial=0))
+    limits, rows = _limits(stage, proof, pull if scaled else float(norm(level.rows.matrix) * norm(error)), scaled)
+    causes = _geometry(stage, error, rows) + limits
+
+    if proof.gap > _ROUNDING:
+        could = "a larger scale is feasible" if scaled else "an exact back end would get closer"
+        how = "ran out of its budget" if outcome.status == "budget" else "stops short of the optimum"
+        causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
+    elif stage.damped and not scaled and (not causes or stage.undamped().gap > 0.01 * norm(error) / stage.magnitude):
+        what = "Its regularisation task" if len(level.penalty) else f"Damping (epsilon = {level.regularization:.3g})"
+        causes.append(Cause("damping", level.name, f"{what} gives up some accuracy for a calmer command."))
+    if not causes:
+        text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."
+        causes.append(Cause("singularity", level.name, text))
+    return causes
+
+
+def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
+    rows, name = stage.level.rows, stage.level.name
+    yielded = [
+        Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
+        for row in outcome.relaxed
+    ]
+    if not len(rows):
+        return LevelExplanation(name, True, "inactive.", tuple(yielded))
+    error = rows.violation(stage.x)
+    residual, demand = float(norm(error)), asked(rows)
+    if residual <= _ROUNDING * stage.magnitude:
+        return LevelExplanation(name, True, "met.", tuple(yielded))
+    causes = _causes(stage, outcome, error)
+    if [cause.kind for cause in causes] == ["damping"] and residual <= 0.01 * stage.magnitude:
+        return LevelExplanation(name, True, f"met, but for a residual of {residual:.2g} from damping.", tuple(yielded))
+    state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"
+    summary = f"{state}, with a residual of {residual:.3g}" + (f" where it asks for {demand:.3g}." if demand else ".")
+    return LevelExplanation(name, False, summary, (*causes, *yielded))
+
+
+def explain(result: Result) -> Explanation:
+    """For each level, whether it is met and what stands in its way."""
+    levels = tuple(_level(stage, result.levels[stage.index]) for stage in stages(result))
+    notes = [f"These top-level constraints are not met: {listed(result.relaxed)}."] if result.relaxed else []
+    notes += [
+        f"The back end {level.backend} failed on level {k}, and the default one took over."
+        for k, level in enumerate(result.levels)
+        if level.status == "fallback"
+    ]
+    return Explanation(levels, tuple(notes))
