@@ -24,12 +24,16 @@ from .kinematics.center_of_mass import CenterOfMass as CenterOfMass
 from .kinematics.frames import Orientation as Orientation
 from .kinematics.frames import Pose as Pose
 from .kinematics.frames import Position as Position
+from .kinematics.ik import solve_ik as solve_ik
+from .kinematics.ik_batch import solve_ik_batch as solve_ik_batch
+from .kinematics.ik_result import IKResult as IKResult
 from .kinematics.joint_limits import JointLimits as JointLimits
 from .kinematics.posture import Posture as Posture
 from .model.catalogue import available_robots as available_robots
 from .model.catalogue import available_scenes as available_scenes
 from .model.catalogue import load_robot as load_robot
 from .model.catalogue import load_scene as load_scene
+from .model.mujoco_bridge import MujocoBridge as MujocoBridge
 from .model.robot import Robot as Robot
 from .model.scene import Scene as Scene
 from .solving.contract import CompiledBackend as CompiledBackend

@@ -7,6 +7,7 @@ from typing import Any
 from sot._plugins import Group
 from sot.algebra.values import unknown_name
 from sot.errors import InputError
+from sot.model.descriptions import load_description
 from sot.model.robot import Robot
 from sot.model.scene import Scene
 
@@ -25,7 +26,12 @@ def _build(group: Group, kind: type, name: str, options: dict[str, Any]) -> Any:
 
 
 def load_robot(name: str, **options: Any) -> Robot:
-    """A new robot in its home pose. `options` go to the function that builds it."""
+    """A new robot in its home pose. `options` go to the function that builds it.
+
+    A name that ends in ``_description`` comes from `robot_descriptions`, which downloads it at first use.
+    """
+    if isinstance(name, str) and name.endswith("_description") and _ROBOTS.find(name) is None:
+        return load_description(name, **options)
     return _build(_ROBOTS, Robot, name, options)
 
 

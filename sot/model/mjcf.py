@@ -121,7 +121,22 @@ def _merge_sections(root: Element) -> None:
 
 def _check_numbers(root: Element, path: Path) -> None:
     """Pinocchio stops reading a list of numbers, in silence, at the first that it does not understand."""
-    numeric = "pos quat euler axisangle axis range ref size fromto mass diaginertia fullinertia polycoef qpos".split()
+    numeric = [
+        "pos",
+        "quat",
+        "euler",
+        "axisangle",
+        "axis",
+        "range",
+        "ref",
+        "size",
+        "fromto",
+        "mass",
+        "diaginertia",
+        "fullinertia",
+        "polycoef",
+        "qpos",
+    ]
     for element in root.iter():
         for name in element.attrib:
             if name in numeric and element.attrib[name].strip():

@@ -1,0 +1,161 @@
+"""A stack, made to give Newton steps in place of velocities."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sot.algebra.composite import Selection, Sum, Weighted
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term, Weight
+from sot.algebra.values import Array
+from sot.errors import InputError
+from sot.kinematics.base import OnRobot, RobotTask
+from sot.kinematics.joint_limits import JointLimits
+from sot.model.robot import Robot
+from sot.solving.solver import Solver
+
+# Over so long a tick every gain is capped at 1/dt and no speed limit binds: x·dt is the step that cancels the error.
+DT = 1024.0
+AUTOMATIC = -1.0
+_LONGEST_TURN = 2.0  # of one joint in one step, in radians
+
+
+def robot_of(stack: Stack) -> Robot:
+    """The one robot that the stack moves."""
+    robots = {id(leaf.robot): leaf.robot for leaf in stack.leaves() if isinstance(leaf, OnRobot)}
+    if len(robots) != 1:
+        raise InputError(f"pose IK needs kinematic tasks on one robot, but {stack!r} has them on {len(robots)}")
+    return robots.popitem()[1]
+
+
+def _parts(term: Term) -> list[Term]:
+    return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Weighted | Selection) else []
+
+
+def _expressions(term: Term) -> Iterator[Term]:
+    yield term
+    for part in _parts(term):
+        yield from _expressions(part)
+
+
+def _lightest(term: Term) -> float:
+    """The smallest factor other than 0 by which the weights multiply an error."""
+    if not term.active:
+        return math.inf
+    inner = min(map(_lightest, _parts(term)), default=1.0)
+    if not isinstance(term, Weighted):
+        return inner
+    weights = np.linalg.eigvalsh(term.weight) if np.ndim(term.weight) == 2 else np.atleast_1d(term.weight)
+    return inner * math.sqrt(weights[weights > 1e-14 * weights.max()].min(initial=math.inf))
+
+
+@contextlib.contextmanager
+def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
+    """Stop the clock for the tasks, and put them and the robot back afterwards."""
+    tops = [*stack.levels, *(term for group in stack.constraints for term in group)]
+    terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
+    saved = [(term, vars(term).copy()) for term in terms.values()]
+    q, v = robot.q, robot.v
+    try:
+        for term in terms.values():
+            if term.before_solve is not None:
+                term.before_solve = None
+            if isinstance(term, RobotTask):
+                term._max_error = term._velocity = None
+            elif isinstance(term, JointLimits):
+                term._approach_time, term._recovery_speed = 0.0, math.inf
+            elif isinstance(term, Weighted) and isinstance(term.weight, Weight):
+                term.weight = copy.deepcopy(term.weight).value(None)
+        yield
+    finally:
+        for term, before in saved:
+            vars(term).clear()
+            vars(term).update(before)
+        robot._state.q, robot._state.v = q, v
+
+
+class Stepper:
+    """Linearises the stack at the robot's configuration, and moves the robot. Use it inside `at_rest`.
+
+    Attributes:
+        errors: Per level that is switched on, its error at the configuration of the last `linearize`.
+        violation: Likewise the largest violation of a hard constraint.
+    """
+
+    def __init__(self, stack: Stack, robot: Robot) -> None:
+        self._solver = Solver(stack, on_infeasible="relax")
+        self._solver._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
+        self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, robot._state
+        self._scales = [DT / _lightest(level) for level in stack.levels]
+        self._rest = np.zeros(robot.nv)
+        self._turns = [j for j, slides in enumerate(robot._variables.prismatic) if not slides]
+        self._levels: list[int] = []
+        self._record: Any = None
+        self.errors: list[float] = []
+        self.violation = 0.0
+        self.solves = 0
+        self.use(list(range(len(stack))))
+
+    def use(self, levels: list[int], damping: float = AUTOMATIC) -> None:
+        """Switch these levels on and the others off."""
+        self._levels = levels
+        for k, scale in enumerate(self._scales):
+            self._engine.configure(
+                k, k in levels, damping if damping < 0 or not scale else damping * (DT / scale) ** 2, 0.0
+            )
+
+    def damp(self, gain: float, most: float) -> None:
+        """Levenberg-Marquardt damping in proportion to each level's squared error (Sugihara, 2011)."""
+        for k, error in zip(self._levels, self.errors, strict=True):
+            if scale := self._scales[k]:
+                self._engine.configure(k, True, min(gain * error * error, most) * (DT / scale) ** 2, 0.0)
+
+    def linearize(self) -> Array:
+        """Measure the errors, and return the velocity that cancels them within one `DT`."""
+        self._state.v = self._rest
+        result = self._engine.solve(self._plan, DT)
+        self.solves += 1
+        self._record = record = result._record.moved(self._rest)
+        self.errors = [record.residual(k) * self._scales[k] for k in self._levels]
+        self.violation = float(self._violations().max()) if record.violated(-1) else 0.0
+        return result.x  # type: ignore[no-any-return]
+
+    def move(self, velocity: Array, fraction: float = 1.0) -> float:
+        """Take a part of that step, or less if a joint would turn too far. Returns the largest change of a variable."""
+        speeds = velocity.tolist()
+        largest = max(max(speeds), -min(speeds)) * DT
+        if largest * fraction > _LONGEST_TURN:
+            turn = max([abs(speeds[j]) for j in self._turns], default=0.0) * DT
+            fraction = min(fraction, _LONGEST_TURN / max(turn, 1e-300))
+        self._state.integrate(velocity, fraction * DT)
+        return float(largest * fraction)
+
+    def _violations(self) -> Array:
+        _, lower, upper, *_ = self._record.hard_rows()
+        return np.asarray(np.maximum(lower, -upper) * DT)
+
+    def violated(self, tolerance: float) -> tuple[str, ...]:
+        """The names of the hard rows that are further out than this."""
+        if self.violation <= tolerance:
+            return ()
+        terms, keys = self._record.hard_rows()[7:9]
+        rows = np.flatnonzero(self._violations() > tolerance)
+        return tuple(self._plan.terms[terms[row]]._label(int(keys[row]))[1] for row in rows)
+
+    def involved(self) -> Any:
+        """Per variable, whether the levels that are on, or a hard constraint that is violated, depend on it."""
+        matrices = [self._record.level_rows(k, 0)[0] for k in self._levels]
+        if self.violation:
+            matrices.append(self._record.hard_rows()[0][self._violations() > 0])
+        return np.vstack([self._rest, *matrices]).any(axis=0)
+
+    def equalities(self) -> Array:
+        """The hard rows that allow no choice: locked joints, couplings, tasks made constraints."""
+        matrix, lower, upper, *_ = self._record.hard_rows()
+        return np.asarray(matrix[lower == upper])

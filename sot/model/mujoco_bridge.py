@@ -1,0 +1,135 @@
+"""A robot's state to and from MuJoCo's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot._imports import optional
+from sot.algebra.values import Array, as_array, unknown_name
+from sot.errors import InputError
+from sot.model.robot import Robot
+
+_FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
+_WORDS = ("free", "ball", "slide", "hinge")
+_XYZW = np.array([1, 2, 3, 0])
+
+
+class MujocoBridge:
+    """Pairs each joint of a robot with the joint of that name in a `mujoco.MjModel`, which may hold more.
+
+    MuJoCo writes a quaternion as w, x, y, z, a continuous joint as an angle, and a free body's linear velocity along
+    the world's axes; the robot has x, y, z, w, a (cos, sin) pair, and the body's axes. A free joint whose name
+    differs is paired through the body that it moves.
+    """
+
+    def __init__(self, robot: Robot, model: Any) -> None:
+        mujoco = optional("mujoco", "mujoco")
+        if not isinstance(robot, Robot) or not isinstance(model, mujoco.MjModel):
+            raise InputError(f"MujocoBridge takes a sot.Robot and a mujoco.MjModel, not {robot!r} and {model!r}")
+        self._robot, self._rest, self._nv = robot, np.array(model.qpos0), int(model.nv)
+        ours: list[int] = []
+        theirs: list[int] = []
+        self._angles: list[tuple[int, int]] = []  # a (cos, sin) pair and its angle
+        self._free: list[tuple[int, int, Any]] = []  # first entries in q and v, and the joint's placement if it has one
+        self._dofs = np.zeros(robot.nv, dtype=int)
+        for index, joint in enumerate(robot.model.joints):
+            if index == 0 or joint.nv == 0:
+                continue
+            kind = self._kind(index)
+            match = self._match(index, kind, model)
+            at = int(model.jnt_qposadr[match])
+            self._dofs[joint.idx_v : joint.idx_v + joint.nv] = model.jnt_dofadr[match] + np.arange(joint.nv)
+            if joint.nq == 2:
+                self._angles.append((joint.idx_q, at))
+                continue
+            ours += range(joint.idx_q, joint.idx_q + joint.nq)
+            theirs += list(at + {_FREE: np.r_[0:3, 3 + _XYZW], _BALL: _XYZW}.get(kind, np.array([0])))
+            if kind == _FREE:
+                placement = robot.model.jointPlacements[index]
+                self._free.append((joint.idx_q, joint.idx_v, None if placement.isIdentity() else placement.copy()))
+        self._ours, self._theirs = np.array(ours, dtype=int), np.array(theirs, dtype=int)
+
+    @property
+    def dofs(self) -> Any:
+        """Per variable of the robot, its index in `qvel` and `qfrc_applied`."""
+        return self._dofs.copy()
+
+    def _kind(self, index: int) -> int:
+        joint, variables = self._robot.model.joints[index], self._robot._variables
+        if joint.nv == 1:
+            return _SLIDE if variables.prismatic[joint.idx_v] else _HINGE
+        if joint.shortname() == "JointModelSpherical":
+            return _BALL
+        if joint.shortname() == "JointModelFreeFlyer" and self._robot.model.parents[index] == 0:
+            return _FREE
+        name = self._robot.model.names[index]
+        raise InputError(f"the joint {name!r} is a {joint.shortname()}, for which MuJoCo has no single joint")
+
+    def _match(self, index: int, kind: int, model: Any) -> int:
+        name, names = self._robot.model.names[index], [model.joint(j).name for j in range(model.njnt)]
+        if name in names:
+            match = names.index(name)
+            if model.jnt_type[match] != kind:
+                other = _WORDS[model.jnt_type[match]]
+                raise InputError(f"{name!r} is a {_WORDS[kind]} joint in the robot, but a {other} joint in MuJoCo")
+            return match
+        if kind != _FREE:
+            raise InputError(f"MuJoCo's model lacks a joint of the robot: {unknown_name('joint', name, names)}")
+        frames = self._robot.model.frames
+        links = {frame.name for frame in frames if frame.parentJoint == index and frame.placement.isIdentity(1e-9)}
+        free = [j for j in range(model.njnt) if model.jnt_type[j] == _FREE]
+        found = [j for j in free if model.body(model.jnt_bodyid[j]).name in links]
+        if not found:
+            own = [j for j in range(model.njnt) if names[j] and self._robot.model.existJointName(names[j])]
+            found = [j for j in free if model.jnt_bodyid[j] in model.body_rootid[model.jnt_bodyid[own]]]
+        if len(found) != 1:
+            raise InputError(f"the robot's {name!r} is free, but in MuJoCo's model {len(found)} free joints carry it")
+        return found[0]
+
+    def from_mujoco(self, qpos: ArrayLike, qvel: ArrayLike | None = None) -> tuple[Array, Array]:
+        """The robot's `q` and `v` for MuJoCo's state. Without `qvel`, at rest."""
+        qpos = as_array(qpos, self._rest.shape, None, "qpos", True)
+        v = np.zeros(self._robot.nv) if qvel is None else as_array(qvel, (self._nv,), None, "qvel", True)[self._dofs]
+        q = np.empty(self._robot.nq)
+        q[self._ours] = qpos[self._theirs]
+        for pair, angle in self._angles:
+            q[pair : pair + 2] = np.cos(qpos[angle]), np.sin(qpos[angle])
+        q = self._robot._configuration(q, None, "qpos")
+        for at, rate, placement in self._free:
+            world = pin.XYZQUATToSE3(q[at : at + 7])
+            v[rate : rate + 3] = v[rate : rate + 3] @ world.rotation
+            if placement is not None:
+                q[at : at + 7] = pin.SE3ToXYZQUAT(placement.actInv(world))
+        return q, v
+
+    def to_mujoco(self, q: ArrayLike, v: ArrayLike | None = None) -> tuple[Array, Array]:
+        """MuJoCo's `qpos` and `qvel` for a state of the robot. Its other joints are at their defaults, at rest."""
+        qpos, qvel = self._rest.copy(), np.zeros(self._nv)
+        self._fill(qpos, qvel, q, np.zeros(self._robot.nv) if v is None else v)
+        return qpos, qvel
+
+    def _fill(self, qpos: Array, qvel: Array, q: ArrayLike, v: ArrayLike) -> None:
+        q, v = self._robot._configuration(q, None, "q"), as_array(v, (self._robot.nv,), None, "v", True)
+        for at, rate, placement in self._free:
+            world = pin.XYZQUATToSE3(q[at : at + 7])
+            if placement is not None:
+                world = placement * world
+                q[at : at + 7] = pin.SE3ToXYZQUAT(world)
+            v[rate : rate + 3] = world.rotation @ v[rate : rate + 3]
+        qpos[self._theirs], qvel[self._dofs] = q[self._ours], v
+        for pair, angle in self._angles:  # by the shortest way, so that MuJoCo keeps its count of turns
+            qpos[angle] += (np.arctan2(q[pair + 1], q[pair]) - qpos[angle] + np.pi) % (2 * np.pi) - np.pi
+
+    def read(self, data: Any) -> None:
+        """Set `robot.q` and `robot.v` from a `mujoco.MjData`."""
+        self._robot.q, self._robot.v = self.from_mujoco(data.qpos, data.qvel)
+
+    def write(self, data: Any) -> None:
+        """Set the robot's joints in a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows from them."""
+        if data.qpos.shape != self._rest.shape or data.qvel.shape != (self._nv,):
+            raise InputError("this MjData belongs to another model")
+        self._fill(data.qpos, data.qvel, self._robot.q, self._robot.v)
