@@ -102,7 +102,7 @@ def _banded_slopes(equations: SplineEquations, h: np.ndarray) -> sparse.csr_arra
     """∂jerk/∂log h, a row per piece and joint. Pieces too far apart to interact share one derivative."""
     n, period = len(h), 2 * _REACH + 1
     slopes = equations.jerk_derivatives(h, np.eye(period)[np.arange(n) % period])
-    piece, joint, phase = np.indices(slopes.shape)
+    piece, joint, phase = np.mgrid[:n, : slopes.shape[1], :period]
     column = piece + (phase - piece + _REACH) % period - _REACH
     kept = (column >= 0) & (column < n)
     row = piece * slopes.shape[1] + joint

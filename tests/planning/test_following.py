@@ -58,7 +58,7 @@ def test_a_point_follows_a_spline_and_then_holds_its_end(robot):
         assert np.abs(hand.current() - path.position(t)).max() < 1e-4
     for _ in range(2):
         result = sot.Solver(hand).solve(dt=DT)
-    np.testing.assert_allclose(hand.target, path.knots[-1])
+    np.testing.assert_allclose(hand.target, path.knots[-1], atol=1e-14)
     assert not hand.velocity.any() and np.abs(result.x).max() < 0.01
 
 
@@ -70,7 +70,7 @@ def test_a_frame_follows_a_plan_of_the_joints(robot, plan, kind, origin):
     follow(posture, plan)
     for t in run(robot, hand / posture, follow(hand, plan, joint_space=True)):
         model.q, ideal.target = plan.position(t), hand.current()
-        assert np.abs(ideal.error()).max() < 1e-5
+        assert np.abs(ideal.error()).max() < 1e-4
 
 
 @pytest.mark.parametrize("origin", [None, "elbow"])

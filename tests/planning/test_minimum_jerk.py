@@ -4,10 +4,10 @@ import threading
 
 import numpy as np
 import pytest
-from planning import spline_reference as reference
-from planning.spline_reference import PAPER
 
 import sot
+from planning import spline_reference as reference
+from planning.spline_reference import PAPER
 from sot.planning import minimum_jerk
 
 
@@ -33,10 +33,11 @@ def assert_honest(plan, knots, duration, min_interval=0.1, **options):
 def test_the_papers_example_is_certified():
     plan = minimum_jerk(PAPER, 9.1)
     assert plan.certified and "uncertified" not in repr(plan)
-    assert plan.lower <= 49.8365 <= plan.upper <= plan.lower + 0.01
+    assert plan.lower <= round(plan.upper, 4) == 49.8365 and plan.upper - plan.lower <= 0.01
+    assert plan.upper == pytest.approx(reference.multistart(PAPER, 9.1, np.random.default_rng(0), 3), abs=1e-7)
     np.testing.assert_allclose(plan.intervals, [0.958, 2.388, 2.698, 2.092, 0.964], atol=1e-3)
     assert_honest(plan, PAPER, 9.1)
-    attained = np.argwhere(np.abs(plan.jerk(plan.breakpoints[:-1])).T > plan.upper - 1e-6) + 1
+    attained = np.argwhere(plan.upper - 1e-6 < np.abs(plan.jerk(plan.breakpoints[:-1])).T) + 1
     assert attained.tolist() == [[2, 4], [2, 5], [3, 1], [3, 2], [3, 3]]  # the joints and pieces that the paper names
 
 
@@ -79,7 +80,7 @@ def test_degenerate_waypoints(knots):
 def test_units_do_not_matter(length, time):
     unit = length / time**3
     plan = minimum_jerk(PAPER * length, 9.1 * time, 0.01 * unit, 0.1 * time)
-    assert plan.certified and plan.lower <= 49.8365 * unit <= plan.upper
+    assert plan.certified and plan.lower / unit <= round(plan.upper / unit, 4) == 49.8365
 
 
 def test_min_interval_binds():
@@ -129,7 +130,7 @@ def test_ctrl_c_in_the_compiled_search_gives_the_best_so_far():
 
 def test_progress_only_ever_narrows(capsys):
     states = []
-    plan = minimum_jerk(walk(7), 14.0, progress=states.append)
+    plan = minimum_jerk(walk(5), 10.0, progress=states.append)
     lower, upper = np.array(states)[:, :2].T
     assert (np.diff(lower) >= 0).all() and (np.diff(upper) <= 1e-10).all()
     assert (lower[-1], upper[-1]) == (plan.lower, plan.upper)

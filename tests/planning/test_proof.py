@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from planning import spline_reference as reference
-
-from sot.planning import minimum_jerk
 from sot.planning._search import Interval
+
+from planning import spline_reference as reference
+from sot.planning import minimum_jerk
 from sot.planning.equations import SplineEquations
 from sot.planning.search import compiled_search
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pinocchio as pin
 import pytest
-from planning.spline_reference import PAPER
 from scipy.spatial.transform import Rotation, Slerp
 
 import sot
+from planning.spline_reference import PAPER
 from sot.planning import Trajectory, minimum_jerk, quintic
 
 
