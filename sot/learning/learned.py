@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sot.errors import InfeasibleError, InputError
+from sot.errors import InfeasibleError, InputError, SotWarning
 from sot.learning._checks import Array, number
-from sot.learning.optimize.minimize import minimize
+from sot.learning.optimize.minimize import QUIETLY, minimize
 from sot.learning.optimize.result import Minimum
 from sot.learning.rollout import Rollout
 from sot.learning.scene import Scene
@@ -78,6 +79,7 @@ def learn(
         shape = Weights({name: RadialWeight(w.parameters.mean(), w.duration) for name, w in shape.items()}, scene.name)
     first = scene.rollout(shape)
     names = (*scene.constraint_names, FAILURE)
+    options["repair"] = options.get("repair", True) and QUIETLY
     try:
         search = minimize(_Objective(scene, shape, margin), shape.parameters, True, names=names, **options)
     except InfeasibleError as error:
@@ -85,6 +87,9 @@ def learn(
         explained = InfeasibleError(f"{error} (scaled, with a margin of {margin:g}). The start's rollout: {first}")
         explained.rows = error.rows
         raise explained from None
+    if search.history.violation[0] > 0:
+        fault = f"is within the margin of {', '.join(search.repaired)}" if first.feasible else f"is unsafe ({first})"
+        warnings.warn(f"the start {fault}; it was repaired", SotWarning, stacklevel=2)
     weights = shape.with_parameters(search.x)
     rollout = scene.rollout(weights)
     if not rollout.feasible:

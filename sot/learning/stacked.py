@@ -18,6 +18,7 @@ from sot.learning._checks import Array, choice, number, vector
 from sot.learning._plant import Plant, checked_model
 from sot.learning.rollout import ControllerFailure
 from sot.learning.weights import Weights, own_copy
+from sot.model.robot import Robot
 from sot.solving.solver import Solver
 
 COMMANDS = ("velocity", "acceleration")
@@ -37,7 +38,7 @@ class StackController:
 
     def __init__(
         self,
-        build: Callable[[Any, Weights], Stack | Term | Solver],
+        build: Callable[[Robot, Weights], Stack | Term | Solver],
         names: Sequence[str],
         *,
         command: str = "velocity",
@@ -87,8 +88,6 @@ class StackController:
         return command
 
     def _torque_step(self, plant: Plant, weights: Weights, dt: float) -> Callable[[float], None]:
-        from sot import Robot
-
         model, q, v, torque = plant.model, plant.q, plant.v, plant.torque
         robot, data = Robot(model), model.createData()
         robot.q = q
@@ -106,7 +105,7 @@ class StackController:
 
         return step
 
-    def _solver(self, robot: Any, weights: Weights) -> Solver:
+    def _solver(self, robot: Robot, weights: Weights) -> Solver:
         built = self.build(robot, weights)
         if not isinstance(built, Solver | Stack | Term):
             raise InputError(f"build must return a stack or a Solver, not {built!r:.80}")

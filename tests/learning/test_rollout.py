@@ -132,6 +132,18 @@ def test_a_rollout_that_diverges_is_infeasible():
         learn(scene, budget=3)
 
 
+def test_an_unsafe_start_is_repaired_or_refused_in_the_users_units():
+    reached = arm().rollout().motion.position("tool")[-1, 2]
+    scene = arm(constraints={"ceiling": lambda motion: motion.position("tool")[-1, 2] - reached + 0.005})
+    with pytest.warns(SotWarning, match=r"BREAKS ceiling \(by 0.005\).*repaired") as caught:
+        learned = learn(scene, budget=30)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert learned.rollout.feasible and learned.search.repaired == ("ceiling",)
+    with pytest.raises(InfeasibleError, match="the start breaks ceiling") as refusal:
+        learn(scene, repair=False)
+    assert refusal.value.rows == ("ceiling",)
+
+
 PENDULUM = """<robot name="pendulum"><link name="base"/><link name="bob"><inertial><origin xyz="0 0 -1"/>
 <mass value="1"/><inertia ixx="0.1" iyy="0.1" izz="0.1" ixy="0" ixz="0" iyz="0"/></inertial></link>
 <joint name="pivot" type="continuous"><parent link="base"/><child link="bob"/><axis xyz="0 1 0"/></joint></robot>"""

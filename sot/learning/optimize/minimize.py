@@ -27,6 +27,7 @@ from sot.learning.optimize.workers import Workers
 
 T = TypeVar("T")
 METHODS = ("one-plus-one", "fixed-penalty", "adaptive-penalty", "slsqp")
+QUIETLY: Any = object()  # as `repair`, for a caller that words the warning itself
 
 
 def minimize(
@@ -110,7 +111,8 @@ def minimize(
         nearest = min(search.samples, key=lambda sample: sample.violation)
         raise _infeasible(f"no feasible point was found in {len(search.samples)} samples: the nearest", nearest, names)
     repaired, phrase = ((), "") if start.feasible else broken(start, names)
-    if start.failed or (start.inequalities > 0).any():  # a start is not expected to lie on the equalities
+    # A start is not expected to lie on the equalities.
+    if repair is not QUIETLY and (start.failed or (start.inequalities > 0).any()):
         warnings.warn(f"the start {phrase}; it was repaired", SotWarning, stacklevel=2)
     rows = dict(zip(names, best.excess.tolist(), strict=True))
     history = History.of(search.samples)
