@@ -1,0 +1,46 @@
+"""The two fast variants. Their algorithms are in the folder `native`."""
+
+from __future__ import annotations
+
+import sot
+from sot_sns import _sns  # type: ignore[attr-defined]
+from sot_sns.options import LARGEST_MARGIN, SINGULAR_THRESHOLD, fraction
+
+
+class SNS(sot.CompiledBackend):
+    """The largest feasible scale of the task, and the least-norm command at that scale.
+
+    Args:
+        margin: Stay this far under the largest scale, and less in proportion once that is under a half. Values of
+            0.05 to 0.15 keep the command from jumping while the task is scaled.
+        singular_threshold: The level's regularisation damps only singular values under this fraction of its longest
+            row. Elsewhere the direction is kept exactly.
+        warm_start: Start from the rows that were saturated in the last tick.
+    """
+
+    scales = True
+    solves_inequalities = False
+
+    def __init__(
+        self, *, margin: float = 0.0, singular_threshold: float = SINGULAR_THRESHOLD, warm_start: bool = True
+    ) -> None:
+        self._margin = fraction(margin, "margin", LARGEST_MARGIN)
+        self._threshold = fraction(singular_threshold, "singular_threshold")
+        self._warm_start = bool(warm_start)
+
+    def create(self) -> object:
+        least_squares = sot.backend("active-set", warm_start=self._warm_start).create()
+        return _sns.create(least_squares, True, self._margin, self._threshold, self._warm_start)
+
+
+class FastSNS(sot.CompiledBackend):
+    """The answer of `sns-basic`, found with rank-one updates. `singular_threshold` is as for `sns`."""
+
+    scales = True
+    solves_inequalities = False
+
+    def __init__(self, *, singular_threshold: float = SINGULAR_THRESHOLD) -> None:
+        self._threshold = fraction(singular_threshold, "singular_threshold")
+
+    def create(self) -> object:
+        return _sns.create(sot.backend("active-set").create(), False, 0.0, self._threshold, False)

@@ -1,0 +1,37 @@
+// One level, whatever its state: singular, a configuration-space task, or infeasible at every scale.
+// method.py does the same for the variants in NumPy.
+#pragma once
+
+#include "fast.hpp"
+#include "optimal.hpp"
+
+namespace sot::sns {
+
+struct Options {
+    bool optimal = true;
+    double margin = 0;
+    double singular_threshold = 0;
+    bool warm_start = true;
+};
+
+class Method {
+public:
+    Method(const Options& options, const Backend& least_squares) : options(options), least_squares(least_squares) {}
+    Outcome solve(const Level& level, Solution& solution);
+
+private:
+    Verdict scale_task(Solution& solution, double margin);
+    Outcome configuration_task(Solution& solution);
+    Outcome best_effort(Solution& solution);
+
+    const Options options;
+    const Backend& least_squares;
+    const Level* level = nullptr;
+    Task task;
+    Limits limits;
+    Optimal largest, relaxed;
+    Fast fast;
+    std::vector<double> lower, upper, rates;
+};
+
+}  // namespace sot::sns

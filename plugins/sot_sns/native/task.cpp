@@ -1,0 +1,158 @@
+#include "task.hpp"
+
+#include <algorithm>
+
+namespace sot::sns {
+
+using namespace dense;
+
+// Gram-Schmidt with pivoting. Rows compete by the fraction of them that is left, so weights do not decide the rank.
+SOT_HOT void Task::factorize() {
+    const int rows = level->rows, stride = level->stride;
+    if (rows) copy(V.data(), level->A, rows * stride);
+    for (int i = 0; i < rows; ++i) order[i] = i;
+    for (rank = 0; rank < std::min(rows, level->size); ++rank) {
+        int pivot = -1;
+        double best = rank_tolerance * rank_tolerance;
+        for (int i = rank; i < rows; ++i) {
+            const double full = level->row_norms[order[i]];
+            left[i] = dot(line(i), line(i), stride);
+            if (left[i] > best * full * full && full > 0) best = left[i] / (full * full), pivot = i;
+        }
+        if (pivot < 0) break;
+        double* v = line(rank);
+        double squares = left[pivot];
+        swap(v, line(pivot), stride);
+        std::swap(order[rank], order[pivot]);
+        if (best < 0.01) {
+            multiply(work.data(), line(0), stride, rank, v, stride);
+            combine(v, -1, line(0), stride, rank, work.data(), stride);
+            for (int j = 0; j < rank; ++j) column(j)[order[rank]] += work[j];
+            squares = dot(v, v, stride);
+        }
+        const double length = std::sqrt(squares);
+        const int below = rows - rank - 1;
+        scale(v, 1 / length, v, stride);
+        multiply(work.data(), line(rank + 1), stride, below, v, stride);
+        add_outer(line(rank + 1), stride, below, -1, work.data(), v, stride);
+        zero(column(rank), height);
+        column(rank)[order[rank]] = length;
+        for (int i = 0; i < below; ++i) column(rank)[order[rank + 1 + i]] = work[i];
+    }
+}
+
+// Forward substitution. What it leaves of the right-hand sides is the conflict of the dependent rows.
+SOT_HOT void Task::substitute() {
+    zero(rest_drift.data(), height);
+    zero(rest_motion.data(), height);
+    for (int i = 0; i < level->rows; ++i) {
+        rest_drift[i] = level->b[i] - level->desired[i];
+        rest_motion[i] = level->desired[i];
+    }
+    for (int j = 0; j < rank; ++j) {
+        const int i = order[j];
+        drift[j] = rest_drift[i] / column(j)[i];
+        motion[j] = rest_motion[i] / column(j)[i];
+        axpy(rest_drift.data(), -drift[j], column(j), height);
+        axpy(rest_motion.data(), -motion[j], column(j), height);
+        rest_drift[i] = rest_motion[i] = 0;
+    }
+    double drift_size = 0, motion_size = 0;
+    for (int i = 0; i < level->rows; ++i) {
+        drift_size += std::abs(level->b[i] - level->desired[i]);
+        motion_size += std::abs(level->desired[i]);
+    }
+    motion_noise = 1e-10 * motion_size;
+    drift_noise = 1e-10 * drift_size + 1e-15 * motion_size + 1e-13 * norm(level->origin, padded(level->variables));
+    conflict_drift = norm(rest_drift.data(), height);
+    conflict_motion = norm(rest_motion.data(), height);
+    if (shift)
+        for (int j = 0; j < rank; ++j) drift[j] -= dot(line(j), shift, level->stride);
+}
+
+void Task::load(const Level& given, const double* offset) {
+    level = &given;
+    shift = offset;
+    height = padded(given.rows);
+    grow(V, std::size_t(given.rows + 1) * given.stride);
+    grow(L, std::size_t(std::min(given.rows, given.size)) * height);
+    for (auto* v : {&drift, &motion, &left, &work, &rest_drift, &rest_motion}) grow(*v, height);
+    grow(order, height);
+    factorize();
+    substitute();
+}
+
+double Task::only_scale() const {
+    if (conflict_motion <= motion_noise) return -1;
+    const double best = -dot(rest_drift.data(), rest_motion.data(), height) / (conflict_motion * conflict_motion);
+    const double s = std::clamp(best, 0.0, 1.0);
+    double squares = 0;
+    for (int i = 0; i < level->rows; ++i) squares += std::pow(rest_drift[i] + s * rest_motion[i], 2);
+    return conflict_drift > drift_noise && std::sqrt(squares) <= drift_noise + s * motion_noise ? s : -1;
+}
+
+// The Frobenius norm of the inverse of L's independent rows is at least one over the smallest singular value.
+SOT_HOT bool Task::may_be_singular(double threshold) {
+    double squares = 0;
+    for (int first = 0; first < rank; ++first) {
+        zero(work.data(), height);
+        work[order[first]] = 1;
+        for (int j = first; j < rank; ++j) {
+            const double entry = work[order[j]] / column(j)[order[j]];
+            axpy(work.data(), -entry, column(j), height);
+            squares += entry * entry;
+        }
+    }
+    return squares * threshold * threshold > 1;
+}
+
+// One-sided Jacobi: afterwards A = L V is a singular value decomposition, with the values as L's column lengths.
+SOT_INLINE void Task::orthogonalize_columns() {
+    for (int sweep = 0, rotated = 1; rotated && sweep < 40; ++sweep) {
+        rotated = 0;
+        for (int i = 0; i < rank; ++i) {
+            for (int j = i + 1; j < rank; ++j) {
+                const double a = dot(column(i), column(i), height), b = dot(column(j), column(j), height);
+                const double cross = dot(column(i), column(j), height);
+                if (cross * cross <= 1e-29 * a * b) continue;
+                const double zeta = (a - b) / (2 * cross);
+                const double t = std::copysign(1.0, zeta) / (std::abs(zeta) + std::sqrt(1 + zeta * zeta));
+                const double c = 1 / std::sqrt(1 + t * t);
+                rotate(column(i), column(j), c, c * t, height);
+                rotate(line(i), line(j), c, c * t, level->stride);
+                ++rotated;
+            }
+        }
+    }
+}
+
+SOT_HOT bool Task::relax(double threshold) {
+    orthogonalize_columns();
+    bool changed = false;
+    for (int j = 0; j < rank; ++j) {
+        const double* direction = column(j);
+        const double squares = dot(direction, direction, height);
+        double along_drift = 0, along_motion = 0;
+        for (int i = 0; i < level->rows; ++i) {
+            along_drift += direction[i] * (level->b[i] - level->desired[i]);
+            along_motion += direction[i] * level->desired[i];
+        }
+        if (shift) along_drift -= squares * dot(line(j), shift, level->stride);
+        const double damping =
+            squares < threshold * threshold ? level->regularization * (1 - squares / (threshold * threshold)) : 0;
+        drift[j] = along_drift / (squares + damping);
+        motion[j] = along_motion / (squares + damping);
+        const double lost = damping / std::sqrt(squares) * (std::abs(drift[j]) + std::abs(motion[j]));
+        changed |= lost > drift_noise + motion_noise;
+    }
+    return changed;
+}
+
+void Task::reparametrize(double origin, double direction) {
+    for (int j = 0; j < rank; ++j) {
+        drift[j] += origin * motion[j];
+        motion[j] *= direction;
+    }
+}
+
+}  // namespace sot::sns

@@ -1,0 +1,17 @@
+"""The options that the variants share."""
+
+from __future__ import annotations
+
+import numbers
+
+import sot
+
+SINGULAR_THRESHOLD = 0.02
+LARGEST_MARGIN = 0.4
+
+
+def fraction(value: float, name: str, most: float = 1) -> float:
+    """The value of an option that lies between 0 and `most`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= most:
+        raise sot.InputError(f"{name} must be a number between 0 and {most}, not {value!r}")
+    return float(value)
