@@ -48,3 +48,5 @@ from .solving.registry import register_backend as register_backend
 from .solving.result import LevelResult as LevelResult
 from .solving.result import Result as Result
 from .solving.solver import Solver as Solver
+from .viewer.viewer import Viewer as Viewer
+from .viewer.viewer import view as view

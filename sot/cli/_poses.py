@@ -19,7 +19,7 @@ def _spellings(axes: str, *patterns: str) -> list[tuple[str, ...]]:
 
 
 _POSITION = _spellings("xyz", "{}", "p{}", "t{}", "pos{}", "position{}", "position.{}", "pose.position.{}")
-_ORIENTATIONS = {
+_ORIENTATIONS: dict[str, list[tuple[str, ...]]] = {
     "quaternion": _spellings(
         "xyzw", "q{}", "quat{}", "quaternion{}", "orientation{}", "orientation.{}", "pose.orientation.{}"
     ),
@@ -58,8 +58,8 @@ def read_targets(table: Table, columns: str | None, position_only: bool, degrees
         unknown = [name for at, name in others.items() if not (table.is_text(at) or _LABEL.fullmatch(name.lower()))]
         if len(unknown) > 2:
             raise InputError(
-                f"{table.source}: the columns {', '.join(map(repr, unknown))} may be an orientation, but their names do "
-                f"not say in which convention. Name them {_FORMS} (--columns does), or pass --position-only"
+                f"{table.source}: the columns {', '.join(map(repr, unknown))} may be an orientation, but their names "
+                f"do not say in which convention. Name them {_FORMS} (--columns does), or pass --position-only"
             )
     return Targets(positions, rotations, others)
 

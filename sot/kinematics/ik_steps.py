@@ -124,7 +124,7 @@ class Stepper:
         self._record = record = result._record.moved(self._rest)
         self.errors = [record.residual(k) * self._scales[k] for k in self._levels]
         self.violation = float(self._violations().max()) if record.violated(-1) else 0.0
-        return result.x  # type: ignore[no-any-return]
+        return result.x
 
     def move(self, velocity: Array, fraction: float = 1.0) -> float:
         """Take a part of that step, or less if a joint would turn too far. Returns the largest change of a variable."""

@@ -1,0 +1,57 @@
+"""Play a scene in a browser, or drag the frames of any robot.
+
+The server listens on 127.0.0.1 only. Ctrl-C stops it.
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from sot.cli._robots import add_robot_arguments, open_robot
+from sot.errors import InputError
+
+if TYPE_CHECKING:
+    from sot import Scene
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_robot_arguments(parser, "a scene such as talos; or ")
+    add = parser.add_argument
+    add("--frame", action="append", help="a frame to drag; repeat it, highest priority first (default: the last link)")
+    add("--position-only", action="store_true", help="leave the frames free to turn")
+    add("--start", metavar="POSE", help="a pose of the SRDF to start from")
+    add("--port", type=int, default=8080, help="the first port to try (default: %(default)s)")
+    add("--duration", type=float, metavar="SECONDS", help="stop after this time")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import sot
+
+    for_robots = ("frame", "position_only", "start", "floating_base", "srdf", "package_dir", "xacro_arg")
+    named = arguments.robot in sot.available_scenes() and not any(getattr(arguments, name) for name in for_robots)
+    scene = sot.load_scene(arguments.robot) if named else _free_play(arguments)
+    sot.view(scene, port=arguments.port, duration=arguments.duration)
+    return 0
+
+
+def _free_play(arguments: argparse.Namespace) -> Scene:
+    import numpy as np
+    import pinocchio as pin
+
+    import sot
+
+    robot = open_robot(arguments)
+    if arguments.start:
+        robot.q = robot.configuration(arguments.start)
+    model = robot.model
+    links = [frame for frame in model.frames if frame.type == pin.FrameType.BODY]
+    if not (arguments.frame or links):
+        raise InputError(f"the robot {model.name!r} has no link: name a frame with --frame")
+    frames = arguments.frame or [max(reversed(links), key=lambda link: len(model.supports[link.parentJoint])).name]
+    kind = sot.Position if arguments.position_only else sot.Pose
+    levels: list[sot.Term] = [kind(robot, frame, gain=10.0, name=frame) for frame in frames]
+    if robot.nv > robot._variables.base:
+        levels.append(sot.Posture(robot, gain=2.0, name="posture"))
+    speeds = np.where(np.isinf(robot.velocity_limit), 3.0, robot.velocity_limit)
+    return sot.Scene(robot, sot.Stack(levels) << sot.JointLimits(robot, velocity=speeds, name="limits"), dt=0.004)

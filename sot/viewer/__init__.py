@@ -1,0 +1,1 @@
+"""A browser view of a robot, on viser."""

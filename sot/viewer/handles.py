@@ -1,0 +1,69 @@
+"""The handles by which a user drags targets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from sot._tables import printable
+from sot.kinematics.center_of_mass import CenterOfMass
+from sot.kinematics.frames import Orientation, Pose, Position
+from sot.viewer.shapes import move
+
+DRAGGABLE = (Pose, Position, Orientation, CenterOfMass)
+
+
+class Handle:
+    """Follows a task's target until it is dragged; from then on the target follows it, until `release`."""
+
+    def __init__(self, scene: Any, path: str, task: Any, size: float) -> None:
+        self._task, self._reference = task, getattr(task, "relative_to", None)
+        self._held: Any = None  # written by viser's thread, and only ever replaced whole
+        self._parent = scene.add_frame(path, show_axes=False)
+        turns, slides = isinstance(task, Pose | Orientation), not isinstance(task, Orientation)
+        self._control = scene.add_transform_controls(
+            f"{path}/handle",
+            size,
+            disable_rotations=not turns,
+            disable_axes=not slides,
+            disable_sliders=not slides,
+            depth_test=False,
+        )
+        scene.add_label(f"{path}/handle/name", printable(task.name, 30))
+
+        async def dragged(_: object) -> None:  # viser keeps the order of coroutines, but not of plain functions
+            w, x, y, z = self._control.wxyz
+            numbers = np.array([*self._control.position, x, y, z, w], dtype=float)
+            if np.isfinite(numbers).all() and (length := np.linalg.norm(numbers[3:])) > 0.5:
+                numbers[3:] /= length
+                self._held = pin.XYZQUATToSE3(numbers)
+
+        self._control.on_update(dragged)
+        self._control.on_drag_start(dragged)
+
+    def apply(self) -> None:
+        """Give the task the target that the user chose, if any."""
+        if (held := self._held) is not None:
+            self._task.target = held.translation if isinstance(self._task, Position | CenterOfMass) else held
+            self._task.velocity = None
+
+    def release(self) -> None:
+        """Leave the target to the program again."""
+        self._held = None
+
+    def draw(self) -> None:
+        """Show the target where it is now."""
+        task = self._task
+        self._parent.visible = bool(task.active)
+        if self._reference is not None:
+            move(self._parent, task.robot.pose(self._reference))
+        if self._held is not None:
+            return
+        if isinstance(task, Pose):
+            move(self._control, task.target)
+        elif isinstance(task, Orientation):
+            move(self._control, pin.SE3(task.target, task._pose().translation))
+        else:
+            move(self._control, pin.SE3(np.eye(3), task.target))

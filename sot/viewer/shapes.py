@@ -1,0 +1,100 @@
+"""Draws a robot: its visual shapes, else its collision shapes, else a stick figure."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from sot._imports import optional
+from sot.errors import InputError, SotWarning
+from sot.model.robot import Robot
+
+
+def placed(pose: Any) -> dict[str, Any]:
+    """A `pinocchio.SE3` as viser takes it."""
+    x, y, z, qx, qy, qz, qw = pin.SE3ToXYZQUATtuple(pose)
+    return {"position": (x, y, z), "wxyz": (qw, qx, qy, qz)}
+
+
+def move(handle: Any, pose: Any) -> None:
+    """Put a node of the scene at a `pinocchio.SE3`."""
+    handle.position, handle.wxyz = placed(pose).values()
+
+
+def triangles(shape: Any) -> tuple[Any, Any] | None:
+    """The vertices and faces of a coal shape, or None if it has no bounded surface."""
+    make = optional("trimesh.creation", "viewer")
+    if isinstance(shape, coal.BVHModelBase):
+        faces = map(shape.tri_indices, range(shape.num_tris))
+        return np.array(shape.vertices()), np.array([(face[0], face[1], face[2]) for face in faces])
+    if isinstance(shape, coal.Box):
+        mesh = make.box(2 * shape.halfSide)
+    elif isinstance(shape, coal.Sphere | coal.Ellipsoid):
+        mesh = make.icosphere().apply_scale(shape.radius if isinstance(shape, coal.Sphere) else shape.radii)
+    elif isinstance(shape, coal.Cylinder):
+        mesh = make.cylinder(shape.radius, 2 * shape.halfLength, sections=48)
+    elif isinstance(shape, coal.Capsule):
+        mesh = make.capsule(2 * shape.halfLength, shape.radius)
+    elif isinstance(shape, coal.Cone):
+        mesh = make.cone(shape.radius, 2 * shape.halfLength).apply_translation([0, 0, -shape.halfLength])
+    elif isinstance(shape, coal.ConvexBase):
+        from scipy.spatial import ConvexHull
+
+        return np.array(shape.points()), ConvexHull(shape.points()).simplices
+    else:
+        return None
+    return mesh.vertices, mesh.faces
+
+
+def add_shape(scene: Any, name: str, shape: Any, rgba: Any, pose: Any) -> Any:
+    """Add a coal shape to viser's scene. Returns its handle, or None if it cannot be drawn."""
+    if (mesh := triangles(shape)) is None:
+        return None
+    colour = tuple(round(255 * min(max(part, 0), 1)) for part in rgba[:3])
+    opacity = float(rgba[3]) if 0 < rgba[3] < 1 else None
+    return scene.add_mesh_simple(
+        name, *mesh, color=colour, opacity=opacity, flat_shading=True, side="double", **placed(pose)
+    )
+
+
+class Figure:
+    """One node for each joint, with the shapes that it carries."""
+
+    def __init__(self, scene: Any, robot: Robot) -> None:
+        self._robot, model = robot, robot.model
+        self._nodes = [scene.add_frame(f"/robot/{j}", show_axes=False) for j in range(model.njoints)]
+        shapes = self._shapes()
+        for index, item in enumerate(shapes):
+            add_shape(scene, f"/robot/{item.parentJoint}/{index}", item.geometry, item.meshColor, item.placement)
+        if not shapes:
+            ends = [(model.parents[j], model.jointPlacements[j].translation) for j in range(1, model.njoints)]
+            ends += [(frame.parentJoint, frame.placement.translation) for frame in model.frames]
+            for joint in range(model.njoints):
+                sticks = np.array([[np.zeros(3), end] for parent, end in ends if parent == joint])
+                scene.add_line_segments(f"/robot/{joint}/sticks", sticks, (90, 90, 100))
+                scene.add_icosphere(f"/robot/{joint}/hub", 0.012, (240, 120, 30), subdivisions=2)
+        self.draw()
+
+    def _shapes(self) -> list[Any]:
+        for kind in ("visual", "collision"):
+            try:
+                if found := list(self._robot._shapes(kind).geometryObjects):
+                    return found
+            except InputError as error:
+                warnings.warn(f"the {kind} shapes are not drawn: {error}", SotWarning, stacklevel=4)
+        return []
+
+    def draw(self) -> None:
+        """Show the robot's present configuration."""
+        for node, pose in zip(self._nodes, self._robot.data.oMi, strict=True):
+            move(node, pose)
+
+    def bounds(self) -> tuple[Any, Any]:
+        """The lowest and the highest coordinates of the frames that move."""
+        frames = zip(self._robot.model.frames, self._robot.data.oMf, strict=True)
+        points = np.array([pose.translation for frame, pose in frames if frame.parentJoint])
+        return points.min(axis=0), points.max(axis=0)
