@@ -89,17 +89,22 @@ def _cell(value: object) -> str:
     return f"'{text}" if looks_like_formula(text) else text
 
 
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """What `write_table` writes."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
 def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a comma-separated file, whole or not at all.
 
     Pass numbers as numbers: they keep every digit. Text that a spreadsheet would run as a formula gets a leading
     apostrophe, which `Table.text` takes off again. None is an empty cell.
     """
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
-    content = text.getvalue()
+    content = csv_text(header, rows)
     with replacing(path) as file:
         # Without the mark, Excel reads UTF-8 in the machine's code page.
         file.write(content.encode("utf-8" if content.isascii() or path == "-" else "utf-8-sig"))

@@ -44,7 +44,12 @@ class LevelExplanation:
 
     def _lines(self) -> list[str]:
         limits = [cause for cause in self.causes if cause.kind == "limit"]
-        lines = [cause.text for cause in self.causes if cause not in limits[_SHOWN:]]
+        tasks = [cause for cause in self.causes if cause.kind == "task"]
+        merged = tasks if len(tasks) > 1 else []
+        lines = [f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs."] * bool(
+            merged
+        )
+        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:]]
         if limits[_SHOWN:]:
             lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
         return lines

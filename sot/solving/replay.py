@@ -90,13 +90,13 @@ class Replay:
         self.prepare(problem)
         self._current[0] = problem
         for k, (_, automatic, epsilon, threshold) in enumerate(problem._settings):
-            level, penalty = self._solver.levels[k], self._penalties[k]
+            level, penalty = self.solver.levels[k], self._penalties[k]
             wanted = penalty if penalty.active else None if automatic else epsilon
             if self._regularization[k] is None and level.regularization != wanted:
                 level.regularization = wanted
             if self._conditioning[k] is None and level.conditioning != threshold:
                 level.conditioning = threshold
-        return self._solver.solve(problem.dt)
+        return self.solver.solve(problem.dt)
 
     def _build(self, layout: Layout) -> None:
         current = self._current
@@ -113,4 +113,4 @@ class Replay:
         self._regularization = _per_level(self._overrides[0], stack, "regularization")
         self._conditioning = _per_level(self._overrides[1], stack, "conditioning")
         options = {"on_infeasible": layout.on_infeasible, **self._options}
-        self._solver = Solver(stack, self._backends, self._regularization, conditioning=self._conditioning, **options)
+        self.solver = Solver(stack, self._backends, self._regularization, conditioning=self._conditioning, **options)
