@@ -22,10 +22,13 @@ public:
         if (PyFloat_Check(gain.ptr())) {
             const double value = std::min(PyFloat_AS_DOUBLE(gain.ptr()), fastest);
             for (int i = 0; i < rows; ++i) block.lower[i] *= value;
+            highest_gain = value;
         } else {
             const Array values = Array::vector(gain, rows, task, "gain");
             for (int i = 0; i < rows; ++i) block.lower[i] *= std::min(values[i], fastest);
+            highest_gain = *std::max_element(values.data(), values.data() + rows);
         }
+        if (remember) rates.assign(block.lower, block.lower + rows);
         if (curved)
             for (int i = 0; i < rows; ++i) block.curvature[i] = 2 * (dt > 0 ? dt : nominal_dt) * block.lower[i];
     }
@@ -35,6 +38,11 @@ public:
         const nb::object value = python::attribute(task, SOT_NAME("_velocity"));
         return value.is_none() ? python::Array() : python::Array::vector(value, size, task, "velocity");
     }
+
+    // What the last `apply` did. The rates are kept only on request.
+    bool remember = false;
+    std::vector<double> rates;
+    double highest_gain = 0;
 
 private:
     static constexpr double nominal_dt = 1e-3;

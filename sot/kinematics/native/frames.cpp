@@ -38,10 +38,10 @@ Target read_pose(nb::handle stored, nb::handle owner) {
     return {Matrix::columns_at(matrix.data(), 4).transposed(), {matrix[3], matrix[7], matrix[11]}};
 }
 
-class FrameKernel final : public RobotKernel {
+class FrameKernel final : public TaskKernel {
 public:
     FrameKernel(nb::handle owner, const Frame& frame, const Frame* reference, bool linear, bool angular)
-        : RobotKernel(owner), frame(frame), reference(reference ? *reference : frame), relative(reference),
+        : TaskKernel(owner), frame(frame), reference(reference ? *reference : frame), relative(reference),
           linear(linear), angular(angular) {
         state.require(frame);
         state.require(this->reference);
@@ -106,12 +106,11 @@ private:
     Frame frame, reference;
     bool relative, linear, angular;
     std::size_t shared = 0;
-    Feedback feedback;
 };
 
-class CentreKernel final : public RobotKernel {
+class CentreKernel final : public TaskKernel {
 public:
-    explicit CentreKernel(nb::handle owner) : RobotKernel(owner) { state.update(true); }
+    explicit CentreKernel(nb::handle owner) : TaskKernel(owner) { state.update(true); }
 
     void compute(nb::handle task, double dt, Sink& sink) override {
         const Vector target = Vector::at(Array::vector(attribute(task, SOT_NAME("_target")), 3, task, "target").data());
@@ -124,9 +123,6 @@ public:
         std::copy_n(block.lower, 3, block.upper);
         for (int j = 0; j < state.nv; ++j) Vector::at(state.centre_jacobian + 3 * j).store(block.matrix + j, block.stride);
     }
-
-private:
-    Feedback feedback;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
 // The posture task and the joint limits.
+#include "approach.hpp"
 #include "kernels.hpp"
 
 namespace sot {
@@ -7,9 +8,9 @@ using namespace python;
 
 namespace {
 
-class PostureKernel final : public RobotKernel {
+class PostureKernel final : public TaskKernel {
 public:
-    PostureKernel(nb::handle owner, int first) : RobotKernel(owner), first(first) {
+    PostureKernel(nb::handle owner, int first) : TaskKernel(owner), first(first) {
         if (first < 0 || first >= state.nv) fail(nb::none(), "a posture needs a joint beside the base");
         for (int j = first; j < state.nv; ++j) flat &= state.coordinate[j] >= 0;
     }
@@ -36,23 +37,18 @@ public:
 private:
     int first;
     bool flat = true;
-    Feedback feedback;
 };
 
 class LimitsKernel final : public RobotKernel {
 public:
     explicit LimitsKernel(nb::handle owner) : RobotKernel(owner) {}
 
-    void compute(nb::handle limits, double step, Sink& sink) override {
-        if (!(step > 0)) fail(limits, "the limits depend on the time step: call solve(dt=...)");
+    void compute(nb::handle limits, double dt, Sink& sink) override {
+        const Approach approach(limits, dt);
         const int n = state.nv;
         const Array table = Array::view(attribute(limits, SOT_NAME("_table")), limits, "the limits");
         if (table.size() != 4 * n) fail(limits, "the limits do not fit the robot");
         const double *lower = table.data(), *upper = lower + n, *speed = upper + n, *braking = speed + n;
-        const nb::object approach = attribute(limits, SOT_NAME("_approach_time"));
-        dt = step;
-        tau = approach.is_none() ? std::max(0.02, 4 * dt) : std::max(number(approach), dt);
-        recovery = number(attribute(limits, SOT_NAME("_recovery_speed")));
 
         const double* q = state.position();
         Block& block = sink.open(n, n, true);
@@ -61,8 +57,8 @@ public:
             double down = speed[j], up = speed[j];
             if (state.coordinate[j] >= 0) {
                 const double here = q[state.coordinate[j]];
-                down = allowed(here - lower[j], speed[j], braking[j]);
-                up = allowed(upper[j] - here, speed[j], braking[j]);
+                down = approach.allowed(here - lower[j], speed[j], braking[j]);
+                up = approach.allowed(upper[j] - here, speed[j], braking[j]);
                 // The way back into a narrow range must not be faster than its other end allows.
                 if (up < -down) (up < 0 ? up : down) = -(up < 0 ? down : up);
             }
@@ -70,26 +66,6 @@ public:
             block.upper[j] = up;
         }
     }
-
-private:
-    // The highest speed towards a limit that is `distance` ahead. Beyond the limit it is negative.
-    double allowed(double distance, double speed, double braking) const {
-        if (distance >= 0) return std::min(speed, approach(distance, braking));
-        const double back = std::max(approach(-distance, braking), std::min(-distance / dt, creep));
-        return -std::min({back, speed, recovery});
-    }
-
-    // Near the limit the distance decays with time constant τ. Further off, the speed is the highest from which
-    // steps of dt at the braking rate join that decay; the two meet with one slope.
-    double approach(double distance, double braking) const {
-        const double lead = tau - dt / 2;
-        if (distance <= braking * lead * tau || braking == HUGE_VAL) return distance / tau;
-        const double half = braking * dt / 2;
-        return std::sqrt(half * half + braking * (2 * distance - braking * lead * lead)) - half;
-    }
-
-    static constexpr double creep = 1e-3;  // a decay alone would never arrive inside the range
-    double dt = 0, tau = 0, recovery = 0;
 };
 
 }  // namespace

@@ -14,7 +14,32 @@ protected:
     State& state;
 };
 
+// A task's rows go on to be masked by its `joints`, and slowed to what the stack's acceleration limits can stop.
+class TaskKernel : public RobotKernel {
+public:
+    bool run(PyObject* task, double dt, Sink& sink) noexcept override;
+
+    nb::object acceleration_limits;  // those of the solver that owns this kernel, if it has any
+
+protected:
+    using RobotKernel::RobotKernel;
+
+    Feedback feedback;
+
+private:
+    void mask(nb::handle joints, nb::handle task, Block& block, int rows) const;
+    void brake(Block& block, int rows, double dt);
+
+    std::vector<double> work;
+};
+
+void bind_tasks(nb::module_& module);
 void bind_frames(nb::module_& module);
 void bind_joints(nb::module_& module);
+void bind_acceleration(nb::module_& module);
+void bind_directions(nb::module_& module);
+void bind_distances(nb::module_& module);
+void bind_regions(nb::module_& module);
+void bind_wheels(nb::module_& module);
 
 }  // namespace sot

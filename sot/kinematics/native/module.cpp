@@ -6,4 +6,10 @@ NB_MODULE(_kernels, module) {
     nb::module_::import_("sot.model._state");
     sot::bind_frames(module);
     sot::bind_joints(module);
+    sot::bind_tasks(module);
+    sot::bind_acceleration(module);
+    sot::bind_directions(module);
+    sot::bind_distances(module);
+    sot::bind_regions(module);
+    sot::bind_wheels(module);
 }
