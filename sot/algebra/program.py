@@ -18,7 +18,8 @@ _ALWAYS = Term()
 class Program:
     """`nodes` holds (kind, index in `terms`, children, detail), children first."""
 
-    def __init__(self) -> None:
+    def __init__(self, peers: tuple[Term, ...] = ()) -> None:
+        self._peers = peers
         self.terms: list[Term] = []
         self.nodes: list[tuple[int, int, list[int], Any]] = []
         self._indices: dict[int, int] = {}
@@ -41,7 +42,7 @@ class Program:
         if not isinstance(term, Task | Constraint):
             raise AlgebraError(f"{term!r} must derive from sot.Task or sot.Constraint")
         compiled = isinstance(term, Compiled) and getattr(term.compute, "__func__", None) is Compiled.compute
-        return self.add_leaf(term, term._kernel() if isinstance(term, Compiled) and compiled else None)
+        return self.add_leaf(term, term._kernel_among(self._peers) if isinstance(term, Compiled) and compiled else None)
 
     def add_leaf(self, term: Term, kernel: object) -> int:
         """Add a task or a constraint, to be read through its kernel or, for None, its `compute`."""

@@ -148,6 +148,10 @@ class Compiled(Term):
     def _kernel(self) -> object:
         raise NotImplementedError
 
+    def _kernel_among(self, peers: Sequence[Term]) -> object:
+        """The kernel for a solver whose stack has these leaves."""
+        return self._kernel()
+
     def compute(self, dt: float | None) -> Rows:
         """The rows at the present state."""
         from sot.algebra.program import run_kernel

@@ -12,6 +12,7 @@ from sot._imports import compiled
 from sot.algebra.terms import Compiled, Rows, Task, Term
 from sot.algebra.values import Array, as_array, as_number, complaint
 from sot.errors import InputError
+from sot.kinematics.arguments import chosen_variables
 from sot.model.robot import Robot
 
 kernels = compiled("sot.kinematics._kernels")
@@ -19,6 +20,8 @@ kernels = compiled("sot.kinematics._kernels")
 
 class OnRobot(Term):
     """A term whose variable is the velocity of `robot`."""
+
+    _limits_acceleration = False
 
     def __init__(self, robot: Robot, name: str | None = None) -> None:
         if not isinstance(robot, Robot):
@@ -35,8 +38,41 @@ class OnRobot(Term):
     def implied_constraints(self) -> Sequence[Term]:
         return self._robot._implied
 
+    def _optional_frame(self, name: str | None) -> Any:
+        return None if name is None else self._robot._frame(name, self)
 
-class RobotTask(OnRobot, Task):
+    def _pose_in(self, frame: str, reference: str | None) -> Any:
+        pose = self._robot.pose(frame)
+        return pose if reference is None else self._robot.pose(reference).actInv(pose)
+
+
+class MaskedTask(OnRobot, Task):
+    """A task on a robot, which can be kept to some of its joints."""
+
+    def __init__(self, robot: Robot, name: str | None = None) -> None:
+        super().__init__(robot, name)
+        self._mask: Array | None = None
+
+    @property
+    def joints(self) -> tuple[str, ...] | None:
+        """The joints that the task may use: assign names, indices or a Boolean mask. None is all of them.
+
+        The task takes the others to be at rest. If another task moves them, this one corrects that by feedback.
+        """
+        names = self._robot.variable_names
+        return None if self._mask is None else tuple(names[i] for i in np.flatnonzero(self._mask))
+
+    @joints.setter
+    def joints(self, joints: Any) -> None:
+        if joints is not None and not type(self).compute.__module__.startswith("sot."):
+            raise complaint(self, "its own compute() would ignore a mask: define error() and jacobian() instead")
+        self._mask = None if joints is None else chosen_variables(self._robot, joints, self).astype(float)
+
+    def _masked(self, matrix: Array) -> Array:
+        return matrix if self._mask is None else matrix * self._mask
+
+
+class RobotTask(MaskedTask):
     """``jacobian() @ v = gain * error() + velocity``. A subclass defines `error` and `jacobian`.
 
     Args:
@@ -81,6 +117,8 @@ class RobotTask(OnRobot, Task):
 
     @velocity.setter
     def velocity(self, value: ArrayLike | None) -> None:
+        if self._velocity_shape == (1,) and isinstance(value, float | int):
+            value = [value]
         self._velocity = None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
 
     def error(self) -> Array:
@@ -100,7 +138,7 @@ class RobotTask(OnRobot, Task):
                 raise complaint(self, f"{what} has {len(value)} entries, but the error has {len(error)}")
         rate = (np.minimum(self._gain, 1 / dt) if dt else self._gain) * error
         wanted = rate if self._velocity is None else rate + self._velocity
-        return Rows(np.atleast_2d(self.jacobian()), wanted, curvature=2 * (dt or 1e-3) * rate)
+        return Rows(self._masked(np.atleast_2d(self.jacobian())), wanted, curvature=2 * (dt or 1e-3) * rate)
 
 
 class TargetTask(Compiled, RobotTask):
@@ -113,7 +151,7 @@ class TargetTask(Compiled, RobotTask):
     def __init_subclass__(cls) -> None:
         own = vars(cls)
         if ("error" in own or "jacobian" in own) and "compute" not in own and not cls.__module__.startswith("sot."):
-            cls.compute = RobotTask.compute  # type: ignore[method-assign]  # the kernel would ignore the override
+            cls.compute = RobotTask.compute  # type: ignore[assignment]  # the kernel would ignore the override
 
     def current(self) -> Any:
         """The present value of what `target` sets."""
@@ -125,3 +163,10 @@ class TargetTask(Compiled, RobotTask):
 
     def jacobian(self) -> Array:
         return np.asarray(Compiled.compute(self, None).matrix)
+
+    def _kernel_among(self, peers: Sequence[Term]) -> object:
+        kernel = self._kernel()
+        for peer in peers:
+            if isinstance(peer, OnRobot) and peer._limits_acceleration and peer.robot is self._robot:
+                kernels.brake_for(kernel, peer)
+        return kernel

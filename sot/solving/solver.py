@@ -139,8 +139,8 @@ class Solver:
         return self._options[2]
 
     def _build(self, _: int = 0) -> None:
-        stack, program = self._stack, Program()
-        leaves = stack.leaves()
+        stack, leaves = self._stack, self._stack.leaves()
+        program = Program(leaves)
         implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
         hard = [*stack.constraints[0], *implied.values()]
         roots = [

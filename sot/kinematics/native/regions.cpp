@@ -109,6 +109,12 @@ void bind_regions(nb::module_& module) {
         },
         nb::arg(), nb::arg(), nb::arg().none());
     module.def("support", [](nb::handle state) { return make_kernel<SupportKernel>(state); });
+    module.def("centre_jacobian", [](State& state) {
+        state.update(true);
+        Array matrix({3, state.nv});
+        for (int j = 0; j < state.nv; ++j) Vector::at(state.centre_jacobian + 3 * j).store(matrix.data() + j, state.nv);
+        return matrix.object;
+    });
     module.def("lowest_rates", [](nb::handle limit, nb::handle clearance, double dt) {
         const Barrier barrier(limit, dt);
         const Array rates = Array::view(clearance, limit, "the clearance").copy();

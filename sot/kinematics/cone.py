@@ -1,0 +1,80 @@
+"""A limit on how far an axis may tilt."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot.algebra.values import Array, as_number, complaint
+from sot.kinematics.arguments import as_direction, chart_around, frozen
+from sot.kinematics.barrier import CompiledBarrier
+from sot.kinematics.base import kernels
+from sot.model.robot import Robot
+
+
+class OrientationCone(CompiledBarrier):
+    """Keep `axis` of a frame within `angle` of `direction`, which starts where the axis points now.
+
+    `direction` is in the world, or in the frame `relative_to`. For the other options see `Barrier`.
+    """
+
+    row_names = ("angle", "side 0", "side 45", "side 90", "side 135")
+
+    def __init__(
+        self,
+        robot: Robot,
+        frame: str,
+        angle: float,
+        *,
+        axis: ArrayLike | str = "z",
+        direction: ArrayLike | str | None = None,
+        relative_to: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._frame, self._relative_to = frame, relative_to
+        super().__init__(robot, **options)
+        self._axis = as_direction(axis, self, "axis")
+        self._kernel()  # refuses unknown frames
+        self.angle, self.direction = angle, self._pointing() if direction is None else direction
+
+    @property
+    def angle(self) -> float:
+        """From the cone's axis to its side, in radians."""
+        return self._angle
+
+    @angle.setter
+    def angle(self, value: float) -> None:
+        angle = as_number(value, self, "angle", positive=True)
+        if angle >= math.pi:
+            raise complaint(self, f"angle is in radians and must be below π, not {value!r}")
+        self._angle = angle
+
+    @property
+    def direction(self) -> Any:
+        """The cone's axis, a unit vector."""
+        return frozen(self._chart[6:])
+
+    @direction.setter
+    def direction(self, value: ArrayLike | str) -> None:
+        self._chart = chart_around(as_direction(value, self, "direction")).ravel()
+
+    def _default_name(self) -> str:
+        return f"{type(self).__name__}({self._frame})"
+
+    def _pointing(self) -> Array:
+        return np.asarray(self._pose_in(self._frame, self._relative_to).rotation @ self._axis)
+
+    def clearance(self) -> Array:
+        """The angle that is left, in radians."""
+        x, y, z = self._chart.reshape(3, 3) @ self._pointing()
+        return np.array([self._angle - math.atan2(math.hypot(x, y), z)])
+
+    def jacobian(self) -> Array:
+        return super().jacobian()[:1]
+
+    def _kernel(self) -> object:
+        robot = self._robot
+        return kernels.cone(robot._state, robot._frame(self._frame, self), self._optional_frame(self._relative_to))
