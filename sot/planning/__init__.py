@@ -1,5 +1,6 @@
 """Trajectories: the smoothest timing through waypoints, with proof, and tasks that follow them."""
 
+from sot.planning.cartesian import cartesian_knots
 from sot.planning.following import Follower, follow
 from sot.planning.search import Progress
 from sot.planning.segments import RigidSegment, quintic
@@ -13,6 +14,7 @@ __all__ = [
     "RigidSegment",
     "Sample",
     "Trajectory",
+    "cartesian_knots",
     "follow",
     "minimum_jerk",
     "quintic",

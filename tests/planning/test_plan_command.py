@@ -53,7 +53,7 @@ def test_the_papers_example_gives_samples_and_a_plot(plan):
         (",a,b\n0,0,1.5\n1,2,0\n2,1,1\n", ""),
         ("ID,a,b,note\n7,0,1.5,pick\n8,2,0,\n9,1,1,\n", ""),
         ("a [cm],b [mm]\n0,15\n2,0\n1,10\n", ""),
-        ("time,b,a\n0,1.5,0\n1,0,2\n2,1,1\n", "--columns a 2"),
+        ("time,b,a\n0,1.5,0\n1,0,2\n2,1,1\n", "--joints a 2"),
     ],
 )
 def test_saved_forms_give_the_same_samples(plan, content, options):
@@ -112,8 +112,24 @@ def test_a_robot_adds_torques_and_checks_its_limits(plan):
     assert plan(table(home, home + 40), options, shortest)[0] == 0
 
     edge = np.r_[np.degrees(robot.joint_range[1][0]) - 0.1, home[1:]]  # inside the range, but the spline overshoots
-    status, _, err = plan(table(home, edge, edge, home), options, 30)
+    status, _, err = plan(table(edge, home), f"{options} --start-velocity 10", 30)
     assert status == 1 and f"{robot.variable_names[0]} spans" in err
+
+
+@pytest.mark.parametrize("options", ["", "--robot lwr4"])
+def test_the_output_of_sot_ik_is_read(plan, options):
+    Path("poses.csv").write_text("name,x,y,z\npick,0.6,0.1,0.4\nplace,0.5,-0.2,0.5\n")
+    assert main(["ik", "lwr4", "--frame", "tool", "--targets", "poses.csv", "--follow", "-o", "q.csv"]) == 0
+    assert plan(Path("q.csv").read_text(), f"--no-plot {options}")[0] == 0
+    robot = sot.load_robot("lwr4")
+    robot.q = samples()[-1, 1:8]
+    np.testing.assert_allclose(robot.pose("tool").translation, [0.5, -0.2, 0.5], atol=1e-5)
+    assert samples().shape[1] == 1 + 7 * (6 if options else 4)
+
+
+def test_degrees_can_be_declared_by_an_option(plan):
+    table, options = "0.5,0,0,0,0,0,0\n9,9,9,9,9,9,9\n", "--robot lwr4 --no-plot --force"
+    assert [plan(table, options + more)[0] for more in ("", " --degrees")] == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -126,7 +142,7 @@ def test_a_robot_adds_torques_and_checks_its_limits(plan):
         ("1.5,2°\n4.5,3°\n", "", "line 1, column 2"),
         ("Time,a\n0,2.5\n1,3\n", "", "'Time' looks like times"),
         ("a,success\n0.5,true\n1,false\n", "", "line 3: success is 'false'"),
-        (SMALL, "--columns c", "no column 'c'"),
+        (SMALL, "--joints c", "no column 'c'"),
         (SMALL, "--robot lwr4", "2 columns of joint values, but the robot has 7"),
         (SMALL, "--duration 0.2", "too short"),
         (SMALL, "--dt 0", "--dt must be"),

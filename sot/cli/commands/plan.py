@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("waypoints", help="a CSV file, or - for standard input")
     add("--duration", type=float, required=True, metavar="SECONDS", help="from the first waypoint to the last")
-    add("--columns", nargs="+", metavar="NAME", help="the joints' columns, by name or number (default: all numbers)")
+    add("--joints", nargs="+", metavar="NAME", help="the joints' columns, by name or number (default: all numbers)")
+    add("--degrees", action="store_true", help="angles without a unit are in degrees")
     add("--robot", help="a robot's name or file: check its range and speed limits, and write torques")
     add = parser.add_argument_group("the search").add_argument
     add("--tolerance", type=float, default=0.01, help="the gap to prove, in the unit of the jerk (default: 0.01)")
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     table = read_table(arguments.waypoints, **table_options(arguments))
     robot = _robot(arguments.robot) if arguments.robot else None
-    waypoints = read_waypoints(table, arguments.columns, robot)
+    waypoints = read_waypoints(table, arguments.joints, robot, arguments.degrees)
     duration = as_number(arguments.duration, None, "--duration", positive=True)
     if duration / as_number(arguments.dt, None, "--dt", positive=True) * 4 * len(waypoints.names) > _MOST_CELLS:
         raise InputError(f"--dt {arguments.dt:g} makes {duration / arguments.dt:.3g} samples, too many. Raise it")
@@ -95,11 +96,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _robot(name: str) -> Robot:
-    import sot
+    from sot.cli._robots import add_robot_arguments, open_robot
     from sot.planning.robots import check_size
 
-    reader = {".urdf": sot.Robot.from_urdf, ".xml": sot.Robot.from_mjcf}.get(Path(name).suffix.lower())
-    robot = reader(name) if reader else sot.load_robot(name)
+    parser = argparse.ArgumentParser()
+    add_robot_arguments(parser)
+    robot = open_robot(parser.parse_args(["--", name]))
     check_size(robot, robot.nv)
     return robot
 
