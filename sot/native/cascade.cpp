@@ -57,6 +57,7 @@ void Cascade::solve_level(int k) {
     const bool relaxed = !chosen.empty() && !meet(chosen, *setup.local, false);
     freedom.retire(report.local);
 
+    Damping::anchor(*record, k, freedom.x());
     ask(report.rows);
     for (const Range range : {report.penalty, report.calming})
         for (int i = range.begin; i < range.end; ++i) demand.penalties.push_back(i);
