@@ -11,6 +11,8 @@ from .algebra.terms import Term as Term
 from .algebra.terms import Weight as Weight
 from .analysis.compare import compare as compare
 from .analysis.comparison import Comparison as Comparison
+from .analysis.conformance import BackendTests as BackendTests
+from .analysis.conformance import check_backend as check_backend
 from .analysis.recording import Recorder as Recorder
 from .analysis.recording import Recording as Recording
 from .analysis.recording import load_recording as load_recording

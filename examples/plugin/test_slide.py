@@ -1,0 +1,5 @@
+import sot
+
+
+class TestSlide(sot.BackendTests):
+    backend = "slide"
