@@ -30,6 +30,8 @@ from .kinematics.barrier import Barrier as Barrier
 from .kinematics.base import RobotTask as RobotTask
 from .kinematics.blending import BlendingSolver as BlendingSolver
 from .kinematics.center_of_mass import CenterOfMass as CenterOfMass
+from .kinematics.collisions.avoidance import CollisionAvoidance as CollisionAvoidance
+from .kinematics.collisions.obstacles import Obstacle as Obstacle
 from .kinematics.cone import OrientationCone as OrientationCone
 from .kinematics.coupling import JointCoupling as JointCoupling
 from .kinematics.coupling import LoopClosure as LoopClosure

@@ -41,5 +41,6 @@ void bind_directions(nb::module_& module);
 void bind_distances(nb::module_& module);
 void bind_regions(nb::module_& module);
 void bind_wheels(nb::module_& module);
+void bind_collisions(nb::module_& module);
 
 }  // namespace sot

@@ -12,4 +12,5 @@ NB_MODULE(_kernels, module) {
     sot::bind_distances(module);
     sot::bind_regions(module);
     sot::bind_wheels(module);
+    sot::bind_collisions(module);
 }

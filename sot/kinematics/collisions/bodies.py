@@ -1,0 +1,83 @@
+"""The shapes that take part, in the form that the compiled broad phase reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from sot.algebra.values import Array
+from sot.kinematics.base import kernels
+from sot.kinematics.collisions.obstacles import Obstacle
+from sot.model.robot import Robot, native
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A shape at `placement` in the frame of `joint`, or an obstacle. `name` is the link's."""
+
+    key: int
+    name: str
+    shape: Any
+    joint: int = 0
+    placement: Any = None
+    obstacle: Obstacle | None = None
+    convex: bool = True
+    """Whether a mesh stands for its convex hull."""
+
+
+def hull(shape: Any) -> Any:
+    """The convex hull of a mesh: a hundred times faster to measure, and with an inside. Other shapes stay."""
+    if not isinstance(shape, coal.BVHModelBase):
+        return shape
+    vertices = np.unique(shape.vertices(), axis=0)
+    centred = vertices - vertices.mean(axis=0)
+    _, extents, axes = np.linalg.svd(np.r_[centred, np.zeros((3, 3))], full_matrices=False)
+    for axis in axes[extents <= 1e-6 * extents[0]]:  # a flat mesh has no hull until it is given a thickness
+        vertices = np.r_[vertices - 1e-5 * axis, vertices + 1e-5 * axis]
+    points = coal.StdVec_Vec3s()
+    points.extend(list(vertices))
+    return coal.Convex.convexHull(points, True, "Qt")
+
+
+def _sphere_around(shape: Any) -> Array:
+    """Centre and radius."""
+    if isinstance(shape, coal.Halfspace | coal.Plane):
+        return np.array([0, 0, 0, math.inf])
+    shape.computeLocalAABB()
+    return np.r_[shape.aabb_center, shape.radius if isinstance(shape, coal.Sphere) else shape.aabb_radius]
+
+
+def _joint_frame(model: Any, joint: int) -> Any:
+    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
+    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
+    return native.Frame(joint, np.r_[np.eye(3).ravel(), 0, 0, 0], columns, variables)
+
+
+class Packer:
+    """Builds broad phases, and keeps what is slow to make from one to the next."""
+
+    def __init__(self) -> None:
+        self._packed: dict[Body, tuple[Any, ...]] = {}
+
+    def proximity(self, robot: Robot, bodies: Sequence[Body], pairs: Iterable[tuple[Body, Body]]) -> Any:
+        """The broad phase over `pairs`, at the state of `robot` or of another with its model."""
+        self._packed = {body: self._packed.get(body) or self._pack(robot, body) for body in bodies}
+        index = {body: k for k, body in enumerate(bodies)}
+        return kernels.Proximity(robot._state, list(self._packed.values()), [(index[a], index[b]) for a, b in pairs])
+
+    @staticmethod
+    def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:
+        shape = hull(body.shape) if body.convex else body.shape
+        frame, offset = _joint_frame(robot.model, body.joint), pin.SE3.Identity() if body.obstacle else body.placement
+        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape)]
+        convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)
+        return shape, body.obstacle, body.key, frame, numbers, convex, isinstance(shape, coal.Sphere)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packer, ()

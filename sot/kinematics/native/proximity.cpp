@@ -1,0 +1,227 @@
+#include "proximity.hpp"
+
+namespace sot {
+
+using namespace python;
+
+namespace {
+
+constexpr std::size_t most_anchors = 12;
+
+Vector turned(Vector point, Vector axis, double angle) {
+    return std::cos(angle) * point + std::sin(angle) * cross(axis, point) + ((1 - std::cos(angle)) * dot(axis, point)) * axis;
+}
+
+bool usable(const Gap& gap) { return std::isfinite(gap.distance + length(gap.point)) && std::abs(length(gap.normal) - 1) < 1e-3; }
+
+// Points nearer than this count as one.
+double spacing(const Body& smaller) { return std::min(1e-3, 0.02 * smaller.radius); }
+
+}  // namespace
+
+Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given_pairs)
+    : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)) {
+    for (nb::handle entry : given_bodies) {
+        const nb::object frame = entry[3];
+        const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius
+        if (numbers.size() != 16) throw nb::value_error("not a body");
+        bodies.push_back({entry[0], entry[1], {}, nb::cast<std::int64_t>(entry[2]),
+                          frame.is_none() ? world_frame() : nb::cast<const Frame&>(frame),
+                          {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, Vector::at(&numbers[12]), numbers[15],
+                          nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
+        state.require(bodies.back().frame);
+    }
+    for (nb::handle entry : given_pairs) {
+        int first = nb::cast<int>(entry[0]), second = nb::cast<int>(entry[1]);
+        if (bodies.at(second).radius > bodies.at(first).radius) std::swap(first, second);
+        pairs.push_back({first, second});
+    }
+}
+
+void Proximity::locate() {
+    state.update();
+    const double* v = state.velocity();
+    for (Body& body : bodies) {
+        body.twist = {};
+        if (body.obstacle.is_none()) {
+            const Rigid link = Rigid::of(state.place(body.frame));
+            body.pose = {link.rotation * body.offset.rotation, link * body.offset.origin};
+            for (std::size_t k = 0; k < body.frame.columns.size(); ++k) {
+                const double *column = state.jacobian + 6 * body.frame.columns[k], rate = v[body.frame.variables[k]];
+                body.twist = {body.twist.linear + rate * Vector::at(column), body.twist.angular + rate * Vector::at(column + 3)};
+            }
+        } else {
+            const nb::handle obstacle = body.obstacle;
+            body.active = PyObject_IsTrue(attribute(obstacle, SOT_NAME("active")).ptr()) != 0;
+            const Array columns = Array::view(attribute(obstacle, SOT_NAME("_columns")), obstacle, "pose");
+            if (columns.size() != 9 || !is_rotation(Matrix::columns_at(columns.data())))
+                fail(obstacle, "the pose's rotation is not orthonormal with determinant 1");
+            body.pose = {Matrix::columns_at(columns.data()), read_vector(obstacle, SOT_NAME("_origin"), "position")};
+            const Array twist = Array::vector(attribute(obstacle, SOT_NAME("_velocity")), 6, obstacle, "velocity");
+            const Vector spin = Vector::at(&twist[3]);
+            body.twist = {Vector::at(&twist[0]) - cross(spin, body.pose.origin), spin};
+        }
+        body.middle = body.pose * body.centre;
+        body.speed = length(body.twist.at(body.middle)) + (body.radius < HUGE_VAL ? body.radius * length(body.twist.angular) : 0);
+    }
+}
+
+// The broad phase, first step: the spheres around the shapes.
+bool Proximity::apart(const Pair& pair, double distance) const {
+    const Body &a = bodies[pair.first], &b = bodies[pair.second];
+    const Vector offset = b.middle - a.middle;
+    const double least = std::max(distance + a.radius + b.radius, 0.0);
+    return !a.active || !b.active || dot(offset, offset) > least * least;
+}
+
+// Second step: the last measured distance, less the most that any point can have come nearer since. Between convex
+// shapes the last normal gives a separating plane, and only motion towards it counts.
+bool Proximity::still_apart(const Pair& pair, const Rigid& pose, double distance) const {
+    if (!pair.known || !(pair.gap.distance > 0)) return false;
+    const Body &a = bodies[pair.first], &b = bodies[pair.second];
+    const Vector shift = pose * b.centre - pair.pose * b.centre;
+    const Vector x = pose.rotation.x - pair.pose.rotation.x, y = pose.rotation.y - pair.pose.rotation.y,
+                 z = pose.rotation.z - pair.pose.rotation.z;
+    const double swing = b.radius * std::sqrt((dot(x, x) + dot(y, y) + dot(z, z)) / 2);
+    return pair.gap.distance + (a.convex && b.convex ? dot(pair.gap.normal, shift) : -length(shift)) - swing > distance;
+}
+
+Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
+    const Body &a = bodies[pair.first], &b = bodies[pair.second];
+    if (!pair.query.is_valid()) pair.query = coal.between(a.shape, b.shape);
+    // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
+    for (const double nudge : {0.0, 1e-7, -1e-5}) {
+        const Gap gap = coal.measure(pair.query, {pose.rotation, pose.origin + nudge * Vector{0.48, 0.6, 0.64}});
+        if (usable(gap)) return gap;
+    }
+    fail(owner, "coal gives no distance for " + text(owner.attr("row_name")(a.id << 32 | b.id << 8)), "SotError");
+}
+
+bool Proximity::measure(const Pair& pair, const Anchor& anchor, Gap& gap) {
+    Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
+    if (!other.to_point.is_valid()) other.to_point = coal.to_point(other.shape);
+    gap = coal.measure(other.to_point, {{}, other.pose.local(own.pose * anchor.point)}).seen_from(other.pose);
+    if (!anchor.on_second) gap = {gap.distance, gap.other(), -1 * gap.normal};
+    return usable(gap);
+}
+
+void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
+    std::vector<Anchor>& anchors = pair.anchors;
+    for (Anchor& known : anchors) {
+        if (known.on_second != on_second || length(known.point - point) > spacing(bodies[pair.second])) continue;
+        known.used = clock;
+        return;
+    }
+    if (anchors.size() == most_anchors)
+        anchors.erase(std::min_element(anchors.begin(), anchors.end(), [](const Anchor& a, const Anchor& b) { return a.used < b.used; }));
+    std::int64_t serial = 1;
+    while (std::any_of(anchors.begin(), anchors.end(), [&](const Anchor& known) { return known.serial == serial; })) ++serial;
+    anchors.push_back({on_second, point, serial, clock});
+}
+
+// Where two faces or edges lie parallel the closest points jump from corner to corner, and one row would rock the
+// link at every tick. So the corners stay as anchors, each with a row for its own distance to the other shape. That
+// distance is never less than the pair's, so an anchor forbids no pose that keeps the margin.
+void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, double ahead, bool pressing) {
+    Pair& pair = pairs[index];
+    const Body &a = bodies[pair.first], &b = bodies[pair.second];
+    const Gap nearest = contacts.back().gap;
+    const Vector was = pose_before.local(before.other());
+    if (pressing && pair.tracked && length(before.point - pair.gap.point) > spacing(b) &&
+        length(was - pair.pose.local(pair.gap.other())) > spacing(b)) {
+        anchor(pair, false, before.point);
+        anchor(pair, true, was);
+    }
+
+    const Vector spin = b.twist.angular - a.twist.angular;
+    const double rate = length(spin), angle = std::min(rate * ahead, 0.3);
+    const Vector axis = rate > 0 ? (1 / rate) * spin : spin;
+    double expected = nearest.distance;  // after that turn about the closest point, as far as the rows know
+    const auto add_rows = [&](std::size_t from) {
+        for (std::size_t k = from; k < pair.anchors.size();) {
+            Gap gap;
+            if (!measure(pair, pair.anchors[k], gap) || gap.distance > nearest.distance + 5 * spacing(b) + 2 * b.radius * angle ||
+                (nearest.distance < 0 && dot(gap.normal, nearest.normal) < 0.5)) {
+                pair.anchors.erase(pair.anchors.begin() + k);
+                continue;
+            }
+            if (gap.distance < nearest.distance + 0.01 * spacing(b)) pair.anchors[k].used = clock;
+            expected = std::min(expected, gap.distance + angle * dot(gap.normal, cross(axis, gap.other() - nearest.other())));
+            contacts.push_back({index, int(pair.anchors[k++].serial), gap});
+        }
+    };
+    const std::size_t first_row = contacts.size();
+    add_rows(0);
+
+    // A corner that is about to come down is anchored before it does, so that it slows in time.
+    if (!pressing || b.radius * angle < 0.05 * spacing(b)) return;
+    const Vector pivot = nearest.other();
+    const Matrix& r = b.pose.rotation;
+    const Rigid later = a.pose.local(Rigid{{turned(r.x, axis, angle), turned(r.y, axis, angle), turned(r.z, axis, angle)},
+                                           pivot + turned(b.pose.origin - pivot, axis, angle)});
+    const Gap next = measure(owner, pair, later);
+    if (next.distance > expected - 0.1 * spacing(b)) return;
+    const bool full = pair.anchors.size() + 2 > most_anchors;
+    const std::size_t count = pair.anchors.size();
+    anchor(pair, false, next.point);
+    anchor(pair, true, later.local(next.other()));
+    if (full) contacts.resize(first_row);
+    add_rows(full ? 0 : count);
+}
+
+void Proximity::survey(nb::handle owner, double within) {
+    locate();
+    contacts.clear();
+    for (int i = 0; i < int(pairs.size()); ++i) {
+        if (apart(pairs[i], within)) continue;
+        const Rigid& root = bodies[pairs[i].first].pose;
+        const Rigid pose = root.local(bodies[pairs[i].second].pose);
+        if (still_apart(pairs[i], pose, within)) continue;
+        const Gap gap = measure(owner, pairs[i], pose);
+        if (gap.distance <= within) contacts.push_back({i, 0, gap.seen_from(root)});
+    }
+}
+
+void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, double influence) {
+    locate();
+    contacts.clear();
+    ++clock;
+    // A row comes in while it still allows half as much again as the present speed.
+    const double ahead = 1.5 * barrier.tau, stopping = 1.125 / barrier.braking;
+    const auto reach = [&](double speed) { return speed * (ahead + speed * stopping); };
+    for (int i = 0; i < int(pairs.size()); ++i) {
+        Pair& pair = pairs[i];
+        const Body &a = bodies[pair.first], &b = bodies[pair.second];
+        const bool tracked = std::exchange(pair.tracked, false);
+        if (apart(pair, margin + std::max(influence, reach(a.speed + b.speed)))) continue;
+        const double speed = length(b.twist.at(b.middle) - a.twist.at(b.middle)) + b.radius * length(b.twist.angular - a.twist.angular);
+        const double horizon = margin + std::max(influence, reach(speed));
+        const Rigid pose = a.pose.local(b.pose);
+        if (still_apart(pair, pose, horizon)) continue;
+
+        const Gap gap = measure(owner, pair, pose), before = std::exchange(pair.gap, gap);
+        const Rigid pose_before = std::exchange(pair.pose, pose);
+        pair.known = true;
+        if (gap.distance > horizon) continue;
+        contacts.push_back({i, 0, gap.seen_from(a.pose)});
+        if (!tracked) pair.anchors.clear();
+        pair.tracked = tracked;
+        // The distance from a sphere to a convex shape has no kinks.
+        if (!(a.round && b.convex) && !(b.round && a.convex))
+            follow(owner, i, before, pose_before, ahead, gap.distance - margin < 5 * spacing(b) + reach(speed));
+        pair.tracked = true;
+    }
+}
+
+double Proximity::gradient(const Contact& contact, double* row) const {
+    const Pair& pair = pairs[contact.pair];
+    return add_rate(state, bodies[pair.second].frame, bodies[pair.first].frame, row, contact.gap.point, contact.gap.normal);
+}
+
+double Proximity::closing(const Contact& contact) const {
+    const Body &a = bodies[pairs[contact.pair].first], &b = bodies[pairs[contact.pair].second];
+    const auto along = [&](const Body& body) { return body.obstacle.is_none() ? 0 : dot(contact.gap.normal, body.twist.at(contact.gap.point)); };
+    return along(a) - along(b);
+}
+
+}  // namespace sot
