@@ -11,6 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+import numpy as np
 import pinocchio as pin
 
 from sot.errors import InputError
@@ -35,6 +36,7 @@ class Mjcf:
         _include(root, path, (path.resolve(),))
         _merge_sections(root)
         _check_numbers(root, path)
+        _simplify_bodies(root, path)
         compiler = root.find("compiler")
         if compiler is None:
             root.insert(0, compiler := Element("compiler"))
@@ -44,18 +46,20 @@ class Mjcf:
         return cls(path, ElementTree.tostring(root, encoding="unicode"))
 
     def model(self) -> Any:
-        """The kinematics and inertias."""
+        """The kinematics and inertias. The reference configuration "qpos0" is the pose that the file draws."""
         with self._file() as file:
             try:
-                return pin.buildModelFromMJCF(file)
+                model = pin.buildModelFromMJCF(file)
             except _FAILURES as error:
                 raise InputError(f"{self.path} is not MJCF that Pinocchio can read: {error}") from error
-
-    def joint_names(self) -> list[str]:
-        """The joints that the file names."""
-        bodies = markup.parse(self.text, self.path).iter("body")
-        joints = (item for body in bodies for item in body if item.tag in ("joint", "freejoint"))
-        return [joint.attrib["name"] for joint in joints if "name" in joint.attrib]
+        known = "qpos0" in model.referenceConfigurations
+        start = np.array(model.referenceConfigurations["qpos0"] if known else pin.neutral(model))
+        for index, joint in enumerate(model.joints):
+            if index and joint.shortname() == "JointModelFreeFlyer":  # in MuJoCo its coordinates are the world's
+                start[joint.idx_q : joint.idx_q + 7] = pin.SE3ToXYZQUAT(model.jointPlacements[index])
+                model.jointPlacements[index] = pin.SE3.Identity()
+        model.referenceConfigurations["qpos0"] = start
+        return model
 
     def couplings(self) -> tuple[list[Mimic], list[str]]:
         """The linear joint equalities, and in words the other equalities."""
@@ -117,6 +121,34 @@ def _merge_sections(root: Element) -> None:
             kept.attrib.update(section.attrib)
             kept.extend(section)
     root[:] = list(first.values())
+
+
+def _simplify_bodies(root: Element, path: Path) -> None:
+    """One tree from the origin, and one joint for each body.
+
+    Pinocchio reads only the first tree, ignores where a fixed one stands, and fuses the joints of a body into one.
+    """
+    world = root.find("worldbody")
+    if world is None or next(world.iter("body"), None) is None:
+        raise InputError(f"{path} has no <body>, so it describes no robot")
+    for element in world.iter():
+        if element.tag in ("replicate", "attach", "composite", "flexcomp", "frame"):
+            raise InputError(f"{path}: <{element.tag}> cannot be read. Expand the file with mujoco.mj_saveLastXML")
+    for number, body in enumerate(list(world.iter("body"))):
+        name = body.attrib.setdefault("name", f"body {number}")
+        for joint in body.findall("joint")[:-1]:
+            body.remove(joint)
+            inner = Element("body", name=name)
+            inner[:], body[:] = list(body), [_weightless(), joint, inner]
+            body.set("name", f"{name} after {joint.get('name', len(list(body.iter('joint'))))}")
+            body = inner
+    ground = Element("body", name="world")
+    ground[:] = [_weightless(), *world.findall("body")]
+    world[:] = [ground]
+
+
+def _weightless() -> Element:
+    return Element("inertial", pos="0 0 0", mass="0", diaginertia="0 0 0")
 
 
 def _check_numbers(root: Element, path: Path) -> None:

@@ -81,7 +81,9 @@ class Robot:
     def from_mjcf(cls, path: PathLike, *, srdf: PathLike | None = None, mimic: bool = True) -> Robot:
         """Read an MJCF file. Its base floats if it has a free joint. Linear joint equalities become mimic joints."""
         source = Mjcf.read(markup.as_path(path))
-        return cls(source.model())._adopt(source, srdf, mimic)
+        robot = cls(source.model())
+        robot.q = robot.configuration("qpos0")
+        return robot._adopt(source, srdf, mimic)
 
     def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
         self._source, self.srdf = source, srdf

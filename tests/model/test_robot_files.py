@@ -1,0 +1,200 @@
+"""Robot files as people save them give the clean file's robot, or a message with the cause."""
+
+import pickle
+import sys
+import types
+
+import numpy as np
+import pinocchio as pin
+import pytest
+
+import sot
+
+TRIANGLE = (
+    "solid s\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet\nendsolid s\n"
+)
+SAVED = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
+    "UTF-32": lambda text: text.encode("utf-32"),
+    "code page in a comment": lambda text: text.encode("cp1252"),
+    "falsely declared": lambda text: text.replace('"1.0"?', '"1.0" encoding="utf-16"?'),
+    "Windows lines": lambda text: text.replace("\n", "\r\n"),
+    "blank lines": lambda text: "\n\n" + text.replace("\n", "\n\n"),
+    "title comment": lambda text: "<!-- my ---- arm -->\n" + text,
+    "undeclared prefix": lambda text: text.replace("</robot>", "<gazebo><sensor:camera/></gazebo></robot>"),
+    "spaces": lambda text: text.replace("0.5 0 0", " 0.5\t0   0 ").replace('"1.5"', '" 1.5 "'),
+    "slip in a shape": lambda text: text.replace("0.05", "0,05"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_saved_another_way(way, arm, save):
+    robot = sot.Robot.from_urdf(save(SAVED[way](arm), "ARM.URDF"))
+    assert robot.model == pin.buildModelFromXML(arm)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("0.5 0 0", "0,5 0 0", "joint 'elbow'.*decimal points"),
+        ("0.5 0 0", "0.5;0;0", "separate numbers with spaces"),
+        ('"1.5"', '"1,5"', "link 'upper'.*decimal points"),
+        ("0.5 0 0", "0.5 0", "3 numbers"),
+        ("0.5 0 0", "nan 0 0", "3 numbers"),
+        ("0.5 0 0", "${length} 0 0", "xacro"),
+        ("<origin", "<Origin", "write <origin>"),
+        ("xyz=", "XYZ=", "write xyz"),
+        ('"revolute"', '"Revolute"', "Did you mean 'revolute'"),
+        ('<child link="fore"', '<child link="Fore"', "Did you mean 'fore'"),
+        ('<child link="tip"', '<child link="upper"', "no loops"),
+        ('<parent link="base"', '<parent link="tip"', "loop"),
+        ('<link name="tip"/>', '<link name="tip"/><link name="spare"/>', "'base', 'spare'"),
+        ('"elbow"', '"shoulder"', "2 joints named 'shoulder'"),
+        ('<axis xyz="0 0 1"', '<axis xyz="0 0 0"', "axis"),
+        ("</joint>", "", "line 24.*not well-formed"),
+        ("<?xml", "My arm\n<?xml", "line 1.*My arm"),
+        ("robot", "sdf", "SDF"),
+    ],
+)
+def test_slip_is_named(old, new, cause, arm, save, capfd):
+    with pytest.raises(sot.InputError, match=cause):
+        sot.Robot.from_urdf(save(arm.replace(old, new)))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_files_that_are_no_robot(arm, save, tmp_path):
+    for path, cause in (
+        (tmp_path / "absent.urdf", "No such file"),
+        (tmp_path, "directory"),
+        (save("", "empty.urdf"), "empty"),
+        (save("version https://git-lfs.github.com/spec/v1\n", "lfs.urdf"), "git lfs pull"),
+        (save(arm.replace("tip", "Fuß").encode("cp1252")), "line 14.*not UTF-8"),
+        (arm, "not its path"),
+        (None, "path"),
+    ):
+        with pytest.raises(sot.InputError, match=cause):
+            sot.Robot.from_urdf(path)
+
+
+def test_declared_code_page(arm, save):
+    text = arm.replace("tip", "Fuß").replace('"1.0"?', '"1.0" encoding="ISO-8859-1"?')
+    assert sot.Robot.from_urdf(save(text.encode("latin-1"))).pose("Fuß").translation[0] == pytest.approx(0.9)
+
+
+def test_absent_limits_are_unspecified(arm, save):
+    text = arm.replace('<limit lower="-2" upper="2" velocity="3" effort="5"/>', "").replace(' velocity="2"', "")
+    robot = sot.Robot.from_urdf(save(text))
+    assert robot.velocity_limit.tolist() == [np.inf, np.inf]
+    assert robot.joint_range[1].tolist() == [2.5, np.inf]
+
+
+def with_mesh(arm, name):
+    return arm.replace('<box size="0.1 0.2 0.3"/>', f'<mesh filename="{name}" scale="2 2 2"/>')
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["package://kit/meshes/a b.stl", "package://renamed/meshes/a%20b.stl", "../meshes/A B.STL", "..\\meshes\\a b.stl"],
+)
+def test_meshes_are_found(name, arm, save):
+    save(TRIANGLE, "kit/meshes/a b.stl")
+    (shape,) = sot.Robot.from_urdf(save(with_mesh(arm, name), "kit/urdf/arm.urdf")).collision_model.geometryObjects
+    assert shape.geometry.vertices().max() == 2
+
+
+def test_missing_mesh_lists_the_paths_tried(arm, save, tmp_path, monkeypatch):
+    path = save(with_mesh(arm, "package://kit/a.stl"), "here/arm.urdf")
+    robot = sot.Robot.from_urdf(path)
+    assert robot.visual_model.geometryObjects[0].meshColor.tolist() == [1, 0, 0, 1]
+    with pytest.raises(sot.InputError, match="package_dirs") as caught:
+        _ = robot.collision_model
+    assert str(tmp_path / "here/kit/a.stl") in str(caught.value)
+    save(TRIANGLE, "there/kit/a.stl")
+    assert sot.Robot.from_urdf(path, package_dirs=tmp_path / "there").collision_model.ngeoms == 1
+    monkeypatch.setenv("ROS_PACKAGE_PATH", str(tmp_path / "there"))
+    assert robot.collision_model.ngeoms == 1
+
+
+def test_a_copy_needs_no_file(arm, save):
+    robot = sot.Robot.from_urdf(path := save(arm))
+    path.unlink()
+    copy = pickle.loads(pickle.dumps(robot))
+    assert copy.collision_model.geometryObjects[0].geometry.halfSide.tolist() == [0.05, 0.1, 0.15]
+    own = pickle.loads(pickle.dumps(sot.Robot(robot.model, collision_model=robot.collision_model)))
+    assert (own.collision_model.ngeoms, own.visual_model.ngeoms) == (1, 0)
+
+
+def xacro_kit(arm, save):
+    head = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+    save(f'{head}<xacro:property name="half" value="0.5"/></robot>'.encode("utf-16"), "parts/urdf/half.xacro")
+    save(f'{head}<xacro:include filename="$(find parts)/urdf/half.xacro"/></robot>', "kit/common.xacro")
+    top = f'{head}<xacro:arg name="reach" default="1"/><xacro:include filename="common.xacro"/>'
+    text = arm.replace('<robot name="arm">', top).replace("0.5 0 0", "${half * $(arg reach)} 0 0")
+    return save(text.encode("utf-8-sig"), "kit/arm.urdf.xacro")
+
+
+def test_xacro(arm, save, tmp_path):
+    pytest.importorskip("xacro")
+    path = xacro_kit(arm, save)
+    assert sot.Robot.from_urdf(path).model == pin.buildModelFromXML(arm)
+    assert sot.Robot.from_urdf(path, xacro_args={"reach": 3}).pose("tip").translation[0] == pytest.approx(1.9)
+    (tmp_path / "parts").rename(tmp_path / "gone")
+    with pytest.raises(sot.InputError, match="cannot find the package 'parts'"):
+        sot.Robot.from_urdf(path)
+    with pytest.raises(sot.InputError, match="not xacro"):
+        sot.Robot.from_urdf(save(arm), xacro_args={"reach": 3})
+
+
+def test_xacro_names_its_extra(arm, save, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xacro", None)
+    with pytest.raises(sot.MissingDependencyError, match=r"\[xacro\]"):
+        sot.Robot.from_urdf(xacro_kit(arm, save))
+
+
+SRDF = """<robot name="arm">
+  <virtual_joint name="world" type="floating" parent_frame="odom" child_link="base"/>
+  <group_state name="bent" group="a"><joint name="shoulder" value="0.5"/><joint name="gone" value="1"/></group_state>
+  <group_state name="bent" group="b"><joint name="elbow" value="-1.5"/></group_state>
+  <group_state name="high" group="a"><joint name="world" value="0 0 1 0 0 0 1"/></group_state>
+  <disable_collisions link1="base" link2="upper"/>
+</robot>"""
+
+
+def test_srdf(arm, save):
+    path = save(arm.replace('"elbow" type="revolute"', '"elbow" type="continuous"'))
+    robot = sot.Robot.from_urdf(path, floating_base=True, srdf=save(SRDF.encode("utf-16"), "arm.srdf"))
+    assert robot.configuration_names == ("bent", "high", "neutral")
+    assert robot.disabled_collisions == {frozenset(("upper", "base"))}
+    robot.q = robot.configuration("high")
+    assert robot.configuration("bent") == pytest.approx([0, 0, 1, 0, 0, 0, 1, 0.5, np.cos(1.5), -np.sin(1.5)])
+    with pytest.raises(sot.InputError, match="Did you mean 'bent'"):
+        robot.configuration("Bent")
+    for text, cause in ((SRDF.replace("0.5", "0,5"), "decimal points"), (arm, "not SRDF")):
+        with pytest.raises(sot.InputError, match=cause):
+            robot.srdf = save(text, "other.srdf")
+    assert robot.srdf.name == "arm.srdf"
+
+
+def test_descriptions(arm, save, tmp_path, monkeypatch):
+    pytest.importorskip("xacro")
+    folders = {"PACKAGE_PATH": str(tmp_path / "kit"), "REPOSITORY_PATH": str(tmp_path)}
+    mjcf = '<mujoco><worldbody><body name="b"><joint name="j"/><geom size="1"/></body></worldbody></mujoco>'
+    modules = {
+        "plain_description": {"URDF_PATH": str(save(arm)), "SRDF_PATH": str(save(SRDF, "arm.srdf"))},
+        "long_description": {"XACRO_PATH": str(xacro_kit(arm, save)), "XACRO_ARGS": {"reach": "2"}},
+        "arm_mj_description": {"MJCF_PATH": str(save(mjcf, "arm.xml"))},
+    }
+    package = types.SimpleNamespace(DESCRIPTIONS=[*modules, "offline_description"], __path__=[], __spec__=None)
+    monkeypatch.setitem(sys.modules, "robot_descriptions", package)
+    for name, paths in modules.items():
+        monkeypatch.setitem(sys.modules, f"robot_descriptions.{name}", types.SimpleNamespace(**folders, **paths))
+    robot = sot.load_robot("plain_description", floating_base=True)
+    assert (robot.nv, robot.configuration_names[0]) == (8, "bent")
+    assert sot.load_robot("long_description").pose("tip").translation[0] == pytest.approx(1.4)
+    assert sot.load_robot("arm_mj_description").variable_names == ("j",)
+    with pytest.raises(sot.InputError, match="Did you mean 'plain_description'"):
+        sot.load_robot("plan_description")
+    with pytest.raises(sot.SotError, match="could not fetch"):
+        sot.load_robot("offline_description")
