@@ -16,15 +16,17 @@ from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
 from sot.algebra.values import Array, as_number
 from sot.errors import InputError
+from sot.kinematics.gradients import Manipulability, MinimumEffort
 from sot.kinematics.ik_restarts import Ranges
 from sot.kinematics.ik_result import IKResult
 from sot.kinematics.ik_steps import Stepper, at_rest, robot_of
 from sot.kinematics.posture import Posture
+from sot.kinematics.rates import JointRateTask
 from sot.model.robot import Robot
 
 _DAMPING, _MOST_DAMPING = 0.02, 0.1
 _PROGRESS, _PATIENCE = 0.9, 4  # a search has stalled if so many steps have not cut its error to this fraction
-_PREFERENCES: tuple[type, ...] = (Posture,)
+_PREFERENCES = (Posture, JointRateTask)
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Search:
     def __init__(self, stack: Stack, robot: Robot, options: Options) -> None:
         self._robot, self._state, self._options = robot, robot._state, options
         self._tolerances = options.tolerances(stack)
+        self._levels = stack.levels
         self._names = tuple(str(level.name) for level in stack.levels)
         required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
         self._slack = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
@@ -122,6 +125,7 @@ class Search:
     def _approach(self) -> bool:
         """Take long steps on the levels that must be met, until they are or the error stalls."""
         self._stepper.use(self._leading, _MOST_DAMPING)
+        self._stepper.slide_near()
         return self._descend(self._goals[: len(self._leading)], self._options.iterations, bold=True)
 
     def _descend(self, goals: Sequence[float], iterations: int, bold: bool) -> bool:
@@ -170,10 +174,10 @@ class Search:
         stepper, state, above, levels = self._stepper, self._state, list(range(k)), list(range(k + 1))
         stepper.use(levels)
         step, fraction = stepper.linearize(), 1.0
-        *errors, best = stepper.errors
-        goals = [goal if error <= goal else error + goal for error, goal in zip(errors, self._goals, strict=False)]
+        (*errors, error), best = stepper.errors, self._cost(k)
+        goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
         for _ in range(self._options.iterations):
-            if best <= self._goals[k]:
+            if error <= self._goals[k]:
                 return
             before = state.q
             if stepper.move(step, fraction) < 1e-2 * self._slack:
@@ -183,10 +187,17 @@ class Search:
             kept = self._descend(goals, 12, bold=False)
             stepper.use(levels)
             following = stepper.linearize()
-            gained = best - stepper.errors[k]
+            gained = best - self._cost(k)
             if kept and gained > 0:
-                step, best, fraction = following, stepper.errors[k], min(1.5 * fraction, 1.0)
-                if gained < 1e-8 * best:
+                step, error, best, fraction = following, stepper.errors[k], best - gained, min(1.5 * fraction, 1.0)
+                if gained < 1e-8 * abs(best):
                     return
             else:
                 state.q, fraction = before, fraction / 4
+
+    def _cost(self, k: int) -> float:
+        """What improving level k lowers: its error or, for a task that follows a gradient, its measure."""
+        task, *others = self._levels[k].leaves()
+        if not others and isinstance(task, Manipulability | MinimumEffort):
+            return -task._sign * task.current()
+        return self._stepper.errors[k]

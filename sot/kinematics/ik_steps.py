@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sot.algebra.arrays import Bounds
 from sot.algebra.composite import Selection, Sum, Weighted
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term, Weight
 from sot.algebra.values import Array
 from sot.errors import InputError
+from sot.kinematics.barrier import Barrier
 from sot.kinematics.base import OnRobot, RobotTask
 from sot.kinematics.joint_limits import JointLimits
 from sot.model.robot import Robot
@@ -51,7 +53,9 @@ def _lightest(term: Term) -> float:
     inner = min(map(_lightest, _parts(term)), default=1.0)
     if not isinstance(term, Weighted):
         return inner
-    weights = np.linalg.eigvalsh(term.weight) if np.ndim(term.weight) == 2 else np.atleast_1d(term.weight)
+    if isinstance(term.weight, float):
+        return inner * math.sqrt(term.weight or math.inf)
+    weights = np.linalg.eigvalsh(term.weight) if np.ndim(term.weight) == 2 else term.weight
     return inner * math.sqrt(weights[weights > 1e-14 * weights.max()].min(initial=math.inf))
 
 
@@ -70,6 +74,8 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
                 term._max_error = term._velocity = None
             elif isinstance(term, JointLimits):
                 term._approach_time, term._recovery_speed = 0.0, math.inf
+            elif isinstance(term, Barrier):
+                term.approach_time, term.recovery_speed, term.deceleration = 0.0, math.inf, math.inf
             elif isinstance(term, Weighted) and isinstance(term.weight, Weight):
                 term.weight = copy.deepcopy(term.weight).value(None)
         yield
@@ -78,6 +84,20 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
             vars(term).clear()
             vars(term).update(before)
         robot._state.q, robot._state.v = q, v
+
+
+def _no_turns(robot: Robot) -> Bounds | None:
+    """For a robot with a free base or a long rail: bounds, switched off, that let it only slide."""
+    variables, model = robot._variables, robot.model
+    slides = [at for at, prismatic in zip(variables.coordinate, variables.prismatic, strict=True) if prismatic]
+    if not any(
+        at < 0 or not 0 < model.upperPositionLimit[at] / 2 - model.lowerPositionLimit[at] / 2 < 1 for at in slides
+    ):
+        return None
+    speeds = np.where(variables.prismatic, np.inf, 0.0)
+    bounds = Bounds(-speeds, speeds)
+    bounds.active = False
+    return bounds
 
 
 class Stepper:
@@ -89,7 +109,8 @@ class Stepper:
     """
 
     def __init__(self, stack: Stack, robot: Robot) -> None:
-        self._solver = Solver(stack, on_infeasible="relax")
+        self._no_turns = _no_turns(robot)
+        self._solver = Solver(stack if self._no_turns is None else stack << self._no_turns, on_infeasible="relax")
         self._solver._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
         self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, robot._state
         self._scales = [DT / _lightest(level) for level in stack.levels]
@@ -135,6 +156,16 @@ class Stepper:
             fraction = min(fraction, _LONGEST_TURN / max(turn, 1e-300))
         self._state.integrate(velocity, fraction * DT)
         return float(largest * fraction)
+
+    def slide_near(self) -> None:
+        """If the targets are metres away, slide there first: turning would only swing a long lever about."""
+        if self._no_turns is None:
+            return
+        self._no_turns.active = True
+        step = self.linearize()
+        self._no_turns.active = False
+        if max(self.errors, default=0.0) > 2:
+            self.move(step)
 
     def _violations(self) -> Array:
         _, lower, upper, *_ = self._record.hard_rows()

@@ -11,7 +11,6 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import numpy as np
 import pinocchio as pin
 
 from sot.errors import InputError
@@ -52,13 +51,9 @@ class Mjcf:
                 model = pin.buildModelFromMJCF(file)
             except _FAILURES as error:
                 raise InputError(f"{self.path} is not MJCF that Pinocchio can read: {error}") from error
-        known = "qpos0" in model.referenceConfigurations
-        start = np.array(model.referenceConfigurations["qpos0"] if known else pin.neutral(model))
         for index, joint in enumerate(model.joints):
             if index and joint.shortname() == "JointModelFreeFlyer":  # in MuJoCo its coordinates are the world's
-                start[joint.idx_q : joint.idx_q + 7] = pin.SE3ToXYZQUAT(model.jointPlacements[index])
                 model.jointPlacements[index] = pin.SE3.Identity()
-        model.referenceConfigurations["qpos0"] = start
         return model
 
     def couplings(self) -> tuple[list[Mimic], list[str]]:

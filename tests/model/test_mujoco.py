@@ -84,7 +84,8 @@ def test_urdf_in_a_larger_world(arm, save):
 def test_includes_equalities_and_keyframes(save):
     save(WALKER, "walker.xml")
     scene = """<mujoco><include file="walker.xml"/><worldbody><light/></worldbody>
-      <equality><joint joint1="spring" joint2="knee" polycoef="0.1 0.5"/><connect body1="foot" anchor="0 0 0"/></equality>
+      <equality><joint joint1="spring" joint2="knee" polycoef="0.1 0.5"/>
+        <connect body1="foot" anchor="0 0 0"/></equality>
       <keyframe><key name="crouch" qpos="0 0 0.5 0 1 0 0  1 0 0 0  -1 -0.4"/></keyframe></mujoco>"""
     with pytest.warns(sot.SotWarning, match="<connect> equality on 'foot'"):
         robot = sot.Robot.from_mjcf(path := save(scene, "scene.xml"))
