@@ -6,17 +6,29 @@ import importlib
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 import sot
-from sot_qp._program import Answer, Array, Program
-from sot_qp._refine import refine
+from sot_qp._program import Program
 
+Array = NDArray[np.float64]
 Workspace = TypeVar("Workspace")
 
 KEPT_SHAPES = 16
+
+
+class Answer(NamedTuple):
+    """What a solver found."""
+
+    z: Array
+    multipliers: Array
+    """One per constraint, positive at an upper bound."""
+    iterations: int = 0
+    failure: str = ""
+    """Why the solver stopped short of its tolerance, if it did."""
 
 
 def require(module: str, package: str) -> Any:
@@ -61,26 +73,24 @@ class QPBackend:
         for attempt in range(self._rounds):
             answer = self.run(program, program.linear(answer and answer.z), answer, attempt)
             iterations += answer.iterations
-            if not answer.z.dot(answer.z) + answer.multipliers.dot(answer.multipliers) < 1e100:
-                self._workspaces.clear()
-                raise sot.BackendError(f"{self.name} gave no answer: {answer.failure or 'NaN or infinity'}")
-            if self._refine:
-                if optimum := refine(program, answer):
-                    z, multipliers = optimum
-                    self.remember(program, z, multipliers)
-                    return sot.LevelSolution(z * program.length, 1.0, "solved", multipliers * program.force, iterations)
-            elif not answer.failure:
+            if self._refine and (optimum := program.refine(answer.z, answer.multipliers)):
+                self.remember(program, *optimum)
+                return sot.LevelSolution(optimum[0], 1.0, "solved", optimum[1], iterations)
+            if not (np.all(np.abs(answer.z) < 1e50) and np.all(np.abs(answer.multipliers) < 1e50)):
+                answer = answer._replace(failure=answer.failure or "it diverged")
+                break
+            if not (self._refine or answer.failure):
                 break
         assert answer is not None
         if answer.failure:
             self._workspaces.clear()
             raise sot.BackendError(f"{self.name} stopped after {iterations} iterations: {answer.failure}")
-        self.remember(program, answer.z, answer.multipliers)
-        status = "approximate" if self._refine else "solved"
-        return sot.LevelSolution(answer.z * program.length, status=status, iterations=iterations)
+        z = answer.z * program.length
+        self.remember(program, z, answer.multipliers * program.force)
+        return sot.LevelSolution(z, status="approximate" if self._refine else "solved", iterations=iterations)
 
-    def remember(self, program: Program, z: Array, multipliers: Array) -> None:
-        """Called with each tick's final answer."""
+    def remember(self, program: Program, z: Array, multipliers: Array | None) -> None:
+        """Called with each tick's final answer, in the level's units."""
 
     def workspace(self, program: Program, create: Callable[[Program], Workspace]) -> Workspace:
         """One per shape, since a level gains and loses unknowns as the joints above it saturate."""
@@ -107,7 +117,7 @@ class IterativeBackend(QPBackend):
         if eps_abs is not None:
             self._tolerances = (tolerance(eps_abs, "eps_abs"),)
         self._warm_start = bool(warm_start)
-        self._last: tuple[Array, dict[int, float]] | None = None
+        self._last: tuple[Array, Array, NDArray[np.int64]] | None = None
 
     def tolerance(self, attempt: int) -> float:
         return self._tolerances[min(attempt, len(self._tolerances) - 1)]
@@ -116,14 +126,18 @@ class IterativeBackend(QPBackend):
         """A point and multipliers to start from. With no active constraint to recall, a cold start is as quick."""
         if previous is not None:
             return previous.z, previous.multipliers
-        if self._last is None or len(self._last[0]) != len(program.center):
+        if self._last is None or len(self._last[0]) != program.C.shape[1]:
             return None
-        z, forces = self._last
-        return z, np.array([forces.get(key, 0.0) for key in program.ids.tolist()])
+        z, multipliers, ids = self._last
+        if ids.tobytes() != program.ids.tobytes():
+            known = dict(zip(ids.tolist(), multipliers.tolist(), strict=True))
+            multipliers = np.array([known.get(key, 0.0) for key in program.ids.tolist()])
+        z, multipliers = z / program.length, multipliers / program.force
+        # After a jump to a much smaller target, the old answer is a worse start than none.
+        return (z, multipliers) if z.dot(z) + multipliers.dot(multipliers) < 1e8 else None
 
-    def remember(self, program: Program, z: Array, multipliers: Array) -> None:
-        active = self._warm_start and np.count_nonzero(multipliers)
-        self._last = (z, dict(zip(program.ids.tolist(), multipliers.tolist(), strict=True))) if active else None
+    def remember(self, program: Program, z: Array, multipliers: Array | None) -> None:
+        self._last = (z, multipliers, program.ids) if self._warm_start and multipliers is not None else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_last": None}

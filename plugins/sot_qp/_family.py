@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 import sot
-from sot_qp._base import QPBackend, require
-from sot_qp._program import Answer, Array, Program
+from sot_qp._base import Answer, Array, QPBackend, require
+from sot_qp._program import Program
 
 # The module that each one needs. qpsolvers finds out by importing them all.
 _MODULES = {
@@ -61,13 +61,13 @@ class Wrapped(QPBackend):
         from scipy.sparse import csc_matrix
 
         count, matrix = len(program.C), csc_matrix if self._sparse else np.array
-        bounds = np.concatenate((program.upper, -program.lower))
-        finite = bounds < 1e15  # infinite rows trouble some solvers
-        G, h = np.concatenate((program.C, -program.C))[finite], bounds[finite]
+        rows, bounds = program.one_sided()
+        finite = bounds > -1e15  # infinite rows trouble some solvers
+        G, h = -rows[finite], -bounds[finite]
         if not len(h):  # and others cannot do without constraints
             G, h = np.zeros((1, len(linear))), np.ones(1)
         with warnings.catch_warnings(action="ignore"):
-            problem = qpsolvers.Problem(matrix(program.hessian), -linear, matrix(G), h)
+            problem = qpsolvers.Problem(matrix(program.hessian()), -linear, matrix(G), h)
             solution = qpsolvers.solve_problem(problem, self.name, **self._settings)
         if solution.x is None or np.shape(solution.x) != linear.shape:
             raise sot.BackendError(f"{self.name} found no solution")
@@ -75,7 +75,7 @@ class Wrapped(QPBackend):
         if np.shape(solution.z) == (finite.sum(),):
             forces[finite] = solution.z
         failure = "" if solution.found else "it found no solution"
-        return Answer(np.array(solution.x, float), forces[:count] - forces[count:], 0, failure)
+        return Answer(np.array(solution.x, float), forces[count:] - forces[:count], 0, failure)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The class is made at run time, so pickle cannot find it by name.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import sot
-from sot_qp._base import IterativeBackend, count, require, tolerance
-from sot_qp._program import Answer, Array, Program
+from sot_qp._base import Answer, Array, IterativeBackend, count, require, tolerance
+from sot_qp._program import Program
 
 _SETTINGS = {
     "verbose": False,
@@ -22,7 +22,6 @@ _SETTINGS = {
     "eps_prim_inf": 1e-30,  # a level is neither infeasible nor unbounded
     "eps_dual_inf": 1e-30,
 }
-_FREE_RHO, _ACTIVE_RHO = 1e-6, 0.1
 
 
 class _Workspace:
@@ -35,10 +34,10 @@ class _Workspace:
         m, n = program.C.shape
         columns, rows = np.tril_indices(n)
         self.triangle = rows * n + columns
-        P = csc_matrix((program.hessian.take(self.triangle), rows, np.arange(n + 1).cumsum()), (n, n))
+        P = csc_matrix((program.hessian().take(self.triangle), rows, np.arange(n + 1).cumsum()), (n, n))
         A = csc_matrix((program.C.ravel("F"), np.tile(np.arange(m), n), m * np.arange(n + 1)), (m, n))
         self.solver = osqp.OSQP(algebra="builtin")
-        self.solver.setup(P, np.zeros(n), A, program.lower, program.upper, **settings)
+        self.solver.setup(P, np.zeros(n), A, *program.bounds(), **settings)
         self.settings: dict[str, float] = {}
 
     def set(self, **settings: float) -> None:
@@ -88,10 +87,11 @@ class OSQP(IterativeBackend):
         solver, start, accuracy = space.solver, self.start(program, previous), self.tolerance(attempt)
         space.set(eps_abs=accuracy, eps_rel=accuracy if self._eps_rel is None else self._eps_rel)
         if previous is None:
-            matrices = {"Px": program.hessian.take(space.triangle)}
+            matrices = {"Px": program.hessian().take(space.triangle)}
             if len(program.C):
                 matrices["Ax"] = program.C.ravel("F")
-            solver.update(q=-linear, l=program.lower, u=program.upper, **matrices)
+            lower, upper = program.bounds()
+            solver.update(q=-linear, l=lower, u=upper, **matrices)
             solver.warm_start(*(start or (program.center, np.zeros(len(program.C)))))
         else:
             solver.update(q=-linear)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import sot
-from sot_qp._base import IterativeBackend, count, require, tolerance
-from sot_qp._program import Answer, Array, Program
+from sot_qp._base import Answer, Array, IterativeBackend, count, require, tolerance
+from sot_qp._program import Program
 
 _SETTINGS = {
     "verbose": False,
@@ -16,7 +16,6 @@ _SETTINGS = {
     "eps_dual_inf": 1e-30,
     "primal_infeasibility_solving": False,  # it would move the constraints
 }
-_NO_BOUND = 1e20
 
 
 class ProxQP(IterativeBackend):
@@ -76,13 +75,13 @@ class ProxQP(IterativeBackend):
             n, 0, m, False, proxqp.dense.HessianType.Dense, proxqp.dense.DenseBackend.PrimalDualLDLT
         )
         self._configure(solver)
-        solver.init(program.hessian, np.zeros(n), None, None, *_constraints(program), compute_preconditioner=False)
+        solver.init(program.hessian(), np.zeros(n), None, None, *_constraints(program), compute_preconditioner=False)
         return solver, solver.settings, proxqp.InitialGuess.EQUALITY_CONSTRAINED_INITIAL_GUESS
 
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
         solver, settings, cold = self.workspace(program, self._create)
         settings.eps_abs, settings.initial_guess = self.tolerance(attempt), cold
-        solver.update(program.hessian, -linear, None, None, *_constraints(program))
+        solver.update(program.hessian(), -linear, None, None, *_constraints(program))
         if start := self.start(program, previous):
             solver.solve(start[0], None, start[1])
         else:
@@ -94,6 +93,4 @@ class ProxQP(IterativeBackend):
 
 
 def _constraints(program: Program) -> tuple[Array | None, ...]:
-    if not len(program.C):
-        return None, None, None
-    return program.C, np.maximum(program.lower, -_NO_BOUND), np.minimum(program.upper, _NO_BOUND)
+    return (program.C, *program.bounds()) if len(program.C) else (None, None, None)

@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from sot_qp._base import QPBackend, require
-from sot_qp._program import Answer, Array, Program
+from sot_qp._base import Answer, Array, QPBackend, require
+from sot_qp._program import Program
 
 
 @functools.lru_cache(maxsize=256)
@@ -35,9 +35,10 @@ class Quadprog(QPBackend):
         self._solve_qp = require("quadprog", "quadprog").solve_qp
 
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
-        C, count = program.C, len(program.C)
+        count = len(program.C)
         if not count:
-            return Answer(self._solve_qp(program.hessian, linear)[0], np.zeros(0), 1)
-        bounds = np.concatenate((program.lower, -program.upper)) - _margins(2 * count, attempt)
-        z, _, _, iterations, forces, _ = self._solve_qp(program.hessian, linear, np.concatenate((C, -C)).T, bounds)
+            return Answer(self._solve_qp(program.hessian(), linear)[0], np.zeros(0), 1)
+        G, h = program.one_sided()
+        h -= _margins(2 * count, attempt)
+        z, _, _, iterations, forces, _ = self._solve_qp(program.hessian(), linear, G.T, h)
         return Answer(z, forces[count:] - forces[:count], int(iterations[0]))

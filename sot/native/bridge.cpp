@@ -99,7 +99,7 @@ Outcome PythonBackend::solve(void* pointer, const Level& level, Solution& soluti
     const nb::gil_scoped_acquire gil;
     const nb::object answer = self.callable(self.describe(level));
     if (nb::isinstance<nb::str>(answer)) {
-        self.message = text(answer);
+        self.message = nb::bytes(checked(PyUnicode_AsEncodedString(answer.ptr(), "utf-8", "backslashreplace"))).c_str();
         solution.message = self.message.c_str();
         return Outcome::failed;
     }
