@@ -32,6 +32,7 @@ void Cascade::solve(Record& given, Host& reports) {
     const int count = int(levels.size());
     grow(record->points, std::size_t(count + 1) * record->stride);
     damping.prepare(*record);
+    restraint.clear();
 
     current = 0;
     start();  // 1. A feasible point, and all the freedom that the hard constraints leave.
@@ -72,6 +73,7 @@ void Cascade::solve_level(int k) {
         // 2. The level in z.
         form.build(*record, freedom, demand, flags.data());
         if (report.conditioning > 0) setup.conditioner.apply(form, report.conditioning);
+        restraint.apply(*record, demand, form);
         // 3. The back end's answer, checked.
         step = attempt(*setup.backend, setup.trusted);
         if (step.fault) {
@@ -86,7 +88,7 @@ void Cascade::solve_level(int k) {
     }
     // 4. What the level has achieved is no longer free.
     report.rank = keep();
-    if (solving && report.conditioning > 0) setup.conditioner.reserve(freedom);
+    if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);
     if (solving) pin_by_multipliers();
     freedom.retire(report.rows);
 

@@ -81,6 +81,7 @@ private:
     Demand demand, nothing;
     Form form, auxiliary;
     Damping damping;
+    Restraint restraint;
     std::vector<std::uint8_t> flags;  // `prismatic`, at the problem's size
 
     std::vector<int> limits;  // dense hard rows, checked against x itself after every step

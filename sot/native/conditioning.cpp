@@ -4,6 +4,9 @@ namespace sot {
 
 using namespace dense;
 
+// Lower levels keep a few microradians per tick even at σ = 0: an arm held exactly straight would never bend again.
+constexpr double least_restraining = 1e-5;
+
 // One-sided Jacobi: rotates pairs of lines until their first `stride` entries are orthogonal.
 SOT_HOT void Conditioner::diagonalize(int rows, int stride, int width) {
     for (int sweep = 0, turned = 1; turned && sweep < 40; ++sweep) {
@@ -44,13 +47,18 @@ void Conditioner::apply(Form& form, double threshold) {
     std::swap(weak, previous);
     previous_count = variables == padded(level.variables) ? weak_count : 0;
     variables = padded(level.variables);
-    weak_count = recalled = 0;
+    const int previous_rank = std::exchange(rank, 0);
+    weak_count = recalled = lines = 0;
     if (level.slacks) return;
 
     const int rows = level.rows, stride = level.stride, width = padded(stride + 2 + rows);
     const auto line = [&](int i) { return table.data() + std::size_t(i) * width; };
     std::fill_n(grow(table, std::size_t(rows) * width), std::size_t(rows) * width, 0.0);
     grow(values, rows);
+    zero(grow(excess, rows), rows);
+    lines = rows;
+    line_width = width;
+    rotation_at = stride + 2;
     grow(weak, std::size_t(rows) * variables);
     for (int i = 0; i < rows; ++i) {
         copy(line(i), level.A + std::size_t(i) * stride, stride);
@@ -62,12 +70,16 @@ void Conditioner::apply(Form& form, double threshold) {
     for (int i = 0; i < rows; ++i) {
         values[i] = norm(line(i), stride);
         if (values[i] <= rank_tolerance) values[i] = 0;
+        rank += values[i] > 0;
     }
 
     for (int i = 0; i < rows; ++i) {
         double* v = line(i);
         const double ratio = values[i] / threshold;
-        if (ratio >= 1 || (ratio == 0 && !recall(level, i, width))) continue;
+        // Only a rank that was lost is made up for: a row that is always zero must not cost the levels below anything.
+        if (ratio >= 1 || (ratio == 0 && (rank >= previous_rank || !recall(level, i, width)))) continue;
+        rank += ratio == 0;
+        excess[i] = 1 / std::max(values[i], least_restraining) - 1 / threshold;
         scale(v, threshold / norm(v, stride), v, stride);
         values[i] = threshold;
         const double at_center = dot(v, level.center, stride);
@@ -92,7 +104,9 @@ void Conditioner::apply(Form& form, double threshold) {
     }
 }
 
-void Conditioner::reserve(Freedom& freedom) {
+void Conditioner::protect(const Record& record, const Demand& demand, Freedom& freedom, Restraint& restraint) {
+    for (int i = 0; i < lines; ++i)
+        if (excess[i] > 0) restraint.add(record, demand, table.data() + std::size_t(i) * line_width + rotation_at, excess[i]);
     for (int i = 0; i < weak_count; ++i) freedom.remove_direction(weak.data() + std::size_t(i) * variables, 0.5);
 }
 

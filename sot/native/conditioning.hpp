@@ -5,15 +5,15 @@
 // even where σ is zero, so the levels below never gain and lose it from one tick to the next.
 #pragma once
 
-#include "form.hpp"
+#include "restraint.hpp"
 
 namespace sot {
 
 class Conditioner {
 public:
     void apply(Form& form, double threshold);
-    // After the level's rows have left the basis: takes the weak directions out as well.
-    void reserve(Freedom& freedom);
+    // After the level's rows have left the basis: takes the weak directions out as well, and slows the levels below.
+    void protect(const Record& record, const Demand& demand, Freedom& freedom, Restraint& restraint);
 
 private:
     void diagonalize(int rows, int stride, int width);
@@ -22,7 +22,10 @@ private:
     std::vector<double> table;           // each line: a row of A, b, the desired part, and the rotation so far
     std::vector<double> values;          // singular values
     std::vector<double> weak, previous;  // directions in x, of this tick and the last
+    std::vector<double> excess;          // per line, 1/σ - 1/s if it is weak, and otherwise 0
     int weak_count = 0, previous_count = 0, recalled = 0, variables = 0;
+    int rank = 0;  // with the recalled directions
+    int lines = 0, line_width = 0, rotation_at = 0;
 };
 
 }  // namespace sot
