@@ -54,5 +54,7 @@ def double_y() -> sot.Robot:
     trunk = _limb(model, 0, "trunk", "yx")
     for side, sign in (("left", -1), ("right", 1)):
         arm = _limb(model, trunk, side, "yxy", 45 * sign)
-        ends += [_limb(model, arm, f"{side}_{part}", "xy", lean * sign) for part, lean in (("outer", 45), ("inner", -45))]
+        ends += [
+            _limb(model, arm, f"{side}_{part}", "xy", lean * sign) for part, lean in (("outer", 45), ("inner", -45))
+        ]
     return _robot(model, "double-y", ends)

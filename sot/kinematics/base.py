@@ -81,6 +81,8 @@ class RobotTask(MaskedTask):
     """
 
     _velocity_shape: tuple[int, ...] = (-1,)
+    _clamped_parts = 1  # equal runs of rows, each clamped by itself
+    _adaptive_clamp = False
 
     def __init__(
         self, robot: Robot, *, gain: ArrayLike = 20.0, max_error: float | None = None, name: str | None = None
@@ -131,8 +133,12 @@ class RobotTask(MaskedTask):
 
     def compute(self, dt: float | None) -> Rows:
         error = as_array(np.atleast_1d(self.error()), (-1,), self, "the error", True)
-        if self._max_error is not None and (length := float(np.linalg.norm(error))) > self._max_error:
-            error *= self._max_error / length
+        if self._max_error is not None:
+            if self._adaptive_clamp:
+                raise complaint(self, "adaptive_clamp is not available once error or jacobian is overridden")
+            for part in error.reshape(self._clamped_parts, -1):
+                if (length := float(np.linalg.norm(part))) > self._max_error:
+                    part *= self._max_error / length
         for what, value in (("gain", self._gain), ("velocity", self._velocity)):
             if isinstance(value, np.ndarray) and value.shape != error.shape:
                 raise complaint(self, f"{what} has {len(value)} entries, but the error has {len(error)}")
@@ -144,14 +150,23 @@ class RobotTask(MaskedTask):
 class TargetTask(Compiled, RobotTask):
     """A compiled task that leads `current()` to `target`, which starts at the present value."""
 
-    adaptive_clamp: bool = False
-    """Add the last tick's progress to `max_error`, and do not clamp the first tick after the target jumps."""
     target: Any
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)
         if ("error" in own or "jacobian" in own) and "compute" not in own and not cls.__module__.startswith("sot."):
             cls.compute = RobotTask.compute  # type: ignore[assignment]  # the kernel would ignore the override
+
+    @property
+    def adaptive_clamp(self) -> bool:
+        """Add the last tick's progress to `max_error`, and do not clamp the first tick after the target jumps."""
+        return self._adaptive_clamp
+
+    @adaptive_clamp.setter
+    def adaptive_clamp(self, value: bool) -> None:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"adaptive_clamp is True or False, not {value!r}. The distance is max_error")
+        self._adaptive_clamp = bool(value)
 
     def current(self) -> Any:
         """The present value of what `target` sets."""

@@ -117,7 +117,7 @@ class Pose(_FrameTask):
     """`Position` and `Orientation` as one task. The origin moves on a straight line; `velocity` is linear first."""
 
     row_names = ("x", "y", "z", "rx", "ry", "rz")
-    _velocity_shape = (6,)
+    _velocity_shape, _clamped_parts = (6,), 2
 
     @property
     def target(self) -> Any:

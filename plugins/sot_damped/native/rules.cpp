@@ -30,7 +30,7 @@ void Rules::start(const Rows& given) {
     slides.reset(given.size);
     groups = level.rows ? 1 + *std::max_element(level.groups, level.groups + level.rows) : 0;
     grow(sums, given.count + 1);
-    grow(leverage, level.variables);
+    for (auto* v : {&leverage, &turns}) grow(*v, level.variables);
     grow(joints, std::size_t(given.count + 1) * padded(level.variables));
 }
 
@@ -169,12 +169,13 @@ SOT_HOT void Rules::selective(const Face& face, const double* z, double share, d
         scale(d, gamma_max / turn, d, stride);
         clamped = true;
     }
-    if (clamped && std::any_of(level.prismatic, level.prismatic + level.variables, [](auto p) { return p; })) translate(face, z, d);
+    if (clamped && std::any_of(level.prismatic, level.prismatic + level.variables, [](auto p) { return p; }))
+        translate(face, z, gamma_max, d);
 }
 
 // Clamping only some entries of a step would disturb the levels above. So whole directions are clamped, and then the
 // motions that turn no joint take up, unclamped, what they can of the remaining error.
-void Rules::translate(const Face& face, const double* z, double* d) {
+void Rules::translate(const Face& face, const double* z, double gamma_max, double* d) {
     const Level& level = *rows->level;
     slides.assign(face);
     zero(direction.data(), rows->stride);
@@ -188,7 +189,35 @@ void Rules::translate(const Face& face, const double* z, double* d) {
     restrict_to(slides, point.data());
     zero(w.data(), rows->stride);
     add_inverse(least_slide);
-    slides.add_to(d, w.data());
+    zero(point.data(), rows->stride);
+    slides.add_to(point.data(), w.data());
+    axpy(d, safe_part(face, point.data(), d, gamma_max), point.data(), rows->stride);
+}
+
+// On a redundant robot the cascade's last stage replaces a slide by the least-norm motion with the same effect, which
+// may turn joints. Returns how much of the slide leaves those within γmax too.
+double Rules::safe_part(const Face& face, const double* slide, const double* d, double gamma_max) {
+    const Level& level = *rows->level;
+    restrict_to(face, slide);
+    spectrum.diagonalize();
+    face.project(direction.data(), slide);
+    zero(w.data(), rows->stride);
+    for (int i = 0; i < spectrum.rows; ++i) {
+        const double* v = spectrum.line(i);
+        if (spectrum.squares[i] > zero_square)
+            axpy(w.data(), dot(v, direction.data(), spectrum.stride) / spectrum.squares[i], v, spectrum.stride);
+    }
+    zero(direction.data(), rows->stride);
+    face.add_to(direction.data(), w.data());
+    largest_turn(direction.data());
+    copy(turns.data(), joints.data(), level.variables);
+    largest_turn(d);
+    const double noise = 1e-12 * norm(slide, rows->stride);
+    double part = 1;
+    for (int j = 0; j < level.variables; ++j)
+        if (!level.prismatic[j] && std::abs(turns[j]) > noise)
+            part = std::min(part, (std::copysign(gamma_max, turns[j]) - joints[j]) / turns[j]);
+    return std::max(part, 0.0);
 }
 
 void Rules::step(const Face& face, const double* z, double share, double* d) {

@@ -41,7 +41,8 @@ private:
     void measure_leverage();
     double group_lengths(const double* values);
     double largest_turn(const double* direction);
-    void translate(const Face& face, const double* z, double* d);
+    void translate(const Face& face, const double* z, double gamma_max, double* d);
+    double safe_part(const Face& face, const double* slide, const double* d, double gamma_max);
 
     const Rows* rows = nullptr;
     double epsilon = 0;  // the level's regularisation plus λ²
@@ -49,7 +50,7 @@ private:
     int groups = 0;
     Spectrum spectrum;
     Face slides;
-    std::vector<double> center, w, point, direction, values, joints, leverage, sums;
+    std::vector<double> center, w, point, direction, values, joints, leverage, sums, turns;
 };
 
 }  // namespace sot::damped

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #include "kernel.hpp"
@@ -15,7 +16,10 @@ public:
     void apply(nb::handle task, double dt, Block& block, int rows, int run, bool curved, const double* target, int size) {
         using namespace python;
         const nb::object limit = attribute(task, SOT_NAME("_max_error"));
-        if (!limit.is_none()) clamp(task, number(limit), block.lower, rows, run, target, size);
+        if (limit.is_none())
+            last_error.clear();
+        else
+            clamp(task, number(limit), block.lower, rows, run, target, size);
 
         const double fastest = dt > 0 ? 1 / dt : HUGE_VAL;  // a higher gain would overshoot within one tick
         const nb::object gain = attribute(task, SOT_NAME("_gain"));
@@ -47,30 +51,35 @@ public:
 private:
     static constexpr double nominal_dt = 1e-3;
 
-    // Buss and Kim's ClampMag. The adaptive distance is the limit plus the last step's progress, and is infinite on
-    // the first step and after the target has jumped by more than the limit.
+    // Buss and Kim's ClampMag. The adaptive distance is the limit plus the last step's progress. It is infinite on
+    // the first step, and where a jump of the target has changed the error by more than the limit.
     void clamp(nb::handle task, double limit, double* error, int rows, int run, const double* target, int size) {
-        const bool adaptive = PyObject_IsTrue(python::attribute(task, SOT_NAME("adaptive_clamp")).ptr()) == 1;
-        double jump = last_target.empty() ? HUGE_VAL : 0;
+        const bool adaptive = python::attribute(task, SOT_NAME("_adaptive_clamp")).ptr() == Py_True;
+        const bool first = int(last_error.size()) != rows;
         last_target.resize(size);
-        distances.resize(rows / run);
-        for (int i = 0; i < size; ++i) {
-            jump += (target[i] - last_target[i]) * (target[i] - last_target[i]);
-            last_target[i] = target[i];
-        }
-        for (int k = 0; k < rows / run; ++k, error += run) {
-            double distance = 0;
-            for (int i = 0; i < run; ++i) distance += error[i] * error[i];
-            distance = std::sqrt(distance);
-            const double progress = jump > limit * limit ? HUGE_VAL : std::max(distances[k] - distance, 0.0);
-            const double allowed = limit + (adaptive ? progress : 0);
-            distances[k] = distance;
+        last_error.resize(rows);
+        const bool jumped = replace(last_target.data(), target, size) > limit;
+        for (int k = 0; k < rows; k += run) {
+            const double before = length(&last_error[k], run), distance = length(error + k, run);
+            const bool changed = replace(&last_error[k], error + k, run) > limit;
+            if (adaptive && (first || (jumped && changed))) continue;
+            const double allowed = limit + (adaptive ? std::max(before - distance, 0.0) : 0);
             if (distance > allowed)
-                for (int i = 0; i < run; ++i) error[i] *= allowed / distance;
+                for (int i = k; i < k + run; ++i) error[i] *= allowed / distance;
         }
     }
 
-    std::vector<double> last_target, distances;
+    static double length(const double* v, int size) { return std::sqrt(std::inner_product(v, v + size, v, 0.0)); }
+
+    // Returns how far the new value is from the old.
+    static double replace(double* kept, const double* value, int size) {
+        for (int i = 0; i < size; ++i) kept[i] -= value[i];
+        const double distance = length(kept, size);
+        std::copy_n(value, size, kept);
+        return distance;
+    }
+
+    std::vector<double> last_target, last_error;
 };
 
 }  // namespace sot
