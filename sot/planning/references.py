@@ -20,6 +20,7 @@ class Reference:
 
     def __init__(self, trajectory: Trajectory) -> None:
         self._trajectory = trajectory
+        self._ahead: tuple[float, Any] = (-1.0, None)  # where one tick ends, the next begins
 
     def at(self, time: float) -> tuple[Any, Array, Array]:
         """For a task that commands an acceleration."""
@@ -28,10 +29,18 @@ class Reference:
 
     def over(self, time: float, dt: float) -> tuple[Any, Array]:
         """For a task that commands a velocity: the mean over the tick, which lands exactly on the next target."""
-        position = self._trajectory.sample(time).position
-        return self._target(position), self._rate((self._trajectory.sample(time + dt).position - position) / dt)
+        now = self._ahead[1] if self._ahead[0] == time else self._state(time)
+        ahead = self._state(time + dt)
+        self._ahead = time + dt, ahead
+        return self._target(now), self._rate(self._step(now, ahead) / dt)
 
-    def _target(self, position: Array) -> Any:
+    def _state(self, time: float) -> Any:
+        return self._trajectory.sample(time).position
+
+    def _step(self, start: Any, end: Any) -> Array:
+        return end - start
+
+    def _target(self, position: Any) -> Any:
         return position
 
     def _rate(self, rate: Array) -> Array:
@@ -77,7 +86,6 @@ class _Frame(Reference):
         self._model, self._data = robot.model, robot.model.createData()
         origin = getattr(task, "relative_to", None)
         self._frame, self._origin = robot.frame_id(task.frame), 0 if origin is None else robot.frame_id(origin)
-        self._ahead: tuple[float, Any] = (-1.0, None)
 
     def at(self, time: float) -> tuple[Any, Array, Array]:
         model, data, frames = self._model, self._data, (self._origin, self._frame)
@@ -94,14 +102,14 @@ class _Frame(Reference):
         velocity, acceleration = rates.reshape(2, 6)[:, _PARTS[self._kind]]
         return _part(pose, self._kind), velocity, acceleration
 
-    def over(self, time: float, dt: float) -> tuple[Any, Array]:
-        pose = self._ahead[1] if self._ahead[0] == time else self._pose(time)
-        ahead = self._pose(time + dt)
-        self._ahead = time + dt, ahead
-        step = np.concatenate([ahead.translation - pose.translation, pin.log3(ahead.rotation @ pose.rotation.T)])
-        return _part(pose, self._kind), step[_PARTS[self._kind]] / dt
+    def _target(self, position: Any) -> Any:
+        return _part(position, self._kind)
 
-    def _pose(self, time: float) -> Any:
+    def _step(self, start: Any, end: Any) -> Array:
+        step = np.concatenate([end.translation - start.translation, pin.log3(end.rotation @ start.rotation.T)])
+        return step[_PARTS[self._kind]]
+
+    def _state(self, time: float) -> Any:
         q = robots.configuration(self._model, self._trajectory.sample(time).position)
         pin.forwardKinematics(self._model, self._data, q)
         return self._placement()
