@@ -55,7 +55,7 @@ def random_knots(count: int, seed: int) -> np.ndarray:
     return np.random.default_rng([count, seed]).uniform(-90, 90, (count, 6))
 
 
-def compare(name: str, cases: list[tuple[np.ndarray, float]], budget: float) -> None:
+def compare(name: str, cases: list[tuple[np.ndarray, float]], budget: float | None) -> None:
     plans, ours, theirs, excess, local = [], [], [], [], 0
     for seed, (knots, duration) in enumerate(cases):
         plan, seconds = timed(minimum_jerk, knots, duration, time_budget=budget)
@@ -81,7 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=5, help="per row")
     parser.add_argument("--most", type=int, default=8, help="waypoints in the last certified row")
-    parser.add_argument("--budget", type=float, default=600.0, help="seconds for one search")
+    parser.add_argument("--budget", type=float, help="seconds on the clock for one search (default: no limit)")
     arguments = parser.parse_args()
     minimum_jerk(PAPER, 9.1), evolve(PAPER, 9.1, 0)  # imports and caches
     print(
