@@ -33,6 +33,10 @@ class Group:
         self._entries, self.shadowed = entries, shadowed
         return entries
 
+    def seen(self) -> dict[str, EntryPoint]:
+        """What was installed at the last look, which takes no time."""
+        return self._entries or self.scan()
+
     def find(self, name: str) -> EntryPoint | None:
         """The entry point of that name, which may have been installed since the last look."""
         return self._entries.get(name) or self.scan().get(name)

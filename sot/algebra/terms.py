@@ -35,7 +35,7 @@ class Weight:
     __array_ufunc__ = None
 
     def value(self, dt: float | None) -> float:
-        """The weight, at least 0. Called once per solve, active or not; `Term.rows` calls it with None for `dt`."""
+        """The weight, at least 0. Called once per solve, active or not; `Term.rows` calls it with a `dt` of 0."""
         raise NotImplementedError(f"{type(self).__name__} must define value(self, dt)")
 
 

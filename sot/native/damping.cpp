@@ -13,7 +13,7 @@ constexpr double most_friction = 1e6;
 // A joint's damping is relative to the level's mean squared row.
 constexpr double first_calm = 0.3, least_calm = 0.01, most_calm = 1e7;
 constexpr double zigzag = 0.05;        // of the joint's speed
-constexpr double disproportion = 10;   // a zigzag that the changes in b explain is noise or a coarse target
+constexpr double disproportion = 10;   // between a zigzag and the change in b that might explain it
 constexpr double moved = 0.02;         // of b
 constexpr int patience = 500;          // ticks of fading after b has moved: enough to free a joint altogether
 
@@ -67,7 +67,7 @@ void Damping::anchor(Record& record, int k, const double* x) {
 }
 
 SOT_HOT void Damping::observe(const Record& record) {
-    bool strained = false, settled = false;  // at or above this level
+    bool strained = false, settled = false;  // some level so far
     for (int k = 0; k < int(memories.size()); ++k) {
         const LevelRecord& level = record.levels[k];
         Memory& memory = memories[k];
@@ -87,9 +87,9 @@ SOT_HOT void Damping::observe(const Record& record) {
             memory.rub(record, k, std::sqrt(least));
         else
             memory.friction = 1;
-        strained |= falls_short;
         settled |= memory.friction > 1;
-        if (level.automatic) strained ? memory.watch(record, k, settled) : memory.release();
+        if (level.automatic) strained || falls_short ? memory.watch(record, k, strained, settled) : memory.release();
+        strained |= falls_short;
     }
 }
 
@@ -117,9 +117,11 @@ double Damping::Memory::follow(const Record& record, Range rows) {
     return std::sqrt(change);
 }
 
-void Damping::Memory::watch(const Record& record, int k, bool settled) {
+void Damping::Memory::watch(const Record& record, int k, bool below_strain, bool settled) {
     const Range rows = record.levels[k].rows;
-    const double explained = disproportion * follow(record, rows) / mean_row(size, rows);
+    // Calming would itself keep the first unmet level unmet, so there noise and coarse targets must not set it off.
+    const double change = follow(record, rows);
+    const double explained = below_strain ? 0 : disproportion * change / mean_row(size, rows);
     // Once a level at or above has settled and this one asks for nothing new, its calmed joints stop with it.
     const bool holding = settled && still == patience;
     calmed = false;

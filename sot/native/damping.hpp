@@ -30,7 +30,7 @@ private:
 
         void rub(const Record& record, int k, double residual);
         double follow(const Record& record, Range rows);
-        void watch(const Record& record, int k, bool settled);
+        void watch(const Record& record, int k, bool below_strain, bool settled);
         void release();
     };
 

@@ -143,7 +143,8 @@ void Gatherer::select(const Node& node, int first) {
 double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
     for (const auto& [object, root] : weights)
         if (object == weight.ptr()) return root;
-    const double value = number(weight.attr("value")(hooks && record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()));
+    const nb::object dt = !hooks ? nb::object(nb::float_(0.0)) : record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none();
+    const double value = number(weight.attr("value")(dt));
     if (!(value >= 0 && value < 1e80))
         fail(owner, "its weight is " + text(nb::float_(value)) + ", not a finite number of at least 0");
     weights.emplace_back(weight.ptr(), std::sqrt(value));

@@ -88,7 +88,7 @@ def recipe(instance: Any) -> tuple[str, dict[str, Any]]:
         return made[0], dict(made[1])
     kind = type(instance)
     names = [name for name, found in _registered.items() if found is kind]
-    names += [name for name, entry in _installed.scan().items() if entry.value == f"{kind.__module__}:{kind.__name__}"]
+    names += [name for name, entry in _installed.seen().items() if entry.value == f"{kind.__module__}:{kind.__name__}"]
     return (names[0] if names else kind.__name__), {}
 
 

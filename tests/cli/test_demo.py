@@ -1,0 +1,47 @@
+"""`sot demo` and `sot backends`."""
+
+import subprocess
+import sys
+
+import pytest
+
+import sot
+from sot.cli import main
+
+
+def test_the_module_runs_the_demo(tmp_path):
+    done = subprocess.run([sys.executable, "-m", "sot"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert [line.split()[:2] for line in done.stdout.splitlines() if "solved" in line] == [
+        ["0", "hand"],
+        ["1", "elbow"],
+        ["2", "posture"],
+    ]
+    assert "tick time" in done.stdout and not done.stderr
+
+
+def test_back_ends_per_level_and_a_plot(tmp_path, capsys):
+    assert main(["demo", "--backends", "dls,quadprog,osqp", "--ticks", "50", "--plot", str(tmp_path / "run.png")]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert all(name in line for name, line in zip(("dls", "quadprog", "osqp"), lines[5:], strict=False))
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["pandas"], "Did you mean 'panda'"),
+        (["--backends", "osqp,osqp"], "has 3 levels"),
+        (["--ticks", "0"], "at least 1"),
+        (["--plot", "no/such/run.png"], "no folder"),
+        (["--plot", "run.doc"], ".png"),
+    ],
+)
+def test_mistakes_get_one_line(words, cause, capsys):
+    assert main(["demo", *words]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_every_back_end_is_listed(capsys):
+    assert main(["backends"]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[2:]] == sot.available_backends()
