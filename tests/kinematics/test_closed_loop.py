@@ -92,8 +92,10 @@ def test_it_rests_at_the_nearest_point_and_wakes_when_the_target_returns():
 
 
 def test_joints_that_an_unreachable_task_does_not_use_stay_free():
-    robot = sot.load_robot("talos", floating_base=False)
-    far, near = (sot.Position(robot, f"gripper_{side}_base_link", relative_to="torso_2_link") for side in ("left", "right"))
+    robot = sot.load_robot("talos")
+    far, near = (
+        sot.Position(robot, f"gripper_{side}_base_link", relative_to="torso_2_link") for side in ("left", "right")
+    )
     solver = sot.Solver((far / near / sot.Posture(robot)) << sot.JointLimits(robot))
     shift(far, [2, 1, 0.5])
     assert np.abs(run(robot, solver, 6000)[-1]).max() < 1e-3
