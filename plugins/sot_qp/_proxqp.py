@@ -12,6 +12,8 @@ from sot_qp._program import Program
 
 _SETTINGS = {
     "verbose": False,
+    "check_duality_gap": True,  # without it, a warm start can pass for the answer
+    "eps_duality_gap_rel": 0.0,
     "eps_primal_inf": 1e-30,  # a level is neither infeasible nor unbounded, however thin its feasible set
     "eps_dual_inf": 1e-30,
     "primal_infeasibility_solving": False,  # it would move the constraints
@@ -81,8 +83,10 @@ class ProxQP(IterativeBackend):
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
         solver, settings, cold = self.workspace(program, self._create)
         settings.eps_abs, settings.initial_guess = self.tolerance(attempt), cold
+        settings.eps_duality_gap_abs = self._settings.get("eps_duality_gap_abs", self.tolerance(attempt))
         solver.update(program.hessian(), -linear, None, None, *_constraints(program))
-        if start := self.start(program, previous):
+        # Where it has stalled, it would stall again from the same point.
+        if start := None if previous and previous.failure and attempt % 2 else self.start(program, previous):
             solver.solve(start[0], None, start[1])
         else:
             solver.solve()

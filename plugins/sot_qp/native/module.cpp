@@ -66,6 +66,9 @@ struct Exposed : Program {
         center = read(level.attr("center"), M.columns);
         lower = read(level.attr("lower"), C.rows);
         upper = read(level.attr("upper"), C.rows);
+        const Array x = Array::of(level.attr("origin"), 1);
+        for (int j = 0; j < x.size(0); ++j) origin += x.data()[j] * x.data()[j];
+        origin = std::sqrt(origin);
         damping = nb::cast<double>(level.attr("regularization"));
         if (!normalize()) throw nb::value_error("the level's numbers are too large or too small to square");
     }

@@ -26,6 +26,7 @@ bool Program::normalize() {
     for (double& entry : y) entry *= row / length;
     for (Vector* vector : {&center, &lower, &upper})
         for (double& entry : *vector) entry /= length;
+    origin /= length;
     damping /= curvature;
     proximal = std::max(least_curvature - damping, 0.0);
     rounding = row * (rank_tolerance + 1e-14 * std::sqrt(largest));

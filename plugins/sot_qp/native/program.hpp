@@ -20,6 +20,7 @@ struct Program {
     Vector y, center, lower, upper;
     double damping = 0, proximal = 0;
     double length = 1, force = 1;  // the level's z and multipliers, over ours
+    double origin = 0;             // |x| at z = 0, which sets the rounding of the bounds
     double rounding = 0;           // rows of M shorter than this are noise
 };
 

@@ -93,7 +93,7 @@ bool refine(const Program& p, Vector& z, Vector& multipliers) {
 
         // Feasible? If not, stop at the first constraint on the way, and hold it too.
         const Vector reached = times(p.C, optimum);
-        const double slack = 1e-12 * length(optimum) + 1e-14 * length(z);
+        const double slack = 1e-12 * length(optimum) + 1e-14 * (length(z) + p.origin);
         if (!(slack < INFINITY)) return false;
         int first = -1, first_side = 0;
         double fraction = 2;
