@@ -32,7 +32,7 @@ class Ranges:
     def rounded_in(self, q: Array) -> Array:
         """`q`, with the joints that rounding left just outside put on their limits."""
         inside = np.minimum(np.maximum(q, self._lower), self._upper)
-        return np.where(np.abs(inside - q) < 1e-7, inside, q)
+        return np.where(np.abs(inside - q) < 1e-5, inside, q)
 
     def random_poses(self, start: Array, stepper: Stepper, seed: Sequence[int]) -> Iterator[Array]:
         """Poses that differ from `start` only in joints that matter and are free. Ends at once if there are none.

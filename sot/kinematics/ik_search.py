@@ -19,7 +19,7 @@ from sot.errors import InputError
 from sot.kinematics.gradients import Manipulability, MinimumEffort
 from sot.kinematics.ik_restarts import Ranges
 from sot.kinematics.ik_result import IKResult
-from sot.kinematics.ik_steps import Stepper, at_rest, robot_of
+from sot.kinematics.ik_steps import HARD_PRECISION, Stepper, at_rest, robot_of
 from sot.kinematics.posture import Posture
 from sot.kinematics.rates import JointRateTask
 from sot.model.robot import Robot
@@ -79,7 +79,8 @@ class Search:
         self._levels = stack.levels
         self._names = tuple(str(level.name) for level in stack.levels)
         required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
-        self._slack = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
+        tightest = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
+        self._slack = max(tightest, HARD_PRECISION)
         # A level that may be missed still outranks those below it, so the fast search stops above it.
         self._leading = [k for place, k in enumerate(required) if place == k]
         self._goals = [tolerance or self._slack for tolerance in self._tolerances]
@@ -180,7 +181,7 @@ class Search:
             if error <= self._goals[k]:
                 return
             before = state.q
-            if stepper.move(step, fraction) < 1e-2 * self._slack:
+            if stepper.move(step, fraction) < 1e-2 * self._goals[k]:
                 state.q = before
                 return
             stepper.use(above)

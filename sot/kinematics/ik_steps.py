@@ -23,7 +23,8 @@ from sot.model.robot import Robot
 from sot.solving.solver import Solver
 
 # Over so long a tick every gain is capped at 1/dt and no speed limit binds: x·dt is the step that cancels the error.
-DT = 1024.0
+DT = 256.0
+HARD_PRECISION = 3e-7  # the solver keeps hard limits to 1e-9 in velocity
 AUTOMATIC = -1.0
 _LONGEST_TURN = 2.0  # of one joint in one step, in radians
 
@@ -59,14 +60,37 @@ def _lightest(term: Term) -> float:
     return inner * math.sqrt(weights[weights > 1e-14 * weights.max()].min(initial=math.inf))
 
 
+def _has_barrier(term: Term) -> bool:
+    return any(isinstance(leaf, Barrier) for leaf in term.leaves())
+
+
+def _depths(term: Term) -> list[tuple[Term, float]]:
+    """Each row of the term's barriers, and how far beyond its limit the robot is.
+
+    Their rows cannot tell: a barrier asks only for as much of the way back as a joint can give.
+    """
+    if not term.active:
+        return []
+    if isinstance(term, Barrier):
+        return [(term, -clearance) for clearance in np.ravel(term.clearance()).tolist()]
+    found = [depth for part in _parts(term) for depth in _depths(part)]
+    if isinstance(term, Selection):
+        return term._pick(found) if all(isinstance(leaf, Barrier) for leaf in term.leaves()) else []
+    return found
+
+
 @contextlib.contextmanager
 def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
     """Stop the clock for the tasks, and put them and the robot back afterwards."""
     tops = [*stack.levels, *(term for group in stack.constraints for term in group)]
-    terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
-    saved = [(term, vars(term).copy()) for term in terms.values()]
+    terms: dict[int, Any] = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
+    obstacles = [obstacle for term in terms.values() for obstacle in getattr(term, "obstacles", ())]
+    obstacles = [obstacle for obstacle in obstacles if getattr(obstacle, "velocity", None) is not None]
+    saved = [(item, vars(item).copy()) for item in (*terms.values(), *obstacles)]
     q, v = robot.q, robot.v
     try:
+        for obstacle in obstacles:
+            obstacle.velocity = None
         for term in terms.values():
             if term.before_solve is not None:
                 term.before_solve = None
@@ -80,9 +104,9 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
                 term.weight = copy.deepcopy(term.weight).value(None)
         yield
     finally:
-        for term, before in saved:
-            vars(term).clear()
-            vars(term).update(before)
+        for item, before in saved:
+            vars(item).clear()
+            vars(item).update(before)
         robot._state.q, robot._state.v = q, v
 
 
@@ -118,6 +142,8 @@ class Stepper:
         self._turns = [j for j, slides in enumerate(robot._variables.prismatic) if not slides]
         self._levels: list[int] = []
         self._record: Any = None
+        self._hard = [term for term in stack.constraints[0] if _has_barrier(term)]
+        self._soft = {k: term for k, term in enumerate(stack.levels) if _has_barrier(term)}
         self.errors: list[float] = []
         self.violation = 0.0
         self.solves = 0
@@ -145,6 +171,12 @@ class Stepper:
         self._record = record = result._record.moved(self._rest)
         self.errors = [record.residual(k) * self._scales[k] for k in self._levels]
         self.violation = float(self._violations().max()) if record.violated(-1) else 0.0
+        for term in self._hard:
+            self.violation = max([self.violation, *(depth for _, depth in _depths(term))])
+        for place, k in enumerate(self._levels) if self._soft else ():
+            if k in self._soft and self._scales[k]:
+                beyond = math.hypot(*(max(depth, 0.0) for _, depth in _depths(self._soft[k])))
+                self.errors[place] = max(self.errors[place], beyond)
         return result.x
 
     def move(self, velocity: Array, fraction: float = 1.0) -> float:
@@ -173,11 +205,13 @@ class Stepper:
 
     def violated(self, tolerance: float) -> tuple[str, ...]:
         """The names of the hard rows that are further out than this."""
-        if self.violation <= tolerance:
-            return ()
-        terms, keys = self._record.hard_rows()[7:9]
-        rows = np.flatnonzero(self._violations() > tolerance)
-        return tuple(self._plan.terms[terms[row]]._label(int(keys[row]))[1] for row in rows)
+        _, lower, upper, _, _, _, _, terms, keys, _ = self._record.hard_rows()
+        beyond = np.flatnonzero(np.maximum(lower, -upper) > tolerance / DT)
+        names = [self._plan.terms[terms[row]]._label(int(keys[row]))[1] for row in beyond]
+        if self._hard and self.violation > tolerance:
+            deep = [barrier.name for term in self._hard for barrier, depth in _depths(term) if depth > tolerance]
+            names += [name for name in dict.fromkeys(deep) if not any(row.startswith(f"{name}[") for row in names)]
+        return tuple(names)
 
     def involved(self) -> Any:
         """Per variable, whether the levels that are on, or a hard constraint that is violated, depend on it."""

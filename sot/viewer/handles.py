@@ -9,10 +9,11 @@ import pinocchio as pin
 
 from sot._tables import printable
 from sot.kinematics.center_of_mass import CenterOfMass
+from sot.kinematics.directions import Gaze
 from sot.kinematics.frames import Orientation, Pose, Position
 from sot.viewer.shapes import move
 
-DRAGGABLE = (Pose, Position, Orientation, CenterOfMass)
+DRAGGABLE = (Pose, Position, Orientation, CenterOfMass, Gaze)
 
 
 class Handle:
@@ -46,7 +47,7 @@ class Handle:
     def apply(self) -> None:
         """Give the task the target that the user chose, if any."""
         if (held := self._held) is not None:
-            self._task.target = held.translation if isinstance(self._task, Position | CenterOfMass) else held
+            self._task.target = held if isinstance(self._task, Pose | Orientation) else held.translation
             self._task.velocity = None
 
     def release(self) -> None:

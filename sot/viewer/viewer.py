@@ -21,12 +21,13 @@ from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
 from sot.algebra.values import as_number
 from sot.errors import InputError
+from sot.kinematics.collisions.avoidance import CollisionAvoidance
 from sot.model.robot import Robot
 from sot.model.scene import Scene
 from sot.solving.result import Result
 from sot.solving.solver import Solver
 from sot.viewer.handles import DRAGGABLE, Handle
-from sot.viewer.shapes import Figure
+from sot.viewer.shapes import Figure, add_shape, move
 
 _HOST = "127.0.0.1"
 _FRAME = 1 / 40  # seconds between two drawings
@@ -69,6 +70,12 @@ class Viewer:
         server.initial_camera.position = centre + size * np.array([1.0, 0.7, 0.4])
         tasks = [leaf for leaf in leaves if isinstance(leaf, DRAGGABLE)]
         self._handles = [Handle(server.scene, f"/targets/{k}", task, 0.15 * size) for k, task in enumerate(tasks)]
+        avoided = {id(o): o for leaf in leaves if isinstance(leaf, CollisionAvoidance) for o in leaf.obstacles}
+        drawn = [
+            (obstacle, add_shape(server.scene, f"/obstacles/{k}", obstacle.shape, (0.85, 0.2, 0.2, 0.7), obstacle.pose))
+            for k, obstacle in enumerate(avoided.values())
+        ]
+        self._obstacles = [(obstacle, node) for obstacle, node in drawn if node is not None]
         self._table = server.gui.add_html("")
         if self._handles:
             button = server.gui.add_button("Release targets", hint="Leave dragged targets to the program again")
@@ -102,6 +109,9 @@ class Viewer:
             self._figure.draw()
             for handle in self._handles:
                 handle.draw()
+            for obstacle, node in self._obstacles:
+                move(node, obstacle.pose)
+                node.visible = bool(obstacle.active)
             if result is not None:
                 self._table.content = _levels(result)
 

@@ -186,3 +186,34 @@ def test_bad_input():
     for stack in (sot.LinearTask([1], 1), hand / sot.Posture(load("lwr4"))):
         with pytest.raises(sot.InputError, match="one robot"):
             sot.solve_ik(stack)
+
+
+def test_a_limit_that_no_joint_can_approach_further_still_counts():
+    robot = load("lwr4")
+    robot.q = [np.pi / 2, -np.pi / 2, 0, 0.5, 0, 0, 0]  # the elbow is as far along y as it goes
+    hand, box = sot.Position(robot, "tool"), sot.WorkspaceBox(robot, "elbow", [-1, 0.5, 0], [1, 1, 1], name="box")
+    assert sot.solve_ik(hand << box, restarts=0).violated[0].startswith("box")
+    assert sot.solve_ik(hand / box, restarts=0).errors[1] == pytest.approx(0.1)
+
+
+def test_answers_are_clear_of_obstacles():
+    robot = load("lwr4")
+    hand, ball = sot.Pose(robot, "tool"), sot.Obstacle.sphere(0.15, [0.15, 0.1, 0.65], velocity=[0, 0, 1])
+    avoid, home, blocked = sot.CollisionAvoidance(robot, [ball]), robot.q, 0
+    for q in np.random.default_rng(3).uniform(*robot.joint_range, (40, 7)):
+        robot.q = q
+        if avoid.distance() > avoid.margin:
+            hand.reset()
+            robot.q = home
+            robot.q, result = sot.solve_ik(hand << sot.JointLimits(robot)).q, sot.solve_ik(hand << avoid << sot.JointLimits(robot))
+            blocked += avoid.distance() < 0
+            robot.q = result.q
+            assert result.success and avoid.distance() >= avoid.margin - 1e-6
+    assert blocked and ball.velocity[2] == 1
+
+
+def test_tight_tolerance():
+    robot = load("panda")
+    hand = sot.Pose(robot, "panda_hand")
+    results = sot.solve_ik_batch(hand << sot.JointLimits(robot), {hand: (poses := random_poses(robot, "panda_hand", 50))}, tolerance=1e-11)
+    assert max(miss(forward(robot, "panda_hand", r.q), pose) for r, pose in zip(results, poses, strict=True)) < 1.1e-11
