@@ -2,13 +2,11 @@
 
 import sys
 
-import pinocchio as pin
-
 import sot
 
 robot = sot.load_robot("panda")
 hand = sot.Pose(robot, "panda_hand_tcp", max_error=0.03, name="hand")
-hand.target = pin.SE3(hand.current().rotation, hand.current().translation + [0.2, 0.4, -0.25])
+hand.target.translation += [0.2, 0.4, -0.25]
 avoid = sot.CollisionAvoidance(robot, [sot.Obstacle.sphere(0.06, [0.33, 0.25, 0.36])], margin=0.02)
 stack = (hand / sot.Posture(robot)) << sot.JointLimits(robot) << avoid
 

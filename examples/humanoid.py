@@ -23,9 +23,8 @@ if "--view" in sys.argv:
     sys.exit()
 
 slip, inside = 0.0, np.inf
-for result in scene.run():
+for _ in scene.run():
     slip = max(slip, *(np.linalg.norm(foot.error()[:3]) for foot in (left, right)))
     inside = min(inside, support.margin + support.clearance().min())
-print(result)
 print(f"the hand stops {np.linalg.norm(hand.error()):.2f} m short; the feet slipped by at most {1e3 * slip:.3f} mm")
 print(f"the centre of mass stayed {1e3 * inside:.1f} mm inside the feet's outline")

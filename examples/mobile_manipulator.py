@@ -32,6 +32,8 @@ if "--view" in sys.argv:
     sys.exit()
 
 skid = max(abs(robot.v[1]) for _ in scene.run())
-print(f"the base drove to x = {robot.q[0]:.2f} m, y = {robot.q[1]:.2f} m, and skidded at under {skid:.0e} m/s")
+print(
+    f"the base drove to x = {robot.q[0]:.2f} m, y = {robot.q[1]:.2f} m, and its sideways speed stayed at {skid:.6f} m/s"
+)
 print(f"the hand is {1e3 * np.linalg.norm(hand.error()):.3f} mm from the point")
 print(f"the gaze is {np.degrees(np.linalg.norm(gaze.error())):.2f} degrees off")

@@ -26,8 +26,5 @@ if "--view" in sys.argv:
     sot.view(scene)
     sys.exit()
 
-slip = 0.0
-for result in scene.run():
-    slip = max(slip, np.linalg.norm(grip.error()[:3]))
-print(result)
+slip = max(np.linalg.norm(grip.error()[:3]) for _ in scene.run())
 print(f"the tray stops {np.linalg.norm(carry.error()):.2f} m short; the grip slipped by at most {1e3 * slip:.3f} mm")

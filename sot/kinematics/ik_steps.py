@@ -83,7 +83,9 @@ def _depths(term: Term) -> list[tuple[Term, float]]:
 def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
     """Stop the clock for the tasks, and put them and the robot back afterwards."""
     tops = [*stack.levels, *(term for group in stack.constraints for term in group)]
-    terms: dict[int, Any] = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
+    terms: dict[int, Any] = {
+        id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))
+    }
     obstacles = [obstacle for term in terms.values() for obstacle in getattr(term, "obstacles", ())]
     obstacles = [obstacle for obstacle in obstacles if getattr(obstacle, "velocity", None) is not None]
     saved = [(item, vars(item).copy()) for item in (*terms.values(), *obstacles)]
@@ -194,10 +196,11 @@ class Stepper:
         if self._no_turns is None:
             return
         self._no_turns.active = True
-        step = self.linearize()
-        self._no_turns.active = False
-        if max(self.errors, default=0.0) > 2:
+        before, step = math.inf, self.linearize()
+        while 2 < (error := max(self.errors, default=0.0)) < before - 1:
             self.move(step)
+            before, step = error, self.linearize()
+        self._no_turns.active = False
 
     def _violations(self) -> Array:
         _, lower, upper, *_ = self._record.hard_rows()

@@ -205,7 +205,10 @@ def test_answers_are_clear_of_obstacles():
         if avoid.distance() > avoid.margin:
             hand.reset()
             robot.q = home
-            robot.q, result = sot.solve_ik(hand << sot.JointLimits(robot)).q, sot.solve_ik(hand << avoid << sot.JointLimits(robot))
+            robot.q, result = (
+                sot.solve_ik(hand << sot.JointLimits(robot)).q,
+                sot.solve_ik(hand << avoid << sot.JointLimits(robot)),
+            )
             blocked += avoid.distance() < 0
             robot.q = result.q
             assert result.success and avoid.distance() >= avoid.margin - 1e-6
@@ -215,5 +218,7 @@ def test_answers_are_clear_of_obstacles():
 def test_tight_tolerance():
     robot = load("panda")
     hand = sot.Pose(robot, "panda_hand")
-    results = sot.solve_ik_batch(hand << sot.JointLimits(robot), {hand: (poses := random_poses(robot, "panda_hand", 50))}, tolerance=1e-11)
+    results = sot.solve_ik_batch(
+        hand << sot.JointLimits(robot), {hand: (poses := random_poses(robot, "panda_hand", 50))}, tolerance=1e-11
+    )
     assert max(miss(forward(robot, "panda_hand", r.q), pose) for r, pose in zip(results, poses, strict=True)) < 1.1e-11
