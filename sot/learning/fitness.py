@@ -13,16 +13,23 @@ from sot.learning.rollout import Motion
 
 
 class ReachFitness:
-    """φ = −½ ((mean e + `final` · e(T)) / `distance` + mean ‖u‖² / `effort`²), with e = Σ ‖p − goal‖ over the frames.
+    """φ = −½ ((mean e + `final` · e(T)) / `distance` + mean ‖u‖² / `effort`² + `rest` · ‖q̇(T)‖), e = Σ ‖p − goal‖.
 
     `goals` gives a point (m, world frame) for each frame. `distance` (m) and `effort` (N·m) are the sizes at which
-    the two terms count the same. With `final` at 0 these are equations 5 and 6 of Modugno et al. (2016), with means
-    over time in place of sums, so that φ does not depend on the step. `final` rewards arriving, which a short
-    horizon does too little of.
+    those two terms count the same. With `final` and `rest` at 0 these are equations 5 and 6 of Modugno et al. (2016),
+    with means over time in place of sums, so that φ does not depend on the step. `final` rewards arriving, which a
+    short horizon does too little of. `rest` (s/rad) rewards standing still at the end: without it, the best weights
+    may let the robot start to fall just before the horizon.
     """
 
     def __init__(
-        self, goals: Mapping[str, ArrayLike], *, distance: float = 1.0, effort: float = 100.0, final: float = 0.0
+        self,
+        goals: Mapping[str, ArrayLike],
+        *,
+        distance: float = 1.0,
+        effort: float = 100.0,
+        final: float = 0.0,
+        rest: float = 0.0,
     ) -> None:
         if not isinstance(goals, Mapping) or not goals:
             raise InputError("the goals must map one or more frame names to a point each")
@@ -30,8 +37,10 @@ class ReachFitness:
         self.distance = number(distance, "the distance scale")
         self.effort = number(effort, "the effort scale")
         self.final = number(final, "the weight of the final distance", zero=True)
+        self.rest = number(rest, "the weight of the final speed", zero=True)
 
     def __call__(self, motion: Motion) -> float:
         errors = [np.linalg.norm(motion.position(frame) - goal, axis=1) for frame, goal in self.goals.items()]
         error = sum(distances.mean() + self.final * distances[-1] for distances in errors)
-        return -0.5 * float(error / self.distance + (motion.torque**2).sum(axis=1).mean() / self.effort**2)
+        effort = (motion.torque**2).sum(axis=1).mean() / self.effort**2
+        return -0.5 * float(error / self.distance + effort + self.rest * np.linalg.norm(motion.v[-1]))

@@ -93,6 +93,8 @@ def test_constraints_are_the_worst_over_the_motion():
     assert rollout.violated == ("tip clear of ball", "low wrist") and "BREAKS tip clear of ball" in str(rollout)
     distances, effort = np.linalg.norm(tip - GOAL, axis=1), np.mean(np.linalg.norm(motion.torque, axis=1) ** 2)
     assert rollout.fitness == pytest.approx(-(distances.mean() + effort / 1e4) / 2)
+    ending = 3 * distances[-1] + 0.5 * np.linalg.norm(motion.v[-1])
+    assert ReachFitness({"tool": GOAL}, final=3, rest=0.5)(motion) == pytest.approx(rollout.fitness - ending / 2)
     assert rollout.misses == {"tool": pytest.approx(distances[-1])}
 
 

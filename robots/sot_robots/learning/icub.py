@@ -72,10 +72,11 @@ def _scene(name: str, goals: dict[str, tuple[Point, Point]]) -> Scene:
         bodies[f"{SIDES[side]} hand"] = Capsule(wrist, hand)
     initial = dict.fromkeys(tasks, 0.001) | {"posture": 0.95}
     tasks["posture"] = Hold(start, stiffness=4, damping=50, metric="acceleration")
+    hands = {f"{side}_gripper": hand for side, (hand, _) in goals.items()}
     return Scene(
         model,
         BlendedTorques(tasks),
-        ReachFitness({f"{side}_gripper": hand for side, (hand, _) in goals.items()}, distance=1, effort=30, final=4),
+        ReachFitness(hands, distance=1, effort=30, final=4, rest=0.2),
         duration=4.0,
         dt=0.005,
         start=start,
