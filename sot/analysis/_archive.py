@@ -1,9 +1,11 @@
-"""A stream of bytes inside an `.npz`, which stays readable if its writer is killed. docs/recording.md has the format."""
+"""A stream of bytes inside an `.npz`, readable even if its writer is killed. docs/recording.md has the format."""
 
 from __future__ import annotations
 
+import contextlib
 import io
 import struct
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -20,7 +22,18 @@ _SMALLEST, _LARGEST = 1 << 12, 1 << 20  # bytes in a member of the stream
 _LOCAL_HEADER = struct.Struct("<4s14xI4xHH")  # signature, stored size, lengths of the name and of the extra field
 _SIGNATURE = b"PK\x03\x04"
 _PREFIX = "ticks/"
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, struct.error, NotImplementedError, RuntimeError)
+# What zipfile, zlib and NumPy raise on bytes that are not what they expect.
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    tokenize.TokenError,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
 
 
 def _npy(value: Any) -> bytes:
@@ -56,11 +69,29 @@ def write_whole(file: BinaryIO, pieces: Iterable[bytes]) -> None:
         flush()
 
 
+class _Void:
+    """Stands in for a file, and keeps nothing."""
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *_: 0
+
+
+class _Switch:
+    """A file that can be exchanged under `zipfile`, which insists on writing when it is closed or collected."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.target, name)
+
+
 class Appender:
     """Hands each piece to the operating system at once. Members have set sizes, so their headers can go first."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._archive = file, _start(file, False)
+        self._file: Any = _Switch(file)
+        self._archive = _start(self._file, False)
         self._size = _SMALLEST // 2
         self._open()
         file.flush()
@@ -93,14 +124,10 @@ class Appender:
 
     def abandon(self) -> None:
         """Leave the file as a killed writer would: nothing more is written to it."""
-        self._archive.fp = None
-        self._member._fileobj = self._member._zipfile.fp = io.BytesIO()  # type: ignore[attr-defined]
-        for resource in (self._member, self._file):
-            try:
+        real, self._file.target = self._file.target, _Void()
+        for resource in (real, self._member, self._archive):
+            with contextlib.suppress(OSError, ValueError, struct.error):
                 resource.close()
-            except (OSError, ValueError):
-                continue
-        self._archive.fp = None
 
 
 def _local_members(file: BinaryIO) -> Iterator[tuple[str, bytes]]:
@@ -134,7 +161,7 @@ def _scalar(content: bytes) -> Any:
         npy.read_magic(member)
         shape, _, dtype = npy.read_array_header_1_0(member)
         return np.frombuffer(member.read(), dtype).item() if shape == () and dtype.kind in "biuU" else None
-    except ValueError:
+    except DAMAGE:
         return None
 
 

@@ -123,7 +123,7 @@ class Paths:
     def of(self, index: int) -> tuple[Array, Array]:
         """One task's path and its target's."""
         points = np.array([entry[index] for entry in self._points])
-        return points[:, 0], points[:, 1]
+        return points[:, 0], points[1:, 1]  # the scene had not yet set the first target
 
 
 class Track:

@@ -49,7 +49,7 @@ class _Entrant:
         self._replays, self._levels = [Replay(**shared | setup.arguments())], len(first.levels)
         with _blaming(setup):
             self._replays[0].prepare(first)
-        backends = [level.backend for level in self._replays[0].solver.levels]
+        backends = self._replays[0].backends
         names = tuple(registry.recipe(backend)[0] for backend in backends)
         if isolated:
             self._replays = [Replay(**shared | setup.alone_on(k, backends)) for k in range(self._levels)]
@@ -77,7 +77,7 @@ def replay(
     for tick, problem in enumerate(itertools.chain([first], problems)):
         if len(problem._settings) != count:
             raise InputError(
-                f"tick {tick} has {len(problem._settings)} levels and the first had {count}: compare one stack at a time"
+                f"tick {tick} has {len(problem._settings)} levels and the first had {count}: compare one stack"
             )
         exact = _exact(reference, problem)
         for entrant in entrants:

@@ -41,7 +41,7 @@ def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
         details.append(f"residual {row.residual:.2g}")
     if math.isnan(angle):
         return "poor", "falls short", details
-    details.append(f"{_degrees(angle)} off course{' while not met' * run}")
+    details.insert(0, f"{_degrees(angle)} off course{' while held back' * run}")
     if angle <= STRAIGHT:
         return "fair", f"keeps the {course}", details
     if angle > math.pi / 4:

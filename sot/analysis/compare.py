@@ -125,13 +125,19 @@ def _resolve(source: Any) -> tuple[Any, Callable[[], Any] | None]:
     return source, None
 
 
+def _shared_by_copies(hook: Any) -> bool:
+    """Whether a deep copy of the hook would still act on the original objects. A method is copied with its object."""
+    function = getattr(hook, "func", hook)
+    return inspect.isfunction(function) or inspect.isbuiltin(function)
+
+
 def _scenes(scene: Any, build: Callable[[], Any] | None) -> Iterator[Any]:
     """Scenes that can be run without moving the caller's robot."""
     if build is not None:
         yield scene
     functions = [scene.update, scene.advance, *(leaf.before_solve for leaf in scene.stack.leaves())]
     advice = "pass a function that builds the scene, such as compare(make_scene, ...)"
-    if build is None and any(inspect.isfunction(getattr(f, "func", f)) for f in functions):
+    if build is None and any(map(_shared_by_copies, functions)):
         raise InputError(f"this scene calls a function, which would go on moving the original's targets: {advice}")
     while True:
         if build is not None:
@@ -167,7 +173,7 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
             raise InputError(message) from error
     else:
         for leaf in stack.leaves():
-            if inspect.isfunction(leaf.before_solve):  # it would act on the original
+            if _shared_by_copies(leaf.before_solve):
                 leaf.before_solve = None
     conditioning = [level.conditioning for level in settings]
     reader = Solver(stack, None, regularization, on_infeasible=solver.on_infeasible, conditioning=conditioning)

@@ -186,7 +186,9 @@ def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
         how = "ran out of its budget" if outcome.status == "budget" else "stops short of the optimum"
         causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
     elif stage.damped and not scaled and (not causes or stage.undamped().gap > 0.01 * norm(error) / stage.magnitude):
-        what = "Its regularisation task" if len(level.penalty) else f"Damping (epsilon = {level.regularization:.3g})"
+        what = (
+            "Its regularisation task" if not level.regularization else f"Damping (epsilon = {level.regularization:.3g})"
+        )
         causes.append(Cause("damping", level.name, f"{what} gives up some accuracy for a calmer command."))
     if not causes:
         text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Constraint, Rows, Task, Term
+from sot.errors import SotError
 from sot.solving import registry
-from sot.solving.problem import CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem
+from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem
 from sot.solving.result import Result
-from sot.solving.solver import Solver, _per_level
+from sot.solving.solver import Solver, _own_backends, _per_level
 
 
 class _Stored(Term):
@@ -52,17 +54,28 @@ class _StoredConstraint(_Stored, Constraint):
     pass
 
 
+class _Floor(Constraint):
+    """A level that always holds."""
+
+    def __init__(self, current: list[Problem]) -> None:
+        self._current, self.active = current, False
+
+    def compute(self, dt: float | None) -> tuple[Any, ...]:
+        return np.zeros(self._current[0].size), -1.0, 1.0
+
+
 class Replay:
     """A `Solver` for problems, with the same arguments.
 
-    Each problem brings its own activity, and its own regularisation, conditioning and `on_infeasible` unless those
-    are given here. A problem with other kinds of level than the one before starts cold.
+    Each problem brings its own activity, and its own damping, conditioning and `on_infeasible` unless those are given
+    here. The default damping adapts to a run's past, so it is taken as it was posed and not worked out again.
+    A problem with other kinds of level than the one before starts cold.
     """
 
     def __init__(
         self, backends: Any = registry.DEFAULT, regularization: Any = None, *, conditioning: Any = None, **options: Any
     ) -> None:
-        self._backends, self._options, self._overrides = backends, options, (regularization, conditioning)
+        self._choice, self._options, self._overrides = backends, options, (regularization, conditioning)
         self._current: list[Any] = [None]
         self._layout: Layout | None = None
         self._kinds: object = None
@@ -82,21 +95,27 @@ class Replay:
             self._levels[k].name = name
             self._levels[k].choose(layout, layout.span(k))
             self._local[k].choose(layout, layout.span(k, LOCAL))
-            self._penalties[k].choose(layout, layout.span(k, PENALTY))
+            calming = layout.span(k, CALMING)
+            self._penalties[k].choose(layout, slice(layout.span(k, PENALTY).start, calming.stop))
+            if self._levels[k].active:
+                self._floor.active = calming.stop > calming.start
         self._layout, self._kinds = layout, kinds
 
     def solve(self, problem: Problem) -> Result:
         """Solve one tick."""
         self.prepare(problem)
         self._current[0] = problem
-        for k, (_, automatic, epsilon, threshold) in enumerate(problem._settings):
-            level, penalty = self.solver.levels[k], self._penalties[k]
-            wanted = penalty if penalty.active else None if automatic else epsilon
-            if self._regularization[k] is None and level.regularization != wanted:
-                level.regularization = wanted
-            if self._conditioning[k] is None and level.conditioning != threshold:
-                level.conditioning = threshold
-        return self.solver.solve(problem.dt)
+        for k, (_, _, epsilon, threshold) in enumerate(problem._settings):
+            own_epsilon, own_threshold = self._own[k]
+            epsilon = epsilon if own_epsilon is None else own_epsilon
+            self._solver._engine.configure(k, True, epsilon, threshold if own_threshold is None else own_threshold)
+        try:
+            result = self._solver.solve(problem.dt)
+        except SotError as error:
+            error.problem = problem
+            raise
+        result._plan = self._plan
+        return result
 
     def _build(self, layout: Layout) -> None:
         current = self._current
@@ -110,7 +129,22 @@ class Replay:
         self._local = [_StoredConstraint(current, "constraints") for _ in layout.levels]
         self._hard = [_StoredConstraint(current, "constraints", rule) for rule in CONFLICT_RULES]
         stack = Stack(self._levels, [self._hard, *([local] for local in self._local[1:])])
-        self._regularization = _per_level(self._overrides[0], stack, "regularization")
-        self._conditioning = _per_level(self._overrides[1], stack, "conditioning")
-        options = {"on_infeasible": layout.on_infeasible, **self._options}
-        self.solver = Solver(stack, self._backends, self._regularization, conditioning=self._conditioning, **options)
+
+        # Calming rows come back as a regularisation task, which on the last level would also get the leftover freedom.
+        # One more level, which asks for nothing and which results do not show, keeps that from happening.
+        self._floor = _Floor(current)
+        floored = Stack([*stack.levels, self._floor], [*stack.constraints, ()])
+        epsilons, thresholds = (
+            _per_level(given, stack, what)
+            for given, what in zip(self._overrides, ("regularization", "conditioning"), strict=True)
+        )
+        tasks = [stored if given is None else given for given, stored in zip(epsilons, self._penalties, strict=True)]
+        self.backends = _own_backends(self._choice, stack)
+        options = {"on_infeasible": layout.on_infeasible, "conditioning": [*thresholds, 0.0], **self._options}
+        self._solver = Solver(floored, [*self.backends, None], [*tasks, None], **options)
+        plan = self._solver._plan
+        self._plan = dataclasses.replace(plan, stack=stack, backends=plan.backends[:-1], callables=plan.callables[:-1])
+        self._own = [
+            (0.0 if isinstance(epsilon, Term) else epsilon and float(epsilon), threshold and float(threshold))
+            for epsilon, threshold in zip(epsilons, thresholds, strict=True)
+        ]

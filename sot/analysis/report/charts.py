@@ -83,7 +83,7 @@ class Charts:
 
     def _over_time(self, title: str, axis: str, values: list[Array], **more: Any) -> Chart:
         if self._single:
-            bar = {"type": "bar", "x": [_text(track.label) for track in self._tracks]}
+            bar: dict[str, Any] = {"type": "bar", "x": [_text(track.label) for track in self._tracks]}
             bar |= {"y": _packed(np.concatenate(values)), "marker": {"color": list(map(colour, range(len(values))))}}
             return Chart(title, [bar], _layout("", axis, showlegend=False, xaxis={"type": "category"}, **more))
         clocks = [self._means(track, track.clock) for track in self._tracks]
@@ -96,7 +96,9 @@ class Charts:
         if name != "residual" and not (everything < 1 if name == "scale" else everything >= 0).any():
             return None
         values = [np.degrees(angles) for angles in values] if name == "direction" else values
-        axis = {"range": [-0.03, 1.03]} if name == "scale" else {"rangemode": "tozero"}
+        axis: dict[str, Any] = {"range": [-0.03, 1.03]} if name == "scale" else {"rangemode": "tozero"}
+        if name == "residual" and all(row.met == 1 for row in self._comparison._level(k)):
+            axis = {"autorangeoptions": {"include": [0, 1e-9]}}  # or rounding would fill the chart
         return self._over_time(f"Level {k}: {self._comparison.levels[k]}", _AXES[name], values, yaxis=axis)
 
     def figure(self, name: str) -> list[Chart]:
@@ -120,7 +122,7 @@ class Charts:
         """View 0 is along the world's axis in which the target, or else the task, moves least; view 1 is across."""
         paths = [track.paths.of(index) for track in self._tracks]
         target = max((target for _, target in paths), key=len)
-        spread = np.nan_to_num(np.ptp(target, axis=0))
+        spread = np.nan_to_num(np.std(target - target[0], axis=0))
         order = np.argsort(-(spread + 1e-3 * self._spans(index)), kind="stable")
         across, up = sorted(order[[0, 1 + view]])
         traces = [self._line(place, *path[:: self._merged, [across, up]].T) for place, (path, _) in enumerate(paths)]
@@ -166,14 +168,18 @@ class Charts:
         levels, bars = self._comparison.levels, []
         for index, track in enumerate(self._tracks):
             median, worst = 1e6 * np.array([(times.median(), times.worst()) for times in track.times[:-1]]).T
-            whisker = {"symmetric": False, "array": _packed(worst - median), "thickness": 1, "color": "#888"}
-            bar = {"type": "bar", "name": _text(track.label), "y": _packed(median), "error_y": whisker}
-            bars.append(bar | {"marker": {"color": colour(index)}})
+            whisker = {"symmetric": False, "array": _packed(worst - median), "thickness": 1, "color": colour(index)}
+            places = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(self._tracks) - 0.5)
+            dots = {"mode": "markers", "name": _text(track.label), "x": _packed(places), "y": _packed(median)}
+            bars.append(dots | {"error_y": whisker, "marker": {"color": colour(index), "size": 11}})
         names = {"tickvals": list(range(len(levels))), "ticktext": [_text(name, 20) for name in levels]}
-        layout = _layout("", "time (µs)", xaxis=names, yaxis={"type": "log", "dtick": 1, "exponentformat": "none"})
+        span = {"range": [-0.5, len(levels) - 0.5]}
+        layout = _layout(
+            "", "time (µs)", xaxis=names | span, yaxis={"type": "log", "dtick": 1, "exponentformat": "none"}
+        )
         totals = [
             1e6 * self._means(track, track.figures)[:, :, FIGURES.index("time")].sum(axis=1) for track in self._tracks
         ]
-        axis = {"type": "log", "dtick": "D2", "exponentformat": "none"}
+        axis = {"type": "log", "exponentformat": "none"}
         course = [] if self._single else [self._over_time("All levels together", "time (µs)", totals, yaxis=axis)]
         return [Chart("Median, and up to the worst", bars, layout), *course]

@@ -17,7 +17,7 @@ from typing import Any
 from sot._tables import printable
 from sot.errors import InputError
 
-DEFAULT_BACKENDS = "sns,active-set"
+_DEFAULT_SETUPS = {"SNS": "sns", "QP": "active-set"}
 _OUTPUTS = ("html", "csv", "json")
 
 
@@ -26,9 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("source", nargs="?", default="hexagon", metavar="SOURCE", help="what to run (default: %(default)s)")
     add(
         "--backends",
-        default=DEFAULT_BACKENDS,
         metavar="A,B,...",
-        help="the setups: each is one name, or one per level as in sns/osqp/dls (default: %(default)s)",
+        help="the setups: each is one name, or one per level as in sns/osqp/dls (default: sns,active-set)",
     )
     add(
         "--mode",
@@ -90,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     comparison = sot.compare(
         _function(script[1], script[2]) if script else arguments.source,
-        _setups(arguments.backends),
+        _DEFAULT_SETUPS if arguments.backends is None else _setups(arguments.backends),
         arguments.dt,
         mode=arguments.mode,
         isolated=arguments.isolated,
