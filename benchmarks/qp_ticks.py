@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pink
 import pinocchio as pin
+from pink.tasks import ComTask, FrameTask, PostureTask
 
 import sot
 
@@ -31,9 +32,9 @@ def pink_ticks(name: str, solver: str) -> Iterator[bool]:
     scene, (moving, radius, still) = sot.load_scene(name), SCENES[name]
     model = scene.robot.model
     state = pink.Configuration(model, model.createData(), scene.robot.q.copy())
-    hands = [pink.FrameTask(frame, 1.0, 1.0) for frame in moving]
-    tasks = [*hands, *(pink.FrameTask(frame, 1.0, 1.0) for frame in still), pink.PostureTask(1e-3)]
-    tasks += [pink.ComTask(1.0)] if still else []
+    hands = [FrameTask(frame, 1.0, 1.0) for frame in moving]
+    tasks = [*hands, *(FrameTask(frame, 1.0, 1.0) for frame in still), PostureTask(1e-3)]
+    tasks += [ComTask(1.0)] if still else []
     for task in tasks:
         task.set_target_from_configuration(state)
     starts = [task.transform_target_to_world.copy() for task in hands]

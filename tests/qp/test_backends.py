@@ -2,7 +2,10 @@
 
 import copy
 import pickle
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -195,3 +198,8 @@ def test_a_robot_moves_as_it_does_on_the_default(name):
     solver = sot.Solver(ours.stack, name, fallback=False)
     for result, expected in zip(ours.run(solver, 300), theirs.run(ticks=300), strict=True):
         np.testing.assert_allclose(result.x, expected.x, atol=1e-7)
+
+
+def test_quadprog_ends_where_dependent_constraints_meet():
+    script = Path(__file__).with_name("degenerate_vertices.py")
+    subprocess.run([sys.executable, script, "quadprog", "500"], check=True, timeout=120)
