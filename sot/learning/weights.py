@@ -26,7 +26,7 @@ class RadialWeight(Weight):
     end. One parameter gives a constant.
 
     `alpha(t)` evaluates it. In `alpha * task` it keeps its own clock, `time`: each solve uses α(time), and then
-    adds its `dt` to `time`, whether or not the task is active. A solve without a `dt` takes no time.
+    adds its `dt` to `time`, whether or not the task is active.
     """
 
     def __init__(self, parameters: ArrayLike, duration: float) -> None:
@@ -68,13 +68,15 @@ class RadialWeight(Weight):
 
     def value(self, dt: float | None) -> float:
         """α for this solve. Moves the clock on by `dt`."""
+        if dt is None:
+            raise InputError("a weight that varies with time needs the time step: call solve(dt=...)")
         # The formula of __call__ again: on one time, NumPy would cost more than a whole solve.
         place = min(self._time / self._duration, 1.0) * (self._parameters.size - 1)
         mean = total = 0.0
         for centre, parameter in enumerate(self._parameters.tolist()):
             basis = math.exp(-2 * (place - centre) ** 2)
             mean, total = mean + basis * parameter, total + basis
-        self._time += dt or 0.0
+        self._time += dt
         small = math.exp(-abs(mean) / total)
         return (1.0 if mean > 0 else small) / (1 + small)
 

@@ -43,6 +43,8 @@ def test_the_clock_ticks_once_in_a_solve_and_never_outside_one():
     solver.solve(dt=0.25)
     a.active = True
     assert (alpha * a).rows(0.25).matrix[0, 0] ** 2 == pytest.approx(alpha(0.5))
+    with pytest.raises(sot.InputError, match=r"solve\(dt="):
+        solver.solve()
     assert alpha.time == 0.5
 
 

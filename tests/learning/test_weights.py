@@ -33,7 +33,7 @@ def test_the_clock():
     weights = Weights({"a": RadialWeight([-1, 2], 3)})
     alpha = weights["a"]
     assert [alpha.value(0.5) for _ in range(3)] == pytest.approx(alpha([0, 0.5, 1]), rel=1e-14)
-    assert alpha.value(None) == pytest.approx(alpha(1.5))
+    assert alpha.value(0.0) == pytest.approx(alpha(1.5))
     assert alpha.time == 1.5
     weights.reset()
     assert alpha.time == 0
