@@ -81,17 +81,21 @@ class Method:
                 return sot.LevelSolution(shift + found.u, 1.0 if only > 1 - 1e-12 else only, iterations=found.steps)
 
         # Section VI-B: the damped pseudoinverse, in the directions that are nearly singular.
-        kept = np.ones_like(task.values)
+        damping = np.zeros_like(task.values)
         if threshold := min(self._threshold, math.sqrt(level.regularization)):
             damping = level.regularization * np.maximum(1 - (task.values / threshold) ** 2, 0)
-            kept = task.values**2 / (task.values**2 + damping)
+        kept = task.values**2 / (task.values**2 + damping)
         damped = np.any((1 - kept) * task.values * (np.abs(drift) + np.abs(motion)) > drift_noise + motion_noise)
 
         found = self.search(problem._replace(drift=kept * drift, motion=kept * motion))
         if found is None:
-            return self._best_effort(level)
-        status = "approximate" if drift_conflicts or motion_conflicts or damped else "solved"
-        return sot.LevelSolution(shift + found.u, found.scale, status, iterations=found.steps)
+            return self._best_effort(dataclasses.replace(level, regularization=float(damping.max(initial=0))))
+        z, deformed = shift + found.u, drift_conflicts or motion_conflicts or damped
+        progress = found.scale * np.linalg.norm(level.desired)
+        stalls = found.scale < 1 and progress < self._threshold * np.linalg.norm(z)
+        if len(level.R) and (deformed or stalls):
+            return self._best_effort(level)  # only least squares can weigh the rows that calm a shaking robot
+        return sot.LevelSolution(z, found.scale, "approximate" if deformed else "solved", iterations=found.steps)
 
     def _configuration_task(self, level: sot.Level) -> sot.LevelSolution:
         """Remark 3: the part of the task that neither a higher level nor a saturated row opposes, scaled as one."""

@@ -59,6 +59,20 @@ class Tour:
         self.hand.target, self.hand.velocity = _rest_to_rest(self._start, self.goal, elapsed, self._segment_time)
 
 
+class _ElbowAtRest(sot.Task):
+    """No velocity along x, and no feedback. The higher tasks soon make that singular, so it asks for damping."""
+
+    _DRAGGED = 0.1  # m/s: about how fast they then move the elbow
+
+    def __init__(self, robot: sot.Robot) -> None:
+        super().__init__("elbow x")
+        self._robot = robot
+
+    def compute(self, dt: float | None) -> sot.Rows:
+        curvature = np.array([2 * (dt or 1e-3) * self._DRAGGED])
+        return sot.Rows(self._robot.jacobian("elbow")[:1], np.zeros(1), curvature=curvature)
+
+
 @dataclass(kw_only=True)
 class Hexagon(sot.Scene):
     """A scene whose `run` ends with the tour. `duration` is only the time after which it gives up."""
@@ -106,14 +120,13 @@ def hexagon(segment_time: float | None = None, cycles: int = 3, elbow: bool = Fa
     hand = sot.Position(robot, "tool", gain=GAIN, name="hand")
     tour = Tour(hand, vertices, segment_time, cycles)
     sideways = sot.Position(robot, "elbow", gain=GAIN, name="elbow")
-    still = sot.Position(robot, "elbow", gain=0, name="elbow at rest")
 
     def update(time: float) -> None:
         tour(time)
         if elbow:
             sideways.target, sideways.velocity = _rest_to_rest(np.zeros(3), np.array([0, 0.2, 0]), time, 6.0)
 
-    tasks = hand / (sideways % "y") / (still % "x") if elbow else hand
+    tasks = hand / (sideways % "y") / _ElbowAtRest(robot) if elbow else hand
     return Hexagon(
         robot,
         tasks << sot.JointLimits(robot, acceleration=math.radians(300), approach_time=0, name="limits"),

@@ -68,17 +68,30 @@ Outcome Method::configuration_task(Solution& solution) {
     return outcome;
 }
 
-Outcome Method::best_effort(Solution& solution) {
+Outcome Method::best_effort(Solution& solution, double damping) {
+    Level damped = *level;
+    damped.regularization = damping;
     const int spent = solution.iterations;
     solution.iterations = 0;
-    const Outcome outcome = least_squares.solve(least_squares.self, *level, solution);
+    solution.scale = 1;
+    zero(solution.z, level->stride);
+    zero(solution.multipliers, level->constraints);
+    const Outcome outcome = least_squares.solve(least_squares.self, damped, solution);
     solution.iterations += spent;
     return outcome == Outcome::solved ? Outcome::approximate : outcome;
 }
 
+// The third singularity: with so many rows saturated, the task barely moves although the joints do.
+bool Method::stalls(const Solution& solution) const {
+    double squares = 0;
+    for (int i = 0; i < level->rows; ++i) squares += level->desired[i] * level->desired[i];
+    const double speed = norm(solution.z, level->stride);
+    return solution.scale < 1 && solution.scale * std::sqrt(squares) < options.singular_threshold * speed;
+}
+
 Outcome Method::solve(const Level& given, Solution& solution) {
     level = &given;
-    if (given.slacks) return best_effort(solution);
+    if (given.slacks) return best_effort(solution, given.regularization);
     const double* shift = options.optimal ? given.center : nullptr;
     task.load(given, shift);
     bool deformed = !task.consistent();
@@ -97,8 +110,12 @@ Outcome Method::solve(const Level& given, Solution& solution) {
     if (deformed || (threshold > 0 && task.may_be_singular(threshold))) deformed |= task.relax(threshold);
 
     switch (scale_task(solution, options.margin)) {
-        case Verdict::found: return deformed ? Outcome::approximate : Outcome::solved;
-        case Verdict::infeasible: return best_effort(solution);
+        case Verdict::found:
+            // A regularisation task is how the cascade calms a robot that shakes. Only least squares can weigh it.
+            if (given.penalty_rows && (deformed || stalls(solution))) return best_effort(solution, given.regularization);
+            return deformed ? Outcome::approximate : Outcome::solved;
+        case Verdict::infeasible:  // more damping than the last feasible tick had would make the command jump
+            return best_effort(solution, task.largest_damping);
         default: solution.message = "the search for the largest scale did not end"; return Outcome::failed;
     }
 }

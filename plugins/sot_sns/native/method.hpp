@@ -22,7 +22,8 @@ public:
 private:
     Verdict scale_task(Solution& solution, double margin);
     Outcome configuration_task(Solution& solution);
-    Outcome best_effort(Solution& solution);
+    bool stalls(const Solution& solution) const;
+    Outcome best_effort(Solution& solution, double damping);
 
     const Options options;
     const Backend& least_squares;

@@ -73,6 +73,7 @@ SOT_HOT void Task::substitute() {
 void Task::load(const Level& given, const double* offset) {
     level = &given;
     shift = offset;
+    largest_damping = 0;
     height = padded(given.rows);
     grow(V, std::size_t(given.rows + 1) * given.stride);
     grow(L, std::size_t(std::min(given.rows, given.size)) * height);
@@ -140,6 +141,7 @@ SOT_HOT bool Task::relax(double threshold) {
         if (shift) along_drift -= squares * dot(line(j), shift, level->stride);
         const double damping =
             squares < threshold * threshold ? level->regularization * (1 - squares / (threshold * threshold)) : 0;
+        largest_damping = std::max(largest_damping, damping);
         drift[j] = along_drift / (squares + damping);
         motion[j] = along_motion / (squares + damping);
         const double lost = damping / std::sqrt(squares) * (std::abs(drift[j]) + std::abs(motion[j]));

@@ -26,6 +26,7 @@ public:
 
     const double* row(int i) const { return V.data() + std::size_t(i) * level->stride; }
     int rank = 0;
+    double largest_damping = 0;  // that `relax` applied
     std::vector<double> drift, motion;
 
 private:
