@@ -1,0 +1,49 @@
+"""Time sot beside its peers, check that each did the job, and print the tables of docs/speed.md.
+
+Times are median / p99 / worst, in µs. A ratio is our median over the peer's.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+
+PARTS = ("ticks", "hierarchies", "scaling", "memory")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all but memory)")
+    parser.add_argument("--ticks", type=int, default=6000, help="per contender")
+    parser.add_argument("--only", default="", help="run the ticks whose name contains this")
+    parser.add_argument("--memory-ticks", type=int, default=10_000_000)
+    parser.add_argument("--plot", type=Path, help="save the scaling curve")
+    arguments = parser.parse_args()
+    parts = arguments.parts or PARTS[:-1]
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+
+    # Each part is imported when it runs: the process that measures memory imports this file too.
+    if "ticks" in parts:
+        import tick_times
+
+        tick_times.report(arguments.ticks, arguments.only)
+    if "hierarchies" in parts and not os.environ.get("SOT_HIERARCHIES"):
+        print("The reference hierarchies are skipped: SOT_HIERARCHIES does not name their folder.\n")
+    elif "hierarchies" in parts:
+        import hierarchy_times
+
+        hierarchy_times.report()
+    if "scaling" in parts:
+        import growth
+
+        growth.scaling(arguments.plot)
+    if "memory" in parts:
+        import growth
+
+        growth.memory(arguments.memory_ticks)
+
+
+if __name__ == "__main__":
+    main()
