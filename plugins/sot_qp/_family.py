@@ -72,7 +72,7 @@ class Wrapped(QPBackend):
         if solution.x is None or np.shape(solution.x) != linear.shape:
             raise sot.BackendError(f"{self.name} found no solution")
         forces = np.zeros(2 * count)
-        if np.shape(solution.z) == (finite.sum(),):
+        if solution.z is not None and np.shape(solution.z) == (finite.sum(),):
             forces[finite] = solution.z
         failure = "" if solution.found else "it found no solution"
         return Answer(np.array(solution.x, float), forces[count:] - forces[:count], 0, failure)
