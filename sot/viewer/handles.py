@@ -42,7 +42,6 @@ class Handle:
                 self._held = pin.XYZQUATToSE3(numbers)
 
         self._control.on_update(dragged)
-        self._control.on_drag_start(dragged)
 
     def apply(self) -> None:
         """Give the task the target that the user chose, if any."""
