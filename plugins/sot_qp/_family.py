@@ -27,7 +27,7 @@ _MODULES = {
 }
 
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "daqp": {"primal_tol": 1e-10},
+    "daqp": {"primal_tol": 1e-10, "sing_tol": 1e-14},  # its default takes our least curvature for dependence
     "highs": {"time_limit": 1.0},  # it has no limit of its own, and can cycle
     "qpalm": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
