@@ -10,6 +10,7 @@ import numpy as np
 from sot.algebra.terms import Term
 from sot.algebra.values import as_number, complaint
 from sot.errors import InputError, SotWarning
+from sot.kinematics.admittance import CartesianAdmittance, JointAdmittance
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment
 from sot.planning.trajectory import Trajectory
@@ -25,6 +26,7 @@ class Follower:
         self._task, self._trajectory = task, trajectory
         self._reference = reference_for(task, trajectory, joint_space)
         self._second_order = hasattr(task, "acceleration")
+        self._compliant = isinstance(task, CartesianAdmittance | JointAdmittance)
         self._time = 0.0
         self._set(*self._reference.at(0.0))  # the task checks the shapes before anything is hooked
         running = task.before_solve
@@ -51,23 +53,32 @@ class Follower:
         """Let go of the task, which keeps its last target, at rest. Does nothing if another follower took over."""
         if self._task.before_solve is self:
             self._task.before_solve = self._other
-            self._set(self._task.target, None, None)
+            self._set(self._task.reference if self._compliant else self._task.target, None, None)
 
     def __call__(self, dt: float | None) -> None:
         if dt is None:
             raise complaint(self._task, "following a trajectory needs the length of the tick: call solve(dt=...)")
+        if self._second_order:
+            target, velocity, acceleration = self._reference.at(self._time)
+        else:
+            (target, velocity), acceleration = self._reference.over(self._time, dt), None
+        task = self._task
+        self._set(target, velocity, acceleration)
         if self._other is not None:
             self._other(dt)
-        if self._second_order:
-            self._set(*self._reference.at(self._time))
-        else:
-            self._task.target, self._task.velocity = self._reference.over(self._time, dt)
+        if self._compliant:  # its hook has just put the spring's own rate in `velocity`
+            if isinstance(task, CartesianAdmittance):
+                turn = task.target.rotation @ task.reference.rotation.T
+                velocity = np.concatenate([velocity[:3], turn @ velocity[3:]])
+            task.velocity = task.velocity + velocity
         self._time += dt
 
     def _set(self, target: Any, velocity: Any, acceleration: Any) -> None:
         self._task.target, self._task.velocity = target, velocity
         if self._second_order:
             self._task.acceleration = acceleration
+        if self._compliant:
+            self._task.reference = target
 
     def __repr__(self) -> str:
         return f"<Follower of {self._task.name!r} at {self._time:g} of {self._trajectory.duration:g} s>"

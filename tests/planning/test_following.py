@@ -82,6 +82,25 @@ def test_a_frames_feed_forward_matches_finite_differences(robot, plan, origin):
     np.testing.assert_allclose(now[2], (ahead[1] - behind[1]) / 2e-5, atol=1e-7)
 
 
+def test_a_joint_admittance_still_gives_way(robot, plan):
+    soft = sot.JointAdmittance(robot, stiffness=40.0)
+    soft.torque = {robot.variable_names[0]: 4.0}
+    for t in run(robot, soft, follow(soft, plan)):
+        assert np.abs(robot.q - plan.position(t) - soft.offset).max() < 1e-9
+    np.testing.assert_allclose(robot.q - plan.knots[-1], [0.1, 0, 0, 0, 0, 0, 0], atol=1e-4)
+
+
+def test_a_cartesian_admittance_still_gives_way(robot, plan):
+    soft, model = sot.CartesianAdmittance(robot, "tool", stiffness=(500.0, 10.0)), sot.load_robot("lwr4")
+    soft.wrench = [-25, 0, 0, 0, 0, 1]
+    for t in run(robot, soft, follow(soft, plan, joint_space=True)):
+        model.q = plan.position(t)
+        actual, planned = robot.pose("tool"), model.pose("tool")
+        gap = np.r_[actual.translation - planned.translation, pin.log3(actual.rotation @ planned.rotation.T)]
+        assert np.abs(gap - soft.offset).max() < 1e-4
+    np.testing.assert_allclose(gap, [-0.05, 0, 0, 0, 0, 0.1], atol=2e-4)
+
+
 class Mass(sot.Task):
     """A user's task at the acceleration level, with a hook of its own."""
 
