@@ -127,8 +127,9 @@ def _simplify_bodies(root: Element, path: Path) -> None:
     if world is None or next(world.iter("body"), None) is None:
         raise InputError(f"{path} has no <body>, so it describes no robot")
     for element in world.iter():
-        if element.tag in ("replicate", "attach", "composite", "flexcomp", "frame"):
+        if element.tag in ("replicate", "attach", "composite", "flexcomp"):
             raise InputError(f"{path}: <{element.tag}> cannot be read. Expand the file with mujoco.mj_saveLastXML")
+    _frames_to_bodies(world, True, path)
     for number, body in enumerate(list(world.iter("body"))):
         name = body.attrib.setdefault("name", f"body {number}")
         for joint in body.findall("joint")[:-1]:
@@ -140,6 +141,21 @@ def _simplify_bodies(root: Element, path: Path) -> None:
     ground = Element("body", name="world")
     ground[:] = [_weightless(), *world.findall("body")]
     world[:] = [ground]
+
+
+def _frames_to_bodies(parent: Element, weighed: bool, path: Path) -> None:
+    """Pinocchio skips a <frame>, and all in it. `weighed` is whether the mass of the body around it is settled."""
+    for child in [item for item in parent if item.tag in ("body", "frame")]:
+        if child.tag == "body":
+            _frames_to_bodies(child, child.find("inertial") is not None, path)
+            continue
+        if any(item.tag in ("joint", "freejoint", "inertial") for item in child):
+            raise InputError(f"{path}: a joint or an inertia directly inside a <frame> cannot be read")
+        _frames_to_bodies(child, weighed, path)
+        child.tag = "body"
+        child.attrib.pop("name", None)  # a frame may share its name with a body
+        if weighed or child.find("geom") is None:
+            child.insert(0, _weightless())
 
 
 def _weightless() -> Element:

@@ -55,6 +55,7 @@ def agree(robot, model, links):
         ("", ""),
         ('name="knee"', 'name="knee" ref="-20"'),
         ("<freejoint/>", ""),
+        ('<geom size="0.1"/>', '<geom size="0.1"/><frame pos="1 0 0"><geom size="0.2"/></frame>'),
         ("<freejoint/>", '<joint name="x" type="slide" axis="1 0 0"/><joint name="yaw" axis="0 0 1"/>'),
         ('<joint name="hip" type="ball"/>', '<joint name="roll" axis="1 0 0"/><joint name="pitch" axis="0 1 0"/>'),
     ],
@@ -102,6 +103,19 @@ def test_every_tree_is_read_and_starts_as_drawn(save):
     robot, model = sot.Robot.from_mjcf(save(text, "two.xml")), mujoco.MjModel.from_xml_string(text)
     assert sot.MujocoBridge(robot, model).to_mujoco(robot.q)[0] == pytest.approx(model.qpos0)
     agree(robot, model, ["foot", "box"])
+
+
+def test_frames_and_expanded_copies(save, tmp_path):
+    text = """<mujoco><worldbody><frame pos="0 0 1" euler="20 0 0"><replicate count="2" euler="0 0 90">
+      <body name="leg" pos="0.5 0 0"><joint name="hip" axis="0 1 0"/><geom size="0.1"/></body>
+    </replicate></frame></worldbody></mujoco>"""
+    with pytest.raises(sot.InputError, match="mj_saveLastXML"):
+        sot.Robot.from_mjcf(save(text, "legs.xml"))
+    model = mujoco.MjModel.from_xml_string(text)
+    mujoco.mj_saveLastXML(path := str(tmp_path / "expanded.xml"), model)
+    agree(sot.Robot.from_mjcf(path), model, ["leg0", "leg1"])
+    framed = text.replace("replicate", "frame").replace(' count="2"', "")
+    agree(sot.Robot.from_mjcf(save(framed, "leg.xml")), mujoco.MjModel.from_xml_string(framed), ["leg"])
 
 
 def test_decimal_comma_is_refused(save):

@@ -78,6 +78,9 @@ def test_dragging_moves_the_robot(page):
         viewer.server.initial_camera.look_at = start  # so the handle is in the middle, and its y arrow points right
         viewer.server.initial_camera.position = start + np.array([1.0, 0, 0])
 
+        viewer.server.scene.remove_by_name("/floor")  # these two are most of the cost of drawing in software
+        viewer.server.scene.configure_environment_map(None)
+
         def only_local(route):
             if route.request.url.startswith(viewer.url):
                 route.continue_()
