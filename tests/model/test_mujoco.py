@@ -113,7 +113,7 @@ def test_frames_and_expanded_copies(save, tmp_path):
         sot.Robot.from_mjcf(save(text, "legs.xml"))
     model = mujoco.MjModel.from_xml_string(text)
     mujoco.mj_saveLastXML(path := str(tmp_path / "expanded.xml"), model)
-    agree(sot.Robot.from_mjcf(path), model, ["leg0", "leg1"])
+    agree(sot.Robot.from_mjcf(path), mujoco.MjModel.from_xml_path(path), ["leg0", "leg1"])
     framed = text.replace("replicate", "frame").replace(' count="2"', "")
     agree(sot.Robot.from_mjcf(save(framed, "leg.xml")), mujoco.MjModel.from_xml_string(framed), ["leg"])
 
