@@ -42,7 +42,7 @@ def _npy(value: Any) -> bytes:
     return buffer.getvalue()
 
 
-def _start(file: BinaryIO, finished: bool) -> zipfile.ZipFile:
+def _start(file: Any, finished: bool) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(file, "w")
     for name, value in (("format", FORMAT), ("version", VERSION), ("finished", finished)):
         archive.writestr(f"{name}.npy", _npy(value))

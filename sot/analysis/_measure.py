@@ -128,4 +128,4 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
         out["disturbance"][:, k + 1 :] = np.maximum(out["disturbance"][:, k + 1 :], norm(change, axis=2))
 
     figures = np.stack([out[name] for name in FIGURES], axis=2, dtype=float)
-    return Measured(figures, norm(points[2, :, -1] - exact, axis=1), reached, at_bound(final, sizes[2]).any(axis=1))
+    return Measured(figures, norm(points[2, :, -1] - exact, axis=1), reached, at_bound(final, sizes[2]).max(axis=1))

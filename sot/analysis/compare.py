@@ -103,7 +103,7 @@ def _closed_loop(
 
 def _bar(total: int | None, shown: bool) -> Any:
     often = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)  # a log gets few lines
-    pace = {"delay": 2, "mininterval": 0.2 if often else 10, "leave": not often}
+    pace: dict[str, Any] = {"delay": 2, "mininterval": 0.2 if often else 10, "leave": not often}
     return tqdm(total=total, desc="comparing", unit=" ticks", disable=not shown or sys.stderr is None, **pace)
 
 

@@ -27,13 +27,16 @@ nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const 
 }
 
 // (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict)
-nb::tuple export_rows(const Record& record, Range range) {
-    const int count = range.end - range.begin;
+nb::tuple export_rows(const Record& record, const std::vector<Range>& ranges) {
+    std::vector<int> order;
+    for (const Range range : ranges)
+        for (int i = range.begin; i < range.end; ++i) order.push_back(i);
+    const int count = int(order.size());
     const Array matrix({count, record.n}), lower({count}), upper({count}), drift({count}), curvature({count});
     const ArrayOf<std::int64_t> groups({count}), ids({count}), terms({count}), keys({count}), conflicts({count});
     std::vector<std::pair<int, int>> seen;
     for (int i = 0; i < count; ++i) {
-        const Row& row = record.rows[range.begin + i];
+        const Row& row = record.rows[order[i]];
         record.expand(row, matrix.data() + std::size_t(i) * record.n);
         lower[i] = row.lower;
         upper[i] = row.upper;
@@ -69,7 +72,7 @@ nb::tuple evaluate(nb::handle nodes, nb::handle terms, double dt) {
     gatherer.begin(terms, record, dt, false);
     const Range range = gatherer.inspect();
     gatherer.require_size();
-    return export_rows(record, range);
+    return export_rows(record, {range});
 }
 
 void bind_record(nb::module_& m) {
@@ -89,10 +92,21 @@ void bind_record(nb::module_& m) {
         .def("tight", [](const Record& r, int k) { return as_list(r.tight(checked_level(r, k))); })
         .def("violated", [](const Record& r, int k) { return as_list(r.violated(k < 0 ? r.hard : r.levels.at(k).local)); })
         .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })
-        .def("hard_rows", [](const Record& r) { return export_rows(r, r.hard); })
+        .def("hard_rows", [](const Record& r) { return export_rows(r, {r.hard}); })
         .def("level_rows", [](const Record& r, int k, int part) {
             const LevelRecord& l = r.levels.at(k);
-            return export_rows(r, part == 0 ? l.rows : part == 1 ? l.local : part == 2 ? l.penalty : l.calming);
+            return export_rows(r, {part == 0 ? l.rows : part == 1 ? l.local : part == 2 ? l.penalty : l.calming});
+        })
+        // With the length of each part, in the order of sot.solving.problem.Layout.
+        .def("all_rows", [](const Record& r, int levels) {
+            std::vector<Range> parts{r.hard};
+            for (int k = 0; k < levels; ++k) {
+                const LevelRecord& l = r.levels.at(k);
+                parts.insert(parts.end(), {l.rows, l.local, l.penalty, l.calming});
+            }
+            nb::list counts;
+            for (const Range part : parts) counts.append(part.end - part.begin);
+            return nb::make_tuple(export_rows(r, parts), nb::tuple(counts));
         })
         .def("moved", [](Record r, nb::handle x) {
             dense::copy(r.point(int(r.levels.size())), Array::vector(x, r.n, nb::none(), "x").data(), r.n);

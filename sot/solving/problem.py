@@ -191,18 +191,13 @@ class ProblemReader:
 
     def read(self, record: Any, plan: Plan) -> Problem:
         """The problem in a record."""
-        levels = range(len(plan.backends))
-        parts = [record.hard_rows(), *[record.level_rows(k, part) for k in levels for part in PARTS]]
-        counts = tuple([len(part[1]) for part in parts])
-        filled = [part for part, count in zip(parts, counts, strict=True) if count] or parts[:1]
-        matrix = np.concatenate([part[0] for part in filled])
-        numbers = np.concatenate([part[i] for i in range(1, 5) for part in filled]).reshape(4, len(matrix))
-        identities = np.concatenate([part[i] for i in range(5, 10) for part in filled])
+        arrays, counts = record.all_rows(len(plan.backends))
+        identities = np.array(arrays[5:])
         key = (record.size, counts, identities.tobytes())
         if plan is not self._plan or key != self._key:
-            self._layout = _layout(plan, record.size, counts, identities.reshape(5, len(matrix)))
-            self._key, self._plan = key, plan
-        return Problem(record.dt or None, self._layout, tuple([record.settings(k) for k in levels]), matrix, numbers)
+            self._layout, self._key, self._plan = _layout(plan, record.size, counts, identities), key, plan
+        settings = tuple([record.settings(k) for k in range(len(plan.backends))])
+        return Problem(record.dt or None, self._layout, settings, arrays[0], np.array(arrays[1:5]))
 
 
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import string
 from importlib import resources
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sot._imports import optional
 from sot.analysis import _verdict
@@ -51,7 +51,7 @@ def _parts(comparison: Comparison, charts: Charts) -> dict[str, str]:
     binned = f" A point is the mean of {charts.width} ticks." if charts.width > 1 else ""
     no_paths = "Paths need a closed loop, in which each setup drives a robot, and a task that leads a point."
     lead = page.figure(charts.lead())
-    sections = [
+    sections: list[Any] = [
         ("Residuals", f"How far each level is from what it asks for.{binned}", charts.figure("residual")),
         (
             "Direction errors",

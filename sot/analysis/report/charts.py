@@ -40,7 +40,7 @@ def _text(name: str, width: int = 40) -> str:
     return html.escape(printable(name, width), quote=False)
 
 
-def _packed(values: Array) -> dict[str, str]:
+def _packed(values: Any) -> dict[str, str]:
     with np.errstate(over="ignore"):
         packed = {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
     return packed | ({"shape": ",".join(map(str, values.shape))} if values.ndim > 1 else {})
@@ -64,6 +64,8 @@ class Charts:
         self._single = all(track.ticks + track.failures <= 1 for track in self._tracks)
         self._time = "tick" if self._tracks[0].duration is None else "time (s)"
         self.width = merged * max(track.clock.width for track in self._tracks)
+        self._clocks = [self._means(track, track.clock) for track in self._tracks]
+        self._figures = [self._means(track, track.figures) for track in self._tracks]
 
     def _merge(self, track: Track, bins: Array, merge: np.ufunc = np.add) -> Array:
         """The bins that the run filled, as wide as those of the longest run."""
@@ -86,12 +88,11 @@ class Charts:
             bar: dict[str, Any] = {"type": "bar", "x": [_text(track.label) for track in self._tracks]}
             bar |= {"y": _packed(np.concatenate(values)), "marker": {"color": list(map(colour, range(len(values))))}}
             return Chart(title, [bar], _layout("", axis, showlegend=False, xaxis={"type": "category"}, **more))
-        clocks = [self._means(track, track.clock) for track in self._tracks]
-        traces = [self._line(index, *pair) for index, pair in enumerate(zip(clocks, values, strict=True))]
+        traces = [self._line(index, *pair) for index, pair in enumerate(zip(self._clocks, values, strict=True))]
         return Chart(title, traces, _layout(self._time, axis, **more))
 
     def _level(self, name: str, k: int) -> Chart | None:
-        values = [self._means(track, track.figures)[:, k, FIGURES.index(name)] for track in self._tracks]
+        values = [figures[:, k, FIGURES.index(name)] for figures in self._figures]
         everything = np.concatenate(values)
         if name != "residual" and not (everything < 1 if name == "scale" else everything >= 0).any():
             return None
@@ -177,9 +178,7 @@ class Charts:
         layout = _layout(
             "", "time (µs)", xaxis=names | span, yaxis={"type": "log", "dtick": 1, "exponentformat": "none"}
         )
-        totals = [
-            1e6 * self._means(track, track.figures)[:, :, FIGURES.index("time")].sum(axis=1) for track in self._tracks
-        ]
+        totals = [1e6 * figures[:, :, FIGURES.index("time")].sum(axis=1) for figures in self._figures]
         axis = {"type": "log", "exponentformat": "none"}
         course = [] if self._single else [self._over_time("All levels together", "time (µs)", totals, yaxis=axis)]
         return [Chart("Median, and up to the worst", bars, layout), *course]

@@ -63,7 +63,7 @@ def _function(path: str, name: str) -> Callable[[], Any]:
         inspect.signature(names[name]).bind()
     except TypeError as error:
         raise InputError(f"{path}:{name} must work without arguments: {error}") from None
-    return names[name]  # type: ignore[no-any-return]
+    return names[name]
 
 
 def _setups(text: str) -> list[Any]:
