@@ -93,3 +93,18 @@ def vibration(commands):
     first, second, third = steps[:-2], steps[1:-1], steps[2:]
     swings = np.minimum(np.minimum(abs(first), abs(second)), abs(third))
     return np.max(swings * ((first * second < 0) & (second * third < 0)))
+
+
+def facing(name, distance):
+    """Two of a built-in arm that face each other. The second one's names start with `other_`."""
+    first, second = sot.load_robot(name), sot.load_robot(name)
+    model, shapes = second.model.copy(), second.collision_model.copy()
+    for k in range(1, model.njoints):
+        model.names[k] = f"other_{model.names[k]}"
+    for item in (*list(model.frames)[1:], *shapes.geometryObjects):
+        item.name = f"other_{item.name}"
+    placement = pin.SE3(pin.exp3(np.array([0, 0, np.pi])), np.array([distance, 0, 0]))
+    model, shapes = pin.appendModel(first.model, model, first.collision_model, shapes, 0, placement)
+    robot = sot.Robot(model)
+    robot.collision_model, robot.q = shapes, np.r_[first.q, second.q]
+    return robot
