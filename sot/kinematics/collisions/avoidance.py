@@ -43,7 +43,8 @@ class CollisionAvoidance(CompiledBarrier):
         ignore: Pairs not to check. Each member is the name of a link, or an obstacle or its name.
         influence: How far beyond the margin a pair at rest gets its row; a faster pair gets it sooner. The default is
             3 cm, or what 10 m/s covers in a tick.
-        convex: Take a link's mesh as its convex hull. The mesh itself is far slower, and has no inside.
+        meshes: What stands in for a link's mesh. Its convex "hull" is tight; a "capsule" around it is bulkier, and
+            slides more smoothly; the "exact" mesh keeps its hollows, but is far slower and has no inside.
 
     For the other options see `Barrier`.
     """
@@ -60,11 +61,13 @@ class CollisionAvoidance(CompiledBarrier):
         self_collision: bool | Iterable[tuple[str, str]] = True,
         ignore: Iterable[tuple[str | Obstacle, str | Obstacle]] = (),
         influence: float | None = None,
-        convex: bool = True,
+        meshes: str = "hull",
         **options: Any,
     ) -> None:
         super().__init__(robot, **options)
-        self.margin, self.influence, self._convex = margin, influence, bool(convex)
+        if meshes not in ("hull", "capsule", "exact"):
+            raise complaint(self, f"meshes must be 'hull', 'capsule' or 'exact', not {meshes!r}")
+        self.margin, self.influence, self._meshes = margin, influence, meshes
         self._packer, self._bodies, self._names = Packer(), list[Body](), list[str]()
         self._held: set[Body] = set()
         self._ignored: dict[Links, str] = {}
@@ -72,7 +75,7 @@ class CollisionAvoidance(CompiledBarrier):
         for item in robot.collision_model.geometryObjects:
             link = robot.model.frames[item.parentFrame].name if item.parentFrame < robot.model.nframes else "universe"
             name = item.name if link == "universe" else link
-            self._add(name, item.geometry, joint=item.parentJoint, placement=item.placement.copy(), convex=self._convex)
+            self._add(name, item.geometry, joint=item.parentJoint, placement=item.placement.copy(), meshes=self._meshes)
         if not any(body.joint for body in self._bodies):
             raise complaint(self, "no moving link has a collision shape. Add some to robot.collision_model")
         self._chosen = None if self_collision is True else set(map(self._links, self._pairs_in(self_collision or ())))
@@ -122,7 +125,7 @@ class CollisionAvoidance(CompiledBarrier):
         if not isinstance(obstacle, Obstacle):
             raise complaint(self, f"expected a sot.Obstacle, not {obstacle!r}")
         if obstacle not in self.obstacles:
-            self._add(obstacle.name, obstacle.shape, obstacle=obstacle, convex=False)
+            self._add(obstacle.name, obstacle.shape, obstacle=obstacle)
 
     def attach(self, shape: Any, frame: str, pose: Any = (0, 0, 0), *, name: str) -> None:
         """Let a frame carry a shape of coal, such as a tool, at `pose` in that frame.
@@ -136,7 +139,7 @@ class CollisionAvoidance(CompiledBarrier):
             raise complaint(self, f"the name {name!r} is taken")
         carrier = self._robot.model.frames[self._robot.frame_id(frame)]
         placement = carrier.placement * as_placement(pose, self)
-        self._held.add(self._add(name, shape, joint=carrier.parentJoint, placement=placement, convex=self._convex))
+        self._held.add(self._add(name, shape, joint=carrier.parentJoint, placement=placement, meshes=self._meshes))
 
     def remove(self, item: Obstacle | str) -> None:
         """Forget an obstacle or an attached shape, given as itself or by name."""

@@ -13,6 +13,7 @@ import pinocchio as pin
 
 from sot.algebra.values import Array
 from sot.kinematics.base import kernels
+from sot.kinematics.collisions.meshes import STAND_INS
 from sot.kinematics.collisions.obstacles import Obstacle
 from sot.model.robot import Robot, native
 
@@ -27,22 +28,8 @@ class Body:
     joint: int = 0
     placement: Any = None
     obstacle: Obstacle | None = None
-    convex: bool = True
-    """Whether a mesh stands for its convex hull."""
-
-
-def hull(shape: Any) -> Any:
-    """The convex hull of a mesh: a hundred times faster to measure, and with an inside. Other shapes stay."""
-    if not isinstance(shape, coal.BVHModelBase):
-        return shape
-    vertices = np.unique(shape.vertices(), axis=0)
-    centred = vertices - vertices.mean(axis=0)
-    _, extents, axes = np.linalg.svd(np.r_[centred, np.zeros((3, 3))], full_matrices=False)
-    for axis in axes[extents <= 1e-6 * extents[0]]:  # a flat mesh has no hull until it is given a thickness
-        vertices = np.r_[vertices - 1e-5 * axis, vertices + 1e-5 * axis]
-    points = coal.StdVec_Vec3s()
-    points.extend(list(vertices))
-    return coal.Convex.convexHull(points, True, "Qt")
+    meshes: str = "exact"
+    """What stands in for a mesh: "hull", "capsule" or "exact"."""
 
 
 def _sphere_around(shape: Any) -> Array:
@@ -73,9 +60,13 @@ class Packer:
 
     @staticmethod
     def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:
-        shape = hull(body.shape) if body.convex else body.shape
-        frame, offset = _joint_frame(robot.model, body.joint), pin.SE3.Identity() if body.obstacle else body.placement
-        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape)]
+        shape, offset = body.shape, pin.SE3.Identity() if body.obstacle else body.placement
+        if body.meshes != "exact" and isinstance(shape, coal.BVHModelBase):
+            shape, inside = STAND_INS[body.meshes](np.unique(shape.vertices(), axis=0))
+            offset = offset * inside
+        frame = _joint_frame(robot.model, body.joint)
+        skin = shape.radius if isinstance(shape, coal.Capsule) else 0.0
+        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape), skin]
         convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)
         return shape, body.obstacle, body.key, frame, numbers, convex, isinstance(shape, coal.Sphere)
 

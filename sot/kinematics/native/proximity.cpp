@@ -23,12 +23,12 @@ Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given
     : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)) {
     for (nb::handle entry : given_bodies) {
         const nb::object frame = entry[3];
-        const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius
-        if (numbers.size() != 16) throw nb::value_error("not a body");
+        const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius, skin
+        if (numbers.size() != 17) throw nb::value_error("not a body");
         bodies.push_back({entry[0], entry[1], {}, nb::cast<std::int64_t>(entry[2]),
                           frame.is_none() ? world_frame() : nb::cast<const Frame&>(frame),
                           {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, Vector::at(&numbers[12]), numbers[15],
-                          nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
+                          numbers[16], nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
         state.require(bodies.back().frame);
     }
     for (nb::handle entry : given_pairs) {
@@ -97,10 +97,13 @@ Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
     fail(owner, "coal gives no distance for " + text(owner.attr("row_name")(a.id << 32 | b.id << 8)), "SotError");
 }
 
-bool Proximity::measure(const Pair& pair, const Anchor& anchor, Gap& gap) {
+bool Proximity::measure(const Pair& pair, Anchor& anchor) {
+    Gap& gap = anchor.gap;
+    if (std::exchange(anchor.measured, clock) == clock) return usable(gap);
     Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
     if (!other.to_point.is_valid()) other.to_point = coal.to_point(other.shape);
     gap = coal.measure(other.to_point, {{}, other.pose.local(own.pose * anchor.point)}).seen_from(other.pose);
+    gap.distance -= own.skin;
     if (!anchor.on_second) gap = {gap.distance, gap.other(), -1 * gap.normal};
     return usable(gap);
 }
@@ -109,7 +112,7 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
     std::vector<Anchor>& anchors = pair.anchors;
     for (Anchor& known : anchors) {
         if (known.on_second != on_second || length(known.point - point) > spacing(bodies[pair.second])) continue;
-        known.used = clock;
+        known.point = point, known.used = clock, known.measured = 0;
         return;
     }
     if (anchors.size() == most_anchors)
@@ -121,52 +124,54 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
 
 // Where two faces or edges lie parallel the closest points jump from corner to corner, and one row would rock the
 // link at every tick. So the corners stay as anchors, each with a row for its own distance to the other shape. That
-// distance is never less than the pair's, so an anchor forbids no pose that keeps the margin.
+// distance is never less than the pair's, so an anchor forbids no pose that keeps the margin. Its row takes the
+// pair's normal: with its own it would also brake a slide.
 void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, double ahead, bool pressing) {
     Pair& pair = pairs[index];
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
     const Gap nearest = contacts.back().gap;
-    const Vector was = pose_before.local(before.other());
-    if (pressing && pair.tracked && length(before.point - pair.gap.point) > spacing(b) &&
-        length(was - pair.pose.local(pair.gap.other())) > spacing(b)) {
-        anchor(pair, false, before.point);
-        anchor(pair, true, was);
+    const auto on_first = [&](const Gap& gap) { return gap.point - a.skin * gap.normal; };
+    const auto on_second = [&](const Gap& gap, const Rigid& pose) { return pose.local(gap.other() + b.skin * gap.normal); };
+    if (pressing && pair.tracked && length(on_first(before) - on_first(pair.gap)) > spacing(b) &&
+        length(on_second(before, pose_before) - on_second(pair.gap, pair.pose)) > spacing(b)) {
+        anchor(pair, false, on_first(before));
+        anchor(pair, true, on_second(before, pose_before));
     }
 
     const Vector spin = b.twist.angular - a.twist.angular;
     const double rate = length(spin), angle = std::min(rate * ahead, 0.3);
     const Vector axis = rate > 0 ? (1 / rate) * spin : spin;
     double expected = nearest.distance;  // after that turn about the closest point, as far as the rows know
-    const auto add_rows = [&](std::size_t from) {
-        for (std::size_t k = from; k < pair.anchors.size();) {
-            Gap gap;
-            if (!measure(pair, pair.anchors[k], gap) || gap.distance > nearest.distance + 5 * spacing(b) + 2 * b.radius * angle ||
+    const auto add_rows = [&] {
+        for (std::size_t k = 0; k < pair.anchors.size();) {
+            const bool found = measure(pair, pair.anchors[k]);
+            Gap gap = pair.anchors[k].gap;
+            if (!found || gap.distance > nearest.distance + 5 * spacing(b) + 2 * b.radius * angle ||
                 (nearest.distance < 0 && dot(gap.normal, nearest.normal) < 0.5)) {
                 pair.anchors.erase(pair.anchors.begin() + k);
                 continue;
             }
             if (gap.distance < nearest.distance + 0.01 * spacing(b)) pair.anchors[k].used = clock;
+            gap = {gap.distance, gap.point + (gap.distance / 2) * (gap.normal - nearest.normal), nearest.normal};
             expected = std::min(expected, gap.distance + angle * dot(gap.normal, cross(axis, gap.other() - nearest.other())));
             contacts.push_back({index, int(pair.anchors[k++].serial), gap});
         }
     };
     const std::size_t first_row = contacts.size();
-    add_rows(0);
+    add_rows();
 
     // A corner that is about to come down is anchored before it does, so that it slows in time.
     if (!pressing || b.radius * angle < 0.05 * spacing(b)) return;
-    const Vector pivot = nearest.other();
+    const Vector pivot = nearest.other() + b.skin * nearest.normal;
     const Matrix& r = b.pose.rotation;
     const Rigid later = a.pose.local(Rigid{{turned(r.x, axis, angle), turned(r.y, axis, angle), turned(r.z, axis, angle)},
                                            pivot + turned(b.pose.origin - pivot, axis, angle)});
     const Gap next = measure(owner, pair, later);
-    if (next.distance > expected - 0.1 * spacing(b)) return;
-    const bool full = pair.anchors.size() + 2 > most_anchors;
-    const std::size_t count = pair.anchors.size();
-    anchor(pair, false, next.point);
-    anchor(pair, true, later.local(next.other()));
-    if (full) contacts.resize(first_row);
-    add_rows(full ? 0 : count);
+    if (next.distance > expected - 0.03 * spacing(b)) return;
+    anchor(pair, false, on_first(next));
+    anchor(pair, true, on_second(next, later));
+    contacts.resize(first_row);
+    add_rows();
 }
 
 void Proximity::survey(nb::handle owner, double within) {
@@ -208,7 +213,7 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
         pair.tracked = tracked;
         // The distance from a sphere to a convex shape has no kinks.
         if (!(a.round && b.convex) && !(b.round && a.convex))
-            follow(owner, i, before, pose_before, ahead, gap.distance - margin < 5 * spacing(b) + reach(speed));
+            follow(owner, i, before, pose_before, barrier.tau, gap.distance - margin < 5 * spacing(b) + reach(speed));
         pair.tracked = true;
     }
 }

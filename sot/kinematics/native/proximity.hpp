@@ -17,6 +17,7 @@ struct Body {
     Rigid offset;
     Vector centre;  // of a sphere around the shape, in the shape's frame
     double radius;
+    double skin;  // a capsule is a segment with a skin, and its anchors lie on the segment, where they do not roll
     bool convex, round;
 
     // At this tick, in the world. `speed` is the highest of any point.
@@ -31,7 +32,8 @@ struct Body {
 struct Anchor {
     bool on_second;
     Vector point;  // in its own shape's frame
-    std::int64_t serial, used;
+    std::int64_t serial, used, measured = 0;  // the last two are ticks
+    Gap gap{};
 };
 
 struct Pair {
@@ -75,7 +77,7 @@ private:
     bool apart(const Pair& pair, double distance) const;
     bool still_apart(const Pair& pair, const Rigid& pose, double distance) const;
     Gap measure(nb::handle owner, Pair& pair, const Rigid& pose);
-    bool measure(const Pair& pair, const Anchor& anchor, Gap& gap);
+    bool measure(const Pair& pair, Anchor& anchor);
     void anchor(Pair& pair, bool on_second, Vector point);
     void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, double ahead, bool pressing);
 
