@@ -27,12 +27,12 @@ class _Regularised(sot.CompiledBackend):
     def __init__(self, method: str, limits: str, **options: float) -> None:
         if not isinstance(limits, str) or limits not in ("lock", "scale"):
             raise sot.InputError(f"limits must be 'lock' or 'scale', not {limits!r}")
-        self._method, self._options = method, options
-        self.scales = limits == "scale"
-        self.solves_inequalities = not self.scales  # an inequality has no direction to keep
+        self._method, self._options = method, {"lock": limits == "lock", **options}
+        self.scales = limits == "scale" and method == "pinv"  # the others scale a step that is off the task's direction
+        self.solves_inequalities = limits == "lock"  # an inequality has no direction to keep
 
     def create(self) -> object:
-        return getattr(_damped, self._method)(lock=not self.scales, **self._options)
+        return getattr(_damped, self._method)(**self._options)
 
 
 class Pseudoinverse(_Regularised):
@@ -48,7 +48,9 @@ class Pseudoinverse(_Regularised):
 
 
 class DampedLeastSquares(_Regularised):
-    """Damped least squares: minimises ``‖A x − b‖² + λ²‖x‖²``, with λ fixed or rising near a singularity.
+    """Damped least squares: the damping is fixed, or rises near a singularity.
+
+    It minimises ``‖A x − b‖² + λ²‖x‖²``.
 
     Args:
         damping: A fixed λ, in the units of the weighted A. Without it ``λ² = (1 − (σ / threshold)²) max_damping²``

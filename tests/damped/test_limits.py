@@ -104,3 +104,9 @@ def test_scaling_is_refused_on_an_inequality_level():
     stack = sot.LinearConstraint([[1.0, 1.0]], [1.0], [2.0]) / sot.LinearTask([[1.0, 0.0]], [3.0])
     with pytest.raises(sot.BackendError, match="inequality"):
         sot.Solver(stack, [sot.backend("pinv", limits="scale"), "pinv"])
+
+
+def test_a_scaled_pseudoinverse_says_when_its_rank_is_too_low_for_the_direction():
+    A = [[1.0, 1.0], [2.0, 2.0]]
+    statuses = [solve(sot.LinearTask(A, b), "pinv", limits="scale").levels[0].status for b in ([1, 2], [1, 0])]
+    assert statuses == ["solved", "approximate"]

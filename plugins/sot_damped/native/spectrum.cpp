@@ -74,20 +74,25 @@ SOT_HOT bool Spectrum::add_solution(double* w, double epsilon, double least) {
         largest = std::max(largest, row[i]);
     }
     // B Bᵀ - t is positive definite exactly when every σ² exceeds t.
-    const double needed = std::max(least * least, 1e-4 * largest - epsilon);
+    const double needed = std::max(least * least, 1e-8 * largest - epsilon);
     if ((needed > 0 && !factorize(-needed)) || !factorize(epsilon)) return false;
 
-    for (int i = 0; i < rows; ++i) {
-        double u = rhs(i);
-        for (int k = 0; k < i; ++k) u -= factor[std::size_t(k) * ld + i] * work[k];
-        work[i] = u * pivots[i];
+    // The normal equations square the condition number. A second pass, on the residual, wins those digits back.
+    zero(image.data(), stride);
+    for (int pass = 0; pass < 2; ++pass) {
+        for (int i = 0; i < rows; ++i) {
+            double u = rhs(i) - (pass ? dot(line(i), image.data(), stride) + epsilon * work[i] : 0);
+            for (int k = 0; k < i; ++k) u -= factor[std::size_t(k) * ld + i] * work[k];
+            work[i] = u * pivots[i];
+        }
+        for (int i = rows - 1; i >= 0; --i) {
+            double u = 0;
+            for (int j = i + 1; j < rows; ++j) u += factor[std::size_t(i) * ld + j] * work[j];
+            work[i] -= u * pivots[i];
+        }
+        combine(image.data(), 1, line(0), width, rows, work.data(), stride);
     }
-    for (int i = rows - 1; i >= 0; --i) {
-        double u = 0;
-        for (int j = i + 1; j < rows; ++j) u += factor[std::size_t(i) * ld + j] * work[j];
-        work[i] -= u * pivots[i];
-    }
-    combine(w, 1, line(0), width, rows, work.data(), stride);
+    axpy(w, 1, image.data(), stride);
     return true;
 }
 

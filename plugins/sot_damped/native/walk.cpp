@@ -65,7 +65,7 @@ Outcome Walk::scale_down(Solution& solution) {
     const Stop stop = first_stop();
     if (stop.index < 0) {
         advance(1);
-        return Outcome::solved;
+        return verdict(1);
     }
     for (int i = 0; i < level->rows; ++i) rows.high[i] -= level->desired[i];
     double* still = end.data();
@@ -87,7 +87,19 @@ Outcome Walk::scale_down(Solution& solution) {
     solution.scale = found ? std::max(most, 0.0) : stop.length;
     scale(z.data(), solution.scale, d.data(), rows.stride);
     if (found) axpy(z.data(), 1 - solution.scale, still, rows.stride);
-    return found ? Outcome::solved : Outcome::approximate;
+    return found ? verdict(solution.scale) : Outcome::approximate;
+}
+
+// Only an undamped pseudoinverse claims to meet the scaled task, and it cannot where the rank is too low.
+Outcome Walk::verdict(double scale) const {
+    if (rules.options.method != Method::pinv || level->regularization > 0 || level->penalty_rows) return Outcome::solved;
+    double missed = 0, size = 0;
+    for (int i = 0; i < level->rows; ++i) {
+        missed += std::pow(dot(rows.row(i), z.data(), rows.stride) - level->b[i] + (1 - scale) * level->desired[i], 2);
+        size += std::pow(level->b[i], 2) + std::pow(level->desired[i], 2);
+    }
+    const double rounding = 1e-13 * norm(level->origin, padded(level->variables));
+    return std::sqrt(missed) <= 1e-8 * std::sqrt(size) + rounding ? Outcome::solved : Outcome::approximate;
 }
 
 SOT_HOT void Walk::rates_of(const double* step, double* out) const {

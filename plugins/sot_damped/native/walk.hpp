@@ -25,6 +25,7 @@ private:
 
     Outcome lock(Solution& solution);
     Outcome scale_down(Solution& solution);
+    Outcome verdict(double scale) const;
     void rates_of(const double* step, double* out) const;
     Stop first_stop();
     void advance(double length);
