@@ -76,7 +76,7 @@ class Viewer:
             for k, obstacle in enumerate(avoided.values())
         ]
         self._obstacles = [(obstacle, node) for obstacle, node in drawn if node is not None]
-        self._table = server.gui.add_html("")
+        self._table = server.gui.add_html("", order=1e9)  # last: its height changes, and must not move the buttons
         if self._handles:
             button = server.gui.add_button("Release targets", hint="Leave dragged targets to the program again")
             button.on_click(self._release)
