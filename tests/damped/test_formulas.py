@@ -125,3 +125,11 @@ def test_a_lower_level_inverts_its_projected_matrix():
         (sot.backend("sdls", max_step=0.1), sdls([projected], left, 0.1)),
     ]:
         assert_close(sot.Solver(sot.LinearTask(A, a) / sot.LinearTask(B, b), ["pinv", backend]).solve().x, first + step)
+
+
+@pytest.mark.parametrize("backend", [("pinv", {}), ("dls", {}), ("sdls", {"max_step": 1e9})])
+def test_a_regularisation_task_is_part_of_the_cost(backend):
+    rng = np.random.default_rng(3)
+    A, b, R, r = rng.normal(size=(3, 6)), rng.normal(size=3), np.diag(rng.uniform(0.5, 1, 6)), rng.normal(size=6)
+    x = solve(A, b, backend[0], regularization=sot.LinearTask(R, r), **backend[1])
+    assert_close(x, np.linalg.lstsq(np.vstack([A, R]), np.r_[b, r])[0])
