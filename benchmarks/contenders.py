@@ -5,6 +5,7 @@ Every task has the gain 1/dt, the only one that PlaCo has. Targets are made in e
 
 from __future__ import annotations
 
+import os
 import time
 
 import numpy as np
@@ -76,27 +77,32 @@ class Pink(Contender):
     """One weighted level."""
 
     def __init__(self, job: dict, solver: str) -> None:
+        import logging
         import warnings
 
         import pink
         import pinocchio as pin
 
         warnings.simplefilter("ignore")  # qpsolvers warns on each call to a sparse solver
+        logging.disable()  # Pink logs each joint that an inexact solver has let out of its range
         self.target = pin.SE3
         super().__init__(job)
         model = pin.buildModelFromUrdf(job["urdf"], *([pin.JointModelFreeFlyer()] if job["base"] else []))
         self.configuration = pink.Configuration(model, model.createData(), pack(job))
         self.hands = [pink.FrameTask(frame, 1.0, 1.0) for frame in job["hands"]]
-        self.tasks = [*self.hands, *(pink.FrameTask(frame, 100.0, 100.0) for frame in job["feet"])]
-        self.tasks += [pink.PostureTask(1e-3), *([pink.ComTask(10.0)] if job["feet"] else [])]
+        self.tasks = [*self.hands, *(pink.FrameTask(frame, 1.0, 1.0) for frame in job["feet"])]
+        self.tasks += [pink.PostureTask(1e-3), *([pink.tasks.ComTask(1.0)] if job["feet"] else [])]
         for task in self.tasks:
             task.set_target_from_configuration(self.configuration)
-        self.solver, self.solve = solver, pink.solve_ik
+        self.solver, self.solve, self.failure = solver, pink.solve_ik, pink.exceptions.NoSolutionFound
 
     def tick(self, targets: list) -> None:
         for hand, target in zip(self.hands, targets):  # noqa: B905
             hand.set_target(target)
-        velocity = self.solve(self.configuration, self.tasks, self.dt, self.solver, safety_break=False)
+        try:
+            velocity = self.solve(self.configuration, self.tasks, self.dt, self.solver, safety_break=False)
+        except self.failure:
+            return  # the robot stays, and the judge sees it fall behind
         self.configuration.integrate_inplace(velocity, self.dt)
 
     def state(self) -> tuple[np.ndarray, list[float]]:
@@ -110,6 +116,7 @@ class Placo(Contender):
         import placo
 
         super().__init__(job)
+        os.environ["ROS_PACKAGE_PATH"] = job["urdf"].partition("/example-robot-data/")[0]  # it insists on the meshes
         self.robot = robot = placo.RobotWrapper(job["urdf"], placo.Flags.ignore_collisions)
         robot.state.q = np.r_[job["base"] or [0, 0, 0, 0, 0, 0, 1], list(job["joints"].values())]
         robot.update_kinematics()

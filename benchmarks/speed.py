@@ -16,7 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all but memory)")
     parser.add_argument("--ticks", type=int, default=6000, help="per contender")
-    parser.add_argument("--only", default="", help="run the ticks whose name contains this")
+    parser.add_argument("--only", default="", help="run the ticks whose name matches this pattern")
     parser.add_argument("--memory-ticks", type=int, default=10_000_000)
     parser.add_argument("--plot", type=Path, help="save the scaling curve")
     arguments = parser.parse_args()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -108,7 +109,7 @@ def run(race: Race, ticks: int) -> list[tuple[np.ndarray, str]]:
 
 def report(ticks: int, only: str = "") -> None:
     rows = []
-    for name, race in tqdm({k: v for k, v in RACES.items() if only in k}.items(), leave=False, disable=None):
+    for name, race in tqdm({k: v for k, v in RACES.items() if re.search(only, k)}.items(), leave=False, disable=None):
         (ours, done), *others = run(race, ticks)
         for (kind, option, aim), (theirs, they_did) in zip(race.peers, others, strict=True):
             peer = NAMES[kind] + (f", {option}" if option else "")
