@@ -47,7 +47,7 @@ def expression(rng, n, depth=0):
         return 1.0 * term
     inner = expression(rng, n, depth + 1)
     if kind == 3:
-        return inner + expression(rng, n, depth + 1)
+        return 1.0 * inner + 1.0 * expression(rng, n, depth + 1)
     if kind == 4:
         return inner % pick(rng, [[0], [-1], slice(None, None, -2), slice(None, 2)])
     root = rng.normal(size=(inner.row_count, 2))
