@@ -35,7 +35,7 @@ def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
         return "good", "meets the task", [f"residual {row.residual:.2g}"]
     run, angle = total.ticks > 1, row.direction_error_unmet
     details = [f"not met on {1 - row.met:.0%} of the ticks"] * run
-    if row.scale < 0.999:
+    if row.scale < 0.99:
         details.append(f"slowed to {row.scale:.0%} of the speed asked for{' on average' * run}")
     else:
         details.append(f"residual {row.residual:.2g}")
@@ -77,10 +77,12 @@ def sentence(findings: Sequence[Finding]) -> str:
 
 
 def extremes(rows: Sequence[Row]) -> str:
-    """Which setup has the least residual and which is the fastest, where one clearly is."""
+    """Which setup has the least residual and which solves quickest, where one clearly is."""
     sentences = []
     unmet = any(row.met < _NEARLY_ALWAYS for row in rows)
-    for what, figure, margin in [("Least residual", "residual", 1.05)] * unmet + [("Fastest", "time_median", 1.25)]:
+    for what, figure, margin in [("Least residual", "residual", 1.05)] * unmet + [
+        ("Quickest to solve", "time_median", 1.25)
+    ]:
         known = [(getattr(row, figure), row.setup) for row in rows if not math.isnan(getattr(row, figure))]
         best = [setup for value, setup in known if value <= margin * min(known)[0]]
         if len(best) < len(known):

@@ -154,6 +154,16 @@ def test_x_need_not_be_a_velocity():
     assert sot.compare(build, ["active-set"], ticks=20)[0, "active-set"].met == 0.5
 
 
+def test_drift_and_hard_equalities_as_in_a_dynamics_stack():
+    task = sot.LinearTask(np.eye(3)[:2], [8.5, 1], drift=[0.5, -1])
+    stack = task << sot.LinearTask([1, 0, -2], 0, name="motion") << sot.Bounds([-9, -9, -1], [9, 9, 1], name="torque")
+    comparison = sot.compare(stack, ["sns", "active-set"])
+    sns, qp = comparison.rows
+    assert sns.scale == pytest.approx(1.5 / 8) and sns.direction_error < 1e-12
+    assert qp.direction_error == pytest.approx(math.atan2(2, 1.5) - math.atan2(2, 8))
+    assert sns.active_constraints == qp.active_constraints == ("torque[2]",)
+
+
 def test_rows_and_sizes_may_change_from_tick_to_tick():
     problems = [problem for problem in random_hierarchies("inequality", 60) if len(problem.levels) == 2]
     results = list(solve_in_turn(problems))

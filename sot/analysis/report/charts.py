@@ -98,8 +98,9 @@ class Charts:
             return None
         values = [np.degrees(angles) for angles in values] if name == "direction" else values
         axis: dict[str, Any] = {"range": [-0.03, 1.03]} if name == "scale" else {"rangemode": "tozero"}
-        if name == "residual" and all(row.met == 1 for row in self._comparison._level(k)):
-            axis = {"autorangeoptions": {"include": [0, 1e-9]}}  # or rounding would fill the chart
+        if name != "scale" and all(row.met == 1 for row in self._comparison._level(k)):
+            least = 1e-9 if name == "residual" else 1
+            axis = {"autorangeoptions": {"include": [0, least]}}  # or rounding would fill the chart
         return self._over_time(f"Level {k}: {self._comparison.levels[k]}", _AXES[name], values, yaxis=axis)
 
     def figure(self, name: str) -> list[Chart]:
