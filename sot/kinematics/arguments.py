@@ -81,7 +81,7 @@ def chosen_variables(robot: Robot, joints: Any, owner: Any) -> Any:
 
 def per_variable(robot: Robot, value: Any, default: float, owner: Any, what: str) -> Array:
     """One finite number per variable, from None, a number, a vector, or a mapping from joint names."""
-    values = robot._variables.spread(value, np.full(robot.nv, default), owner, what)
+    values = robot._variables.spread(value, np.full(robot.nv, default, dtype=float), owner, what)
     if not np.isfinite(values).all():
         raise complaint(owner, f"{what} contains infinity")
     return values

@@ -62,8 +62,8 @@ def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float
         else:
             candidates.append((first, second))
 
-    # Links that are nearly always within the margin are built that way, and keeping them apart would jam a joint.
-    needed = SAMPLES if described else math.ceil(0.75 * SAMPLES)
+    # Links that are mostly within the margin are built that way, and keeping them apart would jam a joint.
+    needed = SAMPLES if described else SAMPLES // 2 + 1
     double, rng = Robot(robot.model), np.random.default_rng(0)
     near = dict.fromkeys((links_of(*pair) for pair in candidates), 0)
     for sample in range(1, SAMPLES + 1):

@@ -1,4 +1,6 @@
 // The distance between two frames, as a task and as a limit.
+#include <numeric>
+
 #include "approach.hpp"
 #include "chain.hpp"
 #include "kernels.hpp"
@@ -30,9 +32,15 @@ public:
         state.update();
         const Separation now(chain);
         Block& block = sink.open(1, state.nv);
-        chain.add(block.matrix, now.point, now.direction);
+        const double lever = chain.add(block.matrix, now.point, now.direction);
         block.lower[0] = target - now.distance;
         feedback.apply(task, dt, block, 1, 1, true, &target, 1);
+        // At full stretch the only row vanishes, and the level's damping with it. No step may pass that summit.
+        if (lever > 0 && dt > 0) {
+            const double most = std::inner_product(block.matrix, block.matrix + state.nv, block.matrix, 0.0) / (4 * lever * dt);
+            block.lower[0] = std::clamp(block.lower[0], -most, most);
+            if (feedback.remember) feedback.rates[0] = block.lower[0];
+        }
         block.upper[0] = block.lower[0] += velocity ? velocity[0] : 0;
     }
 
