@@ -91,7 +91,7 @@ def test_the_broad_phase_loses_no_near_pair_and_spares_the_far_ones(name):
         assert -rows.lower[rows.ids % 256 == 0] == pytest.approx(clearances[clearances <= 0.05], abs=2e-3)
         seen += len(rows.lower)
     assert seen > 30
-    robot.q = sot.load_robot(name).q
+    robot.q, ball.position = sot.load_robot(name).q, [0.8, 0, 0.6]
     avoid.compute(0.001)
     before = avoid._proximity.queries
     robot.q = pin.integrate(robot.model, robot.q, np.full(robot.nv, 1e-4))

@@ -42,7 +42,7 @@ def pulled():
     arm = sot.load_robot("lwr4")
     hand = sot.Pose(arm, "tool", max_error=0.025)
     hand.target = pin.SE3(
-        pin.exp3(np.array([0.4, 0, 0.1])) @ hand.target.rotation, [*hand.target.translation, 0, 0.2, -0.2]
+        pin.exp3(np.array([0.4, 0, 0.1])) @ hand.target.rotation, hand.target.translation + np.array([0, 0.2, -0.2])
     )
     return arm, hand
 

@@ -126,50 +126,58 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
 // link at every tick. So the corners stay as anchors, each with a row for its own distance to the other shape. That
 // distance is never less than the pair's, so an anchor forbids no pose that keeps the margin. Its row takes the
 // pair's normal: with its own it would also brake a slide.
-void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, double ahead, bool pressing) {
+void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin) {
     Pair& pair = pairs[index];
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
     const Gap nearest = contacts.back().gap;
-    const auto on_first = [&](const Gap& gap) { return gap.point - a.skin * gap.normal; };
-    const auto on_second = [&](const Gap& gap, const Rigid& pose) { return pose.local(gap.other() + b.skin * gap.normal); };
-    if (pressing && pair.tracked && length(on_first(before) - on_first(pair.gap)) > spacing(b) &&
-        length(on_second(before, pose_before) - on_second(pair.gap, pair.pose)) > spacing(b)) {
-        anchor(pair, false, on_first(before));
-        anchor(pair, true, on_second(before, pose_before));
-    }
-
     const Vector spin = b.twist.angular - a.twist.angular;
-    const double rate = length(spin), angle = std::min(rate * ahead, 0.3);
-    const Vector axis = rate > 0 ? (1 / rate) * spin : spin;
+    const auto closing_at = [&](Vector point) { return dot(nearest.normal, a.twist.at(point) - b.twist.at(point)); };
+    const auto presses = [&](double distance, double speed) {
+        return speed + spacing(b) / (10 * barrier.tau) > 0.6 * barrier.allowed(distance - margin, HUGE_VAL, barrier.braking);
+    };
+    const auto core = [&](const Gap& gap, const Rigid& pose) { return pose.local(gap.other() + b.skin * gap.normal); };
+    const auto anchor_both = [&](const Gap& gap, const Rigid& pose) {
+        anchor(pair, false, gap.point - a.skin * gap.normal);
+        anchor(pair, true, core(gap, pose));
+    };
+    const bool jumped = length(before.point - pair.gap.point - a.skin * (before.normal - pair.gap.normal)) > spacing(b) &&
+                        length(core(before, pose_before) - core(pair.gap, pair.pose)) > spacing(b);
+    if (pair.tracked && jumped && presses(nearest.distance, std::max(closing_at(nearest.point), closing_at(a.pose * before.point))))
+        anchor_both(before, pose_before);
+
+    const double rate = length(spin), angle = std::min(rate * barrier.tau, 0.3);
+    const Vector axis = rate > 0 ? (1 / rate) * spin : spin, pivot = nearest.other() + b.skin * nearest.normal;
+    const auto drop_at = [&](Vector point) { return -angle * dot(nearest.normal, cross(axis, point - pivot)); };
     double expected = nearest.distance;  // after that turn about the closest point, as far as the rows know
     const auto add_rows = [&] {
         for (std::size_t k = 0; k < pair.anchors.size();) {
-            const bool found = measure(pair, pair.anchors[k]);
-            Gap gap = pair.anchors[k].gap;
-            if (!found || gap.distance > nearest.distance + 5 * spacing(b) + 2 * b.radius * angle ||
-                (nearest.distance < 0 && dot(gap.normal, nearest.normal) < 0.5)) {
+            Anchor& anchor = pair.anchors[k];
+            const bool found = measure(pair, anchor);
+            const Gap& own = anchor.gap;
+            if (found && presses(own.distance, closing_at(own.point))) anchor.used = clock;
+            if (!found || (clock - anchor.used) * barrier.dt > barrier.tau || (nearest.distance < 0 && dot(own.normal, nearest.normal) < 0.5)) {
                 pair.anchors.erase(pair.anchors.begin() + k);
                 continue;
             }
-            if (gap.distance < nearest.distance + 0.01 * spacing(b)) pair.anchors[k].used = clock;
-            gap = {gap.distance, gap.point + (gap.distance / 2) * (gap.normal - nearest.normal), nearest.normal};
-            expected = std::min(expected, gap.distance + angle * dot(gap.normal, cross(axis, gap.other() - nearest.other())));
-            contacts.push_back({index, int(pair.anchors[k++].serial), gap});
+            const Gap gap{own.distance, own.point + (own.distance / 2) * (own.normal - nearest.normal), nearest.normal};
+            expected = std::min(expected, gap.distance - drop_at(gap.point));
+            contacts.push_back({index, int(anchor.serial), gap});
+            ++k;
         }
     };
     const std::size_t first_row = contacts.size();
     add_rows();
 
     // A corner that is about to come down is anchored before it does, so that it slows in time.
-    if (!pressing || b.radius * angle < 0.05 * spacing(b)) return;
-    const Vector pivot = nearest.other() + b.skin * nearest.normal;
+    const double fastest = closing_at(b.middle) + b.radius * length(cross(spin, nearest.normal));
+    if (b.radius * angle < 0.05 * spacing(b) || !presses(nearest.distance, fastest)) return;
     const Matrix& r = b.pose.rotation;
     const Rigid later = a.pose.local(Rigid{{turned(r.x, axis, angle), turned(r.y, axis, angle), turned(r.z, axis, angle)},
                                            pivot + turned(b.pose.origin - pivot, axis, angle)});
     const Gap next = measure(owner, pair, later);
-    if (next.distance > expected - 0.03 * spacing(b)) return;
-    anchor(pair, false, on_first(next));
-    anchor(pair, true, on_second(next, later));
+    const Vector corner = a.pose * next.point;
+    if (next.distance > expected - 0.03 * spacing(b) || !presses(next.distance + drop_at(corner), closing_at(corner))) return;
+    anchor_both(next, later);
     contacts.resize(first_row);
     add_rows();
 }
@@ -199,21 +207,26 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
         const Body &a = bodies[pair.first], &b = bodies[pair.second];
         const bool tracked = std::exchange(pair.tracked, false);
         if (apart(pair, margin + std::max(influence, reach(a.speed + b.speed)))) continue;
-        const double speed = length(b.twist.at(b.middle) - a.twist.at(b.middle)) + b.radius * length(b.twist.angular - a.twist.angular);
-        const double horizon = margin + std::max(influence, reach(speed));
+        const Vector slide = a.twist.at(b.middle) - b.twist.at(b.middle), spin = b.twist.angular - a.twist.angular;
+        const auto horizon = [&] {
+            const Vector normal = a.pose.rotation * pair.gap.normal;
+            const double speed = a.convex && b.convex ? dot(normal, slide) + b.radius * length(cross(spin, normal))
+                                                      : length(slide) + b.radius * length(spin);
+            return margin + std::max(influence, reach(std::max(speed, 0.0)));
+        };
         const Rigid pose = a.pose.local(b.pose);
-        if (still_apart(pair, pose, horizon)) continue;
+        if (still_apart(pair, pose, horizon())) continue;
 
         const Gap gap = measure(owner, pair, pose), before = std::exchange(pair.gap, gap);
         const Rigid pose_before = std::exchange(pair.pose, pose);
         pair.known = true;
-        if (gap.distance > horizon) continue;
+        if (gap.distance > horizon()) continue;
         contacts.push_back({i, 0, gap.seen_from(a.pose)});
         if (!tracked) pair.anchors.clear();
         pair.tracked = tracked;
         // The distance from a sphere to a convex shape has no kinks.
         if (!(a.round && b.convex) && !(b.round && a.convex))
-            follow(owner, i, before, pose_before, barrier.tau, gap.distance - margin < 5 * spacing(b) + reach(speed));
+            follow(owner, i, before, pose_before, barrier, margin);
         pair.tracked = true;
     }
 }

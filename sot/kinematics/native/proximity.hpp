@@ -79,7 +79,7 @@ private:
     Gap measure(nb::handle owner, Pair& pair, const Rigid& pose);
     bool measure(const Pair& pair, Anchor& anchor);
     void anchor(Pair& pair, bool on_second, Vector point);
-    void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, double ahead, bool pressing);
+    void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin);
 
     std::int64_t clock = 0;
 };
