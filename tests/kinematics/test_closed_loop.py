@@ -80,7 +80,7 @@ def test_it_rests_at_the_nearest_point_and_wakes_when_the_target_returns():
     upright.q = np.zeros(7)
     shoulder = pin.SE3(upright.data.oMi[2]).translation
     reach = np.linalg.norm(upright.pose("tool").translation - shoulder)
-    hand.target = [*shoulder, 1.2, 0.5, 0.6]
+    hand.target = shoulder + np.array([1.2, 0.5, 0.6])
     run(robot, solver, 6000)
     assert miss(hand) == pytest.approx(np.linalg.norm(hand.target - shoulder) - reach, abs=1e-5)
 
