@@ -1,7 +1,7 @@
 """The start, the best constant weights and the learned weights of each built-in scene. Prints Markdown.
 
 python benchmarks/learning_scenes.py                    # fresh rollouts of the weights that ship: seconds
-python benchmarks/learning_scenes.py --learn FOLDER     # find them again and save them there: 15 minutes of CPU
+python benchmarks/learning_scenes.py --learn FOLDER     # find them again and save them there: 12 minutes of CPU
 """
 
 import argparse
@@ -12,6 +12,8 @@ from scipy.stats import qmc
 
 from sot.learning import RadialWeight, Weights, learn, load_scene
 from sot_robots.learning import SCENES, saved_weights
+
+BUDGETS = {"rb1": 2500, "rb2": 2500, "icub-one-hand": 1500, "icub-two-hands": 5000}
 
 
 def best_constants(scene):
@@ -42,7 +44,7 @@ def main():
         if arguments.learn:
             arguments.learn.mkdir(exist_ok=True)
             (constant := best_constants(scene)).save(arguments.learn / f"{name}-constant.json")
-            (learned := learn(scene).weights).save(arguments.learn / f"{name}.json")
+            (learned := learn(scene, budget=BUDGETS[name]).weights).save(arguments.learn / f"{name}.json")
         else:
             constant, learned = saved_weights(name, constant=True), saved_weights(name)
         rollout, fine = scene.rollout(learned), scene.rollout(learned, dt=0.001)
