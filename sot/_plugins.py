@@ -20,6 +20,7 @@ class Group:
     def __init__(self, group: str, kind: str, error: type[SotError]) -> None:
         self._group, self._kind, self._error = group, kind, error
         self._entries: dict[str, EntryPoint] = {}
+        self._loaded: dict[str, Any] = {}
         self.shadowed: list[EntryPoint] = []
 
     def scan(self) -> dict[str, EntryPoint]:
@@ -30,7 +31,7 @@ class Group:
         for entry in sorted(entry_points(group=self._group), key=lambda entry: provider(entry) != "sot-hqp"):
             if entries.setdefault(entry.name, entry).value != entry.value:
                 shadowed.append(entry)
-        self._entries, self.shadowed = entries, shadowed
+        self._entries, self._loaded, self.shadowed = entries, {}, shadowed
         return entries
 
     def seen(self) -> dict[str, EntryPoint]:
@@ -43,8 +44,10 @@ class Group:
 
     def load(self, entry: EntryPoint) -> Any:
         """Import an entry point's object."""
+        if (known := self._loaded.get(entry.value)) is not None:
+            return known
         try:
-            return entry.load()
+            return self._loaded.setdefault(entry.value, entry.load())
         except (Exception, SystemExit) as error:
             raise self._error(
                 f"the {self._kind} {entry.name!r} ({entry.value}, from {provider(entry)}) could not be loaded: "

@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sot.algebra.terms import Constraint, Rows, Task
-from sot.algebra.values import Array, ArrayAttribute
+from sot.algebra.values import Array, array_attribute
 
 
 def _row_count(matrix: Array) -> int:
@@ -29,8 +29,8 @@ class LinearTask(Task):
         groups: Per row, a whole number that the rows of one end effector share.
     """
 
-    A = ArrayAttribute()
-    b = ArrayAttribute()
+    A = array_attribute("A")
+    b = array_attribute("b")
     _A: Array
     _b: Array
 
@@ -59,9 +59,9 @@ class LinearTask(Task):
 class LinearConstraint(Constraint):
     """``lower <= C x <= upper``. A row with ``lower == upper`` is an equality, and ±inf is no bound."""
 
-    C = ArrayAttribute()
-    lower = ArrayAttribute(-math.inf)
-    upper = ArrayAttribute(math.inf)
+    C = array_attribute("C")
+    lower = array_attribute("lower", -math.inf)
+    upper = array_attribute("upper", math.inf)
     _C: Array
     _lower: Array
     _upper: Array
@@ -83,8 +83,8 @@ class LinearConstraint(Constraint):
 class Bounds(Constraint):
     """``lower <= x <= upper``. A number bounds every variable, and ±inf is no bound."""
 
-    lower = ArrayAttribute(-math.inf)
-    upper = ArrayAttribute(math.inf)
+    lower = array_attribute("lower", -math.inf)
+    upper = array_attribute("upper", math.inf)
     _lower: Array
     _upper: Array
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import operator
 import sys
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -21,21 +22,10 @@ as_array: Callable[[ArrayLike, tuple[int, ...] | None, Any, str, bool], Array] =
 """`as_array(value, shape, owner, what, finite)`. In `shape`, -1 is any length; `owner` has a `name`, or is None."""
 
 
-class ArrayAttribute:
-    """An attribute `name` that stores a float64 copy as `_name`. None stands for `absent`, where there is one."""
-
-    def __init__(self, absent: float | None = None) -> None:
-        self._absent = absent
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._storage = name, sys.intern(f"_{name}")
-
-    def __get__(self, instance: object, owner: type) -> Array:
-        return self if instance is None else getattr(instance, self._storage)  # type: ignore[return-value]
-
-    def __set__(self, instance: object, value: Any) -> None:
-        given: Any = self._absent if value is None else value
-        setattr(instance, self._storage, as_array(given, None, instance, self._name, False))
+def array_attribute(name: str, absent: float | None = None) -> Any:
+    """A property that stores a float64 copy as `_name`. None stands for `absent`, where there is one."""
+    storage = sys.intern(f"_{name}")
+    return property(operator.attrgetter(storage), core.array_setter(name, storage, absent), doc="An array.")
 
 
 def complaint(owner: Any, message: str) -> InputError:

@@ -31,6 +31,7 @@ void Freedom::arrange(const Record& record) {
     const int count = int(record.rows.size());
     grow(column, count);
     int next = variables = record.stride;
+    unpadded = record.n;
     grow(ids, variables + count + 4);
     for (int c = 0; c < variables; ++c) ids[c] = c;
     for (int i = 0; i < count; ++i) {
@@ -59,6 +60,7 @@ void Freedom::arrange(const Record& record) {
     grow(table, std::size_t(record.n) * width);
     grow(entries, record.stride);
     grow(lines, record.n);
+    grow(listed, record.stride);
     grow(free_variables, record.n);
 }
 
@@ -118,7 +120,34 @@ SOT_HOT void Freedom::reflect(double squares) {
     if (lines[last] != line(--size)) copy(lines[last], line(size), live);
 }
 
+// Whether these columns plainly take all the freedom, as a posture's do. With the few variables that they leave out as
+// the columns of B, no direction hides among those if I - BᵀB is positive definite.
+bool Freedom::covered_by(const std::vector<int>& columns) {
+    constexpr int most = 8;
+    std::fill_n(listed.begin(), variables, 0);
+    for (const int c : columns)
+        if (c < variables) listed[c] = 1;
+    int others[most], count = 0;
+    for (int c = 0; c < unpadded; ++c) {
+        if (listed[c]) continue;
+        if (count == most) return false;
+        others[count++] = c;
+    }
+    double gram[most][most] = {}, determinant = 1;
+    for (int j = 0; j < size; ++j)
+        for (int a = 0; a < count; ++a)
+            for (int b = 0; b <= a; ++b) gram[a][b] -= line(j)[others[a]] * line(j)[others[b]];
+    for (int k = 0; k < count; ++k) {
+        const double pivot = 1 + gram[k][k];
+        if (!((determinant *= pivot) > 1e-8)) return false;
+        for (int a = k + 1; a < count; ++a)
+            for (int b = k + 1; b <= a; ++b) gram[a][b] -= gram[a][k] * gram[b][k] / pivot;
+    }
+    return true;
+}
+
 int Freedom::remove(std::vector<int>& columns, double threshold) {
+    if (size > 1 && int(columns.size()) >= size && covered_by(columns)) return std::exchange(size, 0);
     // Long columns go in the order given, which keeps the table sparse. Each later pass takes those within a
     // factor of ten of the longest left, so a short column's rounding never decides the rank of a long one.
     const int before = size;

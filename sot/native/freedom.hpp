@@ -58,13 +58,15 @@ public:
     std::vector<std::int64_t> ids;
 
 private:
+    bool covered_by(const std::vector<int>& columns);
     double load(int c);
     void reflect(double squares);
 
     std::vector<double> table, entries;
+    std::vector<std::uint8_t> listed;
     std::vector<double*> lines;
     std::vector<int> free_variables;
-    int loaded = 0;
+    int loaded = 0, unpadded = 0;
 };
 
 }  // namespace sot

@@ -26,6 +26,15 @@ nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const 
     return array.copy().object;
 }
 
+// The setter of a property that keeps a private float64 copy under another name.
+nb::object array_setter(nb::str name, nb::str storage, nb::object absent) {
+    return nb::cpp_function(
+        [name, storage, absent](nb::handle owner, nb::handle value) {
+            nb::setattr(owner, storage, Array::view(value.is_none() ? nb::handle(absent) : value, owner, name.c_str()).copy().object);
+        },
+        nb::arg(), nb::arg().none());
+}
+
 // (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict)
 nb::tuple export_rows(const Record& record, const std::vector<Range>& ranges) {
     std::vector<int> order;
@@ -121,6 +130,7 @@ NB_MODULE(_core, m) {
     m.attr("MAX_VARIABLES") = max_variables;
     m.attr("MAX_ROWS") = max_rows;
     m.def("as_array", &as_array, "value"_a.none(), "shape"_a.none(), "owner"_a.none(), "what"_a, "finite"_a);
+    m.def("array_setter", &array_setter, "name"_a, "storage"_a, "absent"_a.none());
     m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none());
     bind_record(m);
     m.def("evaluate", &evaluate);

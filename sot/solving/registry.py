@@ -20,6 +20,7 @@ DEFAULT = "active-set"
 _installed = Group("sot.backends", "back end", BackendError)
 _families = Group("sot.backend_families", "family of back ends", BackendError)
 _registered: dict[str, type] = {}
+_relatives: dict[str, type] = {}  # members of families that were asked for, since a look for one is slow
 
 
 class UnknownBackendError(BackendError, InputError):
@@ -57,11 +58,13 @@ def backend_class(name: str) -> type:
     """The class that a name stands for, loaded and checked."""
     if name in _registered:
         return _registered[name]
+    if name in _relatives and name not in _installed.seen():
+        return _relatives[name]
     if entry := _installed.find(name):
         return _validated(name, _installed.load(entry))
     for member in _family_members():
         if member.name == name and member.backend is not None:
-            return member.backend
+            return _relatives.setdefault(name, member.backend)
     raise UnknownBackendError(unknown_name("back end", name, available_backends()))
 
 

@@ -14,7 +14,7 @@ void Factors::reserve(const Level& given) {
     grow(Q, std::size_t(given.size + 1) * stride);
     grow(L, std::size_t(given.size + 1) * ld);
     grow(M, rows * ld);
-    grow(B, rows * stride);
+    grow(B, rows * ld);
     for (auto* v : {&h, &correction, &work}) grow(*v, ld);
     grow(column, rows);
     grow(state, rows);
@@ -146,8 +146,40 @@ SOT_INLINE void Factors::fold_extra_rows(int last) {
     }
 }
 
+// A posture's rows are nearly orthonormal, and then T can come from the normal equations, with V = I, at a third of
+// the cost. Their eigenvalues are at most about 1, so the determinant bounds the smallest. False if it is too small.
+SOT_INLINE bool Factors::factorize_posture() {
+    const int size = level->size, rows = level->rows;
+    for (int i = 0; i < rows; ++i) {
+        double* row = B.data() + std::size_t(i) * ld;
+        at(row + ld - 4) = Pack{};
+        row[0] = level->b[i];
+        copy(row + 1, level->A + std::size_t(i) * stride, size);
+    }
+    zero(M.data(), size * ld);
+    double determinant = 1;
+    for (int j = size - 1; j >= 0; --j) {
+        const int length = padded(j + 2);
+        for (int i = 0; i < rows; ++i) column[i] = B[std::size_t(i) * ld + 1 + j];
+        combine(task(j), 1, B.data(), ld, rows, column.data(), length);
+        for (int k = j + 1; k < size; ++k) work[k] = task(k)[1 + j];
+        combine(task(j), -1, task(j + 1), ld, size - j - 1, work.data() + j + 1, length);
+        const double pivot = task(j)[1 + j];
+        if (!((determinant *= std::min(pivot, 1.0)) > 1e-3)) return false;
+        scale(task(j), 1 / std::sqrt(pivot), task(j), length);
+        for (int c = j + 2; c < length; ++c) task(j)[c] = 0;
+    }
+    zero(Q.data(), size * stride);
+    for (int j = 0; j < size; ++j) basis(j)[j] = 1;
+    r = m = size;
+    smallest_row = largest_row = 1;
+    return true;
+}
+
 SOT_HOT void Factors::factorize(double damping) {
     stacked = damping;
+    const bool posture = level->joint_space && level->rows >= level->size && level->penalty_rows == 0;
+    if (posture && w == 0 && damping == 0 && factorize_posture()) return;
     load(damping);
     reveal_rank();
     fold_extra_rows(m);

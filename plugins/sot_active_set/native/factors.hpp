@@ -44,6 +44,7 @@ public:
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
     double orthogonalize(double* v, double* coefficients, int count);
+    bool factorize_posture();
     void load(double damping);
     void reveal_rank();
     void fold_extra_rows(int last);
