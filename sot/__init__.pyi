@@ -1,3 +1,4 @@
+from . import dynamics as dynamics
 from . import learning as learning
 from . import planning as planning
 from .algebra.arrays import Bounds as Bounds

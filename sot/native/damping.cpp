@@ -21,6 +21,22 @@ double share(const Record& record, int k, int j) { return record.point(k)[j] - (
 
 double mean_row(double size, Range rows) { return size / std::sqrt(rows.end - rows.begin); }
 
+// Damping an acceleration towards 0 would leave the robot swinging, so ε pulls it towards rest instead.
+void slow_down(Record& record, LevelRecord& level) {
+    const double root = std::sqrt(std::exchange(level.regularization, 0));
+    if (root == 0) return;
+    Row row = record.rows[level.rows.begin];
+    row.stored = -1;
+    row.drift = row.curvature = 0;
+    row.factor = row.norm = root;
+    level.calming.begin = int(record.rows.size());
+    for (row.unit = 0; row.unit < int(record.motion.rest.size()); ++row.unit) {
+        row.lower = row.upper = root * record.motion.rest[row.unit];
+        record.rows.push_back(row);
+    }
+    level.calming.end = int(record.rows.size());
+}
+
 }  // namespace
 
 void Damping::prepare(Record& record) {
@@ -45,6 +61,7 @@ void Damping::prepare(Record& record) {
         for (auto* values : {&memory.last, &memory.resting}) values->resize(level.rows.end - level.rows.begin);
         if (!level.automatic) continue;
         level.regularization = memory.friction * std::sqrt(curvature) * memory.size;
+        if (!record.motion.rest.empty()) slow_down(record, level);
         if (!memory.calmed) continue;
 
         Row row = record.rows[level.rows.begin];
@@ -60,6 +77,7 @@ void Damping::prepare(Record& record) {
 }
 
 void Damping::anchor(Record& record, int k, const double* x) {
+    if (!record.motion.rest.empty()) return;
     for (int i = record.levels[k].calming.begin; i < record.levels[k].calming.end; ++i) {
         Row& row = record.rows[i];
         row.lower = row.upper = row.factor * x[row.unit];
@@ -67,6 +85,7 @@ void Damping::anchor(Record& record, int k, const double* x) {
 }
 
 SOT_HOT void Damping::observe(const Record& record) {
+    if (!record.motion.rest.empty()) return;
     bool strained = false, settled = false;  // some level so far
     for (int k = 0; k < int(memories.size()); ++k) {
         const LevelRecord& level = record.levels[k];

@@ -4,6 +4,8 @@
 //   friction   ε grows while a level that is not met moves for next to no gain
 //   calming    below a level that is not met, the null space turns faster than a tick can follow. A joint whose
 //              command zigzags is damped on the level that causes it, and the other joints stay free.
+//
+// Where x is an acceleration (motion.hpp), ε is written out as calming rows that pull towards rest.
 #pragma once
 
 #include "record.hpp"

@@ -70,6 +70,8 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     record->n = record->stored = 0;
     record->dt = dt;
     record->rows.clear();
+    record->motion.rest.clear();
+    record->motion.state.clear();
     weights.clear();
     for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
     if (!hooks) return;

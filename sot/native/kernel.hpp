@@ -6,6 +6,7 @@
 
 #include <sot/backend.hpp>
 
+#include "motion.hpp"
 #include "python.hpp"
 
 namespace sot {
@@ -20,6 +21,7 @@ struct Block {
     double *lower, *upper, *drift, *curvature;
     int* groups;
     std::int64_t* ids;
+    Motion* motion;  // of the whole solve
 };
 
 class Sink {

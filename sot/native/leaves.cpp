@@ -42,6 +42,7 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
     count = int(rows);
 
     block.stride = record->stride;
+    block.motion = &record->motion;
     block.matrix = nullptr;
     if (!unit) {
         const std::size_t start = std::size_t(record->stored) * block.stride;

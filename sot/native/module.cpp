@@ -88,6 +88,9 @@ void bind_record(nb::module_& m) {
     nb::class_<Record>(m, "Record")
         .def_ro("size", &Record::n)
         .def_ro("dt", &Record::dt)
+        .def("state", [](const Record& r) {
+            return r.motion.state.empty() ? nb::none() : Array(r.motion.state.data(), npy_intp(r.motion.state.size())).object;
+        })
         .def("report", [](const Record& r, int k) {
             const LevelRecord& l = r.levels.at(k);
             return nb::make_tuple(int(l.status), l.scale, l.rank, l.freedom, l.iterations, l.time, l.regularization);

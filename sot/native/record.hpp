@@ -6,6 +6,8 @@
 #include <sot/backend.hpp>
 #include <sot/dense.hpp>
 
+#include "motion.hpp"
+
 namespace sot {
 
 inline constexpr int max_variables = 2000, max_rows = 20000;
@@ -52,6 +54,7 @@ struct Record {
     std::vector<double> matrix;
     std::vector<Row> rows;
     Range hard;
+    Motion motion;
     std::vector<LevelRecord> levels;
     std::vector<double> points;  // x after each level, then the answer
 

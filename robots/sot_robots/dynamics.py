@@ -1,0 +1,59 @@
+"""Scenes under torque control. They integrate the commanded acceleration; `dynamics_mujoco` has real physics."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+import sot
+from sot import dynamics
+from sot_robots import models
+
+TALOS_URDF, GO2_URDF = "talos_data/robots/talos_reduced.urdf", "go2_description/urdf/go2.urdf"
+TALOS_FEET, TALOS_HAND = ("left_sole_link", "right_sole_link"), "gripper_right_base_link"
+GO2_FEET = ("FL_foot", "FR_foot", "RL_foot", "RR_foot")
+
+
+def talos_body() -> dynamics.WholeBody:
+    """Talos on both soles."""
+    soles = [dynamics.SurfaceContact(foot, size=(0.2, 0.1), friction=0.6) for foot in TALOS_FEET]
+    return dynamics.WholeBody(models.talos(), soles)
+
+
+def go2_body() -> dynamics.WholeBody:
+    """Unitree's Go2 on four feet."""
+    folder = models.example_data()
+    robot = sot.Robot.from_urdf(folder / GO2_URDF, floating_base=True, srdf=folder / "go2_description/srdf/go2.srdf")
+    robot.q = robot.configuration("standing")
+    return dynamics.WholeBody(robot, [dynamics.PointContact(foot, friction=0.6, min_force=2) for foot in GO2_FEET])
+
+
+class Circle:
+    """Leads a task's target round a circle in the world's y-z plane, from rest at where it is now."""
+
+    def __init__(self, task: dynamics.Position, radius: float, period: float) -> None:
+        self._task, self._start = task, task.current()
+        self._radius, self._rate = radius, 2 * math.pi / period
+
+    def __call__(self, time: float) -> None:
+        fade = math.exp(-4 * time)
+        angle, rate, gain = self._rate * (time - (1 - fade) / 4), self._rate * (1 - fade), 4 * self._rate * fade
+        sine, cosine = self._radius * math.sin(angle), self._radius * math.cos(angle)
+        along, inward = np.array([0, cosine, sine]), np.array([0, -sine, cosine])
+        self._task.target = self._start - inward + [0, 0, self._radius]
+        self._task.velocity, self._task.acceleration = rate * along, gain * along + rate**2 * inward
+
+
+def talos() -> sot.Scene:
+    """The centre of mass, then a hand, then the posture, within everything that the physics demands."""
+    body = talos_body()
+    balance, hand = dynamics.CenterOfMass(body, name="centre of mass"), dynamics.Position(body, TALOS_HAND, name="hand")
+    scene = sot.Scene(
+        body.robot,
+        (balance / hand / dynamics.Posture(body, name="posture")) << body.constraints,
+        description="Talos, under torque control, keeps its balance while a hand draws a circle",
+        update=Circle(hand, 0.12, 2.0),
+        advance=lambda result: body.integrate(result, scene.dt),
+    )
+    return scene

@@ -1,0 +1,186 @@
+"""A robot with its contacts: the variables of an inverse-dynamics stack, and what follows from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot.algebra.terms import Term
+from sot.algebra.values import Array, as_number, unknown_name
+from sot.dynamics import constraints, limits
+from sot.dynamics.base import kernels
+from sot.dynamics.contacts import Contact
+from sot.dynamics.expressions import Expression, Variables, solution
+from sot.errors import InputError
+from sot.model.robot import Robot, native
+from sot.solving.result import Result
+
+_WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "ry", "rz")
+
+
+class _Torque(Expression):
+    """Its value is read every tick, and needs no matrix."""
+
+    _native: Any
+
+    def __call__(self, result: Result | ArrayLike) -> Array:
+        return self._native.torque(*solution(result, self._variables.size))
+
+
+class WholeBody:
+    """The dynamics of a robot that touches the world at `contacts`, at `robot.q` and `robot.v`.
+
+    x holds the acceleration, then each contact's wrench in a scaled form, then `variables`. Read it through the
+    expressions here.
+
+    Args:
+        contacts: Every contact that the robot will use. Each can be made and released at run time.
+        variables: Further unknowns of your own, as names with their sizes.
+
+    Attributes:
+        acceleration: The rate of `robot.v`, as an expression: ``body.acceleration(result)`` is its value.
+        torque: The torque or force of each of `joint_names`, as an expression. A floating base has none.
+        momentum_rate: The rate of the linear and angular momentum about the centre of mass, as an expression.
+        constraints: The sum of `floating_base`, `rigid_contacts`, `friction_cones`, `center_of_pressure`,
+            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`.
+    """
+
+    def __init__(
+        self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
+    ) -> None:
+        if not isinstance(robot, Robot):
+            raise InputError(f"WholeBody takes a sot.Robot first, not {robot!r}")
+        robot._require_mass("WholeBody")
+        self._robot, self._contacts = robot, _checked(robot, contacts)
+        sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
+        if variables is not None and not isinstance(variables, Mapping):
+            raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")
+        self._variables = Variables(sizes, **(variables or {}))
+        size, base = self._variables.size, robot._variables.base
+        self._prismatic = (*robot._variables.prismatic, *[True] * (size - robot.nv))
+        self._couplings = [_coupling(robot.model, *mimic) for mimic in robot.mimics]
+
+        self._native = kernels.Body(robot._state, native.State(robot.model, robot._variables.coordinate), size, base)
+        self._wrenches: dict[str, Expression] = {}
+        for contact in self._contacts:
+            self._attach(contact)
+
+        self.acceleration = Expression._constant(
+            self._variables, np.eye(robot.nv, size), "acceleration", robot.variable_names
+        )
+        self.torque = _Torque(self._variables, robot.nv - base, self._native.torque_terms, "torque", self.joint_names)
+        self.torque._native = self._native
+        momentum_terms = self._native.momentum_terms
+        self.momentum_rate = Expression(self._variables, 6, lambda at: momentum_terms(at)[:2], "momentum_rate", _TWIST)
+
+        self._variables._implied = (constraints.Structure(self),)
+        self.floating_base = constraints.FloatingBase(self)
+        self.rigid_contacts = constraints.RigidContacts(self)
+        self.friction_cones = constraints.FrictionCones(self)
+        self.center_of_pressure = constraints.CenterOfPressure(self)
+        self.yaw_torque = constraints.YawTorque(self)
+        self.normal_forces = constraints.NormalForces(self)
+        self.torque_limits = limits.TorqueLimits(self)
+        self.joint_limits = limits.JointLimits(self)
+        wrenches = self.friction_cones + self.center_of_pressure + self.yaw_torque + self.normal_forces
+        self.constraints: Term = (
+            self.rigid_contacts + self.floating_base + wrenches + self.torque_limits + self.joint_limits
+        )
+
+    def _attach(self, contact: Contact) -> None:
+        # Forces per kilogram are of the size of accelerations, which keeps the rows well scaled.
+        basis = pin.computeTotalMass(self._robot.model) * contact._basis()
+        where = self._variables.indices(contact.frame)
+        self._native.add_contact(self._robot._frame(contact.frame), where.start, basis, contact._numbers)
+        matrix = np.zeros((6, self._variables.size))
+        matrix[:, where] = basis.T
+        name = f"wrench({contact.frame})"
+        self._wrenches[contact.frame] = Expression._constant(self._variables, matrix, name, _WRENCH)
+        contact._taken = True
+
+    @property
+    def robot(self) -> Robot:
+        """The robot, which is fixed at construction."""
+        return self._robot
+
+    @property
+    def contacts(self) -> tuple[Contact, ...]:
+        """Open and closed."""
+        return self._contacts
+
+    @property
+    def variables(self) -> Variables:
+        """The parts of x: "acceleration", one per contact under its frame's name, and your own."""
+        return self._variables
+
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """A name per entry of the torque: `robot.variable_names` without a floating base."""
+        return self._robot.variable_names[self._robot._variables.base :]
+
+    def contact(self, frame: str | Contact) -> Contact:
+        """The contact at this frame."""
+        for contact in self._contacts:
+            if contact is frame or (isinstance(frame, str) and contact.frame == frame):
+                return contact
+        raise InputError(unknown_name("contact", frame, self._wrenches))
+
+    def contact_wrench(self, contact: str | Contact, *, world: bool = False) -> Expression:
+        """What the world applies at a contact, as an expression: the force, then the moment about the frame's origin.
+
+        It is along the frame's axes or, with `world`, along the world's.
+        """
+        local = self._wrenches[self.contact(contact).frame]
+        if not world:
+            return local
+        frame, frame_terms = self._robot._frame(self.contact(contact).frame), self._native.frame_terms
+
+        def terms(state: Array | None) -> tuple[Array, Array]:
+            matrix, offset = local._terms(state)
+            return (frame_terms(frame, state)[2] @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
+
+        return Expression(self._variables, 6, terms, local.name, _WRENCH)
+
+    def wrench(self, result: Result | ArrayLike, contact: str | Contact, *, world: bool = False) -> Array:
+        """The value of `contact_wrench`: six numbers. The moment of a point contact is 0."""
+        return self.contact_wrench(contact, world=world)(result)
+
+    def frame_acceleration(self, frame: str) -> Expression:
+        """The acceleration of a frame's origin, then its angular one, along the world's axes, as an expression."""
+        found, frame_terms = self._robot._frame(frame), self._native.frame_terms
+        return Expression(self._variables, 6, lambda at: frame_terms(found, at)[:2], f"acceleration({frame})", _TWIST)
+
+    def integrate(self, result: Result | ArrayLike, dt: float) -> None:
+        """Move the robot for `dt` seconds at the result's acceleration, as perfect motors and contacts would."""
+        robot = self._robot
+        change = as_number(dt, None, "dt") * solution(result, self._variables.size)[0][: robot.nv]
+        velocity = robot.v
+        robot.integrate(velocity + 0.5 * change, dt)
+        robot.v = velocity + change
+
+    def __repr__(self) -> str:
+        return f"<WholeBody of {self._robot.model.name!r}, {len(self._contacts)} contacts>"
+
+
+def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
+    found = tuple(contacts) if isinstance(contacts, Iterable) and not isinstance(contacts, str) else (contacts,)
+    frames: set[str] = set()
+    for contact in found:
+        if not isinstance(contact, Contact):
+            raise InputError(f"contacts must each be a PointContact or a SurfaceContact, not {contact!r}")
+        robot._frame(contact.frame, contact)
+        if contact._taken:
+            raise InputError(f"{contact.name} belongs to another WholeBody: each needs contacts of its own")
+        if contact.frame in frames:
+            raise InputError(f"there are two contacts at {contact.frame!r}")
+        frames.add(contact.frame)
+    return found
+
+
+def _coupling(model: Any, joint: str, leader: str, multiplier: float, offset: float) -> tuple[Any, ...]:
+    follows, leads = (model.joints[model.getJointId(name)] for name in (joint, leader))
+    return follows.idx_v, follows.idx_q, leads.idx_v, leads.idx_q, multiplier, offset

@@ -1,0 +1,82 @@
+"""The physics that a command must respect: the equation of motion, and what contacts can bear."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from sot.algebra.terms import Compiled, Constraint
+from sot.dynamics.base import OnBody, kernels
+
+if TYPE_CHECKING:
+    from sot.dynamics.body import WholeBody
+
+
+class FloatingBase(Compiled, OnBody, Constraint):
+    """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
+
+    def __init__(self, body: WholeBody, *, name: str | None = None) -> None:
+        super().__init__(body, name=name)
+        self.row_names = body.robot.variable_names[: body.robot._variables.base]
+
+    def _kernel(self) -> object:
+        return kernels.base(self._body._native)
+
+
+class _PerContact(Compiled, OnBody, Constraint):
+    _sides: tuple[str, ...]
+    _part: int  # Part in native/contacts.cpp
+
+    def row_name(self, key: int) -> str:
+        contact, side = divmod(key, 8)
+        return f"{self._body.contacts[contact].frame}.{self._sides[side]}"
+
+    def _kernel(self) -> object:
+        return kernels.wrench(self._body._native, self._part)
+
+
+class RigidContacts(_PerContact):
+    """Each closed contact stays where it was made."""
+
+    _sides = ("x", "y", "z", "rx", "ry", "rz")
+
+    def _kernel(self) -> object:
+        return kernels.rigid(self._body._native)
+
+
+class FrictionCones(_PerContact):
+    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force."""
+
+    _part, _sides = 0, ("+x", "-x", "+y", "-y")
+
+
+class CenterOfPressure(_PerContact):
+    """No surface contact tips: its centre of pressure stays inside its rectangle."""
+
+    _part, _sides = 1, ("+x", "-x", "+y", "-y")
+
+
+class YawTorque(_PerContact):
+    """No surface contact spins: friction at its corners can supply the moment about its normal."""
+
+    _part, _sides = 2, tuple(f"{sign}rz{corner}" for sign in "+-" for corner in range(4))
+
+
+class NormalForces(_PerContact):
+    """Each normal force is between the contact's `min_force` and `max_force`, and follows its ramps."""
+
+    _part, _sides = 3, ("fz",)
+
+
+class Structure(Compiled, OnBody, Constraint):
+    """Part of every stack on a body: mimic joints follow their leaders, and an open contact has no wrench."""
+
+    name = "body"
+
+    def row_name(self, key: int) -> str:
+        body = self._body
+        if key < body.robot.nv:
+            return f"{body.robot.variable_names[key]} mimics"
+        return next(f"{name} is open" for name in body.variables if key < body.variables.indices(name).stop)
+
+    def _kernel(self) -> object:
+        return kernels.structure(self._body._native, self._body._couplings)

@@ -1,0 +1,181 @@
+"""Where a robot touches the world."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot.algebra.values import Array, as_array, as_number, complaint
+from sot.errors import InputError
+from sot.kinematics.arguments import as_direction, chart_around, frozen
+
+# The layout of ContactNumbers in native/body.hpp.
+_SHARE, _RATE, _ANCHORED, _FRICTION, _HALF_LENGTH, _HALF_WIDTH, _MIN, _MAX, _STIFFNESS, _DAMPING = range(10)
+_CHART, _COUNT = slice(10, 19), 31
+
+
+class _Setting:
+    """A number that the kernels read."""
+
+    def __init__(self, index: int) -> None:
+        self._index = index
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, contact: Contact | None, owner: type) -> Any:
+        return self if contact is None else float(contact._numbers[self._index])
+
+    def __set__(self, contact: Contact, value: float) -> None:
+        numbers = contact._numbers.copy()
+        numbers[self._index] = as_number(value, contact, self._name, infinite=self._index == _MAX)
+        if numbers[_MIN] > numbers[_MAX]:
+            raise complaint(contact, f"min_force, {numbers[_MIN]:g}, is above max_force, {numbers[_MAX]:g}")
+        contact._numbers[:] = numbers
+
+
+class Contact:
+    """What `PointContact` and `SurfaceContact` share. Every argument but the frame can be assigned between solves.
+
+    Args:
+        friction: Coulomb's coefficient. The force stays in a pyramid inside that cone.
+        min_force, max_force: Bounds on the normal force, in N.
+        stiffness, damping: How the frame is led back to where the contact was made, in 1/s² and 1/s.
+        active: Whether the contact is closed at the start.
+    """
+
+    friction, min_force, max_force = _Setting(_FRICTION), _Setting(_MIN), _Setting(_MAX)
+    stiffness, damping = _Setting(_STIFFNESS), _Setting(_DAMPING)
+    _size: int
+
+    def __init__(
+        self,
+        frame: str,
+        *,
+        friction: float = 0.6,
+        normal: ArrayLike | str = "z",
+        min_force: float = 0.0,
+        max_force: float = np.inf,
+        stiffness: float = 100.0,
+        damping: float = 20.0,
+        active: bool = True,
+    ) -> None:
+        if type(self) is Contact:
+            raise InputError("a contact is a PointContact or a SurfaceContact")
+        if not isinstance(frame, str):
+            raise InputError(f"{type(self).__name__} takes the name of a frame first, not {frame!r}")
+        self._frame, self._taken = frame, False
+        self._numbers = np.zeros(_COUNT)
+        self.max_force, self.min_force, self.friction = max_force, min_force, friction
+        self.stiffness, self.damping, self.active = stiffness, damping, active
+        self._turn_to(normal)
+
+    @property
+    def frame(self) -> str:
+        """The frame that touches."""
+        return self._frame
+
+    @property
+    def name(self) -> str:
+        """Shown in errors."""
+        return f"{type(self).__name__}({self._frame})"
+
+    @property
+    def normal(self) -> Array:
+        """The direction in which the world pushes."""
+        return frozen(self._numbers[_CHART][6:].copy())
+
+    @normal.setter
+    def normal(self, value: ArrayLike | str) -> None:
+        if self._size == 6:
+            raise complaint(self, "the normal of a surface is fixed in its frame, and is given at construction")
+        self._turn_to(value)
+
+    def _turn_to(self, normal: ArrayLike | str) -> None:
+        self._numbers[_CHART] = chart_around(as_direction(normal, self, "normal")).ravel()
+
+    @property
+    def active(self) -> bool:
+        """Whether the frame is held, which includes both ramps. Assigning makes or breaks the contact at once."""
+        return bool(self._numbers[_SHARE] > 0 or self._numbers[_RATE] > 0)
+
+    @active.setter
+    def active(self, value: bool) -> None:
+        if not isinstance(value, bool | np.bool_):
+            raise complaint(self, f"active is True or False, not {value!r}")
+        (self.make if value else self.release)(0.0)
+
+    @property
+    def ramp(self) -> float:
+        """0 when the contact is open, 1 when it may take its full load, and in between while that changes."""
+        return float(self._numbers[_SHARE])
+
+    def make(self, duration: float = 0.2) -> None:
+        """Hold the frame where the next solve finds it, and let the force rise over `duration` seconds."""
+        duration = as_number(duration, self, "duration")
+        if not self.active:
+            self.reset()
+        self._ramp_to(1.0, duration)
+
+    def release(self, duration: float = 0.2) -> None:
+        """Break the contact: bring the force to 0 over `duration` seconds, then let the frame go."""
+        self._ramp_to(0.0, as_number(duration, self, "duration"))
+
+    def reset(self) -> None:
+        """Take the place where the next solve finds the frame as the contact's, after a slip or a new `robot.q`."""
+        self._numbers[_ANCHORED] = 0
+
+    def _ramp_to(self, share: float, duration: float) -> None:
+        if duration < 1e-9 or self.ramp == share:
+            self._numbers[[_SHARE, _RATE]] = share, 0
+        else:
+            self._numbers[_RATE] = (1 if share else -1) / duration
+
+    def _basis(self) -> Array:
+        """Per variable, the wrench in the frame that one unit of it stands for, per kilogram of the robot."""
+        return np.eye(3, 6)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, {'closed' if self.active else 'open'}>"
+
+
+class PointContact(Contact):
+    """A frame's origin stays in place and takes a force. `normal` is along the world's axes. See `Contact`."""
+
+    _size = 3
+
+
+class SurfaceContact(Contact):
+    """A rectangle centred on a frame stays in place and takes a wrench. See `Contact` for the other arguments.
+
+    Args:
+        size: The whole length and width, in metres, along the frame's x and y. With a `normal` of "x" they lie along
+            y and z, and with "y" along z and x.
+        normal: Along the frame's own axes.
+    """
+
+    _size = 6
+
+    def __init__(self, frame: str, size: ArrayLike, friction: float = 0.6, **options: Any) -> None:
+        super().__init__(frame, friction=friction, **options)
+        self.size = size
+
+    @property
+    def size(self) -> Any:
+        """The length and the width."""
+        return frozen(2 * self._numbers[[_HALF_LENGTH, _HALF_WIDTH]])
+
+    @size.setter
+    def size(self, value: ArrayLike) -> None:
+        size = as_array(value, (2,), self, "size", True)
+        if not (size > 0).all():
+            raise complaint(self, f"size must be a length and a width above 0, not {value!r}")
+        self._numbers[[_HALF_LENGTH, _HALF_WIDTH]] = size / 2
+
+    def _basis(self) -> Array:
+        # With these levers, the smallest x is the most even spread of force over the corners.
+        length, width = self.size / 2
+        levers = np.array([1, 1, 1, width, length, np.hypot(length, width)])
+        return levers[:, None] * np.kron(np.eye(2), self._numbers[_CHART].reshape(3, 3))

@@ -1,0 +1,314 @@
+"""Named variables, affine expressions over them, and the tasks and constraints that an expression makes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot.algebra.terms import Constraint, Rows, Task, Term
+from sot.algebra.values import Array, as_array, complaint, unknown_name
+from sot.errors import AlgebraError, InputError
+from sot.solving.result import Result
+
+Terms = Callable[[Array | None], tuple[Array, Array]]
+"""The matrix and the offset at a robot's state (q then v), or for None at the present one."""
+
+
+class Variables(Mapping[str, "Expression"]):
+    """Names for the parts of x, in order: ``Variables(speed=3, slack=1)["speed"]`` is an `Expression`."""
+
+    def __init__(self, sizes: Mapping[str, int] | None = None, /, **more: int) -> None:
+        self._slices: dict[str, slice] = {}
+        self._size = 0
+        self._implied: tuple[Term, ...] = ()
+        for name, size in [*(sizes or {}).items(), *more.items()]:
+            if not isinstance(size, numbers.Integral) or isinstance(size, bool) or size < 1:
+                raise InputError(f"the size of the variable {name!r} must be a whole number above 0, not {size!r}")
+            if name in self._slices:
+                raise InputError(f"two variables are named {name!r}")
+            self._slices[name] = slice(self._size, self._size + int(size))
+            self._size += int(size)
+        if not self._size:
+            raise InputError("Variables needs at least one name with its size, as in Variables(speed=3)")
+
+    @property
+    def size(self) -> int:
+        """The length of x."""
+        return self._size
+
+    def indices(self, name: str) -> slice:
+        """Where a variable is in x."""
+        if name not in self._slices:
+            raise InputError(unknown_name("variable", name, self._slices))
+        return self._slices[name]
+
+    def affine(self, function: Callable[[], tuple[ArrayLike, ArrayLike]], name: str = "affine") -> Expression:
+        """An expression that changes: `function()` gives its matrix, with `size` columns, and its offset."""
+
+        def terms(_: Array | None, rows: int = -1) -> tuple[Array, Array]:
+            given, offset = function()
+            matrix = as_array(given, (rows, self._size), name, "the matrix", True)
+            return matrix, _per_row(offset, len(matrix), name, "the offset")
+
+        count = len(terms(None)[0])
+        return Expression(self, count, lambda state: terms(state, count), name)
+
+    def __getitem__(self, name: str) -> Expression:
+        return Expression._constant(self, np.eye(self._size)[self.indices(name)], name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._slices
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._slices)
+
+    def __len__(self) -> int:
+        return len(self._slices)
+
+    def __repr__(self) -> str:
+        return f"Variables({ {name: part.stop - part.start for name, part in self._slices.items()} })"
+
+
+def _per_row(value: Any, rows: int, owner: Any, what: str, finite: bool = True) -> Array:
+    given = as_array(value, None, owner, what, finite)
+    if given.shape not in ((), (rows,)):
+        raise complaint(owner, f"{what} has shape {given.shape}, but there are {rows} rows")
+    return given if given.ndim else np.full(rows, given)
+
+
+def solution(result: Result | ArrayLike, size: int) -> tuple[Array, Array | None]:
+    """A result's x, and the robot's state when it was solved. A bare x goes with the present state."""
+    if not isinstance(result, Result):
+        return as_array(result, (size,), None, "x", True), None
+    if len(result.x) != size:
+        raise InputError(f"this result has {len(result.x)} variables, not {size}: it comes from another stack")
+    try:
+        return result.x, result._record.state()
+    except AttributeError:
+        raise InputError("a copied result does not keep the robot's state: restore that, and pass result.x") from None
+
+
+class Expression:
+    """``matrix @ x + offset``, where both may follow the robot's state. Get one from `Variables` or a `WholeBody`.
+
+    Expressions add and subtract, scale by a number or one per row, take a matrix on the left, and are indexed like
+    vectors or by row names. ``expression(result)`` is the value.
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(
+        self, variables: Variables, rows: int, terms: Terms, name: str, row_names: Sequence[str] | None = None
+    ) -> None:
+        self._variables, self._rows, self._terms = variables, rows, terms
+        self.name, self.row_names = name, row_names
+
+    @staticmethod
+    def _constant(variables: Variables, matrix: Array, name: str, rows: Sequence[str] | None = None) -> Expression:
+        both = matrix, np.zeros(len(matrix))
+        return Expression(variables, len(matrix), lambda _: both, name, rows)
+
+    def terms(self) -> tuple[Array, Array]:
+        """The matrix and the offset, at the present state."""
+        matrix, offset = self._terms(None)
+        return matrix.copy(), offset.copy()
+
+    def __call__(self, result: Result | ArrayLike) -> Array:
+        """The value for a result, at the state that it was solved for."""
+        x, state = solution(result, self._variables.size)
+        matrix, offset = self._terms(state)
+        return matrix @ x + offset
+
+    def equals(self, target: ArrayLike = 0.0, *, name: str | None = None) -> ExpressionTask:
+        """The task of bringing this to `target`."""
+        return ExpressionTask(self, target, name=name)
+
+    def between(
+        self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, *, name: str | None = None
+    ) -> ExpressionConstraint:
+        """The constraint of keeping this within bounds. None is no bound."""
+        return ExpressionConstraint(self, lower, upper, name=name)
+
+    def _mapped(self, change: Callable[[Array], Array], name: str, rows: Sequence[str] | None) -> Expression:
+        """The same linear map, applied to the rows of the matrix and of the offset."""
+
+        def terms(state: Array | None) -> tuple[Array, Array]:
+            matrix, offset = self._terms(state)
+            return change(matrix), change(offset)
+
+        return Expression(self._variables, len(change(np.zeros(self._rows))), terms, name, rows)
+
+    def _require_kin(self, other: Expression) -> None:
+        if other._variables is not self._variables:
+            raise AlgebraError(f"{self.name} and {other.name} are expressions over different variables")
+
+    def _plus(self, other: Expression | ArrayLike, sign: float) -> Expression:
+        if isinstance(other, Expression):
+            self._require_kin(other)
+            if len(other) != self._rows:
+                raise AlgebraError(f"{self.name} has {self._rows} rows, but {other.name} has {len(other)}")
+            second, label = other._terms, other.name
+        else:
+            constant = np.zeros((1, 1)), _per_row(other, self._rows, self, "the constant")
+            second, label = lambda _: constant, "constant"
+
+        def terms(state: Array | None) -> tuple[Array, Array]:
+            (matrix, offset), (more, further) = self._terms(state), second(state)
+            return matrix + sign * more, offset + sign * further
+
+        name = f"({self.name} {'+' if sign > 0 else '-'} {label})"
+        return Expression(self._variables, self._rows, terms, name, self.row_names)
+
+    def __add__(self, other: Expression | ArrayLike) -> Expression:
+        return self._plus(other, 1)
+
+    def __radd__(self, other: ArrayLike) -> Expression:
+        return self if isinstance(other, int) and other == 0 else self._plus(other, 1)  # sum() starts at 0
+
+    def __sub__(self, other: Expression | ArrayLike) -> Expression:
+        return self._plus(other, -1)
+
+    def __rsub__(self, other: ArrayLike) -> Expression:
+        return -self + other
+
+    def __neg__(self) -> Expression:
+        return self._mapped(np.negative, f"-{self.name}", self.row_names)
+
+    def __mul__(self, factor: ArrayLike) -> Expression:
+        if isinstance(factor, Expression):
+            raise AlgebraError(f"the product of {self.name} and {factor.name} is not affine")
+        factors = _per_row(factor, self._rows, self, "the factor")
+        return self._mapped(lambda rows: (rows.T * factors).T, self.name, self.row_names)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: ArrayLike) -> Expression:
+        if isinstance(divisor, Expression | Term):
+            raise AlgebraError(f"{self.name} is an expression, not a task: make one with .equals() or .between()")
+        divisors = _per_row(divisor, self._rows, self, "the divisor", finite=False)
+        if not divisors.all():
+            raise complaint(self, "the divisor contains 0")
+        return self * (1 / divisors)
+
+    def __rmatmul__(self, matrix: ArrayLike) -> Expression:
+        left = np.atleast_2d(as_array(matrix, None, self, "the matrix", True))
+        if left.shape[1:] != (self._rows,):
+            raise complaint(self, f"a matrix of shape {left.shape} cannot multiply {self._rows} rows")
+        return self._mapped(left.__matmul__, f"matrix @ {self.name}", None)
+
+    def __getitem__(self, rows: Any) -> Expression:
+        names = list(self.row_names or ())
+
+        def index(row: Any) -> Any:
+            if isinstance(row, str) and row not in names:
+                raise complaint(self, unknown_name("row", row, names))
+            return names.index(row) if isinstance(row, str) else row
+
+        wanted = [index(row) for row in rows] if isinstance(rows, list | tuple) else index(rows)
+        try:
+            chosen = np.arange(self._rows)[wanted].ravel()
+        except (IndexError, TypeError):
+            raise complaint(self, f"{rows!r} does not choose among {self._rows} rows") from None
+        return self._mapped(lambda rows: rows[chosen], self.name, [names[i] if names else str(i) for i in chosen])
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def __iter__(self) -> Iterator[Expression]:
+        return (self[row] for row in range(self._rows))
+
+    def __repr__(self) -> str:
+        return f"<Expression {self.name}, {self._rows} rows>"
+
+
+def concatenate(expressions: Iterable[Expression]) -> Expression:
+    """The rows of several expressions, one after another."""
+    parts = list(expressions)
+    if not parts or not all(isinstance(part, Expression) for part in parts):
+        raise InputError(f"concatenate takes one or more expressions, not {parts!r}")
+    for part in parts:
+        parts[0]._require_kin(part)
+
+    def terms(state: Array | None) -> tuple[Array, Array]:
+        matrices, offsets = zip(*(part._terms(state) for part in parts), strict=True)
+        return np.concatenate(matrices), np.concatenate(offsets)
+
+    return Expression(parts[0]._variables, sum(map(len, parts)), terms, f"[{', '.join(p.name for p in parts)}]")
+
+
+class _PerRow:
+    """An attribute with one number per row. None stands for `absent`, where there is one."""
+
+    def __init__(self, absent: float | None = None) -> None:
+        self._absent = absent
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, term: _OnExpression | None, owner: type) -> Any:
+        return self if term is None else getattr(term, f"_{self._name}")
+
+    def __set__(self, term: _OnExpression, value: Any) -> None:
+        given = self._absent if value is None else value
+        setattr(term, f"_{self._name}", _per_row(given, len(term.expression), term, self._name, self._absent is None))
+
+
+class _OnExpression(Term):
+    def __init__(self, expression: Expression, name: str | None) -> None:
+        if not isinstance(expression, Expression):
+            raise InputError(f"{type(self).__name__} takes an expression first, not {expression!r}")
+        self._expression = expression
+        self.row_names = expression.row_names or tuple(map(str, range(len(expression))))
+        super().__init__(name)
+
+    @property
+    def expression(self) -> Expression:
+        """What the term is about."""
+        return self._expression
+
+    def _default_name(self) -> str:
+        return self._expression.name
+
+    def implied_constraints(self) -> Sequence[Term]:
+        return self._expression._variables._implied
+
+
+class ExpressionTask(_OnExpression, Task):
+    """``expression = target``. Task scaling shrinks the target, and never the expression's offset."""
+
+    target = _PerRow()
+    velocity: Any = None
+    """Set by `sot.planning.follow`. The target is met within the tick, so its rate has no effect."""
+
+    def __init__(self, expression: Expression, target: ArrayLike = 0.0, *, name: str | None = None) -> None:
+        super().__init__(expression, name)
+        self.target = target
+
+    def compute(self, dt: float | None) -> Rows:
+        matrix, offset = self._expression._terms(None)
+        return Rows(matrix, self.target - offset, drift=-offset)
+
+
+class ExpressionConstraint(_OnExpression, Constraint):
+    """``lower <= expression <= upper``."""
+
+    lower, upper = _PerRow(-np.inf), _PerRow(np.inf)
+
+    def __init__(
+        self,
+        expression: Expression,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(expression, name)
+        self.lower, self.upper = lower, upper
+
+    def compute(self, dt: float | None) -> Rows:
+        matrix, offset = self._expression._terms(None)
+        return Rows(matrix, self.lower - offset, self.upper - offset, drift=-offset)

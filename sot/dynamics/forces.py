@@ -1,0 +1,44 @@
+"""Tasks on forces and torques."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from sot.dynamics.base import require_body
+from sot.dynamics.contacts import Contact
+from sot.dynamics.expressions import ExpressionTask
+
+if TYPE_CHECKING:
+    from sot.dynamics.body import WholeBody
+
+
+class ContactForce(ExpressionTask):
+    """Have the world apply `target` at a contact: a force for a point, a force and a moment for a surface.
+
+    It is along the contact frame's axes or, with `world`, along the world's. ``task % "fz"`` keeps one row.
+    """
+
+    def __init__(
+        self,
+        body: WholeBody,
+        contact: str | Contact,
+        target: ArrayLike = 0.0,
+        *,
+        world: bool = False,
+        name: str | None = None,
+    ) -> None:
+        require_body(body, self)
+        found = body.contact(contact)
+        wrench = body.contact_wrench(found, world=world)
+        name = f"ContactForce({found.frame})" if name is None else name
+        super().__init__(wrench if found._size == 6 else wrench[:3], target, name=name)
+
+
+class LeastTorque(ExpressionTask):
+    """Keep the torques near `target`. Alone it lets the robot sag: put it below a `Posture`, or add the two."""
+
+    def __init__(self, body: WholeBody, target: ArrayLike = 0.0, *, name: str | None = None) -> None:
+        require_body(body, self)
+        super().__init__(body.torque, target, name="LeastTorque" if name is None else name)

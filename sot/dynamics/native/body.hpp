@@ -1,0 +1,90 @@
+// A robot's dynamics at one state, as functions of x = (acceleration, contact wrenches, the user's variables).
+#pragma once
+
+#include "../../kinematics/native/chain.hpp"
+#include "kernel.hpp"
+
+namespace sot {
+
+// A frame's motion along the world's axes. The drifts are its accelerations when the joints have none.
+struct FrameMotion {
+    Rigid pose;
+    Vector velocity{0, 0, 0}, spin{0, 0, 0}, drift{0, 0, 0}, spin_drift{0, 0, 0};
+};
+
+// What a contact shares with its Python object (contacts.py), which holds it as an array.
+struct ContactNumbers {
+    double share, rate;  // how much of the load it may take, from 0 to 1, and the change in that per second
+    double anchored, friction, half_length, half_width, min_force, max_force, stiffness, damping;
+    Matrix chart;  // two tangents and the normal: in the frame for a surface, in the world for a point
+    Rigid anchor;
+};
+
+struct Contact {
+    Frame frame;
+    int first, size;  // its variables
+    double basis[6][6];  // per variable, the wrench in the frame
+    python::Array storage;
+
+    ContactNumbers& numbers() const { return *reinterpret_cast<ContactNumbers*>(storage.data()); }
+    bool touching() const { return numbers().share > 0 || numbers().rate > 0; }
+    bool loaded() const { return numbers().share > 0; }
+};
+
+class Body {
+public:
+    // `scratch` is a second state of the same model, so that kinematic stacks keep their own results.
+    Body(nb::handle robot, nb::handle scratch, int size, int base);
+
+    void update() { update(robot.position(), robot.velocity()); }
+    void update(const double* q, const double* v);
+
+    // All below are valid after `update`.
+    FrameMotion motion(const Frame& frame) const;
+    // Adds `sign` times the Jacobians of a point that moves with the frame, turned by `into`. Either may be null.
+    void add_jacobian(const Frame& frame, Vector point, const Matrix& into, double sign, double* linear, double* angular,
+                      int stride) const;
+    // The momentum about the centre of mass and the drift of its rate, linear then angular.
+    Twist momentum() const;
+    Twist momentum_drift() const;
+    // Row i of M a − Jᵀ f, without `bias`.
+    const double* force_row(int i);
+
+    State &robot, &own;
+    const int nv, size, base;
+    double mass = 0;
+    std::vector<Contact> contacts;
+    std::vector<double> state;  // q, then v
+    const double *inertia, *bias, *centroidal;
+
+    const double* velocity() const { return state.data() + robot.nq; }
+
+private:
+    nb::object keep, crba, convention, nonlinear_effects;
+    python::Array q, v;
+    std::vector<const double*> velocities, accelerations;  // per joint, in its own frame; less gravity
+    std::vector<std::pair<int, const double*>> roots;      // the joints on the world, and the force through each
+    std::vector<double> forces;
+    bool current = false, have_forces = false;
+};
+
+class BodyKernel : public Kernel {
+protected:
+    explicit BodyKernel(nb::handle owner) : keep(nb::borrow(owner)), body(nb::cast<Body&>(owner)) {}
+
+    nb::object keep;
+    Body& body;
+};
+
+// A gain that a loop of this period can follow.
+inline double stable_damping(double damping, double dt) { return dt > 0 ? std::min(damping, 1 / dt) : damping; }
+inline double stable_stiffness(double stiffness, double dt) { return dt > 0 ? std::min(stiffness, 0.5 / (dt * dt)) : stiffness; }
+
+// In 1/s: how fast a level's default damping brings to rest the motion that gains it nothing.
+inline constexpr double settling_rate = 20;
+
+void bind_tasks(nb::module_& module);
+void bind_contacts(nb::module_& module);
+void bind_joints(nb::module_& module);
+
+}  // namespace sot

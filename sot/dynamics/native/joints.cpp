@@ -1,0 +1,187 @@
+// Constraints on the joints: the equation of motion, limits, and what every stack on a body needs.
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "body.hpp"
+
+namespace sot {
+
+using namespace python;
+
+namespace {
+
+Array table_of(nb::handle leaf, int rows, int columns) {
+    const Array table = Array::view(attribute(leaf, SOT_NAME("_table")), leaf, "the limits");
+    if (table.size() != rows * columns) fail(leaf, "the limits have shape " + table.shape());
+    return table;
+}
+
+// The rows of the equation of motion that no motor drives.
+class BaseKernel final : public BodyKernel {
+public:
+    explicit BaseKernel(nb::handle owner) : BodyKernel(owner) {}
+
+    void compute(nb::handle, double, Sink& sink) override {
+        body.update();
+        Block& block = sink.open(body.base, body.size);
+        for (int i = 0; i < body.base; ++i) {
+            std::copy_n(body.force_row(i), body.size, block.matrix + i * block.stride);
+            block.lower[i] = block.upper[i] = block.drift[i] = -body.bias[i];
+        }
+    }
+};
+
+// (follower's variable, its place in q, leader's variable, its place in q, multiplier, offset), leaders first.
+using Coupling = std::tuple<int, int, int, int, double, double>;
+
+std::vector<Coupling> checked_couplings(const Body& body, std::vector<Coupling> couplings) {
+    for (const auto& [joint, at, leader, from, multiplier, offset] : couplings)
+        for (const auto& [variable, place] : {std::pair(joint, at), std::pair(leader, from)})
+            if (variable < body.base || variable >= body.nv || place < 0 ||
+                place + (body.robot.coordinate[variable] < 0) >= body.robot.nq)
+                fail(nb::none(), "the mimic joints belong to another robot");
+    return couplings;
+}
+
+class TorqueKernel final : public BodyKernel {
+public:
+    TorqueKernel(nb::handle owner, std::vector<Coupling> given)
+        : BodyKernel(owner), couplings(checked_couplings(body, std::move(given))) {}
+
+    void compute(nb::handle leaf, double, Sink& sink) override {
+        const int first = body.base, rows = body.nv - first;
+        const Array table = table_of(leaf, 2, rows);
+        body.update();
+        Block& block = sink.open(rows, body.size);
+        for (int i = 0; i < rows; ++i) {
+            std::copy_n(body.force_row(first + i), body.size, block.matrix + i * block.stride);
+            block.drift[i] = -body.bias[first + i];
+        }
+        // A leader's motor drives its followers too.
+        for (auto coupling = couplings.rbegin(); coupling != couplings.rend(); ++coupling) {
+            const int joint = std::get<0>(*coupling) - first, leader = std::get<2>(*coupling) - first;
+            const double multiplier = std::get<4>(*coupling);
+            for (int j = 0; j < body.size; ++j) block.matrix[leader * block.stride + j] += multiplier * block.matrix[joint * block.stride + j];
+            block.drift[leader] += multiplier * block.drift[joint];
+        }
+        for (int i = 0; i < rows; ++i) {
+            block.lower[i] = table[i] + block.drift[i];
+            block.upper[i] = table[rows + i] + block.drift[i];
+        }
+    }
+
+private:
+    std::vector<Coupling> couplings;
+};
+
+// One end of a joint's range. `speed` is the fastest approach from which the joint still stops in time, and the gap
+// between it and the joint's speed may only decay. A joint under that curve stays under it, braking at `braking` at most.
+struct End {
+    double top_speed, braking, approach, recovery, dt;
+
+    double speed(double distance) const {
+        if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
+        if (distance == HUGE_VAL) return top_speed;
+        // √(2 b d + (b τ)²) − b τ: the braking parabola far away, and d / τ close by
+        return std::min(top_speed, 2 * distance / (std::sqrt(2 * distance / braking + approach * approach) + approach));
+    }
+
+    double most_acceleration(double distance, double velocity) const {
+        const double now = speed(distance);
+        if (now == HUGE_VAL) return now;
+        const double bound = (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2);
+        return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
+    }
+};
+
+class RangeKernel final : public BodyKernel {
+public:
+    explicit RangeKernel(nb::handle owner) : BodyKernel(owner) {}
+
+    void compute(nb::handle leaf, double dt, Sink& sink) override {
+        if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
+        const int nv = body.nv;
+        const Array table = table_of(leaf, 4, nv);
+        const double approach = std::max(number(attribute(leaf, SOT_NAME("_approach_time"))), 4 * dt);
+        const double recovery = number(attribute(leaf, SOT_NAME("_recovery_speed")));
+        const double *q = body.robot.position(), *v = body.robot.velocity();
+        Block& block = sink.open(nv, body.size, true);
+        for (int j = 0; j < nv; ++j) {
+            const int at = body.robot.coordinate[j];
+            const double position = at < 0 ? 0 : q[at];
+            const End end{table[2 * nv + j], table[3 * nv + j], approach, recovery, dt};
+            if (!(table[j] <= table[nv + j] && end.top_speed >= 0 && end.braking > 0))
+                fail(leaf, "the limits of " + text(leaf.attr("row_name")(j)) + " are crossed, negative or NaN");
+            block.lower[j] = -end.most_acceleration(position - table[j], -v[j]);
+            block.upper[j] = end.most_acceleration(table[nv + j] - position, v[j]);
+            if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
+        }
+    }
+};
+
+// In every stack on a body, after its other hard constraints: mimic joints follow, and an open contact has no wrench.
+// It also tells the solver of the robot's motion, and moves the contacts on to the next tick.
+class StructureKernel final : public BodyKernel {
+public:
+    StructureKernel(nb::handle owner, std::vector<Coupling> given)
+        : BodyKernel(owner), couplings(checked_couplings(body, std::move(given))) {}
+
+    void compute(nb::handle, double dt, Sink& sink) override {
+        body.update();
+        const double *q = body.state.data(), *v = body.velocity();
+        int rows = int(couplings.size()), row = 0;
+        for (const Contact& contact : body.contacts) rows += contact.loaded() ? 0 : contact.size;
+        Block& block = sink.open(rows, body.size);
+        for (const auto& [joint, at, leader, from, multiplier, offset] : couplings) {
+            const auto turns = [&](int variable) { return body.robot.coordinate[variable] < 0; };
+            const auto angle = [&](int variable, int i) { return turns(variable) ? std::atan2(q[i + 1], q[i]) : q[i]; };
+            double error = multiplier * angle(leader, from) + offset - angle(joint, at);
+            if (turns(joint)) error = std::remainder(error, 2 * M_PI);
+            // A leader's whole turns cannot be read from q, so with a fractional ratio only the speeds are tied.
+            if (turns(leader) && !(turns(joint) && multiplier == std::round(multiplier))) error = 0;
+            block.matrix[row * block.stride + joint] = 1;
+            block.matrix[row * block.stride + leader] = -multiplier;
+            block.lower[row] = block.upper[row] =
+                stable_stiffness(100, dt) * error + stable_damping(20, dt) * (multiplier * v[leader] - v[joint]);
+            block.ids[row++] = joint;
+        }
+        for (const Contact& contact : body.contacts) {
+            for (int k = 0; !contact.loaded() && k < contact.size; ++k, ++row) {
+                block.matrix[row * block.stride + contact.first + k] = 1;
+                block.lower[row] = block.upper[row] = 0;
+                block.ids[row] = contact.first + k;
+            }
+            advance(contact, dt);
+        }
+        block.motion->state = body.state;
+        block.motion->rest.resize(body.nv);
+        for (int j = 0; j < body.nv; ++j) block.motion->rest[j] = -stable_damping(settling_rate, dt) * v[j];
+    }
+
+private:
+    void advance(const Contact& contact, double dt) const {
+        ContactNumbers& n = contact.numbers();
+        if (contact.touching() && !n.anchored) n.anchor = Rigid::of(body.own.place(contact.frame)), n.anchored = 1;
+        if (n.rate == 0) return;
+        if (!(dt > 0)) fail(nb::none(), "a contact that is being made or broken needs the length of the tick: call solve(dt=...)");
+        n.share += n.rate * dt;
+        if (n.rate > 0 ? n.share > 1 - 1e-9 : n.share < 1e-9) n.share = n.rate > 0, n.rate = 0;
+    }
+
+    std::vector<Coupling> couplings;
+};
+
+}  // namespace
+
+void bind_joints(nb::module_& module) {
+    module.def("base", [](nb::handle body) { return make_kernel<BaseKernel>(body); });
+    module.def("range", [](nb::handle body) { return make_kernel<RangeKernel>(body); });
+    module.def("torque", [](nb::handle body, std::vector<Coupling> couplings) {
+        return make_kernel<TorqueKernel>(body, std::move(couplings));
+    });
+    module.def("structure", [](nb::handle body, std::vector<Coupling> couplings) {
+        return make_kernel<StructureKernel>(body, std::move(couplings));
+    });
+}
+
+}  // namespace sot

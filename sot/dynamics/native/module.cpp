@@ -1,0 +1,87 @@
+#define SOT_MODULE
+#include "body.hpp"
+
+using namespace sot;
+using namespace sot::python;
+
+namespace {
+
+void add_contact(Body& body, const Frame& frame, int first, nb::handle basis, nb::handle numbers) {
+    body.own.require(frame);
+    const Array columns = Array::view(basis, nb::none(), "the basis");
+    Contact contact{frame, first, int(columns.size() / 6), {}, Array::view(numbers, nb::none(), "the contact")};
+    if ((contact.size != 3 && contact.size != 6) || first < body.nv || first + contact.size > body.size ||
+        contact.storage.size() * sizeof(double) != sizeof(ContactNumbers))
+        fail(nb::none(), "the contact does not fit the body");
+    std::memcpy(contact.basis, columns.data(), sizeof(double) * 6 * contact.size);
+    body.contacts.push_back(std::move(contact));
+}
+
+// `state` is q then v, or None for the robot's present state.
+void go_to(Body& body, nb::handle state) {
+    if (state.is_none()) return body.update();
+    const Array values = Array::vector(state, body.robot.nq + body.nv, nb::none(), "the state of this result");
+    body.update(values.data(), values.data() + body.robot.nq);
+}
+
+nb::object torque(Body& body, nb::handle given, nb::handle state) {
+    const Array x = Array::vector(given, body.size, nb::none(), "x"), out({body.nv - body.base});
+    go_to(body, state);
+    for (int i = body.base; i < body.nv; ++i) {
+        const double* row = body.force_row(i);
+        double even = body.bias[i], odd = body.size % 2 ? row[body.size - 1] * x[body.size - 1] : 0;
+        for (int j = 0; j + 1 < body.size; j += 2) even += row[j] * x[j], odd += row[j + 1] * x[j + 1];
+        out[i - body.base] = even + odd;
+    }
+    return out.object;
+}
+
+nb::tuple torque_terms(Body& body, nb::handle state) {
+    go_to(body, state);
+    const int rows = body.nv - body.base;
+    const Array matrix({rows, body.size});
+    std::copy_n(body.force_row(body.base), std::size_t(rows) * body.size, matrix.data());
+    return nb::make_tuple(matrix.object, Array(body.bias + body.base, rows).object);
+}
+
+// The matrix and the offset of a frame's acceleration, and its rotation.
+nb::tuple frame_terms(Body& body, const Frame& frame, nb::handle state) {
+    body.own.require(frame);
+    go_to(body, state);
+    const FrameMotion motion = body.motion(frame);
+    const Array matrix({6, body.size}), offset({6}), rotation({3, 3});
+    std::fill_n(matrix.data(), 6 * body.size, 0.0);
+    body.add_jacobian(frame, motion.pose.origin, {}, 1, matrix.data(), matrix.data() + 3 * body.size, body.size);
+    motion.drift.store(offset.data());
+    motion.spin_drift.store(offset.data() + 3);
+    const Matrix by_rows = motion.pose.rotation.transposed();
+    std::copy_n(&by_rows.x.x, 9, rotation.data());
+    return nb::make_tuple(matrix.object, offset.object, rotation.object);
+}
+
+// The matrix and the offset of the momentum's rate, and the momentum.
+nb::tuple momentum_terms(Body& body, nb::handle state) {
+    go_to(body, state);
+    const Array matrix({6, body.size});
+    for (int i = 0; i < 6; ++i)
+        for (int j = 0; j < body.size; ++j) matrix[i * body.size + j] = j < body.nv ? body.centroidal[6 * j + i] : 0;
+    const Twist drift = body.momentum_drift(), momentum = body.momentum();
+    return nb::make_tuple(matrix.object, Array(&drift.linear.x, 6).object, Array(&momentum.linear.x, 6).object);
+}
+
+}  // namespace
+
+NB_MODULE(_dynamics, module) {
+    start();
+    nb::module_::import_("sot.model._state");
+    nb::class_<Body>(module, "Body")
+        .def(nb::init<nb::handle, nb::handle, int, int>())
+        .def("add_contact", &add_contact)
+        .def("torque", &torque, nb::arg().none(), nb::arg().none())
+        .def("torque_terms", &torque_terms, nb::arg().none())
+        .def("frame_terms", &frame_terms, nb::arg(), nb::arg().none())
+        .def("momentum_terms", &momentum_terms, nb::arg().none());
+    bind_tasks(module);
+    bind_contacts(module);
+    bind_joints(module);
+}

@@ -1,0 +1,14 @@
+// What a stack whose first variables are accelerations tells the solver beside its rows.
+#pragma once
+
+#include <vector>
+
+namespace sot {
+
+// Both are empty in any other stack.
+struct Motion {
+    std::vector<double> rest;   // the accelerations that slow the robot down: the default damping pulls towards them
+    std::vector<double> state;  // q and v, so that a result can be turned into torques after the robot has moved
+};
+
+}  // namespace sot
