@@ -49,12 +49,14 @@ class Method:
     def __init__(self, *, singular_threshold: float = SINGULAR_THRESHOLD) -> None:
         self._threshold = fraction(singular_threshold, "singular_threshold")
         self._least_squares = sot.backend("active-set")
+        self._stalled = False  # it then takes more to get going, or the two states would alternate
 
     def search(self, problem: Problem) -> Found | None:
         """The best scale that the variant finds in [0, 1], with its command."""
         raise NotImplementedError
 
     def solve(self, level: sot.Level) -> sot.LevelSolution:
+        was_stalled, self._stalled = self._stalled, False
         if level.slacks:
             return self._best_effort(level)
         task = decompose(level)
@@ -92,9 +94,11 @@ class Method:
             return self._best_effort(dataclasses.replace(level, regularization=float(damping.max(initial=0))))
         z, deformed = shift + found.u, drift_conflicts or motion_conflicts or damped
         progress = found.scale * np.linalg.norm(level.desired)
-        stalls = found.scale < 1 and progress < self._threshold * np.linalg.norm(z)
-        if len(level.R) and (deformed or stalls):
-            return self._best_effort(level)  # only least squares can weigh the rows that calm a shaking robot
+        least = (4 if was_stalled else 1) * (self._threshold if len(level.R) else threshold) * np.linalg.norm(z)
+        self._stalled = bool(found.scale < 1 and progress < least)
+        # Only least squares can damp a stall, or weigh the rows with which the cascade calms a shaking robot.
+        if self._stalled or (deformed and len(level.R)):
+            return self._best_effort(level)
         return sot.LevelSolution(z, found.scale, "approximate" if deformed else "solved", iterations=found.steps)
 
     def _configuration_task(self, level: sot.Level) -> sot.LevelSolution:

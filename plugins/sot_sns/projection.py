@@ -87,6 +87,7 @@ def scaling_factor(problem: Problem, saturated: Saturated, moving: Array, restin
     holds_at_0, holds_at_1 = (lower <= noise) & (upper >= -noise), (lower <= a + noise) & (upper >= a - noise)
     S_min = np.where(holds_at_0, 0, np.where(holds_at_1, np.minimum(S_min, 1), S_min))
     S_max = np.where(holds_at_1, 1, np.where(holds_at_0, np.maximum(S_max, 0), S_max))
+    S_max[S_min > 1] = -np.inf  # no scale helps such a row, so it is the most critical
 
     s_min, s_max = S_min.max(initial=0.0), S_max.min(initial=1.0)
     factor = float(s_max) if s_min <= s_max else None

@@ -23,7 +23,10 @@ Fast::Scaling Fast::scaling_factor(const Limits& limits, double noise) const {
         }
         if (!starts_inside) lowest = std::max(lowest, std::min(first, ends_inside ? 1.0 : INFINITY));
         if (ends_inside) continue;
-        if (starts_inside) last = std::max(last, 0.0);
+        if (starts_inside)
+            last = std::max(last, 0.0);
+        else if (first > 1)
+            last = -INFINITY;  // no scale helps such a row
         result.factor = std::min(result.factor, last);
         if (result.critical < 0 || last < earliest) {
             earliest = last;
@@ -35,12 +38,11 @@ Fast::Scaling Fast::scaling_factor(const Limits& limits, double noise) const {
     return result;
 }
 
-bool Fast::solve(const Task& task, const Limits& limits) {
+bool Fast::solve(const Equations& task, const Limits& limits) {
     const int stride = limits.level->stride;
     for (auto* v : {&u, &moving, &resting}) grow(*v, stride);
     for (auto* v : {&a, &b}) grow(*v, limits.count);
     set.clear(task, limits);
-    set.start();
     s = -1;
     for (iterations = 0;; ++iterations) {
         set.command(0, 1, moving.data());

@@ -8,7 +8,7 @@ namespace sot::sns {
 class Fast {
 public:
     // False if the search meets no feasible scale in [0, 1].
-    bool solve(const Task& task, const Limits& limits);
+    bool solve(const Equations& task, const Limits& limits);
 
     double s = 0;
     std::vector<double> u;

@@ -1,23 +1,44 @@
 #include "method.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace sot::sns {
 
 using namespace dense;
 
+// Whether the unconstrained command at this scale, which is left in z, keeps every limit.
+SOT_HOT bool Method::fits(double s, double* z) {
+    const int count = padded(level->constraints);
+    options.optimal ? copy(z, level->center, level->stride) : zero(z, level->stride);
+    for (int j = 0; j < task.rank; ++j) axpy(z, task.drift[j] + s * task.motion[j], task.row(j), level->stride);
+    zero(rates.data(), count);
+    combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, z, count);
+    bool inside = true;
+    for (int i = 0; i < level->constraints; ++i) inside &= (rates[i] >= level->lower[i]) & (rates[i] <= level->upper[i]);
+    return inside;
+}
+
 Verdict Method::scale_task(Solution& solution, double margin) {
-    const int stride = level->stride;
+    if ((margin == 0 || fits(1 + margin, solution.z)) && fits(1, solution.z)) return Verdict::found;
+    const bool lifted = lift.apply(*level, task);
+    const Level& space = lifted ? lift.level : *level;
+    Equations& equations = lifted ? lift.equations : task;
+    limits.load(space, options.optimal ? space.center : nullptr);
+    const auto write = [&](const std::vector<double>& u) {
+        lifted ? lift.lower(u.data(), solution.z) : copy(solution.z, u.data(), level->stride);
+    };
+
     if (!options.optimal) {
-        const bool found = fast.solve(task, limits);
+        const bool found = fast.solve(equations, limits);
         solution.iterations += fast.iterations;
         if (!found) return Verdict::infeasible;
-        copy(solution.z, fast.u.data(), stride);
+        write(fast.u);
         solution.scale = fast.s;
         return Verdict::found;
     }
 
-    Verdict verdict = largest.solve(task, limits, 1 + margin, options.warm_start);
+    Verdict verdict = largest.solve(equations, limits, 1 + margin, options.warm_start);
     solution.iterations += largest.iterations;
     if (verdict != Verdict::found) return verdict;
     const Optimal* answer = &largest;
@@ -26,8 +47,8 @@ Verdict Method::scale_task(Solution& solution, double margin) {
         // Section V, with a margin that shrinks with scales under a half and so never stops the task. The scale wanted
         // may be too low to be feasible. Running the scale backwards from the top finds the nearest one that is.
         const double top = std::min(s, 1.0), wanted = std::min(top, s - margin * std::min(1.0, 2 * s));
-        task.reparametrize(top, -1);
-        verdict = relaxed.solve(task, limits, top - wanted, options.warm_start);
+        equations.reparametrize(top, -1);
+        verdict = relaxed.solve(equations, limits, top - wanted, options.warm_start);
         solution.iterations += relaxed.iterations;
         if (verdict == Verdict::found) {
             answer = &relaxed;
@@ -36,8 +57,8 @@ Verdict Method::scale_task(Solution& solution, double margin) {
             return verdict;
         }
     }
-    copy(solution.z, answer->u.data(), stride);
-    axpy(solution.z, 1, level->center, stride);
+    write(answer->u);
+    axpy(solution.z, 1, level->center, level->stride);
     answer->write_proof(solution.multipliers);
     solution.scale = s > 1 - 1e-14 ? 1 : s;
     return Verdict::found;
@@ -48,7 +69,6 @@ Outcome Method::configuration_task(Solution& solution) {
     const int count = level->constraints;
     double size = norm(level->origin, padded(level->variables));
     for (int i = 0; i < level->rows; ++i) size = std::max(size, std::abs(level->b[i]));
-    for (auto* v : {&lower, &upper, &rates}) grow(*v, count);
     for (int i = 0; i < padded(count); ++i) {
         lower[i] = i < count && level->lower[i] >= -1e-9 * size ? 0 : -INFINITY;
         upper[i] = i < count && level->upper[i] <= 1e-9 * size ? 0 : INFINITY;
@@ -82,21 +102,21 @@ Outcome Method::best_effort(Solution& solution, double damping) {
 }
 
 // The third singularity: with so many rows saturated, the task barely moves although the joints do.
-bool Method::stalls(const Solution& solution) const {
+bool Method::stalls(const Solution& solution, double threshold) const {
     double squares = 0;
     for (int i = 0; i < level->rows; ++i) squares += level->desired[i] * level->desired[i];
     const double speed = norm(solution.z, level->stride);
-    return solution.scale < 1 && solution.scale * std::sqrt(squares) < options.singular_threshold * speed;
+    return solution.scale < 1 && solution.scale * std::sqrt(squares) < threshold * speed;
 }
 
 Outcome Method::solve(const Level& given, Solution& solution) {
     level = &given;
+    const bool was_stalled = std::exchange(stalled, false);
     if (given.slacks) return best_effort(solution, given.regularization);
-    const double* shift = options.optimal ? given.center : nullptr;
-    task.load(given, shift);
+    for (auto* v : {&lower, &upper, &rates}) grow(*v, given.constraints);
+    task.load(given, options.optimal ? given.center : nullptr);
     bool deformed = !task.consistent();
     if (deformed && given.joint_space) return configuration_task(solution);
-    limits.load(given, shift);
 
     // A task that has lost rank may still hold at one scale. A damped level passes that by: it comes and goes.
     if (const double only = deformed && given.regularization == 0 ? task.only_scale() : -1; only > 0) {
@@ -111,8 +131,9 @@ Outcome Method::solve(const Level& given, Solution& solution) {
 
     switch (scale_task(solution, options.margin)) {
         case Verdict::found:
-            // A regularisation task is how the cascade calms a robot that shakes. Only least squares can weigh it.
-            if (given.penalty_rows && (deformed || stalls(solution))) return best_effort(solution, given.regularization);
+            // Only least squares can damp a stall, or weigh the rows with which the cascade calms a shaking robot.
+            stalled = stalls(solution, (was_stalled ? 4 : 1) * (given.penalty_rows ? options.singular_threshold : threshold));
+            if (stalled || (deformed && given.penalty_rows)) return best_effort(solution, given.regularization);
             return deformed ? Outcome::approximate : Outcome::solved;
         case Verdict::infeasible:  // more damping than the last feasible tick had would make the command jump
             return best_effort(solution, task.largest_damping);

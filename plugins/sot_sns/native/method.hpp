@@ -3,6 +3,7 @@
 #pragma once
 
 #include "fast.hpp"
+#include "lift.hpp"
 #include "optimal.hpp"
 
 namespace sot::sns {
@@ -20,15 +21,18 @@ public:
     Outcome solve(const Level& level, Solution& solution);
 
 private:
+    bool fits(double s, double* z);
     Verdict scale_task(Solution& solution, double margin);
     Outcome configuration_task(Solution& solution);
-    bool stalls(const Solution& solution) const;
+    bool stalls(const Solution& solution, double threshold) const;
     Outcome best_effort(Solution& solution, double damping);
 
     const Options options;
     const Backend& least_squares;
     const Level* level = nullptr;
+    bool stalled = false;  // in the last tick: it then takes more to get going, or the two states would alternate
     Task task;
+    Lift lift;
     Limits limits;
     Optimal largest, relaxed;
     Fast fast;

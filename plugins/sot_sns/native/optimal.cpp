@@ -82,7 +82,7 @@ SOT_HOT bool Optimal::prove(bool may_flip) {
     if (!(value.slope > 0)) return false;
     const double bound = -value.constant / value.slope;
     if (may_flip && !(bound > 0 && bound < cap)) return false;
-    s = std::clamp(bound, 0.0, s);
+    s = std::max(std::min(bound, s), 0.0);
     return true;
 }
 
@@ -105,7 +105,7 @@ SOT_HOT void Optimal::settle(bool may_release) {
     }
 }
 
-SOT_HOT Optimal::Row Optimal::most_violated() {
+SOT_HOT Row Optimal::most_violated() {
     limits->evaluate(u.data(), values.data());
     const double *lower = limits->lower.data(), *upper = limits->upper.data();
     Row worst;
@@ -120,18 +120,56 @@ SOT_HOT Optimal::Row Optimal::most_violated() {
     return worst;
 }
 
+// A shortcut while many bounds are violated: the worst are saturated together, and `settle` undoes the mistakes.
+// False if it is not worth trying again.
+bool Optimal::saturate_in_bulk() {
+    ranked.clear();
+    for (int i = 0; i < limits->count; ++i) {
+        const double violation = std::max(values[i] - limits->upper[i], limits->lower[i] - values[i]);
+        if (violation > wide_tolerance * magnitude && limits->unknown[i] >= 0 && !set.sides[i]) ranked.emplace_back(-violation, i);
+    }
+    if (ranked.size() < 2) return false;
+    const auto last = ranked.begin() + std::min<int>(ranked.size(), 2 * set.room() / 3);
+    std::nth_element(ranked.begin(), last, ranked.end());
+    chosen.clear();
+    for (auto it = ranked.begin(); it != last; ++it) chosen.push_back({it->second, values[it->second] > limits->upper[it->second] ? 1 : -1});
+    ++iterations;
+    unsettled = true;
+    return set.disable(chosen);
+}
+
+// As the new row's weights are mixed with less and less of the old proof, one member after another changes sign. While
+// the row is still violated with such a member at its other bound, the member goes there. Returns the first one that
+// does not, or -1 for the blocker.
+int Optimal::pass_members(double& violation, double slope) {
+    double largest = 0;
+    for (const int i : set.members) largest = std::max(largest, std::abs(weights[i]));
+    ranked.clear();
+    for (const int i : set.members)
+        if (proof[i] > 0 && weights[i] > negligible * largest) ranked.emplace_back(weights[i] / proof[i], i);
+    std::make_heap(ranked.begin(), ranked.end());
+    for (; !ranked.empty(); ranked.pop_back()) {
+        std::pop_heap(ranked.begin(), ranked.end());
+        const int i = ranked.back().second;
+        const double rate = weights[i] + proof[i] * slope / proof_slope;
+        const double left = violation - rate * (limits->upper[i] - limits->lower[i]);
+        if (!(rate > 0 && left > wide_tolerance * magnitude)) return i;
+        // The scale follows the old proof, so that its blocker stays at its bound.
+        s -= proof[i] * (limits->upper[i] - limits->lower[i]) / proof_slope;
+        violation = left;
+        weights[i] = -weights[i];
+        proof[i] = -proof[i];
+        set.flip(i);
+    }
+    return -1;
+}
+
 // The row depends on the members, and only those in the proof could make way. Its weights plus enough of the old
 // proof are a new proof, in which one member, or the old blocker, has no part. False if that rules out every scale.
 bool Optimal::lower_scale(Row row, double violation, double slope) {
-    int leaving = -1;
-    double share = 0, total = 1, largest = 0;
-    for (const int i : set.members) largest = std::max(largest, std::abs(weights[i]));
-    for (const int i : set.members) {
-        if (proof[i] > 0 && weights[i] > std::max(share * proof[i], negligible * largest)) {
-            share = weights[i] / proof[i];
-            leaving = i;
-        }
-    }
+    const int leaving = pass_members(violation, slope);
+    const double share = leaving < 0 ? 0 : weights[leaving] / proof[leaving];
+    double total = 1;
     for (const int i : set.members) total += std::abs(share * proof[i] - weights[i]);
     if (leaving >= 0) slope += share * proof_slope;
 
@@ -184,11 +222,16 @@ SOT_HOT bool Optimal::saturate(Row row) {
 Verdict Optimal::search() {
     std::fill_n(excused.begin(), limits->count, 0);
     const int limit = iterations + 200 + 30 * (limits->level->size + limits->count);
+    int rounds = 12;  // in bulk the search is not sure to end
     for (unsettled = true; iterations < limit;) {
         settle(unsettled);
         unsettled = false;
         const Row row = most_violated();
         if (row.index < 0) return Verdict::found;
+        if (rounds > 0 && blocker.index < 0 && set.room() >= 4) {
+            rounds = saturate_in_bulk() ? rounds - 1 : 0;
+            if (unsettled) continue;
+        }
         if (!saturate(row)) return Verdict::infeasible;
     }
     return Verdict::stalled;
@@ -205,12 +248,10 @@ bool Optimal::locate(Memory& memory) const {
 void Optimal::recall() {
     set.clear(*task, *limits);
     unblock();
+    chosen.clear();
     for (Memory& memory : remembered)
-        if (locate(memory) && limits->unknown[memory.row.index] >= 0) set.disable(memory.row.index, memory.row.side);
-    if (!set.start()) {
-        set.clear(*task, *limits);
-        set.start();
-    }
+        if (locate(memory) && limits->unknown[memory.row.index] >= 0) chosen.push_back(memory.row);
+    set.disable(chosen);
     for (Memory& memory : remembered)
         if (locate(memory) && set.project(memory.row.index).distance > 1e-7) set.add(memory.row.index, memory.row.side);
     if (remembered_blocker.row.side == 0 || !locate(remembered_blocker)) return;
@@ -225,7 +266,7 @@ void Optimal::remember() {
     remembered_blocker = {blocker.index < 0 ? 0 : ids[blocker.index], blocker};
 }
 
-Verdict Optimal::solve(const Task& given, const Limits& bounds, double highest, bool warm) {
+Verdict Optimal::solve(const Equations& given, const Limits& bounds, double highest, bool warm) {
     task = &given;
     limits = &bounds;
     cap = highest;
@@ -234,6 +275,8 @@ Verdict Optimal::solve(const Task& given, const Limits& bounds, double highest, 
     grow(excused, bounds.count);
     grow(u, bounds.level->stride);
     remembered.reserve(bounds.level->size + 1);
+    chosen.reserve(bounds.count);
+    ranked.reserve(bounds.count);
     for (;; warm = false) {
         if (!warm) {
             remembered.clear();

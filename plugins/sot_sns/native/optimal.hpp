@@ -19,7 +19,7 @@ enum class Verdict { found, infeasible, stalled };
 class Optimal {
 public:
     // The largest s in [0, cap] at which the task is feasible, and the least-norm u there.
-    Verdict solve(const Task& task, const Limits& limits, double cap, bool warm);
+    Verdict solve(const Equations& task, const Limits& limits, double cap, bool warm);
     // The weights of the proof, as the contract's multipliers: these rows cannot be left at this scale.
     void write_proof(double* multipliers) const;
 
@@ -28,9 +28,6 @@ public:
     int iterations = 0;
 
 private:
-    struct Row {
-        int index = -1, side = 0;
-    };
     struct Memory {
         std::int64_t id;
         Row row;
@@ -42,6 +39,8 @@ private:
     void remember();
     void settle(bool release);
     Row most_violated();
+    bool saturate_in_bulk();
+    int pass_members(double& violation, double slope);
     bool saturate(Row row);
     bool lower_scale(Row row, double violation, double slope);
     bool prove(bool may_flip);
@@ -50,7 +49,7 @@ private:
     double express(Row row, Saturation::Value& value);
     void release(int i);
 
-    const Task* task = nullptr;
+    const Equations* task = nullptr;
     const Limits* limits = nullptr;
     Saturation set;
     Row blocker;             // none while the scale is at its cap
@@ -62,6 +61,8 @@ private:
     std::vector<double> multipliers, proof, weights;
     std::vector<double> values;
     std::vector<std::uint8_t> excused;  // implied by others up to rounding, and so held to a wider tolerance
+    std::vector<Row> chosen;
+    std::vector<std::pair<double, int>> ranked;
     std::vector<Memory> remembered;
     Memory remembered_blocker{};
 };

@@ -6,7 +6,7 @@ namespace sot::sns {
 
 using namespace dense;
 
-void Saturation::clear(const Task& given, const Limits& bounds) {
+void Saturation::clear(const Equations& given, const Limits& bounds) {
     task = &given;
     limits = &bounds;
     const int size = bounds.level->size;
@@ -19,19 +19,21 @@ void Saturation::clear(const Task& given, const Limits& bounds) {
     zero(held.data(), stride);
     members.clear();
     members.reserve(size + 1);
-    rows = 0;
+    rows = given.rank;
+    zero(L.data(), rows * stride);
+    for (int i = 0; i < rows; ++i) {
+        copy(equation(i), given.row(i), stride);
+        copy(basis(i), given.row(i), stride);
+        column(i)[i] = 1;
+        constants[i] = given.drift[i];
+        slopes[i] = given.motion[i];
+        owners[i] = -1;
+    }
 }
 
 void Saturation::hold(int i) {
     enabled[limits->unknown[i]] = 0;
     held[limits->unknown[i]] = limits->bound(i, sides[i]) / limits->coefficient[i];
-}
-
-void Saturation::disable(int i, int side) {
-    if (enabled[limits->unknown[i]] == 0) return;
-    sides[i] = side;
-    members.push_back(i);
-    hold(i);
 }
 
 // Splits the enabled part of `normal` into `along` Q and a remainder, which it leaves in Q's next row.
@@ -62,25 +64,39 @@ SOT_INLINE void Saturation::append(double constant, double slope, int owner) {
     owners[rows++] = owner;
 }
 
-SOT_HOT bool Saturation::start() {
-    for (int i = 0; i < task->rank; ++i) {
-        copy(normal.data(), task->row(i), stride);
-        if (members.empty()) {
-            copy(basis(rows), normal.data(), stride);
-            zero(along.data(), rows);
-            distance = 1;
-        } else if (orthogonalize() < 1e-7) {
-            return false;
-        }
-        append(task->drift[i], task->motion[i], -1);
+SOT_HOT bool Saturation::factorize(int count, double threshold) {
+    for (rows = 0; rows < count;) {
+        copy(normal.data(), equation(rows), stride);
+        if (orthogonalize() <= threshold) return false;
+        append(constants[rows], slopes[rows], owners[rows]);
     }
     return true;
+}
+
+bool Saturation::disable(const std::vector<Row>& chosen) {
+    const std::size_t before = members.size();
+    const int count = rows;
+    for (const auto [i, side] : chosen) {
+        if (enabled[limits->unknown[i]] == 0) continue;
+        sides[i] = side;
+        members.push_back(i);
+        hold(i);
+    }
+    if (members.size() == before || (room() >= 0 && factorize(count, 1e-7))) return true;
+    for (; members.size() > before; members.pop_back()) {
+        const int i = members.back();
+        sides[i] = 0;
+        enabled[limits->unknown[i]] = 1;
+        held[limits->unknown[i]] = 0;
+    }
+    factorize(count, -1);
+    return false;
 }
 
 SOT_HOT Saturation::Projection Saturation::project(int i) {
     limits->row(i, normal.data());
     orthogonalize();
-    if (task->rank + int(members.size()) == limits->level->size) distance = 0;
+    if (room() == 0) distance = 0;
     return {distance, norm(normal.data(), stride)};
 }
 

@@ -10,6 +10,10 @@
 
 namespace sot::sns {
 
+struct Row {
+    int index = -1, side = 0;  // side: +1 at the upper bound, -1 at the lower
+};
+
 class Saturation {
 public:
     struct Projection {
@@ -22,12 +26,13 @@ public:
         double weight;  // the sum of the sizes of the row's coefficients
     };
 
-    // Empties the set. `start` must follow, after any calls of `disable`.
-    void clear(const Task& task, const Limits& limits);
-    // Saturates a row with one unknown, at no cost.
-    void disable(int i, int side);
-    // False if the enabled unknowns cannot perform the task.
-    bool start();
+    // Empties the set.
+    void clear(const Equations& task, const Limits& limits);
+    // Saturates many rows with one unknown each, for the price of one factorisation. If the other unknowns could not
+    // perform the task, nothing changes and the answer is false.
+    bool disable(const std::vector<Row>& chosen);
+    // How many more rows the set can take.
+    int room() const { return limits->level->size - task->rank - int(members.size()); }
 
     Projection project(int i);
     // Writes the row last projected as a combination of the members: weights[i] for each member i.
@@ -53,9 +58,10 @@ private:
     double orthogonalize();
     void append(double constant, double slope, int owner);
     void hold(int i);
+    bool factorize(int count, double threshold);
     void distribute(double* coefficients, const double* target, double* out);
 
-    const Task* task = nullptr;
+    const Equations* task = nullptr;
     const Limits* limits = nullptr;
     int stride = 0, rows = 0;
     std::vector<double> E, Q, L, constants, slopes;

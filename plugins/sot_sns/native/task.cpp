@@ -8,7 +8,7 @@ using namespace dense;
 
 // Gram-Schmidt with pivoting. Rows compete by the fraction of them that is left, so weights do not decide the rank.
 SOT_HOT void Task::factorize() {
-    const int rows = level->rows, stride = level->stride;
+    const int rows = level->rows;
     if (rows) copy(V.data(), level->A, rows * stride);
     for (int i = 0; i < rows; ++i) order[i] = i;
     for (rank = 0; rank < std::min(rows, level->size); ++rank) {
@@ -16,25 +16,25 @@ SOT_HOT void Task::factorize() {
         double best = rank_tolerance * rank_tolerance;
         for (int i = rank; i < rows; ++i) {
             const double full = level->row_norms[order[i]];
-            left[i] = dot(line(i), line(i), stride);
+            left[i] = dot(row(i), row(i), stride);
             if (left[i] > best * full * full && full > 0) best = left[i] / (full * full), pivot = i;
         }
         if (pivot < 0) break;
-        double* v = line(rank);
+        double* v = row(rank);
         double squares = left[pivot];
-        swap(v, line(pivot), stride);
+        swap(v, row(pivot), stride);
         std::swap(order[rank], order[pivot]);
         if (best < 0.01) {
-            multiply(work.data(), line(0), stride, rank, v, stride);
-            combine(v, -1, line(0), stride, rank, work.data(), stride);
+            multiply(work.data(), row(0), stride, rank, v, stride);
+            combine(v, -1, row(0), stride, rank, work.data(), stride);
             for (int j = 0; j < rank; ++j) column(j)[order[rank]] += work[j];
             squares = dot(v, v, stride);
         }
         const double length = std::sqrt(squares);
         const int below = rows - rank - 1;
         scale(v, 1 / length, v, stride);
-        multiply(work.data(), line(rank + 1), stride, below, v, stride);
-        add_outer(line(rank + 1), stride, below, -1, work.data(), v, stride);
+        multiply(work.data(), row(rank + 1), stride, below, v, stride);
+        add_outer(row(rank + 1), stride, below, -1, work.data(), v, stride);
         zero(column(rank), height);
         column(rank)[order[rank]] = length;
         for (int i = 0; i < below; ++i) column(rank)[order[rank + 1 + i]] = work[i];
@@ -67,13 +67,14 @@ SOT_HOT void Task::substitute() {
     conflict_drift = norm(rest_drift.data(), height);
     conflict_motion = norm(rest_motion.data(), height);
     if (shift)
-        for (int j = 0; j < rank; ++j) drift[j] -= dot(line(j), shift, level->stride);
+        for (int j = 0; j < rank; ++j) drift[j] -= dot(row(j), shift, stride);
 }
 
 void Task::load(const Level& given, const double* offset) {
     level = &given;
     shift = offset;
     largest_damping = 0;
+    stride = given.stride;
     height = padded(given.rows);
     grow(V, std::size_t(given.rows + 1) * given.stride);
     grow(L, std::size_t(std::min(given.rows, given.size)) * height);
@@ -120,7 +121,7 @@ SOT_INLINE void Task::orthogonalize_columns() {
                 const double t = std::copysign(1.0, zeta) / (std::abs(zeta) + std::sqrt(1 + zeta * zeta));
                 const double c = 1 / std::sqrt(1 + t * t);
                 rotate(column(i), column(j), c, c * t, height);
-                rotate(line(i), line(j), c, c * t, level->stride);
+                rotate(row(i), row(j), c, c * t, stride);
                 ++rotated;
             }
         }
@@ -138,7 +139,7 @@ SOT_HOT bool Task::relax(double threshold) {
             along_drift += direction[i] * (level->b[i] - level->desired[i]);
             along_motion += direction[i] * level->desired[i];
         }
-        if (shift) along_drift -= squares * dot(line(j), shift, level->stride);
+        if (shift) along_drift -= squares * dot(row(j), shift, stride);
         const double damping =
             squares < threshold * threshold ? level->regularization * (1 - squares / (threshold * threshold)) : 0;
         largest_damping = std::max(largest_damping, damping);
@@ -150,7 +151,7 @@ SOT_HOT bool Task::relax(double threshold) {
     return changed;
 }
 
-void Task::reparametrize(double origin, double direction) {
+void Equations::reparametrize(double origin, double direction) {
     for (int j = 0; j < rank; ++j) {
         drift[j] += origin * motion[j];
         motion[j] *= direction;

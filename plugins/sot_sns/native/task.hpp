@@ -1,4 +1,4 @@
-// A level's task as independent, orthonormal equations on u = z - shift:  V u = drift + s * motion.
+// A level's task as equations on u = z - shift, and what becomes of them at a singularity.
 #pragma once
 
 #include <sot/backend.hpp>
@@ -6,7 +6,18 @@
 
 namespace sot::sns {
 
-class Task {
+// V u = drift + s * motion, with orthonormal rows.
+struct Equations {
+    double* row(int i) { return V.data() + std::size_t(i) * stride; }
+    const double* row(int i) const { return V.data() + std::size_t(i) * stride; }
+    // Substitutes s = origin + direction * s'.
+    void reparametrize(double origin, double direction);
+
+    int rank = 0, stride = 0;
+    std::vector<double> V, drift, motion;
+};
+
+class Task : public Equations {
 public:
     // Factorises A = L V, and takes the equations from A's independent rows. `shift` may be null.
     void load(const Level& level, const double* shift);
@@ -21,16 +32,9 @@ public:
     // (Section VI-B). Returns whether the damping changed them.
     bool relax(double threshold);
 
-    // Substitutes s = origin + direction * s'.
-    void reparametrize(double origin, double direction);
-
-    const double* row(int i) const { return V.data() + std::size_t(i) * level->stride; }
-    int rank = 0;
     double largest_damping = 0;  // that `relax` applied
-    std::vector<double> drift, motion;
 
 private:
-    double* line(int i) { return V.data() + std::size_t(i) * level->stride; }
     double* column(int j) { return L.data() + std::size_t(j) * height; }
     void factorize();
     void substitute();
@@ -39,7 +43,7 @@ private:
     const Level* level = nullptr;
     const double* shift = nullptr;
     int height = 0;
-    std::vector<double> V, L, left, work, rest_drift, rest_motion;
+    std::vector<double> L, left, work, rest_drift, rest_motion;
     std::vector<int> order;  // the row of A at each position; the first `rank` are independent
     double conflict_drift = 0, conflict_motion = 0, drift_noise = 0, motion_noise = 0;
 };
