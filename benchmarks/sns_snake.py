@@ -132,7 +132,7 @@ def main() -> None:
     figure = optional("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
 
     print(
-        "| Links | Tasks | `sns` | `sns-fast` | quadprog | quadprog, reduced | quadprog / `sns` | The same, median tick |"
+        "| Links | Tasks | `sns` | `sns-fast` | quadprog | quadprog, reduced | quadprog / `sns` | Same, medians |"
     )
     print("| ---: " * 8 + "|")
     sweeps = (("links, one task", [(n, 1) for n in LINKS]), ("tasks, 50 links", [(50, k) for k in TASKS]))
