@@ -34,6 +34,7 @@ from .kinematics.center_of_mass import CenterOfMass as CenterOfMass
 from .kinematics.collisions.avoidance import CollisionAvoidance as CollisionAvoidance
 from .kinematics.collisions.obstacles import Obstacle as Obstacle
 from .kinematics.cone import OrientationCone as OrientationCone
+from .kinematics.cone import YawLimits as YawLimits
 from .kinematics.coupling import JointCoupling as JointCoupling
 from .kinematics.coupling import LoopClosure as LoopClosure
 from .kinematics.directions import AxisAlignment as AxisAlignment

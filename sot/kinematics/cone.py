@@ -1,4 +1,4 @@
-"""A limit on how far an axis may tilt."""
+"""Limits on how far an axis may tilt or swing."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot.algebra.values import Array, as_number, complaint
+from sot.algebra.values import Array, as_array, as_number, complaint
 from sot.kinematics.arguments import as_direction, chart_around, frozen
-from sot.kinematics.barrier import CompiledBarrier
+from sot.kinematics.barrier import Barrier, CompiledBarrier
 from sot.kinematics.base import kernels
 from sot.model.robot import Robot
 
@@ -78,3 +78,51 @@ class OrientationCone(CompiledBarrier):
     def _kernel(self) -> object:
         robot = self._robot
         return kernels.cone(robot._state, robot._frame(self._frame, self), self._optional_frame(self._relative_to))
+
+
+class YawLimits(Barrier):
+    """Keep the heading of a frame's x axis from `lower` to `upper`, in radians, and leave its pitch and roll free.
+
+    The heading is measured about z from the x axis of the world, or of the frame `relative_to`. It means nothing
+    where the axis points straight up. For the other options see `Barrier`.
+    """
+
+    row_names = ("lower", "upper")
+
+    def __init__(
+        self, robot: Robot, frame: str, lower: float, upper: float, *, relative_to: str | None = None, **options: Any
+    ) -> None:
+        self._frame, self._relative_to = frame, relative_to
+        super().__init__(robot, **options)
+        robot._frame(frame, self)
+        self._optional_frame(relative_to)
+        self.range = (lower, upper)
+
+    @property
+    def range(self) -> Any:
+        """The pair (lower, upper), less than a whole turn apart."""
+        return self._range
+
+    @range.setter
+    def range(self, value: ArrayLike) -> None:
+        lower, upper = as_array(value, (2,), self, "the range", True).tolist()
+        if not 0 <= upper - lower < math.tau:
+            raise complaint(self, f"upper must be from 0 to 2π radians above lower, not {upper:g} above {lower:g}")
+        self._range = (lower, upper)
+
+    def _default_name(self) -> str:
+        return f"{type(self).__name__}({self._frame})"
+
+    def clearance(self) -> Array:
+        (lower, upper), (x, y, _) = self._range, self._pose_in(self._frame, self._relative_to).rotation[:, 0]
+        off_centre = math.remainder(math.atan2(y, x) - (lower + upper) / 2, math.tau)
+        return (upper - lower) / 2 + np.array([off_centre, -off_centre])
+
+    def jacobian(self) -> Array:
+        robot, reference = self._robot, self._relative_to
+        spin = robot.jacobian(self._frame)[3:]
+        if reference is not None:
+            spin = robot.pose(reference).rotation.T @ (spin - robot.jacobian(reference)[3:])
+        x, y, z = self._pose_in(self._frame, reference).rotation[:, 0]
+        rate = spin[2] - z * (x * spin[0] + y * spin[1]) / max(x * x + y * y, 1e-12)
+        return np.array([rate, -rate])

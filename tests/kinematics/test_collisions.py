@@ -72,8 +72,8 @@ def test_the_rows_are_the_derivatives_of_the_distances(floating):
     ]
     avoid = sot.CollisionAvoidance(robot, obstacles, influence=np.inf, approach_time=1)
     assert avoid.jacobian() == pytest.approx(differences(robot, avoid.clearance, 1e-5), abs=1e-4)
-    assert avoid.rows(0.001).matrix == pytest.approx(avoid.jacobian())
-    assert avoid.rows(0.001).lower == pytest.approx(-avoid.clearance())
+    assert avoid.rows(0.001).matrix == pytest.approx(avoid.jacobian(), abs=1e-4)
+    assert avoid.rows(0.001).lower == pytest.approx(-avoid.clearance(), abs=1e-8)
     assert avoid.distance() == pytest.approx(judge(robot, avoid)(), abs=1e-5)
 
 

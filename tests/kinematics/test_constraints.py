@@ -33,6 +33,8 @@ BARRIERS = {
     "narrow cone": lambda r: sot.OrientationCone(r, "tool", 0.002),
     "distance": lambda r: sot.DistanceLimits(r, "tool", "universe", np.linalg.norm(r.pose("tool").translation) - 0.03),
     "joints": lambda r: sot.JointHalfSpaces(r, [[1, 0, 1, 0, 0, 0, 0], [-1, 0, -1, 0, 0, 0, 0]], 0.1),
+    "yaw": lambda r: sot.YawLimits(r, "link1", -0.02, 0.02),
+    "collisions": lambda r: sot.CollisionAvoidance(r, sot.Obstacle.wall("-y", [0, 0.15, 0]), self_collision=False),
     "own": Dome,
 }
 

@@ -33,6 +33,7 @@ BARRIERS = {
     "cone": lambda r: sot.OrientationCone(r, "left", 0.3, direction=[1, 2, 3]),
     "relative cone": lambda r: sot.OrientationCone(r, "left", 0.3, axis="x", direction="y", relative_to="right"),
     "distance": lambda r: sot.DistanceLimits(r, "left", "right", 0.1, 2),
+    "yaw": lambda r: sot.YawLimits(r, "left", 2.5, 4, relative_to="right"),
     "fixed polygon": lambda r: sot.SupportPolygon(r, [[2, 0], [0, 2], [0, 0], [-2, -2]], margin=0.1),
     "moving polygon": lambda r: sot.SupportPolygon(r, ["left", "right", [1, 1]], foot=(0.2, 0.1)),
     "joints": lambda r: sot.JointHalfSpaces(r, [{"waist": 1, "left1": 2}, {"left2": -1}], [3, 4]),

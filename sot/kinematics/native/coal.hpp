@@ -14,6 +14,13 @@ struct Gap {
     Gap seen_from(const Rigid& pose) const { return {distance, pose * point, pose.rotation * normal}; }
 };
 
+// For one pair of shapes. The request keeps the last answer, from which the next search starts.
+struct Query {
+    nb::object function, request;
+
+    explicit operator bool() const { return function.is_valid(); }
+};
+
 class Coal {
 public:
     Coal() : rotation({3, 3}), translation({3}) {
@@ -22,26 +29,31 @@ public:
         dot_shape = coal.attr("Sphere")(0.0);
         identity = coal.attr("Transform3s")();
         placement = coal.attr("Transform3s")();
-        request = coal.attr("DistanceRequest")();
-        // On a curved shape the normal is only as good as the root of this tolerance, and its noise is vibration.
-        request.attr("gjk_tolerance") = 1e-10;
-        request.attr("epa_tolerance") = 1e-8;
+        make_request = coal.attr("DistanceRequest");
+        warm = coal.attr("GJKInitialGuess").attr("CachedGuess");
         result = coal.attr("DistanceResult")();
         place = placement.attr("setTransform");
         clear = result.attr("clear");
         nearest = result.attr("getNearestPoint1");
     }
 
-    nb::object between(nb::handle first, nb::handle second) const { return make(first, second); }
-    nb::object to_point(nb::handle shape) const { return make(shape, dot_shape); }
+    Query between(nb::handle first, nb::handle second) const {
+        const nb::object request = make_request();
+        // On a curved shape the normal is only as good as the root of this tolerance, and its noise is vibration.
+        request.attr("gjk_tolerance") = 1e-10;
+        request.attr("epa_tolerance") = 1e-8;
+        request.attr("gjk_initial_guess") = warm;
+        return {make(first, second), request};
+    }
+    Query to_point(nb::handle shape) const { return between(shape, dot_shape); }
 
     // `pose` places the second shape in the frame of the first, which is also the frame of the answer.
-    Gap measure(nb::handle query, const Rigid& pose) {
+    Gap measure(const Query& query, const Rigid& pose) {
         pose.rotation.x.store(&rotation[0], 3), pose.rotation.y.store(&rotation[1], 3), pose.rotation.z.store(&rotation[2], 3);
         pose.origin.store(translation.data());
         place(rotation.object, translation.object);
         clear();
-        const double distance = python::number(query(identity, placement, request, result));
+        const double distance = python::number(query.function(identity, placement, query.request, result));
         ++queries;
         return {distance, read(nearest()), read(python::attribute(result, SOT_NAME("normal")))};
     }
@@ -55,7 +67,7 @@ private:
         return Vector::at(array.data());
     }
 
-    nb::object make, dot_shape, identity, placement, request, result, place, clear, nearest;
+    nb::object make, make_request, warm, dot_shape, identity, placement, result, place, clear, nearest;
     python::Array rotation, translation;
 };
 

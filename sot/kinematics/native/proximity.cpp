@@ -88,7 +88,7 @@ bool Proximity::still_apart(const Pair& pair, const Rigid& pose, double distance
 
 Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
-    if (!pair.query.is_valid()) pair.query = coal.between(a.shape, b.shape);
+    if (!pair.query) pair.query = coal.between(a.shape, b.shape);
     // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
     for (const double nudge : {0.0, 1e-7, -1e-5}) {
         const Gap gap = coal.measure(pair.query, {pose.rotation, pose.origin + nudge * Vector{0.48, 0.6, 0.64}});
@@ -101,7 +101,7 @@ bool Proximity::measure(const Pair& pair, Anchor& anchor) {
     Gap& gap = anchor.gap;
     if (std::exchange(anchor.measured, clock) == clock) return usable(gap);
     Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
-    if (!other.to_point.is_valid()) other.to_point = coal.to_point(other.shape);
+    if (!other.to_point) other.to_point = coal.to_point(other.shape);
     gap = coal.measure(other.to_point, {{}, other.pose.local(own.pose * anchor.point)}).seen_from(other.pose);
     gap.distance -= own.skin;
     if (!anchor.on_second) gap = {gap.distance, gap.other(), -1 * gap.normal};

@@ -11,7 +11,8 @@ namespace sot {
 
 // A shape on a link, or an obstacle.
 struct Body {
-    nb::object shape, obstacle, to_point;
+    nb::object shape, obstacle;
+    Query to_point;
     std::int64_t id;
     Frame frame;
     Rigid offset;
@@ -38,7 +39,7 @@ struct Anchor {
 
 struct Pair {
     int first, second;  // the second is the smaller
-    nb::object query{};
+    Query query{};
     bool known = false, tracked = false;
     Rigid pose{};  // of the second in the first, when `gap` was measured
     Gap gap{};
