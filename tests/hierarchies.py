@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 import sot
 
 REFERENCE_SETS = ("panda", "talos", "talos-stretch", "snake", "degenerate")
-KINDS = ("plain", "tight", "deficient", "vertex", "inequality", "scaled")
+KINDS = ("plain", "tight", "deficient", "vertex", "inequality", "scaled", "posture")
 
 
 class Hierarchy(NamedTuple):
@@ -63,6 +63,11 @@ def random_hierarchy(rng, kind):
                 A[0] = seen[rng.integers(len(seen))]
             A[rng.random(m) < 0.1] = 0
             seen.extend(A)
+        if kind == "posture" and rng.random() < 0.5:  # one variable a row, some left out and some twice
+            chosen = np.r_[np.flatnonzero(rng.random(n) < 0.85), rng.integers(n)]
+            A, b = np.eye(n)[chosen] * rng.choice([1, 1, 1, 1, -1, 0.5], (len(chosen), 1)), rng.normal(size=len(chosen))
+        elif kind == "posture":
+            A, b = A[:2], 0.3 * b[:2]
         lower, upper = b, b.copy()
         if kind in ("inequality", "vertex") and rng.random() < 0.6:
             upper = b + rng.integers(0, 3, m)

@@ -34,17 +34,23 @@ void ActiveSet::start(bool warm) {
     stalls = 0;
     excursion = 0;
     if (!warm) forget();
+    Factors& factors = subproblem.factors;
+    const bool by_updates = factors.posture() && remembered.size() <= 4;
+    if (by_updates) subproblem.start();
     for (Member guess : remembered) {
         if (guess.index >= count || level->ids[guess.index] != guess.id)
             guess.index = int(std::find(level->ids, level->ids + count, guess.id) - level->ids);
         if (guess.index == count || marks[guess.index] != none) continue;
         const double bound = (guess.side > 0 ? level->upper : level->lower)[guess.index];
-        if (std::isinf(bound) || !subproblem.factors.append(constraint(guess.index), 1e-6)) continue;
+        if (std::isinf(bound)) continue;
+        const double* normal = constraint(guess.index);
+        if (by_updates ? factors.project(normal) <= 1e-6 : !factors.append(normal, 1e-6)) continue;
+        if (by_updates) factors.add();
         gap[members.size()] = bound;
         marks[guess.index] = working;
         members.push_back(guess);
     }
-    subproblem.start();
+    if (!by_updates) subproblem.start();
 }
 
 // The first constraint met along p. Rates at the level of rounding belong to rows that depend on the working set.

@@ -178,8 +178,7 @@ SOT_INLINE bool Factors::factorize_posture() {
 
 SOT_HOT void Factors::factorize(double damping) {
     stacked = damping;
-    const bool posture = level->joint_space && level->rows >= level->size && level->penalty_rows == 0;
-    if (posture && w == 0 && damping == 0 && factorize_posture()) return;
+    if (posture() && w == 0 && damping == 0 && factorize_posture()) return;
     load(damping);
     reveal_rank();
     fold_extra_rows(m);

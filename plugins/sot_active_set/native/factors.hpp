@@ -20,6 +20,8 @@ public:
 
     // Before factorize: takes a constraint into Y unless it is shorter than `threshold` once projected.
     bool append(const double* row, double threshold);
+    // Whether `factorize` has a short cut as long as Y is empty.
+    bool posture() const { return level->joint_space && level->rows >= level->size && level->penalty_rows == 0; }
     // With `damping`, the rows sqrt(damping) I are stacked under the task's.
     void factorize(double damping);
 
