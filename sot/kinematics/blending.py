@@ -51,9 +51,7 @@ class BlendingSolver(Solver):
         super().__init__(stack, backends, regularization, *arguments, **options)
         given = (backends, regularization, options.get("conditioning", 0.0))
         # What was given for the whole stack serves the levels to come.
-        self._usual = [
-            None if isinstance(value, list | tuple) or np.ndim(value) > 0 else value for value in given
-        ]
+        self._usual = [None if isinstance(value, list | tuple) or np.ndim(value) > 0 else value for value in given]
 
     @property
     def blending(self) -> bool:

@@ -162,3 +162,44 @@ def test_a_half_turn_and_a_rounded_rotation_converge(arm):
     hand.target = exact.round(4)
     run(arm, hand, 1.5)
     assert np.linalg.norm(pin.log3(exact.T @ arm.pose("tool").rotation)) < 1e-4
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.02])
+def test_a_noisy_state_that_lags_does_not_bounce_at_the_end_of_the_range(arm, dt):
+    rng, true, seen, gaps = np.random.default_rng(0), arm.q, collections.deque(maxlen=2), []
+    limits = sot.JointLimits(arm, upper=arm.q + 0.2)
+    solver = sot.Solver(sot.JointVelocity(arm, 9) << limits)
+    for _ in range(400):
+        seen.append(true)
+        arm.q = seen[0] + rng.normal(0, 1e-4, 7)
+        true = true + dt * solver.solve(dt).x
+        gaps.append(limits.upper - true)
+    assert np.min(gaps) > -3e-4
+    assert np.max(gaps[300:]) < 3e-4
+
+
+def test_a_posture_turns_curved_joints_the_short_way_through_any_range_of_their_coordinates():
+    robot = tree(True)
+    step = np.r_[np.zeros(6), np.full(robot.nv - 6, 1.7)]
+    posture = sot.Posture(robot, pin.integrate(robot.model, robot.q, step))
+    robot.model.lowerPositionLimit[:], robot.model.upperPositionLimit[:] = -0.1, 0.1
+    straight = dict.fromkeys(["waist", "left1", "left2", "left3", "left4", "right0", "right2"], np.inf)
+    limits = sot.JointLimits(robot, lower=dict.fromkeys(straight, -np.inf), upper=straight, velocity=20)
+    commands, _ = run(robot, posture << limits, 2)
+    assert 0.002 * commands.sum(axis=0) == pytest.approx(step, abs=1e-6)
+
+
+def test_a_shared_name_means_the_link_and_a_misspelt_one_gets_the_nearest():
+    model = tree(False).model
+    model.addBodyFrame("waist", 1, pin.SE3(np.eye(3), np.array([0, 0, 0.5])), 1)
+    robot = sot.Robot(model)
+    assert sot.Distance(robot, "waist", "waist_link").current() == pytest.approx(0.5)
+    with pytest.raises(sot.InputError, match="Did you mean 'waist_link'"):
+        sot.WorkspaceBox(robot, "wasit_link")
+
+
+def test_the_order_of_a_quaternion_is_never_guessed(arm):
+    with pytest.raises(sot.InputError, match="never guessed"):
+        sot.Orientation(arm, "tool", [1, 0, 0, 0])
+    with pytest.raises(sot.InputError, match="give a position"):
+        sot.Obstacle.sphere(0.1, [0, 0, 0, 1, 0, 0, 0])

@@ -116,7 +116,8 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
         return;
     }
     if (anchors.size() == most_anchors)
-        anchors.erase(std::min_element(anchors.begin(), anchors.end(), [](const Anchor& a, const Anchor& b) { return a.used < b.used; }));
+        anchors.erase(std::min_element(anchors.begin(), anchors.end(),
+                                       [](const Anchor& a, const Anchor& b) { return a.used < b.used; }));
     std::int64_t serial = 1;
     while (std::any_of(anchors.begin(), anchors.end(), [&](const Anchor& known) { return known.serial == serial; })) ++serial;
     anchors.push_back({on_second, point, serial, clock});
@@ -126,7 +127,8 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
 // link at every tick. So the corners stay as anchors, each with a row for its own distance to the other shape. That
 // distance is never less than the pair's, so an anchor forbids no pose that keeps the margin. Its row takes the
 // pair's normal: with its own it would also brake a slide.
-void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin) {
+void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier,
+                       double margin) {
     Pair& pair = pairs[index];
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
     const Gap nearest = contacts.back().gap;
@@ -155,7 +157,8 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
             const bool found = measure(pair, anchor);
             const Gap& own = anchor.gap;
             if (found && presses(own.distance, closing_at(own.point))) anchor.used = clock;
-            if (!found || (clock - anchor.used) * barrier.dt > barrier.tau || (nearest.distance < 0 && dot(own.normal, nearest.normal) < 0.5)) {
+            if (!found || (clock - anchor.used) * barrier.dt > barrier.tau ||
+                (nearest.distance < 0 && dot(own.normal, nearest.normal) < 0.5)) {
                 pair.anchors.erase(pair.anchors.begin() + k);
                 continue;
             }
@@ -238,7 +241,9 @@ double Proximity::gradient(const Contact& contact, double* row) const {
 
 double Proximity::closing(const Contact& contact) const {
     const Body &a = bodies[pairs[contact.pair].first], &b = bodies[pairs[contact.pair].second];
-    const auto along = [&](const Body& body) { return body.obstacle.is_none() ? 0 : dot(contact.gap.normal, body.twist.at(contact.gap.point)); };
+    const auto along = [&](const Body& body) {
+        return body.obstacle.is_none() ? 0 : dot(contact.gap.normal, body.twist.at(contact.gap.point));
+    };
     return along(a) - along(b);
 }
 
