@@ -22,7 +22,10 @@ class Rows(NamedTuple):
     drift: Any = None
     """The part of the target that task scaling must leave alone, such as ``-J̇v`` at the acceleration level."""
     curvature: Any = None
-    """Per row, in the units of `matrix`: the default damping of a level is ``‖curvature‖·‖matrix‖``."""
+    """Per row, in the units of `matrix`: the default damping of a level is ``‖curvature‖·‖matrix‖``.
+
+    A level with any curvature other than 0 also gets the friction and calming of docs/solver.md.
+    """
     groups: Any = None
     """Per row, a whole number: the rows of one end effector share it."""
     ids: Any = None

@@ -144,7 +144,8 @@ class RobotTask(MaskedTask):
                 raise complaint(self, f"{what} has {len(value)} entries, but the error has {len(error)}")
         rate = (np.minimum(self._gain, 1 / dt) if dt else self._gain) * error
         wanted = rate if self._velocity is None else rate + self._velocity
-        return Rows(self._masked(np.atleast_2d(self.jacobian())), wanted, curvature=2 * (dt or 1e-3) * rate)
+        curvature = 2 * (dt or 1e-3) * rate + 1e-200  # never quite 0, as in native/feedback.hpp
+        return Rows(self._masked(np.atleast_2d(self.jacobian())), wanted, curvature=curvature)
 
 
 class TargetTask(Compiled, RobotTask):

@@ -46,12 +46,13 @@ void Damping::prepare(Record& record) {
         Memory& memory = memories[k];
         level.calming = {};
         double curvature = 0, size = 0;
+        memory.curved = false;
         for (int i = level.rows.begin; i < level.rows.end; ++i) {
             curvature += record.rows[i].curvature * record.rows[i].curvature;
+            memory.curved |= record.rows[i].curvature != 0;
             size += record.rows[i].norm * record.rows[i].norm;
         }
         memory.size = std::sqrt(size);
-        memory.curved = curvature > 0;
         if (!level.automatic || !level.active || int(memory.calm.size()) != record.n) {
             memory.friction = 1;
             memory.calmed = false;

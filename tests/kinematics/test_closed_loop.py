@@ -91,6 +91,16 @@ def test_it_rests_at_the_nearest_point_and_wakes_when_the_target_returns():
     assert solver.solve(DT).levels[0].regularization < 1e-8
 
 
+@pytest.mark.parametrize("velocity", [[0.3, 0.1, 0.1], [0, -0.5, 0.2], [-0.1, 0.1, 0.4]])
+def test_a_velocity_command_that_runs_into_full_stretch_ends_in_stillness(velocity):
+    robot = sot.load_robot("lwr4")
+    hand = sot.Position(robot, "tool", gain=0)
+    hand.velocity = velocity
+    commands = run(robot, sot.Solver((hand / sot.Posture(robot)) << sot.JointLimits(robot)), 15_000)
+    assert np.abs(commands[-500:]).max() < 1e-2
+    assert zigzags(commands) < 150
+
+
 def test_joints_that_an_unreachable_task_does_not_use_stay_free():
     robot = sot.load_robot("talos")
     far, near = (

@@ -1,4 +1,4 @@
-"""The kernels read Pinocchio's results through views that are taken once. This fails if a release stops sharing them."""
+"""The kernels read Pinocchio's results through views that are taken once. A release must keep sharing them."""
 
 import numpy as np
 import pinocchio as pin

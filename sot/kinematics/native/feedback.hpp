@@ -34,7 +34,7 @@ public:
         }
         if (remember) rates.assign(block.lower, block.lower + rows);
         if (curved)
-            for (int i = 0; i < rows; ++i) block.curvature[i] = 2 * (dt > 0 ? dt : nominal_dt) * block.lower[i];
+            for (int i = 0; i < rows; ++i) block.curvature[i] = 2 * (dt > 0 ? dt : nominal_dt) * block.lower[i] + barely;
     }
 
     // The feed-forward velocity, or an empty array.
@@ -50,6 +50,7 @@ public:
 
 private:
     static constexpr double nominal_dt = 1e-3;
+    static constexpr double barely = 1e-200;  // marks a row with no error as curved, and adds nothing to its ε
 
     // Buss and Kim's ClampMag. The adaptive distance is the limit plus the last step's progress. It is infinite on
     // the first step, and where a jump of the target has changed the error by more than the limit.
