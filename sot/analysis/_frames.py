@@ -77,14 +77,17 @@ def decode_layout(body: bytes) -> Layout:
         fields = json.loads(body)
         fields |= {name: np.array(fields[name], dtype=np.int64).reshape(-1) for name in _PER_ROW}
         fields |= {name: tuple(map(kind, fields[name])) for name, kind in _TUPLES.items()}
-        layout = Layout(**fields)
+        layout = Layout(**fields | {"options": tuple(fields["options"])})
     except (KeyError, TypeError, OverflowError) as error:
         raise ValueError(f"the description of its rows cannot be read ({error})") from None
     rows, levels = sum(layout.counts), len(layout.levels)
     if not (
         type(layout.size) is int
         and 0 < layout.size == len(layout.prismatic) <= core.MAX_VARIABLES
-        and 0 < levels == len(layout.inequality) == len(layout.backends)
+        and 0 < levels == len(layout.inequality) == len(layout.backends) == len(layout.options)
+        and all(isinstance(options, dict | None) for options in layout.options)
+        and type(layout.fallback) is type(layout.least_norm) is bool
+        and layout.on_infeasible in ("raise", "relax")
         and len(layout.counts) == 1 + len(PARTS) * levels
         and min(layout.counts) >= 0
         and all(len(getattr(layout, name)) == rows for name in (*_PER_ROW, "names", "terms"))

@@ -45,14 +45,14 @@ def _blaming(setup: Setup) -> Iterator[None]:
 class _Entrant:
     """One setup in a replay: a solver, or in isolation a solver for each level."""
 
-    def __init__(self, setup: Setup, first: Problem, isolated: bool, shared: dict[str, Any]) -> None:
-        self._replays, self._levels = [Replay(**shared | setup.arguments())], len(first.levels)
+    def __init__(self, setup: Setup, first: Problem, isolated: bool) -> None:
+        self._replays, self._levels = [Replay(**setup.arguments())], len(first.levels)
         with _blaming(setup):
             self._replays[0].prepare(first)
         backends = self._replays[0].backends
         names = tuple(registry.recipe(backend)[0] for backend in backends)
         if isolated:
-            self._replays = [Replay(**shared | setup.alone_on(k, backends)) for k in range(self._levels)]
+            self._replays = [Replay(**setup.alone_on(k, backends)) for k in range(self._levels)]
         self.track = Track(setup.label, names)
 
     def solve(self, problem: Problem) -> list[Result]:
@@ -65,15 +65,13 @@ class _Entrant:
         self.track.add_times(np.array(times))
 
 
-def replay(
-    problems: Iterable[Problem], setups: list[Setup], isolated: bool, shared: dict[str, Any], bar: Any
-) -> tuple[Problem, list[Track]]:
+def replay(problems: Iterable[Problem], setups: list[Setup], isolated: bool, bar: Any) -> tuple[Problem, list[Track]]:
     """Give each problem to every setup in turn. Returns the first problem too."""
     problems = iter(problems)
     if (first := next(problems, None)) is None:
         raise InputError("there are no ticks to compare")
-    entrants = [_Entrant(setup, first, isolated, shared) for setup in setups]
-    reference, clock, count = Replay(**shared), 0.0, len(first._settings)
+    entrants = [_Entrant(setup, first, isolated) for setup in setups]
+    reference, clock, count = Replay(), 0.0, len(first._settings)
     for tick, problem in enumerate(itertools.chain([first], problems)):
         if len(problem._settings) != count:
             raise InputError(
@@ -98,7 +96,7 @@ def replay(
 
 
 def _drive(scene: Scene, solver: Solver, track: Track, ticks: int | None, bar: Any) -> None:
-    reader, reference = ProblemReader(), Replay(least_norm=solver.least_norm)
+    reader, reference = ProblemReader(), Replay()
     track.paths = Paths(leaf for level in scene.stack.levels for leaf in level.leaves())
     try:
         for tick, result in enumerate(scene.run(solver, ticks)):

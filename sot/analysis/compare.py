@@ -15,14 +15,15 @@ from tqdm.auto import tqdm
 
 import sot
 from sot.algebra.composite import Selection, Sum, Weighted
+from sot.algebra.operators import as_stack
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term, Weight
-from sot.algebra.values import unknown_name
+from sot.algebra.values import as_number, unknown_name
 from sot.analysis import _runs
 from sot.analysis._setups import Setup, as_setups
 from sot.analysis.comparison import Comparison
 from sot.analysis.recording import Recording, load_recording
-from sot.errors import InputError
+from sot.errors import InfeasibleError, InputError
 from sot.solving.problem import Problem, ProblemReader
 from sot.solving.result import Result
 from sot.solving.solver import Solver
@@ -52,7 +53,7 @@ def compare(
             them the same ticks: for a scene, those of a run with the default back end.
         isolated: Replay, with the default back end on the levels above the one being measured, so that no
             difference is inherited.
-        ticks: Stop after this many.
+        ticks: Stop after this many. A stack of kinematic tasks is then run as a scene, on copies of its robot.
         progress: Show a progress bar once a run has taken two seconds.
     """
     chosen = as_setups(setups)
@@ -66,10 +67,14 @@ def compare(
     source, build = _resolve(stack)
     if dt is not None and not isinstance(source, Stack | Term | Solver):
         raise InputError("dt is for a stack or a solver: a scene, a result and a recording each have their own")
-    title, shared = "", {}
-    if isinstance(source, Stack | Term | Solver):
-        solver = source if isinstance(source, Solver) else Solver(source)
-        source, shared = _present_tick(solver, dt), {"least_norm": solver.least_norm}
+    title = ""
+    if isinstance(source, Stack | Term) and ((ticks or 1) > 1 or mode == "closed-loop"):
+        source, make = _scene_of(as_stack(source), dt, ticks), build
+        build = None if make is None else lambda: _scene_of(as_stack(make()), dt, ticks)
+    elif isinstance(source, Solver | Result | Problem) and (ticks or 1) > 1:
+        raise InputError(f"a {type(source).__name__} gives one tick: for {ticks}, pass a robot's stack or a sot.Scene")
+    elif isinstance(source, Stack | Term | Solver):
+        source = _present_tick(source if isinstance(source, Solver) else Solver(source), dt)
     if isinstance(source, Result | Problem):
         source = [source]
     elif isinstance(source, Recording):
@@ -87,7 +92,7 @@ def compare(
 
     total = min(len(source), ticks or len(source)) if isinstance(source, Sized) else ticks
     with _bar(total, progress) as bar:
-        first, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, shared, bar)
+        first, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, bar)
     return Comparison(title, "isolated" if isolated else "replay", first._layout.levels, tracks)
 
 
@@ -109,6 +114,19 @@ def _bar(total: int | None, shown: bool) -> Any:
 
 def _is_scene(source: object) -> bool:
     return "sot.model.scene" in sys.modules and isinstance(source, sot.Scene)  # arrays alone need no Pinocchio
+
+
+def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Any:
+    """A run in which the stack's robot integrates the command."""
+    from sot.kinematics.base import OnRobot
+
+    robots = {id(leaf.robot): leaf.robot for leaf in stack.leaves() if isinstance(leaf, OnRobot)}
+    if len(robots) != 1:
+        raise InputError("a run needs a robot to drive: pass kinematic tasks on one robot, or a sot.Scene")
+    if dt is None or ticks is None:
+        raise InputError("a run of a stack needs dt and ticks, as in compare(stack, setups, dt=0.001, ticks=2000)")
+    dt = as_number(dt, None, "dt", positive=True)
+    return sot.Scene(robots.popitem()[1], stack, dt=dt, duration=ticks * dt)
 
 
 def _resolve(source: Any) -> tuple[Any, Callable[[], Any] | None]:
@@ -176,10 +194,16 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
             if _shared_by_copies(leaf.before_solve):
                 leaf.before_solve = None
     conditioning = [level.conditioning for level in settings]
-    reader = Solver(stack, None, regularization, on_infeasible=solver.on_infeasible, conditioning=conditioning)
+    options: dict[str, Any] = {"on_infeasible": solver.on_infeasible, "least_norm": solver.least_norm}
+    reader = Solver(stack, None, regularization, conditioning=conditioning, **options)
     for level, original in zip(reader.levels, settings, strict=True):
         level.active = original.active
-    return reader.solve(dt).problem
+    try:
+        return reader.solve(dt).problem
+    except InfeasibleError as error:  # each setup fails on it or relaxes it, as that setup says
+        if error.problem is None:
+            raise
+        return error.problem
 
 
 def _problems(ticks: Iterable[Any]) -> Iterator[Problem]:

@@ -62,6 +62,9 @@ class Plan:
     callables: tuple[Caller | None, ...]
     fallback: bool
     on_infeasible: str
+    least_norm: bool
+    instances: tuple[Any, ...] = ()
+    """The back ends themselves, which a `Problem` asks for their options."""
     warned: set[object] = field(default_factory=set)
 
     def label(self, record: Any, row: int) -> str:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 import itertools
+import json
 import os
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +17,8 @@ from numpy.typing import NDArray
 
 from sot.algebra.composite import has_constraints
 from sot.algebra.values import Array
+from sot.errors import SotError, SotWarning
+from sot.solving import registry
 
 if TYPE_CHECKING:
     from sot.solving.plan import Plan
@@ -80,6 +85,8 @@ class ProblemLevel:
     """Whether the level has a constraint in a task's place."""
     backend: str
     """The name of the back end that the level had."""
+    options: dict[str, Any] | None
+    """What `sot.backend` was given for it. None if that is not known, or is more than numbers, text and lists."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +96,12 @@ class Layout:
     size: int
     prismatic: tuple[bool, ...]
     on_infeasible: str
+    fallback: bool
+    least_norm: bool
     levels: tuple[str, ...]
     inequality: tuple[bool, ...]
     backends: tuple[str, ...]
+    options: tuple[dict[str, Any] | None, ...]
     counts: tuple[int, ...]
     groups: NDArray[np.int64]
     ids: NDArray[np.int64]
@@ -133,6 +143,11 @@ class Problem:
         """Per variable, whether it is a translation."""
         return self._layout.prismatic
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The solver's `fallback`, `on_infeasible` and `least_norm`."""
+        return {name: getattr(self._layout, name) for name in ("fallback", "on_infeasible", "least_norm")}
+
     @cached_property
     def constraints(self) -> ProblemRows:
         """The hard ones."""
@@ -147,7 +162,21 @@ class Problem:
         """Solve it again, from cold. The arguments are those of `Solver`; what is left out is as it was."""
         from sot.solving.replay import Replay
 
-        return Replay(list(self._layout.backends) if backends is None else backends, **options).solve(self)
+        if backends is None:
+            backends = [self._backend(k) for k in range(len(self._settings))]
+        return Replay(backends, **self.options | options).solve(self)
+
+    def _backend(self, k: int) -> Any:
+        name, options = self._layout.backends[k], self._layout.options[k]
+        try:
+            backend = registry.backend(name, **options or {})
+        except SotError as error:
+            error.args = (f"level {k} was solved by {name!r}. To use another, call solve(backends=...). {error}",)
+            raise
+        if options is None:
+            message = f"the options of {name!r} on level {k} were not recorded, so it runs with its defaults"
+            warnings.warn(f"{message} and may answer differently: call solve(backends=...)", SotWarning, stacklevel=3)
+        return backend
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
@@ -157,9 +186,8 @@ class Problem:
     def _level(self, k: int) -> ProblemLevel:
         layout = self._layout
         own, local, penalty, calming = (self._rows(layout.span(k, part)) for part in PARTS)
-        return ProblemLevel(
-            layout.levels[k], own, local, penalty, calming, *self._settings[k], layout.inequality[k], layout.backends[k]
-        )
+        fixed = (layout.inequality[k], layout.backends[k], layout.options[k])
+        return ProblemLevel(layout.levels[k], own, local, penalty, calming, *self._settings[k], *fixed)
 
     def _rows(self, span: slice) -> ProblemRows:
         layout = self._layout
@@ -200,20 +228,36 @@ class ProblemReader:
         return Problem(record.dt or None, self._layout, settings, arrays[0], np.array(arrays[1:5]))
 
 
+def _plain_options(backend: Any) -> dict[str, Any] | None:
+    """A back end's options as JSON holds them, or None if it could not be made again from those."""
+    try:
+        if not hasattr(backend, "_sot_recipe"):  # made by calling its class, with nobody knows what
+            return None if inspect.signature(type(backend)).parameters else {}
+        options: dict[str, Any] = json.loads(json.dumps(registry.recipe(backend)[1], default=np.generic.item))
+    except (TypeError, ValueError, RecursionError):
+        return None
+    return options
+
+
+def solver_fields(plan: Plan) -> dict[str, Any]:
+    """The fields of a `Layout` that say how its rows were solved."""
+    fields = {name: getattr(plan, name) for name in ("on_infeasible", "fallback", "least_norm", "backends")}
+    return fields | {"options": tuple(map(_plain_options, plan.instances))}
+
+
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
     groups, ids, terms, keys, conflict = identities
     labels = [plan.terms[term]._label(key) for term, key in zip(terms.tolist(), keys.tolist(), strict=True)]
     return Layout(
         size=size,
         prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,
-        on_infeasible=plan.on_infeasible,
         levels=tuple(str(term.name) for term in plan.stack.levels),
         inequality=tuple(has_constraints(term) for term in plan.stack.levels),
-        backends=plan.backends,
         counts=counts,
         groups=groups,
         ids=ids,
         conflict=conflict,
         names=tuple(name for _, name in labels),
         terms=tuple(owner for owner, _ in labels),
+        **solver_fields(plan),
     )

@@ -9,11 +9,13 @@ import numpy as np
 
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Constraint, Rows, Task, Term
-from sot.errors import SotError
+from sot.errors import InputError, SotError
 from sot.solving import registry
-from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem
+from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields
 from sot.solving.result import Result
-from sot.solving.solver import Solver, _own_backends, _per_level
+from sot.solving.solver import Solver, _is_list, _own_backends, _per_level
+
+_PER_LEVEL = ("backends", "regularization", "conditioning")
 
 
 class _Stored(Term):
@@ -67,8 +69,8 @@ class _Floor(Constraint):
 class Replay:
     """A `Solver` for problems, with the same arguments.
 
-    Each problem brings its own activity, and its own damping, conditioning and `on_infeasible` unless those are given
-    here. The default damping adapts to a run's past, so it is taken as it was posed and not worked out again.
+    Each problem brings its own activity, and its own damping, conditioning, `on_infeasible` and `least_norm` unless
+    those are given here. The default damping adapts to a run's past, so it is taken as it was posed.
     A problem with other kinds of level than the one before starts cold.
     """
 
@@ -85,7 +87,7 @@ class Replay:
         layout = problem._layout
         if layout is self._layout:
             return
-        kinds = (layout.inequality, layout.prismatic, layout.on_infeasible)
+        kinds = (layout.inequality, layout.prismatic, layout.on_infeasible, layout.least_norm)
         if kinds != self._kinds:
             self._build(layout)
         for rule, term in enumerate(self._hard):
@@ -112,14 +114,31 @@ class Replay:
         try:
             result = self._solver.solve(problem.dt)
         except SotError as error:
-            error.problem = problem
+            if error.problem is not None:  # the stored rows, under the settings that failed here
+                error.problem = self._as_solved(problem)
             raise
         result._plan = self._plan
         return result
 
+    def _as_solved(self, problem: Problem) -> Problem:
+        settings = tuple(
+            (
+                active,
+                automatic and own[0] is None,
+                *(old if new is None else new for old, new in zip(rest, own, strict=True)),
+            )
+            for (active, automatic, *rest), own in zip(problem._settings, self._own, strict=True)
+        )
+        layout = dataclasses.replace(problem._layout, **solver_fields(self._plan))
+        return dataclasses.replace(problem, _layout=layout, _settings=settings)
+
     def _build(self, layout: Layout) -> None:
         current = self._current
         self._layout = self._kinds = None
+        for what, given in zip(_PER_LEVEL, (self._choice, *self._overrides), strict=True):
+            if _is_list(given) and len(given) != len(layout.levels):
+                levels = f"{len(layout.levels)} levels: {' / '.join(layout.levels)}"
+                raise InputError(f"{what} has {len(given)} entries, but the stack has {levels}")
         self._levels: list[_Stored] = [
             (_StoredConstraint if inequality else _StoredTask)(current, name)
             for name, inequality in zip(layout.levels, layout.inequality, strict=True)
@@ -135,15 +154,15 @@ class Replay:
         self._floor = _Floor(current)
         floored = Stack([*stack.levels, self._floor], [*stack.constraints, ()])
         epsilons, thresholds = (
-            _per_level(given, stack, what)
-            for given, what in zip(self._overrides, ("regularization", "conditioning"), strict=True)
+            _per_level(given, stack, what) for given, what in zip(self._overrides, _PER_LEVEL[1:], strict=True)
         )
         tasks = [stored if given is None else given for given, stored in zip(epsilons, self._penalties, strict=True)]
+        options = {"on_infeasible": layout.on_infeasible, "least_norm": layout.least_norm, **self._options}
         self.backends = _own_backends(self._choice, stack)
-        options = {"on_infeasible": layout.on_infeasible, "conditioning": [*thresholds, 0.0], **self._options}
-        self._solver = Solver(floored, [*self.backends, None], [*tasks, None], **options)
+        self._solver = Solver(floored, [*self.backends, None], [*tasks, None], conditioning=[*thresholds, 0], **options)
         plan = self._solver._plan
-        self._plan = dataclasses.replace(plan, stack=stack, backends=plan.backends[:-1], callables=plan.callables[:-1])
+        shown = {name: getattr(plan, name)[:-1] for name in ("backends", "callables", "instances")}
+        self._plan = dataclasses.replace(plan, stack=stack, **shown)
         self._own = [
             (0.0 if isinstance(epsilon, Term) else epsilon and float(epsilon), threshold and float(threshold))
             for epsilon, threshold in zip(epsilons, thresholds, strict=True)

@@ -153,10 +153,12 @@ class Solver:
         ]
         prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
         default = registry.backend_class(registry.DEFAULT)
-        engine = core.Engine(program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, Result)
+        engine = core.Engine(
+            program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, Result
+        )
         engine.set_least_norm(self.least_norm)
         count = len(stack)
-        self._plan = Plan(stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *self._options[:2])
+        self._plan = Plan(stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *self._options)
         self._engine: Any = engine
         for k, level in enumerate(self._levels):
             level._solver = weakref.ref(self)
@@ -170,7 +172,8 @@ class Solver:
         names, callables = list(plan.backends), list(plan.callables)
         names[k], callables[k] = registry.recipe(backend)[0], Caller(backend) if capsule is None else None
         self._engine.set_backend(k, capsule, trusted, bool(getattr(backend, "scales", False)))
-        self._plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables))
+        instances = tuple([level.backend for level in self._levels])
+        self._plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables), instances=instances)
 
     def _configure(self, k: int) -> None:
         level = self._levels[k]

@@ -243,3 +243,32 @@ def test_memory_and_the_report_do_not_grow_with_the_run():
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 50_000
     assert comparison._tracks[0].saturation["box[0]"].sum() == 5000 and len(comparison.to_html()) < 6e6
+
+
+def test_a_stack_with_ticks_drives_copies_of_its_robot():
+    robot = sot.load_robot("lwr4")
+    hand = sot.Position(robot, "tool", [0.3, 0.2, 0.6])
+    stack, before = hand << sot.JointLimits(robot), robot.q.copy()
+    comparison = sot.compare(stack, ["sns", "dls"], dt=0.01, ticks=30)
+    assert comparison.mode == "closed-loop" and np.array_equal(robot.q, before)
+    *_, last = sot.Scene(robot, stack, dt=0.01).run(sot.Solver(stack, "sns"), 30)
+    assert comparison.totals["sns"].ticks == 30 and comparison.commands["sns"] == pytest.approx(last.x)
+    built = sot.compare(lambda: sot.Posture(sot.load_robot("lwr4")), ["sns", "dls"], dt=0.01, ticks=3)
+    assert built.totals["dls"].ticks == 3
+    for source, dt in ((stack, None), (sot.Solver(stack), 0.01), (sot.LinearTask([[1]], [1]), 0.01)):
+        with pytest.raises(sot.InputError, match=r"dt and ticks|one tick|a robot to drive"):
+            sot.compare(source, ["sns"], dt, ticks=30)
+
+
+def test_a_stack_whose_constraints_conflict_is_judged_by_each_setup():
+    stack = sot.LinearTask([[1, 0]], [0]) << sot.Bounds(-1, 1) << sot.LinearConstraint([[1, 1]], 3, 4)
+    with pytest.warns(sot.SotWarning, match="cannot all hold"):
+        comparison = sot.compare(stack, {"strict": "sns", "lenient": {"on_infeasible": "relax"}})
+    assert [total.failures for total in comparison.totals.values()] == [1, 0]
+    assert comparison.commands["lenient"] == pytest.approx([1, 1])
+
+
+def test_a_setup_of_the_wrong_length_is_told_the_levels():
+    stack = sot.LinearTask([[1, 1]], [1], name="hand") / sot.LinearTask([[1, 0]], [1], name="elbow")
+    with pytest.raises(sot.InputError, match=r"3 entries, but the stack has 2 levels: hand / elbow$"):
+        sot.compare(stack, [["sns"] * 3])

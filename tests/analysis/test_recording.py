@@ -39,6 +39,7 @@ def record(path, ticks, **options):
 
 def assert_same(first, second):
     assert (first.size, first.dt, first.prismatic) == (second.size, second.dt, second.prismatic)
+    assert first.options == second.options
     pairs = [(first.constraints, second.constraints)]
     for a, b in zip(first.levels, second.levels, strict=True):
         for name, value in vars(a).items():
@@ -152,6 +153,67 @@ def test_a_failed_solve_is_kept_and_fails_again(tmp_path):
         assert again.value.rows == caught.value.rows
 
 
+def test_the_options_of_the_solver_and_its_back_ends_come_back_and_follow_changes(tmp_path):
+    solver = sot.Solver(sot.LinearTask([[1.0, 0]], [1]), sot.backend("dls", damping=np.float32(0.5)), fallback=False)
+    ticks = [solver.solve()]
+    solver.levels[0].options = {"damping": 1.0}
+    ticks.append(solver.solve())
+    recording = sot.load_recording(record(tmp_path / "run.npz", ticks))
+    assert [problem.levels[0].options for problem in recording] == [{"damping": 0.5}, {"damping": 1.0}]
+    assert recording[0].options == {"fallback": False, "on_infeasible": "raise", "least_norm": True}
+    assert [problem.solve().x[0] for problem in recording] == pytest.approx([1 / 1.25, 1 / 2])
+    assert recording[0].solve("active-set").x[0] == pytest.approx(1)
+
+
+class Sideways:
+    """Meets ``x[0] = 1`` with a step that is not the shortest, or fails."""
+
+    def __init__(self, fails=False):
+        self.fails = fails
+
+    def solve(self, level):
+        return None if np.any(self.fails) else level.basis.T @ np.ones(2)
+
+
+@pytest.fixture
+def sideways(monkeypatch):
+    monkeypatch.setitem(sot.solving.registry._registered, "sideways", Sideways)
+    return sot.LinearTask([[1.0, 0]], [1])
+
+
+def test_a_replay_keeps_least_norm_off(tmp_path, sideways):
+    recording = sot.load_recording(
+        record(tmp_path / "a.npz", [sot.Solver(sideways, "sideways", least_norm=False).solve()])
+    )
+    assert recording[0].solve().x == pytest.approx([1, 1])
+    assert sot.compare(recording, ["sideways"]).commands["sideways"] == pytest.approx([1, 1])
+    assert recording[0].solve(least_norm=True).x == pytest.approx([1, 0])
+
+
+def test_a_failure_of_a_back_end_is_kept_and_fails_again(tmp_path, sideways):
+    failing = {"backends": sot.backend("sideways", fails=True), "fallback": False}
+    for attempt in (
+        sot.Solver(sideways, **failing).solve,
+        lambda: sot.Solver(sideways).solve().problem.solve(**failing),
+    ):
+        with pytest.raises(sot.BackendError) as caught:
+            attempt()
+        caught.value.problem.save(tmp_path / "bug.npz", overwrite=True)
+        with pytest.raises(sot.BackendError, match="returned None"):
+            sot.load_recording(tmp_path / "bug.npz")[0].solve()
+
+
+def test_options_that_cannot_be_recorded_give_a_warning(tmp_path, sideways):
+    backends = [Sideways(False), sot.backend("sideways", fails=np.zeros(2))]
+    ticks = [sot.Solver(sideways, backend).solve() for backend in backends]
+    for problem in sot.load_recording(record(tmp_path / "run.npz", ticks)):
+        with pytest.warns(sot.SotWarning, match="options of 'sideways' on level 0 were not recorded"):
+            problem.solve()
+    del sot.solving.registry._registered["sideways"]
+    with pytest.raises(sot.BackendError, match=r"solve\(backends=.*unknown back end 'sideways'"):
+        problem.solve()
+
+
 def test_a_full_disk_warns_and_lets_the_loop_go_on(tmp_path):
     limit = "import resource; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
     limit += "resource.setrlimit(resource.RLIMIT_FSIZE, (20000, 20000))\nrecorder ="
@@ -243,5 +305,7 @@ def test_version_1_opens(name):
     recording = sot.load_recording(DATA / name)
     assert [level.name for level in recording[0].levels] == ["hand", "elbow % [y]", "posture"]
     assert len(recording) == 3 and recording[0].dt == 0.001
+    assert [level.options for level in recording[0].levels] == [{}, {}, {"damping": 0.25}]
+    assert recording[0].options == {"fallback": False, "on_infeasible": "raise", "least_norm": True}
     for problem, x in zip(recording, recording.commands(), strict=True):
         assert np.abs(x).max() > 0.1 and problem.solve().x == pytest.approx(x, abs=1e-9)
