@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from sot.algebra.operators import as_stack
 from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.terms import Task, Term
 from sot.algebra.values import Array, as_number
 from sot.errors import InputError
 from sot.kinematics.gradients import Manipulability, MinimumEffort
@@ -49,7 +49,9 @@ class Options:
         given = self.tolerance
         if not isinstance(given, list | tuple) and not getattr(given, "ndim", 0):
             given = [as_number(given, None, "tolerance", positive=True)] * len(stack)
-            for k in range(len(stack) - 1, 0, -1):
+            # In `posture << hand` the goal is the constraint. A posture that stands alone is a goal itself.
+            held = any(isinstance(leaf, Task) for term in stack.constraints[0] for leaf in term.leaves())
+            for k in range(len(stack) - 1, -1 if held else 0, -1):
                 if not all(isinstance(leaf, _PREFERENCES) for leaf in stack.levels[k].leaves()):
                     break
                 given[k] = None

@@ -98,6 +98,7 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
                 term.before_solve = None
             if isinstance(term, RobotTask):
                 term._max_error = term._velocity = None
+                term._gain = 1.0  # one below 1/DT would hide a part of the error
             elif isinstance(term, JointLimits):
                 term._approach_time, term._recovery_speed = 0.0, math.inf
             elif isinstance(term, Barrier):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import os
 from typing import Any
 
 from sot._plugins import Group
@@ -19,7 +21,15 @@ def _build(group: Group, kind: type, name: str, options: dict[str, Any]) -> Any:
     entry = group.find(name) if isinstance(name, str) else None
     if entry is None:
         raise InputError(unknown_name(kind.__name__.lower(), name, sorted(group.scan())))
-    built = group.load(entry)(**options)
+    build = group.load(entry)
+    if options:
+        signature = inspect.signature(build)
+        try:
+            signature.bind(**options)
+        except TypeError as error:
+            known = ", ".join(signature.parameters) or "none"
+            raise InputError(f"the {kind.__name__.lower()} {name!r} {error}. Its options: {known}") from None
+    built = build(**options)
     if not isinstance(built, kind):
         raise InputError(f"{name!r} ({entry.value}) returned {built!r}, not a sot.{kind.__name__}")
     return built
@@ -32,6 +42,8 @@ def load_robot(name: str, **options: Any) -> Robot:
     """
     if isinstance(name, str) and name.endswith("_description") and _ROBOTS.find(name) is None:
         return load_description(name, **options)
+    if isinstance(name, os.PathLike) or (isinstance(name, str) and name.lower().endswith((".urdf", ".xacro", ".xml"))):
+        raise InputError(f"load_robot takes a name. For the file {name}, use sot.Robot.from_urdf or from_mjcf")
     return _build(_ROBOTS, Robot, name, options)
 
 

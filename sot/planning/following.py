@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sot.algebra.terms import Term
-from sot.algebra.values import as_number, complaint
+from sot.algebra.values import Array, as_number, complaint
 from sot.errors import InputError, SotWarning
 from sot.kinematics.admittance import CartesianAdmittance, JointAdmittance
 from sot.planning.references import reference_for
@@ -28,6 +28,8 @@ class Follower:
         self._second_order = hasattr(task, "acceleration")
         self._compliant = isinstance(task, CartesianAdmittance | JointAdmittance)
         self._time = 0.0
+        self._left: Array | None = None  # the target as it stood after the last solve, once the trajectory has run out
+        self._rates: dict[str, Any] = {}
         self._set(*self._reference.at(0.0))  # the task checks the shapes before anything is hooked
         running = task.before_solve
         while isinstance(running, Follower):
@@ -42,11 +44,11 @@ class Follower:
 
     @time.setter
     def time(self, value: float) -> None:
-        self._time = as_number(value, self._task, "time")
+        self._time, self._left = as_number(value, self._task, "time"), None
 
     @property
     def finished(self) -> bool:
-        """Whether the trajectory has run out. The task then holds its end; a robot that lags may not be there yet."""
+        """Whether the trajectory has run out. The task holds its end until it is given another target."""
         return self._time >= self._trajectory.duration * (1 - 1e-9)  # a sum of ticks falls short by rounding
 
     def stop(self) -> None:
@@ -58,6 +60,8 @@ class Follower:
     def __call__(self, dt: float | None) -> None:
         if dt is None:
             raise complaint(self._task, "following a trajectory needs the length of the tick: call solve(dt=...)")
+        if self._left is not None and not np.array_equal(self._left, self._aim()):
+            return self._yield(dt)
         if self._second_order:
             target, velocity, acceleration = self._reference.at(self._time)
         else:
@@ -72,6 +76,23 @@ class Follower:
                 velocity = np.concatenate([velocity[:3], turn @ velocity[3:]])
             task.velocity = task.velocity + velocity
         self._time += dt
+        if self.finished:
+            self._left = self._aim()
+            self._rates = {name: getattr(task, name, None) for name in ("velocity", "acceleration")}
+
+    def _aim(self) -> Array:
+        aim = self._task.reference if self._compliant else self._task.target
+        return np.array(getattr(aim, "homogeneous", aim))
+
+    def _yield(self, dt: float) -> None:
+        """The program has set a target since the end: let go, and take back the feed-forward unless it set that too."""
+        task = self._task
+        task.before_solve = self._other
+        for name, ours in self._rates.items():
+            if ours is not None and getattr(task, name) is ours:
+                setattr(task, name, None)
+        if self._other is not None:
+            self._other(dt)
 
     def _set(self, target: Any, velocity: Any, acceleration: Any) -> None:
         self._task.target, self._task.velocity = target, velocity

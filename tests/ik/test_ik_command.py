@@ -102,3 +102,17 @@ def test_lock_and_output(ik, tmp_path):
     before = output.read_text()
     assert "--force" in ik("x,y,z\n0.6,0.1,0.5\n", "-o", str(output))[2]
     assert output.read_text() == before
+
+
+def test_along_a_path_a_continuous_joint_counts_its_turns(tmp_path, capsys):
+    (tmp_path / "crank.urdf").write_text(
+        """<robot name="crank"><link name="base"/><link name="arm"/><link name="tip"/>
+        <joint name="spin" type="continuous"><parent link="base"/><child link="arm"/><axis xyz="0 0 1"/></joint>
+        <joint name="end" type="fixed"><parent link="arm"/><child link="tip"/><origin xyz="1 0 0"/></joint></robot>"""
+    )
+    angles = np.arange(9.0)
+    (tmp_path / "circle.csv").write_text("x,y,z\n" + "".join(f"{np.cos(a)},{np.sin(a)},0\n" for a in angles))
+    files = [str(tmp_path / "crank.urdf"), "--targets", str(tmp_path / "circle.csv")]
+    assert main(["ik", *files, "--frame", "tip", "--follow"]) == 0
+    rows = csv.DictReader(io.StringIO(capsys.readouterr().out))
+    assert [float(row["spin"]) for row in rows] == pytest.approx(angles, abs=1e-5)

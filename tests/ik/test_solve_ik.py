@@ -222,3 +222,23 @@ def test_tight_tolerance():
         hand << sot.JointLimits(robot), {hand: (poses := random_poses(robot, "panda_hand", 50))}, tolerance=1e-11
     )
     assert max(miss(forward(robot, "panda_hand", r.q), pose) for r, pose in zip(results, poses, strict=True)) < 1.1e-11
+
+
+@pytest.mark.parametrize("gain", [0, 1e-4, [5, 5, 5, 0, 0, 0]])
+def test_a_small_gain_hides_no_error(gain):
+    robot = load("lwr4")
+    hand = sot.Pose(robot, "tool", forward(robot, "tool", robot.q + 0.4), gain=gain)
+    result = sot.solve_ik(hand << sot.JointLimits(robot))
+    assert result.success and miss(forward(robot, "tool", result.q), hand.target) < 1e-6
+    assert np.array_equal(hand.gain, gain)
+
+
+def test_a_posture_is_a_preference_under_a_task_that_is_a_constraint():
+    robot = load("lwr4")
+    hand, posture = sot.Pose(robot, "tool", forward(robot, "tool", robot.q + 0.4)), sot.Posture(robot)
+    result = sot.solve_ik(posture << hand << sot.JointLimits(robot))
+    assert result.success and miss(forward(robot, "tool", result.q), hand.target) < 1e-6
+    hand.target.translation += [5, 0, 0]
+    assert not sot.solve_ik(posture << hand << sot.JointLimits(robot), restarts=2).success
+    posture.target = robot.q + 9
+    assert not sot.solve_ik(posture << sot.JointLimits(robot), restarts=2).success

@@ -198,3 +198,10 @@ def test_descriptions(arm, save, tmp_path, monkeypatch):
         sot.load_robot("plan_description")
     with pytest.raises(sot.SotError, match="could not fetch"):
         sot.load_robot("offline_description")
+
+
+def test_load_robot_explains_an_unknown_option_and_a_path():
+    with pytest.raises(sot.InputError, match=r"'lwr4'.*'floating_base'.*Its options: none"):
+        sot.load_robot("lwr4", floating_base=True)
+    with pytest.raises(sot.InputError, match="from_urdf"):
+        sot.load_robot("arm.urdf")

@@ -172,3 +172,19 @@ def test_what_cannot_be_followed_is_refused_and_changes_nothing(robot, plan):
         with pytest.raises(sot.InputError, match=message):
             follow(task, trajectory, **options)
     assert hand.before_solve is None and not hand.error().any()
+
+
+@pytest.mark.parametrize("waits", [0, 3])
+@pytest.mark.parametrize("kind", [sot.Position, sot.Pose])
+def test_a_target_assigned_after_the_end_takes_over(robot, kind, waits):
+    hand, start = kind(robot, "tool"), robot.pose("tool")
+    goal = pin.SE3(start.rotation, start.translation + np.array([0, 0.02, 0]))
+    follower = follow(hand, quintic(start, goal, 0.1))
+    list(run(robot, hand, follower))
+    solver = sot.Solver(hand)
+    for _ in range(waits):
+        robot.integrate(solver.solve(DT).x, DT)
+    hand.target = start if kind is sot.Pose else start.translation
+    for _ in range(500):
+        robot.integrate(solver.solve(DT).x, DT)
+    assert robot.pose("tool").translation == pytest.approx(start.translation, abs=1e-7)

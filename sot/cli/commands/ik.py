@@ -122,10 +122,17 @@ def _write(
     labels = [f"{name} ({table.units[at]})" if table.units[at] else name for at, name in targets.others.items()]
     carried = [_carried(table, column) for column in targets.others]
     rows = []
+    last = [math.atan2(task.robot.q[at + 1], task.robot.q[at]) if pair else 0.0 for _, at, pair in joints]
     for index, result in enumerate(results):
         q = task.robot.q = result.q
         task.target = wanted[index]
         values = [math.atan2(q[at + 1], q[at]) if pair else q[at] for _, at, pair in joints]
+        if arguments.follow:  # along a path a continuous joint counts its turns, or a plan would swing it back
+            values = [
+                value + math.tau * round((before - value) / math.tau) if pair else value
+                for value, before, (_, _, pair) in zip(values, last, joints, strict=True)
+            ]
+            last = values if result.success else last
         rows.append(
             [
                 *(column[index] for column in carried),
