@@ -3,7 +3,7 @@
 Run: python benchmarks/sns_snake.py [--plot sns_snake.png]
 
 The snake is driven by `sns`, and every tick's arrays are kept. Each method then solves the whole sequence several
-times. A tick's time is the least of its repeats, which removes the machine's noise and keeps cold starts and changes
+times. A tick's CPU time is the least of its repeats, which removes the noise and keeps cold starts and changes
 of the saturation set. Ours is the whole of `Solver.solve`. quadprog's is its calls alone, one per level, on the
 paper's problem (34) with the Hessian given as factorised: so it is told the scales that `sns` has to find. "Reduced"
 also spares it the cascade's work: it gets each level in the null space of those above, and none that has no freedom.
@@ -89,16 +89,16 @@ def replay(sequence: list[Tick], backends: Any) -> Any:
         bounds.lower, bounds.upper = tick.lower, tick.upper
         for task, (A, b) in zip(tasks, tick.tasks, strict=True):
             task.A, task.b = A, b
-        start = time.perf_counter()
+        start = time.thread_time()
         result = solver.solve()
-        yield result, time.perf_counter() - start
+        yield result, time.thread_time() - start
 
 
 def time_quadprog(problems: list[tuple[Any, ...]]) -> float:
-    start = time.perf_counter()
+    start = time.thread_time()
     for arguments in problems:
         quadprog.solve_qp(*arguments)
-    return time.perf_counter() - start
+    return time.thread_time() - start
 
 
 def measure(links: int, tasks: int, ticks: int, repeats: int) -> dict[str, np.ndarray]:

@@ -6,6 +6,12 @@ namespace sot::sns {
 
 using namespace dense;
 
+void Fast::reserve(int size, int constraints) {
+    set.reserve(size, constraints);
+    for (auto* v : {&u, &moving, &resting}) grow(*v, padded(size));
+    for (auto* v : {&a, &b}) grow(*v, constraints);
+}
+
 // Algorithm 2, for rows that are worth s a + b. The most critical is chosen among those violated at s = 1.
 Fast::Scaling Fast::scaling_factor(const Limits& limits, double noise) const {
     Scaling result{1, -1, 0};
@@ -40,8 +46,6 @@ Fast::Scaling Fast::scaling_factor(const Limits& limits, double noise) const {
 
 bool Fast::solve(const Equations& task, const Limits& limits) {
     const int stride = limits.level->stride;
-    for (auto* v : {&u, &moving, &resting}) grow(*v, stride);
-    for (auto* v : {&a, &b}) grow(*v, limits.count);
     set.clear(task, limits);
     s = -1;
     for (iterations = 0;; ++iterations) {

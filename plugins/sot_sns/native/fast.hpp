@@ -7,6 +7,7 @@ namespace sot::sns {
 
 class Fast {
 public:
+    void reserve(int size, int constraints);
     // False if the search meets no feasible scale in [0, 1].
     bool solve(const Equations& task, const Limits& limits);
 

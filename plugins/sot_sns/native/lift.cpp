@@ -6,6 +6,12 @@ namespace sot::sns {
 
 using namespace dense;
 
+void Lift::reserve(int size, int constraints) {
+    grow(Ct, std::size_t(size) * padded(constraints));
+    grow(equations.V, std::size_t(size / 2) * padded(size));
+    for (auto* v : {&equations.drift, &equations.motion, &center, &column, &taken}) grow(*v, padded(size));
+}
+
 SOT_INLINE void Lift::raise(const double* z, double* x) const {
     zero(x, level.stride);
     combine(x, 1, source->basis_t, source->basis_stride, source->size, z, level.stride);
@@ -46,11 +52,9 @@ bool Lift::apply(const Level& original, const Equations& task) {
     level.size = n;
     level.stride = equations.stride = stride;
     level.constraint_stride = padded(original.constraints);
-    level.Ct = grow(Ct, std::size_t(n) * level.constraint_stride);
-    level.center = grow(center, stride);
+    level.Ct = Ct.data();
+    level.center = center.data();
     equations.rank = lacking + task.rank;
-    grow(equations.V, std::size_t(equations.rank) * stride);
-    for (auto* v : {&equations.drift, &equations.motion, &column, &taken}) grow(*v, stride);
     fill(task);
     return true;
 }

@@ -9,6 +9,7 @@ namespace sot::sns {
 
 class Lift {
 public:
+    void reserve(int size, int constraints);
     // Fills `level` and `equations`, or answers false if staying in z is cheaper.
     bool apply(const Level& original, const Equations& task);
     // The z of a step in x.

@@ -30,11 +30,15 @@ SOT_HOT static void classify(const Level& level, int* unknown, double* coefficie
     }
 }
 
+void Limits::reserve(int constraints) {
+    for (auto* v : {&lower, &upper, &coefficient}) grow(*v, constraints);
+    grow(unknown, constraints);
+}
+
 void Limits::load(const Level& given, const double* shift) {
     level = &given;
     count = given.constraints;
-    for (auto* v : {&lower, &upper, &coefficient}) grow(*v, count);
-    classify(given, grow(unknown, count), coefficient.data(), general_begin, general_end);
+    classify(given, unknown.data(), coefficient.data(), general_begin, general_end);
     const double offset = shift ? norm(shift, given.stride) : 0;
     base = offset + 0.1 * norm(given.origin, padded(given.variables));
     if (offset > 0)

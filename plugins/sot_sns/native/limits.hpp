@@ -8,6 +8,7 @@ namespace sot::sns {
 
 class Limits {
 public:
+    void reserve(int constraints);
     // `shift` may be null.
     void load(const Level& level, const double* shift);
     // out = C u

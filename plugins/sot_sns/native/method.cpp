@@ -7,6 +7,26 @@ namespace sot::sns {
 
 using namespace dense;
 
+// Most of the workspace is first used when a limit is reached, which is no time to allocate it. The least-squares back
+// end sizes its own by solving, so it is given the level once.
+void Method::reserve(Solution& solution) {
+    const int size = std::max({reserved_size, level->size, level->variables});
+    const int constraints = std::max(reserved_constraints, level->constraints);
+    for (auto* v : {&lower, &upper, &rates}) grow(*v, constraints);
+    limits.reserve(constraints);
+    lift.reserve(size, constraints);
+    options.optimal ? largest.reserve(size, constraints) : fast.reserve(size, constraints);
+    if (options.margin > 0) relaxed.reserve(size, constraints);
+    if (reserved_size == 0) {
+        Solution discarded = solution;
+        least_squares.solve(least_squares.self, *level, discarded);
+        zero(solution.z, level->stride);
+        zero(solution.multipliers, level->constraints);
+    }
+    reserved_size = size;
+    reserved_constraints = constraints;
+}
+
 // Whether the unconstrained command at this scale, which is left in z, keeps every limit.
 SOT_HOT bool Method::fits(double s, double* z) {
     const int count = padded(level->constraints);
@@ -113,7 +133,7 @@ Outcome Method::solve(const Level& given, Solution& solution) {
     level = &given;
     const bool was_stalled = std::exchange(stalled, false);
     if (given.slacks) return best_effort(solution, given.regularization);
-    for (auto* v : {&lower, &upper, &rates}) grow(*v, given.constraints);
+    if (std::max(given.size, given.variables) > reserved_size || given.constraints > reserved_constraints) reserve(solution);
     task.load(given, options.optimal ? given.center : nullptr);
     bool deformed = !task.consistent();
     if (deformed && given.joint_space) return configuration_task(solution);

@@ -21,6 +21,7 @@ public:
     Outcome solve(const Level& level, Solution& solution);
 
 private:
+    void reserve(Solution& solution);
     bool fits(double s, double* z);
     Verdict scale_task(Solution& solution, double margin);
     Outcome configuration_task(Solution& solution);
@@ -31,6 +32,7 @@ private:
     const Backend& least_squares;
     const Level* level = nullptr;
     bool stalled = false;  // in the last tick: it then takes more to get going, or the two states would alternate
+    int reserved_size = 0, reserved_constraints = -1;
     Task task;
     Lift lift;
     Limits limits;

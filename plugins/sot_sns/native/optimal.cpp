@@ -17,6 +17,16 @@ bool dependent(const Saturation::Projection& projection, const Saturation::Value
 
 }  // namespace
 
+void Optimal::reserve(int size, int constraints) {
+    set.reserve(size, constraints);
+    for (auto* v : {&multipliers, &proof, &weights, &values}) grow(*v, constraints);
+    grow(excused, constraints);
+    grow(u, padded(size));
+    remembered.reserve(size + 1);
+    chosen.reserve(constraints);
+    ranked.reserve(constraints);
+}
+
 void Optimal::release(int i) {
     set.release(i);
     proof[i] = 0;
@@ -271,12 +281,6 @@ Verdict Optimal::solve(const Equations& given, const Limits& bounds, double high
     limits = &bounds;
     cap = highest;
     iterations = 0;
-    for (auto* v : {&multipliers, &proof, &weights, &values}) grow(*v, bounds.count);
-    grow(excused, bounds.count);
-    grow(u, bounds.level->stride);
-    remembered.reserve(bounds.level->size + 1);
-    chosen.reserve(bounds.count);
-    ranked.reserve(bounds.count);
     for (;; warm = false) {
         if (!warm) {
             remembered.clear();

@@ -18,6 +18,7 @@ enum class Verdict { found, infeasible, stalled };
 
 class Optimal {
 public:
+    void reserve(int size, int constraints);
     // The largest s in [0, cap] at which the task is feasible, and the least-norm u there.
     Verdict solve(const Equations& task, const Limits& limits, double cap, bool warm);
     // The weights of the proof, as the contract's multipliers: these rows cannot be left at this scale.

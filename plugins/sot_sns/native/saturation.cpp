@@ -6,19 +6,23 @@ namespace sot::sns {
 
 using namespace dense;
 
+void Saturation::reserve(int size, int constraints) {
+    const int length = padded(size);
+    for (auto* v : {&E, &Q, &L}) grow(*v, std::size_t(size + 1) * length);
+    for (auto* v : {&constants, &slopes, &enabled, &held, &normal, &along, &coordinates, &work, &extra}) grow(*v, length);
+    grow(owners, length);
+    grow(sides, constraints);
+    members.reserve(size + 1);
+}
+
 void Saturation::clear(const Equations& given, const Limits& bounds) {
     task = &given;
     limits = &bounds;
-    const int size = bounds.level->size;
     stride = bounds.level->stride;
-    for (auto* v : {&E, &Q, &L}) grow(*v, std::size_t(size + 1) * stride);
-    for (auto* v : {&constants, &slopes, &enabled, &held, &normal, &along, &coordinates, &work, &extra}) grow(*v, stride);
-    grow(owners, stride);
-    std::fill_n(grow(sides, bounds.count), bounds.count, 0);
+    std::fill_n(sides.begin(), bounds.count, 0);
     std::fill_n(enabled.data(), stride, 1.0);
     zero(held.data(), stride);
     members.clear();
-    members.reserve(size + 1);
     rows = given.rank;
     zero(L.data(), rows * stride);
     for (int i = 0; i < rows; ++i) {

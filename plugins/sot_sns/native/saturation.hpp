@@ -26,6 +26,8 @@ public:
         double weight;  // the sum of the sizes of the row's coefficients
     };
 
+    // Sizes the workspace for levels of up to so many unknowns and constraints.
+    void reserve(int size, int constraints);
     // Empties the set.
     void clear(const Equations& task, const Limits& limits);
     // Saturates many rows with one unknown each, for the price of one factorisation. If the other unknowns could not

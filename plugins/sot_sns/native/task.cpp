@@ -76,8 +76,9 @@ void Task::load(const Level& given, const double* offset) {
     largest_damping = 0;
     stride = given.stride;
     height = padded(given.rows);
-    grow(V, std::size_t(given.rows + 1) * given.stride);
-    grow(L, std::size_t(std::min(given.rows, given.size)) * height);
+    const int most = std::max(given.size, given.variables);
+    grow(V, std::size_t(given.rows + 1) * padded(most));
+    grow(L, std::size_t(std::min(given.rows, most)) * height);
     for (auto* v : {&drift, &motion, &left, &work, &rest_drift, &rest_motion}) grow(*v, height);
     grow(order, height);
     factorize();
