@@ -77,7 +77,7 @@ class Method:
 
         # A task that has lost rank may still hold at one scale. A damped level passes that by: it comes and goes.
         if drift_conflicts and motion_conflicts and level.regularization == 0:
-            only = min(-(task.lost_drift @ task.lost_motion) / (task.lost_motion @ task.lost_motion), 1.0)
+            only = min(float(-(task.lost_drift @ task.lost_motion) / (task.lost_motion @ task.lost_motion)), 1.0)
             holds = np.linalg.norm(task.lost_drift + only * task.lost_motion) <= drift_noise + only * motion_noise
             if only > 0 and holds and (found := self.search(problem.between(only, only))):
                 return sot.LevelSolution(shift + found.u, 1.0 if only > 1 - 1e-12 else only, iterations=found.steps)

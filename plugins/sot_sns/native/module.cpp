@@ -30,6 +30,7 @@ NB_MODULE(_sns, m) {
     m.def("create", [](nb::capsule least_squares, bool optimal, double margin, double singular_threshold, bool warm_start) {
         const auto* inner = static_cast<const Backend*>(least_squares.data(backend_capsule));
         auto* owner = new Owner{least_squares, {{optimal, margin, singular_threshold, warm_start}, *inner}};
+        owner->backend.handles_degeneracy = optimal;
         return nb::capsule(&owner->backend, backend_capsule, [](void* backend) noexcept {
             delete static_cast<Owner*>(static_cast<Backend*>(backend)->self);
         });
