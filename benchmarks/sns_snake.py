@@ -131,9 +131,7 @@ def main() -> None:
     arguments = parser.parse_args()
     figure = optional("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
 
-    print(
-        "| Links | Tasks | `sns` | `sns-fast` | quadprog | quadprog, reduced | quadprog / `sns` | Same, medians |"
-    )
+    print("| Links | Tasks | `sns` | `sns-fast` | quadprog | quadprog, reduced | quadprog / `sns` | Same, medians |")
     print("| ---: " * 8 + "|")
     sweeps = (("links, one task", [(n, 1) for n in LINKS]), ("tasks, 50 links", [(50, k) for k in TASKS]))
     for axis, (axes, (label, cases)) in enumerate(zip(figure.subplots(1, 2, sharey=True), sweeps, strict=True)):
