@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 import numbers
+import threading
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -62,13 +63,17 @@ class QPBackend:
     def __init__(self, rounds: int, refine: bool) -> None:
         self._rounds, self._refine = count(rounds, "rounds"), bool(refine)
         self._workspaces: dict[tuple[int, ...], Any] = {}
+        self._lock = threading.Lock()  # one instance may have been given to solvers in several threads
 
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
         """Minimise ``½ zᵀ hessian z − linearᵀz`` under the constraints. `previous` is from this tick's last round."""
         raise NotImplementedError
 
     def solve(self, level: sot.Level) -> sot.LevelSolution:
-        program = Program(level)
+        with self._lock:
+            return self._solve(Program(level))
+
+    def _solve(self, program: Program) -> sot.LevelSolution:
         answer, iterations = None, 0
         for attempt in range(self._rounds):
             answer = self.run(program, program.linear(answer and answer.z), answer, attempt)
@@ -102,7 +107,10 @@ class QPBackend:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_workspaces": {}}
+        return {**vars(self), "_workspaces": {}, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
 
 class IterativeBackend(QPBackend):

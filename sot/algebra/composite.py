@@ -11,6 +11,7 @@ import numpy as np
 
 from sot.algebra.terms import Constraint, Term, Weight
 from sot.algebra.values import Array, as_array, as_number, complaint, unknown_name
+from sot.errors import AlgebraError
 
 
 def has_constraints(term: Term) -> bool:
@@ -23,11 +24,38 @@ def operand(term: Term) -> str:
     return f"({term.name})" if isinstance(term, Sum | Weighted) and "name" not in vars(term) else str(term.name)
 
 
-class Sum(Term):
+class Composite(Term):
+    """An expression of other terms. It refuses their settings, which would have no effect on it."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("term", "terms", "indices"):
+            if name in vars(self):
+                raise AlgebraError(f"{self.name}: `{name}` cannot change: build a new expression")
+        elif name == "weight" and not isinstance(self, Weighted):
+            raise AlgebraError(f"{self.name} has no weight of its own: keep the `w * task` in it, and set that one's")
+        elif name not in ("name", "active", "weight") and not name.startswith("_"):
+            for leaf in self.leaves():
+                if name in dir(leaf):
+                    raise AlgebraError(f"{self.name} has no `{name}` of its own: set it on {leaf.name}")
+        super().__setattr__(name, value)
+
+
+class Sum(Composite):
     """``a + b``: the rows of each, in order."""
 
     def __init__(self, *terms: Term) -> None:
         self.terms = terms
+
+    def __getstate__(self) -> tuple[list[Term], dict[str, Any]]:
+        # sum(tasks) nests as deep as the list is long. Copying inner sums first keeps the recursion shallow.
+        inner, link = [], self.terms[0]
+        while isinstance(link, Sum):
+            inner.append(link)
+            link = link.terms[0]
+        return inner[::-16], vars(self)
+
+    def __setstate__(self, state: tuple[list[Term], dict[str, Any]]) -> None:
+        vars(self).update(state[1])
 
     def parts(self, keep_named: bool = False) -> list[Term]:
         """The summands, however they were grouped. A sum of many tasks is deep, so this does not recurse."""
@@ -57,7 +85,7 @@ class Sum(Term):
         return None if any(names is None for names in parts) else [name for names in parts for name in names or ()]
 
 
-class Weighted(Term):
+class Weighted(Composite):
     """``w * a``: the cost is ``(Ax − b)ᵀ W (Ax − b)``. `weight` can be assigned between solves."""
 
     def __init__(self, weight: Any, term: Term) -> None:
@@ -90,7 +118,8 @@ class Weighted(Term):
         count = self.term.row_count
         if weight.ndim not in (1, 2) or len(set(weight.shape)) > 1 or count not in (None, len(weight)):
             rows = "its rows" if count is None else f"{count} rows"
-            raise complaint(self.term, f"a weight of shape {weight.shape} does not fit {rows}")
+            hint = ". To weight some rows, write w * (task % rows)" if count and 0 < len(weight) < count else ""
+            raise complaint(self.term, f"a weight of shape {weight.shape} does not fit {rows}{hint}")
         if weight.ndim == 2 and not np.any(weight - np.diag(np.diag(weight))):
             weight = np.diag(weight)
         if weight.ndim == 1:
@@ -103,7 +132,9 @@ class Weighted(Term):
             raise complaint(self.term, "a weight matrix must be symmetric")
         values, vectors = np.linalg.eigh((weight + weight.T) / 2)
         if values[0] < -1e-10 * abs(values[-1]):
-            raise complaint(self.term, f"a weight matrix must be positive semidefinite; it has eigenvalue {values[0]:g}")
+            raise complaint(
+                self.term, f"a weight matrix must be positive semidefinite; it has eigenvalue {values[0]:g}"
+            )
         # Rounding in a zero eigenvalue would become a root of 1e-8, and take a direction from the levels below.
         values[values < 4e-16 * len(values) * values[-1]] = 0
         return (vectors * np.sqrt(values)) @ vectors.T
@@ -124,12 +155,14 @@ class Weighted(Term):
         return self.term.row_names
 
 
-class Selection(Term):
+class Selection(Composite):
     """``a % rows``: an index, indices, a Boolean mask, a slice, a name, names, or letters such as "xy"."""
 
     def __init__(self, term: Term, rows: Any) -> None:
         self.term = term
         self.indices = self._resolve(rows)
+        if count := term.row_count:
+            _refuse_split_weight(term, self._pick(range(count)))
 
     def _resolve(self, rows: Any) -> slice | tuple[int, ...]:
         count = self.term.row_count
@@ -202,3 +235,24 @@ class Selection(Term):
     def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
         names = self.term.row_names
         return None if names is None else self._pick(names)
+
+
+def _refuse_split_weight(term: Term, chosen: list[int]) -> None:
+    """A full weight matrix mixes rows, so that the chosen ones would still ask for some of the others."""
+    if isinstance(term, Weighted):
+        if getattr(term._root, "ndim", 0) == 2 and np.any(np.delete(term.weight[chosen], chosen, axis=1)):
+            raise AlgebraError(
+                f"the weight matrix of {term.term.name} ties the chosen rows to others. "
+                "Choose the rows first, and weight those: w * (task % rows)"
+            )
+        _refuse_split_weight(term.term, chosen)
+    elif isinstance(term, Selection) and (count := term.term.row_count):
+        rows = term._pick(range(count))
+        _refuse_split_weight(term.term, [rows[index] for index in chosen if index < len(rows)])
+    elif isinstance(term, Sum):
+        first = 0
+        for part in term.parts():
+            if (count := part.row_count) is None:
+                return
+            _refuse_split_weight(part, [index - first for index in chosen if first <= index < first + count])
+            first += count

@@ -30,6 +30,14 @@ class Stack:
         for term in self._terms():
             operators.require_term(term)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("levels", "constraints"):
+            if name in vars(self):
+                raise AlgebraError(f"a stack's `{name}` cannot change: build a new stack")
+        elif name != "name" and (name == "weight" or any(name in dir(leaf) for leaf in self.leaves())):
+            raise AlgebraError(f"{self!r} is a stack, and has no `{name}` of its own: set it on one of its terms")
+        super().__setattr__(name, value)
+
     def _terms(self) -> Iterator[Term]:
         yield from self.levels
         for group in self.constraints:
@@ -65,7 +73,7 @@ class Stack:
         return operators.add(self, other)
 
     def __radd__(self, other: Any) -> Stack:
-        return operators.add(other, self)
+        return self if isinstance(other, int) and other == 0 else operators.add(other, self)  # as for a term
 
     def __mul__(self, weight: Any) -> Stack:
         return operators.weigh(weight, self)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,17 @@ def as_backend(choice: Any) -> Any:
     if not callable(getattr(choice, "solve", None)):
         raise InputError(f"a back end is a name, or an object with a method solve(level), not {choice!r}")
     return registry.instantiate(choice, choice.__name__, {}) if isinstance(choice, type) else choice
+
+
+def unshared(backend: Any, taken: Iterable[Any]) -> Any:
+    """The instance, or a copy if it is one of those that other levels have."""
+    if not any(backend is other for other in taken):
+        return backend
+    try:
+        return copy.deepcopy(backend)
+    except Exception as error:
+        message = f"one instance serves one level, and {backend!r} cannot be copied: pass one for each"
+        raise BackendError(message) from error
 
 
 def suits(backend: Any, term: Term) -> bool:
@@ -75,6 +87,8 @@ class LevelSettings:
                 f"the back end {registry.recipe(backend)[0]!r} cannot solve level {self._index} ({self._task.name}), "
                 f"which is an inequality level: give that level an exact back end such as {registry.DEFAULT!r}"
             )
+        if solver := self._solver and self._solver():
+            backend = unshared(backend, (level.backend for level in solver.levels if level is not self))
         self._change("_backend", backend, "_install")
 
     @property

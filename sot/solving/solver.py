@@ -20,7 +20,7 @@ from sot.solving import registry
 from sot.solving.contract import CompiledBackend
 from sot.solving.plan import Caller, Plan
 from sot.solving.result import Result
-from sot.solving.settings import LevelSettings, as_backend, suits
+from sot.solving.settings import LevelSettings, as_backend, suits, unshared
 
 
 def _is_list(value: object) -> bool:
@@ -43,13 +43,7 @@ def _own_backends(choice: Any, stack: Stack) -> list[Any]:
         backend = as_backend(registry.DEFAULT if entry is None else entry)
         if not _is_list(choice) and not suits(backend, term):
             backend = as_backend(registry.DEFAULT)
-        if any(backend is other for other in backends):
-            try:
-                backend = copy.deepcopy(backend)
-            except Exception as error:
-                message = f"one instance serves one level, and {backend!r} cannot be copied: pass one for each"
-                raise BackendError(message) from error
-        backends.append(backend)
+        backends.append(unshared(backend, backends))
     return backends
 
 
@@ -112,6 +106,12 @@ class Solver:
         if self._engine is None:
             self._build()
         return self._engine.solve(self._plan, dt)  # type: ignore[no-any-return]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("backend", "backends", "options", "regularization", "conditioning"):
+            setting = "backend" if name == "backends" else name
+            raise InputError(f"`{name}` is set level by level: assign solver.levels[k].{setting}")
+        super().__setattr__(name, value)
 
     @property
     def stack(self) -> Stack:

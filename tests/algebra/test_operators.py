@@ -1,5 +1,8 @@
 """Each row of the operator table, against NumPy's least squares."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -181,3 +184,45 @@ def test_a_varying_weight_is_asked_once_per_solve_even_when_its_task_is_off(task
     a.active = b.active = True
     assert_allclose(level.rows().matrix, 2 * np.vstack([a.A, b.A]))
     assert clock.time == 4
+
+
+def test_rows_that_a_weight_matrix_ties_to_others_cannot_be_chosen(tasks):
+    a, b, _ = tasks
+    weight = np.array([[2, 1, 0], [1, 2, 0], [0, 0, 1.0]])
+    for term, rows in [(weight * a, [0]), (b + 3 * (weight * a), [0, 3]), (weight * a % [1, 0], slice(1))]:
+        with pytest.raises(sot.AlgebraError, match=r"w \* \(task % rows\)"):
+            term % rows
+    assert_allclose(solve(weight * a % [0, 1] + b).x, solve(weight[:2, :2] * (a % [0, 1]) + b).x)
+    with pytest.raises(sot.InputError, match=r"w \* \(task % rows\)"):
+        [1, 2] * a % [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("expression", "setting"),
+    [
+        ("a % [0]", "b"),
+        ("2 * a", "b"),
+        ("2 * a", "term"),
+        ("2 * a % [0]", "weight"),
+        ("limit + limit", "on_conflict"),
+        ("limit % [0]", "upper"),
+        ("a << limit", "active"),
+        ("a / a", "levels"),
+    ],
+)
+def test_a_setting_that_would_have_no_effect_on_an_expression_is_refused(tasks, expression, setting):
+    built = eval(expression, {"a": tasks[0], "limit": sot.Bounds(0, 1)})
+    with pytest.raises(sot.AlgebraError, match=setting):
+        setattr(built, setting, 0)
+
+
+def test_sum_takes_a_task_that_has_a_constraint(tasks):
+    a, b, _ = tasks
+    box = sot.Bounds(-0.1, 0.1)
+    assert_allclose(solve(sum([a << box, b])).x, solve((a + b) << box).x)
+
+
+def test_a_long_sum_survives_pickle_and_deepcopy():
+    total = sum(sot.LinearTask([1.0], value) for value in range(601))
+    for copied in (pickle.loads(pickle.dumps(total)), copy.deepcopy(total)):
+        assert_allclose(solve(copied).x, [300])

@@ -146,3 +146,16 @@ def test_conflicting_constraints_are_named_and_can_be_relaxed_bounds_first():
 
     wall.lower = 1.5
     assert_allclose(solver.solve().x, [0.75, 0.75, 0.5])
+
+
+@pytest.mark.parametrize("setting", ["backends", "regularization", "conditioning"])
+def test_a_levels_setting_is_refused_on_the_solver(setting):
+    with pytest.raises(sot.InputError, match=r"solver.levels\[k\]"):
+        setattr(sot.Solver(sot.LinearTask([1], 1)), setting, 0.1)
+
+
+def test_an_instance_assigned_to_a_second_level_is_copied():
+    solver = sot.Solver(sot.LinearTask([1, 0], 1) / sot.LinearTask([0, 1], 1), [Unconstrained(0.5), None])
+    solver.levels[1].backend = solver.levels[0].backend
+    solver.levels[0].backend.share = 1
+    assert_allclose(solver.solve().x, [1, 0.5])

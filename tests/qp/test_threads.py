@@ -1,0 +1,30 @@
+"""One configured instance, given to solvers that run in separate threads."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import sot
+
+
+def test_solvers_that_share_an_instance_do_not_interfere():
+    shared = sot.backend("osqp")
+
+    def worst_error(seed):
+        rng = np.random.default_rng(seed)
+        task = sot.LinearTask(np.eye(20), 0)
+        stack = task << sot.Bounds(-1, 1)
+        solver, reference, errors = sot.Solver(stack, shared), sot.Solver(stack), []
+        for _ in range(100):
+            task.A, task.b = rng.normal(size=(20, 20)), 5 * rng.normal(size=20)
+            errors.append(np.abs(solver.solve().x - reference.solve().x).max())
+        return max(errors)
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            assert max(pool.map(worst_error, range(3))) < 1e-6
+    finally:
+        sys.setswitchinterval(interval)
