@@ -60,9 +60,12 @@ void Cascade::solve_level(int k) {
 
     Damping::anchor(*record, k, freedom.x());
     ask(report.rows);
-    for (const Range range : {report.penalty, report.calming})
+    const bool slowed = !record->motion.rest.empty() && !report.calming.empty();
+    for (const Range range : {report.penalty, slowed ? Range() : report.calming})
         for (int i = range.begin; i < range.end; ++i) demand.penalties.push_back(i);
-    demand.regularization = report.regularization;
+    // Rows that pull all of x evenly towards rest are a regularisation about that point, which is cheaper to solve.
+    demand.regularization = slowed ? std::pow(record->rows[report.calming.begin].norm, 2) : report.regularization;
+    if (slowed) demand.rest = record->motion.rest.data();
 
     Step step;
     bool fell_back = false;

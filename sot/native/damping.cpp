@@ -30,7 +30,7 @@ void slow_down(Record& record, LevelRecord& level) {
     row.drift = row.curvature = 0;
     row.factor = row.norm = root;
     level.calming.begin = int(record.rows.size());
-    for (row.unit = 0; row.unit < int(record.motion.rest.size()); ++row.unit) {
+    for (row.unit = 0; row.unit < record.n; ++row.unit) {
         row.lower = row.upper = root * record.motion.rest[row.unit];
         record.rows.push_back(row);
     }

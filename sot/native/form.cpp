@@ -90,6 +90,7 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
     zero(grow(center, level.stride), level.stride);
     level.center = center.data();
     freedom.center(center.data());
+    for (int j = 0; demand.rest && j < freedom.size; ++j) center[j] += dot(freedom.line(j), demand.rest, freedom.variables);
 
     level.constraints = freedom.constraints + level.slacks;
     level.lower = grow(lower, level.constraints);

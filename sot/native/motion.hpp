@@ -7,7 +7,7 @@ namespace sot {
 
 // Both are empty in any other stack.
 struct Motion {
-    std::vector<double> rest;   // the accelerations that slow the robot down: the default damping pulls towards them
+    std::vector<double> rest;   // an x, padded, that slows the robot down: the default damping pulls towards it
     std::vector<double> state;  // q and v, so that a result can be turned into torques after the robot has moved
 };
 

@@ -65,7 +65,7 @@ FrameMotion Body::motion(const Frame& frame) const {
     m.spin = rotation * Vector::at(velocities[j] + 3);
     m.velocity = rotation * Vector::at(velocities[j]) + cross(m.spin, arm);
     m.spin_drift = rotation * Vector::at(accelerations[j] + 3);
-    m.drift = rotation * Vector::at(accelerations[j]) - Vector::at(accelerations[0]) + cross(m.spin_drift, arm) +
+    m.drift = rotation * Vector::at(accelerations[j]) - lift() + cross(m.spin_drift, arm) +
               cross(m.spin, m.velocity);
     return m;
 }
@@ -91,7 +91,7 @@ Twist Body::momentum() const {
 
 // The forces through the roots also carry the weight, which has no moment about the centre of mass.
 Twist Body::momentum_drift() const {
-    Twist total{-mass * Vector::at(accelerations[0])};
+    Twist total{-mass * lift()};
     for (const auto& [joint, wrench] : roots) {
         const Matrix rotation = Matrix::columns_at(own.rotations[joint]);
         const Vector force = rotation * Vector::at(wrench), arm = Vector::at(own.translations[joint]) - Vector::at(own.centre);

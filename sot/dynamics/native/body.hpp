@@ -47,6 +47,7 @@ public:
     // The momentum about the centre of mass and the drift of its rate, linear then angular.
     Twist momentum() const;
     Twist momentum_drift() const;
+    Vector lift() const { return Vector::at(accelerations[0]); }  // the opposite of gravity
     // Row i of M a − Jᵀ f, without `bias`.
     const double* force_row(int i);
 

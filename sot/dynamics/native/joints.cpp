@@ -145,6 +145,9 @@ public:
                 stable_stiffness(100, dt) * error + stable_damping(20, dt) * (multiplier * v[leader] - v[joint]);
             block.ids[row++] = joint;
         }
+        block.motion->state = body.state;
+        block.motion->rest.assign(block.stride, 0.0);
+        come_to_rest(block.motion->rest.data(), dt);
         for (const Contact& contact : body.contacts) {
             for (int k = 0; !contact.loaded() && k < contact.size; ++k, ++row) {
                 block.matrix[row * block.stride + contact.first + k] = 1;
@@ -153,12 +156,22 @@ public:
             }
             advance(contact, dt);
         }
-        block.motion->state = body.state;
-        block.motion->rest.resize(body.nv);
-        for (int j = 0; j < body.nv; ++j) block.motion->rest[j] = -stable_damping(settling_rate, dt) * v[j];
     }
 
 private:
+    // Every speed decays, and the contacts of a floating robot share its weight.
+    void come_to_rest(double* x, double dt) const {
+        for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, dt) * body.velocity()[j];
+        double shares = 0;
+        for (const Contact& contact : body.contacts) shares += contact.numbers().share;
+        if (body.base < 6 || shares == 0) return;
+        for (const Contact& contact : body.contacts) {
+            const Matrix into = Matrix::columns_at(body.own.place(contact.frame).rotation).transposed();
+            const Vector force = into * ((contact.numbers().share / shares) * body.lift());
+            for (int k = 0; k < 3; ++k) x[contact.first + k] = dot(Vector::at(contact.basis[k]), force) / body.mass;
+        }
+    }
+
     void advance(const Contact& contact, double dt) const {
         ContactNumbers& n = contact.numbers();
         if (contact.touching() && !n.anchored) n.anchor = Rigid::of(body.own.place(contact.frame)), n.anchored = 1;

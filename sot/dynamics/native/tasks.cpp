@@ -44,15 +44,23 @@ void close_loop(nb::handle task, double dt, Block& block, int rows, bool curved,
     const Gain stiffness(task, SOT_NAME("_stiffness"), rows, "stiffness"), damping(task, SOT_NAME("_damping"), rows, "damping");
     const Array velocity = optional_vector(task, SOT_NAME("_velocity"), skip + rows, "velocity");
     const Array acceleration = optional_vector(task, SOT_NAME("_acceleration"), skip + rows, "acceleration");
+    double pulls = 0, leads = 0;
     for (int i = 0; i < rows; ++i) {
         const double pull = stable_stiffness(stiffness[i], dt) * block.lower[i];
         const double lag = (velocity ? velocity[skip + i] : 0) - block.upper[i];
         const double desired = (acceleration ? acceleration[skip + i] : 0) + pull + stable_damping(damping[i], dt) * lag;
         block.drift[i] = -block.drift[i];
         block.lower[i] = block.upper[i] = desired + block.drift[i];
-        // At full stretch the pull acts on the joints as a spring, which this much damping keeps from ringing.
-        if (curved) block.curvature[i] = 2 * pull / (settling_rate * settling_rate);
+        if (!curved) continue;
+        block.curvature[i] = pull;
+        pulls += pull * pull;
+        if (velocity) leads += std::pow(damping[i] * velocity[skip + i], 2);
     }
+    if (pulls == 0) return;
+    // At full stretch the pull acts on the joints as a spring, which the level's damping keeps from ringing. That
+    // damping also drags, so there is less of it while the target's own motion is most of what is asked for.
+    const double share = 1 / (1 + std::sqrt(leads / pulls));
+    for (int i = 0; i < rows; ++i) block.curvature[i] *= (getenv("DC") ? atof(getenv("DC")) : 0.5) * share / (settling_rate * settling_rate);
 }
 
 // The target is kept, and checked, by the kinematic task of the same kind.
