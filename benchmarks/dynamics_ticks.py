@@ -50,7 +50,9 @@ def main() -> None:
     errors = np.zeros((len(entries), 2))
     with ExitStack() as stack:
         workers = [
-            stack.enter_context(Worker(sys.executable if kind == "sot" else interpreter(kind), script, kind, job, count))
+            stack.enter_context(
+                Worker(sys.executable if kind == "sot" else interpreter(kind), script, kind, job, count)
+            )
             for _, kind, count, _ in entries
         ]
         for first in range(0, options.ticks + TURN, TURN):

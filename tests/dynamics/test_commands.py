@@ -77,7 +77,9 @@ def test_a_surface_may_face_along_any_axis_of_its_frame():
             sole = robot.model.frames[robot.frame_id(foot)]
             placement = sole.placement * pin.SE3(turn, np.zeros(3))
             robot.model.addFrame(pin.Frame(f"turned {foot}", sole.parentJoint, placement, pin.FrameType.OP_FRAME))
-        body = dynamics.WholeBody(robot, [dynamics.SurfaceContact(f"turned {f}", (0.2, 0.1), normal=normal) for f in FEET])
+        body = dynamics.WholeBody(
+            robot, [dynamics.SurfaceContact(f"turned {f}", (0.2, 0.1), normal=normal) for f in FEET]
+        )
         balance = dynamics.CenterOfMass(body, robot.center_of_mass() + np.array([0.3, 0.2, 0]))
         result = sot.Solver((balance / dynamics.Posture(body)) << body.constraints).solve(0.001)
         assert rnea_gap(body, result) < 1e-8

@@ -60,7 +60,7 @@ void close_loop(nb::handle task, double dt, Block& block, int rows, bool curved,
     // At full stretch the pull acts on the joints as a spring, which the level's damping keeps from ringing. That
     // damping also drags, so there is less of it while the target's own motion is most of what is asked for.
     const double share = 1 / (1 + std::sqrt(leads / pulls));
-    for (int i = 0; i < rows; ++i) block.curvature[i] *= (getenv("DC") ? atof(getenv("DC")) : 0.5) * share / (settling_rate * settling_rate);
+    for (int i = 0; i < rows; ++i) block.curvature[i] *= 0.5 * share / (settling_rate * settling_rate);
 }
 
 // The target is kept, and checked, by the kinematic task of the same kind.
