@@ -48,7 +48,8 @@ class Sum(Composite):
 
     def __getstate__(self) -> tuple[list[Term], dict[str, Any]]:
         # sum(tasks) nests as deep as the list is long. Copying inner sums first keeps the recursion shallow.
-        inner, link = [], self.terms[0]
+        inner: list[Term] = []
+        link = self.terms[0]
         while isinstance(link, Sum):
             inner.append(link)
             link = link.terms[0]

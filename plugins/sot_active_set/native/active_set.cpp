@@ -99,7 +99,8 @@ void ActiveSet::enter(const Block& block) {
         // If a guess that is not yet reached drives the step into this constraint, the guess gives way.
         factors.dependence(secondary.data());
         int culprit = -1;
-        double push = 1e-3 * std::abs(rates[block.index]) / (members.size() + 1);
+        // The gaps are what is left of them after this step, and so must the rate be.
+        double push = 1e-3 * (1 - block.length) * std::abs(rates[block.index]) / (members.size() + 1);
         for (int i = 0; i < factors.w; ++i) {
             if (block.side * secondary[i] * gap[i] <= push) continue;
             push = block.side * secondary[i] * gap[i];

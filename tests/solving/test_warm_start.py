@@ -1,0 +1,22 @@
+"""Last tick's working set is only a guess: it must not change the answer."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sot
+
+
+@pytest.mark.parametrize("margin", [1e-2, 1e-4, 1e-7])
+def test_a_constraint_just_short_of_a_guessed_one_stops_the_step(margin):
+    walls = sot.LinearConstraint([[1, 1], [1, 1]], upper=[1, 2])
+    task = sot.LinearTask(np.eye(2), 3) << walls
+    floor = sot.LinearConstraint([1, 0], lower=2)
+    on_a_level, among_hard_rows = sot.Solver(task), sot.Solver(task << floor)
+    on_a_level.solve(), among_hard_rows.solve()
+
+    walls.upper = [1, 1 - margin]
+    result = on_a_level.solve()
+    assert result.levels[0].status == "solved"
+    assert_allclose(result.x, (1 - margin) / 2, rtol=0, atol=1e-12)
+    assert_allclose(among_hard_rows.solve().x, [2, -1 - margin], rtol=0, atol=1e-12)
