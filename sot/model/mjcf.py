@@ -16,6 +16,7 @@ import pinocchio as pin
 from sot.errors import InputError
 from sot.model import markup
 from sot.model.mimic import Mimic
+from sot.model.mjcf_explicit import joint_name, make_explicit
 
 _FAILURES = (ValueError, RuntimeError, IndexError)
 
@@ -35,10 +36,11 @@ class Mjcf:
         _include(root, path, (path.resolve(),))
         _merge_sections(root)
         _check_numbers(root, path)
-        _simplify_bodies(root, path)
         compiler = root.find("compiler")
         if compiler is None:
             root.insert(0, compiler := Element("compiler"))
+        make_explicit(root, compiler, path)
+        _simplify_bodies(root, path)
         for folder in ("meshdir", "texturedir"):
             compiler.set(folder, str(path.parent / compiler.get(folder, compiler.get("assetdir", ""))))
         root.set("model", root.get("model", path.stem))
@@ -46,7 +48,11 @@ class Mjcf:
 
     def model(self) -> Any:
         """The kinematics and inertias. The reference configuration "qpos0" is the pose that the file draws."""
-        with self._file() as file:
+        root = markup.parse(self.text, self.path)
+        for geom in root.iter("geom"):  # Pinocchio gives no mass to a shape that cannot collide
+            if geom.get("type") != "mesh" and "mesh" not in geom.attrib:
+                geom.attrib.pop("contype", None)
+        with _file(root) as file:
             try:
                 model = pin.buildModelFromMJCF(file)
             except _FAILURES as error:
@@ -54,6 +60,14 @@ class Mjcf:
         for index, joint in enumerate(model.joints):
             if index and joint.shortname() == "JointModelFreeFlyer":  # in MuJoCo its coordinates are the world's
                 model.jointPlacements[index] = pin.SE3.Identity()
+        for item in root.iterfind("worldbody//joint[@range]"):  # Pinocchio shifts a range by `ref`, but not q
+            if item.get("type", "hinge") in ("hinge", "slide"):
+                at = model.idx_qs[model.getJointId(item.attrib["name"])]
+                model.lowerPositionLimit[at], model.upperPositionLimit[at] = map(float, item.attrib["range"].split())
+        wanted = max(float(compiler.get("settotalmass", 0)) for compiler in root.iter("compiler"))
+        if wanted > 0 and (total := sum(inertia.mass for inertia in model.inertias)) > 0:
+            for index, old in enumerate(model.inertias):
+                model.inertias[index] = pin.Inertia(old.mass * wanted / total, old.lever, old.inertia * wanted / total)
         return model
 
     def couplings(self) -> tuple[list[Mimic], list[str]]:
@@ -72,23 +86,40 @@ class Mjcf:
                 lost.append(f"the <{item.tag}> equality on {' and '.join(map(repr, ends))}")
         return found, lost
 
+    def losses(self) -> list[str]:
+        """In words, the masses and limits that the file has and `model` lacks."""
+        root = markup.parse(self.text, self.path)
+        always = root.find("compiler[@inertiafromgeom='true']") is not None
+        meshed = [
+            body.attrib["name"]
+            for body in root.iterfind("worldbody//body")
+            if (always or body.find("inertial") is None)
+            and any(float(geom.get("mass", geom.get("density", 1))) for geom in body.findall("geom[@mesh]"))
+        ]
+        balls = [joint.attrib["name"] for joint in root.iterfind("worldbody//joint[@type='ball'][@range]")]
+        found = {
+            "no mass is worked out from a mesh, so these bodies need an <inertial> for dynamics": meshed,
+            "the ranges of these ball joints are not kept": balls,
+        }
+        return [f"{what}: {', '.join(names[:5])}{', ...' * (len(names) > 5)}" for what, names in found.items() if names]
+
     def geometry(self, model: Any, kind: str) -> Any:
         """The "collision" or "visual" shapes, as a `pinocchio.GeometryModel`."""
-        with self._file() as file:
+        with _file(markup.parse(self.text, self.path)) as file:
             try:
                 return pin.buildGeomFromMJCF(model, file, getattr(pin.GeometryType, kind.upper()))
             except _FAILURES as error:
                 raise InputError(f"{self.path}: its {kind} shapes cannot be loaded: {error}") from error
 
-    @contextlib.contextmanager
-    def _file(self) -> Iterator[str]:
-        """Pinocchio reads MJCF only from a file, and only in UTF-8."""
-        root = markup.parse(self.text, self.path)
-        root[:] = [section for section in root if section.tag != "equality"]
-        with tempfile.TemporaryDirectory() as folder:
-            file = Path(folder, "robot.xml")
-            file.write_bytes(ElementTree.tostring(root, encoding="utf-8"))
-            yield str(file)
+
+@contextlib.contextmanager
+def _file(root: Element) -> Iterator[str]:
+    """Pinocchio reads MJCF only from a file, and only in UTF-8."""
+    root[:] = [section for section in root if section.tag != "equality"]
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "robot.xml")
+        file.write_bytes(ElementTree.tostring(root, encoding="utf-8"))
+        yield str(file)
 
 
 def _include(parent: Element, top: Path, open_files: tuple[Path, ...]) -> None:
@@ -109,13 +140,14 @@ def _include(parent: Element, top: Path, open_files: tuple[Path, ...]) -> None:
 
 
 def _merge_sections(root: Element) -> None:
-    """MJCF lets a section repeat, and Pinocchio reads only the first."""
+    """MJCF lets sections repeat and come in any order. Pinocchio reads only the first of each, from top to bottom."""
     first: dict[str, Element] = {}
     for section in root:
         if (kept := first.setdefault(section.tag, section)) is not section:
             kept.attrib.update(section.attrib)
             kept.extend(section)
-    root[:] = list(first.values())
+    early = [first.pop(tag) for tag in ("compiler", "default", "asset") if tag in first]
+    root[:] = [*early, *first.values()]
 
 
 def _simplify_bodies(root: Element, path: Path) -> None:
@@ -132,11 +164,13 @@ def _simplify_bodies(root: Element, path: Path) -> None:
     _frames_to_bodies(world, True, path)
     for number, body in enumerate(list(world.iter("body"))):
         name = body.attrib.setdefault("name", f"body {number}")
+        for place, joint in enumerate(body.findall("joint")):
+            joint.attrib.setdefault("name", joint_name(name, place))
         for joint in body.findall("joint")[:-1]:
             body.remove(joint)
             inner = Element("body", name=name)
             inner[:], body[:] = list(body), [_weightless(), joint, inner]
-            body.set("name", f"{name} after {joint.get('name', len(list(body.iter('joint'))))}")
+            body.set("name", f"{name} after {joint.get('name')}")
             body = inner
     ground = Element("body", name="world")
     ground[:] = [_weightless(), *world.findall("body")]
@@ -175,10 +209,12 @@ def _check_numbers(root: Element, path: Path) -> None:
         "size",
         "fromto",
         "mass",
+        "density",
         "diaginertia",
         "fullinertia",
         "polycoef",
         "qpos",
+        "settotalmass",
     ]
     for element in root.iter():
         for name in element.attrib:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sot._imports import optional
 from sot.algebra.values import Array, as_array, unknown_name
 from sot.errors import InputError
+from sot.model.mjcf_explicit import joint_name
 from sot.model.robot import Robot
 
 _FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
@@ -70,7 +71,11 @@ class MujocoBridge:
         raise InputError(f"the joint {name!r} is a {joint.shortname()}, for which MuJoCo has no single joint")
 
     def _match(self, index: int, kind: int, model: Any) -> int:
-        name, names = self._robot.model.names[index], [model.joint(j).name for j in range(model.njnt)]
+        name = self._robot.model.names[index]
+        names = [
+            model.joint(j).name or joint_name(model.body(body).name, j - model.body_jntadr[body])
+            for j, body in enumerate(model.jnt_bodyid)
+        ]
         if name in names:
             match = names.index(name)
             if model.jnt_type[match] != kind:

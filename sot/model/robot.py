@@ -83,6 +83,8 @@ class Robot:
         source = Mjcf.read(markup.as_path(path))
         robot = cls(source.model())
         robot.q = robot.configuration("qpos0")
+        for loss in source.losses():
+            warnings.warn(f"{source.path.name}: {loss}", SotWarning, stacklevel=2)
         return robot._adopt(source, srdf, mimic)
 
     def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:

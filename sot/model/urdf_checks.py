@@ -133,6 +133,9 @@ def _check_motion(joint: Element, where: str) -> None:
         joint.append(limit := Element("limit"))
     if limit is not None:  # 0 is how a file says that it gives no limit
         limit.attrib = {"velocity": "0", "effort": "0", **limit.attrib}
+        for name in ("velocity", "effort"):
+            if float(limit.attrib[name]) < 0:
+                raise InputError(f"{where}: its {name} limit is negative. Write a magnitude, or 0 for no limit")
 
 
 def _check_tree(links: list[str], parents: dict[str, str], source: str) -> None:

@@ -121,7 +121,7 @@ class Replay:
         return result
 
     def _as_solved(self, problem: Problem) -> Problem:
-        settings = tuple(
+        settings: Any = tuple(
             (
                 active,
                 automatic and own[0] is None,

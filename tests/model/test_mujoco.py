@@ -68,6 +68,71 @@ def test_mjcf_moves_as_in_mujoco(old, new, save):
     assert sum(inertia.mass for inertia in robot.model.inertias) == pytest.approx(model.body_mass.sum())
 
 
+CLASSES = """<default><joint range="-10 20" axis="1 0 0"/><geom density="200" euler="10 0 0"/>
+  <default class="rail"><joint type="slide"/><geom type="capsule" size="0.05 0.2"/>
+    <default class="long"><joint range="-3 4" ref="0.1"/></default></default></default>"""
+
+
+def two_bodies(head="", tail="", upper="", lower="", joint="", geom='type="box" size="0.1 0.2 0.3"'):
+    return f"""<mujoco>{head}<worldbody><body name="upper" pos="0.1 0.2 0.3" {upper}><joint/><geom size="0.1"/>
+      <body name="lower" pos="0.3 0.1 0.2" {lower}><joint name="knee" {joint}/><geom {geom}/></body>
+    </body></worldbody>{tail}</mujoco>"""
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"joint": 'type="slide" range="-1 2"'},
+        {"joint": 'type="slide" range="-1 2" ref="0.2"'},
+        {"joint": 'range="-30 60" ref="15" actuatorfrcrange="-2 3"'},
+        {"joint": 'range="-1 2" limited="false" actuatorfrcrange="-2 2" actuatorfrclimited="false"'},
+        *({"head": f'<compiler eulerseq="{order}"/>', "lower": 'euler="10 20 30"'} for order in ("zxz", "ZYX", "xYz")),
+        *(
+            {"lower": turn}
+            for turn in ('axisangle="0 2 2 30"', 'xyaxes="1 1 0 0 1 1"', 'zaxis="0 0 -1"', 'zaxis="1 2 3"')
+        ),
+        {"head": CLASSES, "upper": 'childclass="long"', "geom": ""},
+        {"head": CLASSES, "joint": 'class="long" type="hinge"', "geom": 'class="rail" size="0.1" quat="1 1 1 0"'},
+        {"tail": CLASSES},
+        {"tail": '<compiler angle="radian"/>', "joint": 'range="-1 1"', "lower": 'euler="1 2 3"'},
+        {"geom": 'size="0.1" contype="0" conaffinity="0"'},
+    ],
+)
+def test_limits_frames_and_masses_are_mujocos(parts, save):
+    text = two_bodies(**parts)
+    robot, model = sot.Robot.from_mjcf(save(text, "two.xml")), mujoco.MjModel.from_xml_string(text)
+    assert robot.q == pytest.approx(model.qpos0)
+    ranges = np.where(model.jnt_limited[:, None], model.jnt_range, [-np.inf, np.inf])
+    assert np.transpose(robot.joint_range) == pytest.approx(ranges)
+    efforts = np.where(model.jnt_actfrclimited, np.abs(model.jnt_actfrcrange).min(axis=1), np.inf)
+    assert robot.effort_limit == pytest.approx(efforts)
+    agree(robot, model, ["upper", "lower"])
+    sot.MujocoBridge(robot, model).write(data := mujoco.MjData(model))
+    mujoco.mj_forward(model, data)
+    mujoco.mj_energyVel(model, data)
+    assert pin.computeKineticEnergy(robot.model, robot.data, robot.q, robot.v) == pytest.approx(data.energy[1])
+
+
+def test_a_total_mass_scales_every_body(save):
+    plain = sot.Robot.from_mjcf(save(two_bodies(), "two.xml"))
+    scaled = sot.Robot.from_mjcf(save(two_bodies('<compiler settotalmass="3"/>'), "two.xml"))
+    assert pin.computeTotalMass(scaled.model) == pytest.approx(3)
+    assert scaled.center_of_mass() == pytest.approx(plain.center_of_mass())
+
+
+def test_what_is_lost_or_unknown_is_named(save):
+    save("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n", "corner.obj")
+    meshed = two_bodies('<asset><mesh name="corner" file="corner.obj"/></asset>', geom='type="mesh" mesh="corner"')
+    for text, loss in (
+        (meshed, "<inertial> for dynamics: lower"),
+        (two_bodies(joint='type="ball" range="0 9"'), "knee"),
+    ):
+        with pytest.warns(sot.SotWarning, match=loss):
+            sot.Robot.from_mjcf(save(text, "two.xml"))
+    with pytest.raises(sot.InputError, match="Did you mean 'rail'"):
+        sot.Robot.from_mjcf(save(two_bodies(CLASSES, joint='class="Rail"'), "two.xml"))
+
+
 def test_urdf_in_a_larger_world(arm, save):
     robot = sot.Robot.from_urdf(save(arm.replace("revolute", "continuous")), floating_base=True)
     world = """<mujoco><worldbody>

@@ -140,8 +140,10 @@ def test_xacro(arm, save, tmp_path):
     path = xacro_kit(arm, save)
     assert sot.Robot.from_urdf(path).model == pin.buildModelFromXML(arm)
     assert sot.Robot.from_urdf(path, xacro_args={"reach": 3}).pose("tip").translation[0] == pytest.approx(1.9)
+    with pytest.warns(sot.SotWarning, match="unknown argument 'Reach'. Did you mean 'reach'"):
+        sot.Robot.from_urdf(path, xacro_args={"Reach": 3})
     (tmp_path / "parts").rename(tmp_path / "gone")
-    with pytest.raises(sot.InputError, match="cannot find the package 'parts'"):
+    with pytest.raises(sot.InputError, match="xacro failed: cannot find the package 'parts'"):
         sot.Robot.from_urdf(path)
     with pytest.raises(sot.InputError, match="not xacro"):
         sot.Robot.from_urdf(save(arm), xacro_args={"reach": 3})
@@ -205,3 +207,8 @@ def test_load_robot_explains_an_unknown_option_and_a_path():
         sot.load_robot("lwr4", floating_base=True)
     with pytest.raises(sot.InputError, match="from_urdf"):
         sot.load_robot("arm.urdf")
+
+
+def test_a_negative_speed_limit_names_its_joint(arm, save):
+    with pytest.raises(sot.InputError, match="joint 'shoulder': its velocity limit is negative"):
+        sot.Robot.from_urdf(save(arm.replace('velocity="', 'velocity="-')))
