@@ -105,7 +105,7 @@ class Solver:
         """Read every task and constraint, and return the command. `dt` is the time until the next solve, in s."""
         if self._engine is None:
             self._build()
-        return self._engine.solve(self._plan, dt)  # type: ignore[no-any-return]
+        return self._engine.solve(self._plan, dt)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("backend", "backends", "options", "regularization", "conditioning"):
