@@ -26,11 +26,18 @@ def _degrees(angle: float) -> str:
     return f"{math.degrees(angle):.{1 if angle > 0.0175 else 2}f}°"
 
 
+def leans_on_default(row: Row, total: Total) -> bool:
+    """Whether the back end failed so often that the figures are not its own."""
+    return row.fallbacks > (1 - _NEARLY_ALWAYS) * total.ticks
+
+
 def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
     if not total.ticks:
         return "poor", "fails", []
     if math.isnan(row.met):
         return "none", "has nothing to do", ["the level is inactive"]
+    if leans_on_default(row, total):
+        return "poor", "needs the fallback", ["its figures are partly or wholly the default back end's"]
     if row.met >= _NEARLY_ALWAYS:
         return "good", "meets the task", [f"residual {row.residual:.2g}"]
     run, angle = total.ticks > 1, row.direction_error_unmet

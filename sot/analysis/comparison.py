@@ -73,10 +73,8 @@ class Comparison:
     @property
     def verdicts(self) -> tuple[str, ...]:
         """Per level, in plain words."""
-        return tuple(
-            f"{_verdict.sentence(self._findings(k))} {_verdict.extremes(self._level(k))}".rstrip()
-            for k in range(len(self.levels))
-        )
+        sentences = ((_verdict.sentence(self._findings(k)), self._extremes(k)) for k in range(len(self.levels)))
+        return tuple(" ".join(pair).rstrip() for pair in sentences)
 
     def to_csv(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
         """The `rows`, each with its setup's ticks and failures. Returns the text, and writes it if given a path."""
@@ -114,6 +112,10 @@ class Comparison:
     def _findings(self, k: int) -> list[_verdict.Finding]:
         course = "path" if self.mode == "closed-loop" else "direction"
         return [_verdict.finding(row, self.totals[row.setup], course) for row in self._level(k)]
+
+    def _extremes(self, k: int) -> str:
+        own = [row for row in self._level(k) if not _verdict.leans_on_default(row, self.totals[row.setup])]
+        return _verdict.extremes(own)
 
     def _method(self) -> str:
         ticks = max(total.ticks + total.failures for total in self.totals.values())

@@ -12,6 +12,7 @@ import warnings
 import weakref
 from collections.abc import Iterable, Iterator
 from types import TracebackType
+from typing import overload
 
 from sot._output import check_output, replacing
 from sot.algebra.values import Array
@@ -198,8 +199,18 @@ class Recording:
     def __iter__(self) -> Iterator[Problem]:
         return (problem for problem, _ in self._ticks())
 
-    def __getitem__(self, index: int) -> Problem:
-        """One tick. This reads the file up to it: iterate to get many."""
+    @overload
+    def __getitem__(self, index: int) -> Problem: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Problem]: ...
+    def __getitem__(self, index: int | slice) -> Problem | list[Problem]:
+        """One tick, or a list of them. Each call reads the file up to there."""
+        if isinstance(index, slice):
+            wanted = range(self._count)[index]
+            rising = wanted if wanted.step > 0 else wanted[::-1]
+            ticks = zip(range(rising.start, rising.stop), self._ticks(rising.start), strict=False)
+            found = [problem for at, (problem, _) in ticks if at in rising]
+            return found if wanted.step > 0 else found[::-1]
         if not -self._count <= operator.index(index) < self._count:
             raise IndexError(f"there is no tick {index} among {self._count}")
         return next(self._ticks(index % self._count))[0]

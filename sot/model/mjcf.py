@@ -210,6 +210,7 @@ def _check_numbers(root: Element, path: Path) -> None:
         "fromto",
         "mass",
         "density",
+        "scale",
         "diaginertia",
         "fullinertia",
         "polycoef",

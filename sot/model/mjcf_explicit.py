@@ -17,7 +17,7 @@ from sot.algebra.values import unknown_name
 from sot.errors import InputError
 from sot.model import markup
 
-_CLASSED = ("joint", "geom", "site")
+_CLASSED = ("joint", "geom", "site", "mesh")
 _TURNS = ("euler", "axisangle", "xyaxes", "zaxis")
 
 _Defaults = dict[str, dict[str, str]]  # per tag, its attributes
@@ -40,6 +40,9 @@ def make_explicit(root: Element, compiler: Element, path: Path) -> None:
         raise InputError(f"{path}: eulerseq must be three of the letters x, y, z, X, Y and Z, not {sequence!r}")
     radians = math.pi / 180 if unit == "degree" else 1.0
     compiler.set("angle", "radian")
+    for assets in root.findall("asset"):
+        assets[:] = [asset for asset in assets if asset.tag != "hfield"]  # terrain, which Pinocchio refuses
+        _apply(assets, "main", classes, path)
     for world in root.findall("worldbody"):
         _apply(world, "main", classes, path)
         for element in world.iter():

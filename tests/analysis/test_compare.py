@@ -272,3 +272,13 @@ def test_a_setup_of_the_wrong_length_is_told_the_levels():
     stack = sot.LinearTask([[1, 1]], [1], name="hand") / sot.LinearTask([[1, 0]], [1], name="elbow")
     with pytest.raises(sot.InputError, match=r"3 entries, but the stack has 2 levels: hand / elbow$"):
         sot.compare(stack, [["sns"] * 3])
+
+
+def test_a_back_end_gets_no_credit_for_what_the_fallback_did():
+    class Broken:
+        def solve(self, level):
+            return None
+
+    with pytest.warns(sot.SotWarning, match="takes over"):
+        comparison = sot.compare(sot.LinearTask([[1, 1]], [1]), [Broken, "sns"])
+    assert comparison.verdicts == ("sns meets the task; Broken needs the fallback.",)

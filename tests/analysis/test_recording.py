@@ -62,6 +62,9 @@ def test_every_number_and_name_comes_back(tmp_path):
     assert_same(recording[-1], ticks[-1].problem)
     with pytest.raises(IndexError):
         recording[len(ticks)]
+    for part in (slice(-3, None), slice(2, 11, 4), slice(9, 2, -3), slice(5, 5), slice(2, 9, -1)):
+        for result, problem in zip(ticks[part], recording[part], strict=True):
+            assert_same(result.problem, problem)
 
 
 @pytest.mark.parametrize("last", [None, 10])

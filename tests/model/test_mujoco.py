@@ -120,8 +120,20 @@ def test_a_total_mass_scales_every_body(save):
     assert scaled.center_of_mass() == pytest.approx(plain.center_of_mass())
 
 
+CORNER = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+
+
+@pytest.mark.parametrize(("chosen", "size"), [("", 2), ('class="mm"', 0.001), ('scale="3 3 3"', 3)])
+def test_a_mesh_takes_its_scale_from_its_class_and_terrain_is_left_out(chosen, size, save):
+    save(CORNER, "corner.obj")
+    head = f"""<default><mesh scale="2 2 2"/><default class="mm"><mesh scale="0.001 0.001 0.001"/></default></default>
+      <asset><mesh file="corner.obj" {chosen}/><hfield name="hills" nrow="2" ncol="2" size="1 1 1 1"/></asset>"""
+    robot = sot.Robot.from_mjcf(save(two_bodies(head, geom='type="mesh" mesh="corner" mass="0"'), "two.xml"))
+    assert robot.collision_model.geometryObjects[1].geometry.vertices().max() == pytest.approx(size)
+
+
 def test_what_is_lost_or_unknown_is_named(save):
-    save("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n", "corner.obj")
+    save(CORNER, "corner.obj")
     meshed = two_bodies('<asset><mesh name="corner" file="corner.obj"/></asset>', geom='type="mesh" mesh="corner"')
     for text, loss in (
         (meshed, "<inertial> for dynamics: lower"),
