@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import sot
 from sot import dynamics
@@ -54,6 +56,61 @@ def talos() -> sot.Scene:
         (balance / hand / dynamics.Posture(body, name="posture")) << body.constraints,
         description="Talos, under torque control, keeps its balance while a hand draws a circle",
         update=Circle(hand, 0.12, 2.0),
+        advance=lambda result: body.integrate(result, scene.dt),
+    )
+    return scene
+
+
+class Step:
+    """Shifts the weight off one foot of a quadruped, lifts the foot, puts it back, and returns. It takes 4 s."""
+
+    def __init__(self, body: dynamics.WholeBody, foot: str, height: float = 0.08) -> None:
+        self.contact, self.height = body.contact(foot), height
+        self.balance = dynamics.CenterOfMass(body, stiffness=100, name="centre of mass")
+        self.trunk = dynamics.Orientation(body, "base", name="trunk")
+        self.swing = dynamics.Position(body, foot, stiffness=400, name="foot")
+        self.swing.active = False
+        self.stack = (
+            self.balance / self.swing / self.trunk / dynamics.Posture(body, name="posture")
+        ) << body.constraints
+
+        others = np.mean([body.robot.pose(c.frame).translation for c in body.contacts if c is not self.contact], axis=0)
+        home = self.balance.current()
+        self._events: list[tuple[float, Callable[[], object]]] = [
+            (0.0, lambda: _lead(self.balance, [*others[:2], home[2]], 0.8)),
+            (0.8, lambda: self.contact.release(0.3)),
+            (1.1, self._lift),
+            (2.0, lambda: _lead(self.swing, self._foothold, 0.7)),
+            (2.8, self._land),
+            (3.1, lambda: _lead(self.balance, home, 0.8)),
+        ]
+
+    def _lift(self) -> None:
+        self._foothold, self.swing.active = self.swing.current(), True
+        _lead(self.swing, self._foothold + np.array([0, 0, self.height]), 0.7)
+
+    def _land(self) -> None:
+        self.swing.active = False
+        self.contact.make(0.3)
+
+    def __call__(self, time: float) -> None:
+        while self._events and time >= self._events[0][0]:
+            self._events.pop(0)[1]()
+
+
+def _lead(task: dynamics.Position | dynamics.CenterOfMass, goal: ArrayLike, duration: float) -> None:
+    sot.planning.follow(task, sot.planning.quintic(task.current(), goal, duration))
+
+
+def go2() -> sot.Scene:
+    """A contact is released and made again."""
+    body = go2_body()
+    step = Step(body, "FL_foot")
+    scene = sot.Scene(
+        body.robot,
+        step.stack,
+        description="A Go2, under torque control, lifts a foot and puts it back",
+        update=step,
         advance=lambda result: body.integrate(result, scene.dt),
     )
     return scene

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -156,11 +157,8 @@ class WholeBody:
 
     def integrate(self, result: Result | ArrayLike, dt: float) -> None:
         """Move the robot for `dt` seconds at the result's acceleration, as perfect motors and contacts would."""
-        robot = self._robot
-        change = as_number(dt, None, "dt") * solution(result, self._variables.size)[0][: robot.nv]
-        velocity = robot.v
-        robot.integrate(velocity + 0.5 * change, dt)
-        robot.v = velocity + change
+        x = result.x if isinstance(result, Result) else result
+        self._native.integrate(x, dt if type(dt) is float and 0 <= dt < math.inf else as_number(dt, None, "dt"))
 
     def __repr__(self) -> str:
         return f"<WholeBody of {self._robot.model.name!r}, {len(self._contacts)} contacts>"

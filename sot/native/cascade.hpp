@@ -60,6 +60,7 @@ private:
     void start();
     void intersect_bounds();
     void meet_hard_rows();
+    bool meet_by_projection();
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hard);
     bool met(const std::vector<int>& rows) const;
     void report_conflict(const std::vector<int>& rows);

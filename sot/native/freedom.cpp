@@ -170,6 +170,20 @@ int Freedom::remove(std::vector<int>& columns, double threshold) {
     return before - size;
 }
 
+SOT_HOT void Freedom::jump(const double* x) {
+    for (int j = 0; j < size; ++j)
+        if (const double step = x[free_variables[j]] - value[free_variables[j]]) axpy(value.data(), step, line(j), live);
+}
+
+SOT_HOT bool Freedom::settle(int c, double target) {
+    const double squares = load(c);
+    if (!(squares > 1e-8)) return false;
+    const double step = (target - value[c]) / squares;
+    for (int j = 0; j < loaded; ++j) axpy(value.data(), step * entries[j], lines[j], live);
+    reflect(squares);
+    return true;
+}
+
 bool Freedom::remove_direction(const double* direction, double threshold) {
     multiply(entries.data(), table.data(), width, size, direction, variables);
     double squares = 0;

@@ -34,7 +34,11 @@ public:
     }
     // Takes away the directions that move these columns by more than `threshold`. Returns how many. Spoils `columns`.
     int remove(std::vector<int>& columns, double threshold);
-    // The same for one vector of the variables' space.
+    // Brings a column to `target` by the shortest step, and takes its direction away. False if it is too short for that.
+    bool settle(int c, double target);
+    // Straight after `start`: puts the variables that are free at these values.
+    void jump(const double* x);
+    // As `remove`, for one vector of the variables' space.
     bool remove_direction(const double* direction, double threshold);
     // Forgets the equality columns of these rows, and of all above them.
     void retire(Range rows);

@@ -59,7 +59,7 @@ void Cascade::start() {
     grow(candidate, freedom.width);
     intersect_bounds();
     freedom.start(*record);
-    meet_hard_rows();
+    if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows();
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
     for (int i = record->hard.begin; i < record->hard.end; ++i)
@@ -79,6 +79,50 @@ void Cascade::meet_hard_rows() {
     }
     if (!chosen.empty()) meet(chosen, *stages.hard, true);
     for (const int i : chosen) limits.push_back(i);
+}
+
+// A robot that is not under strain can nearly keep its speed, with its weight on its contacts. The nearest point to
+// that on the hard equalities comes with taking their directions away, and needs no QP if the inequalities hold there.
+bool Cascade::meet_by_projection() {
+    const Range hard = record->hard;
+    double* guess = candidate.data();
+    copy(guess, record->motion.rest.data(), record->n);
+    zero(guess, record->motion.accelerations);
+    for (int i = hard.begin; i < hard.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.unit < 0 && row.conflict == Conflict::hold) return false;
+        if (row.unit < 0) continue;
+        const auto [low, high] = Freedom::interval(row);
+        const double margin = std::min(0.1, (high - low) / 2);  // for what the projection adds
+        guess[row.unit] = std::min(std::max(guess[row.unit], low + margin), high - margin);
+    }
+    freedom.jump(guess);
+
+    chosen.clear();
+    bool holds = true;
+    for (int i = hard.begin; holds && i < hard.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.unit >= 0 || row.conflict != Conflict::raise) continue;
+        chosen.push_back(i);
+        if (row.equality() && row.stored >= 0) holds = freedom.settle(freedom.column[i], row.lower / row.norm);
+    }
+    for (int j = 0; j < record->n; ++j) holds &= freedom.low[j] <= freedom.value[j] && freedom.value[j] <= freedom.high[j];
+    for (const int i : chosen) {
+        const Row& row = record->rows[i];
+        const double at = row.stored < 0 || row.equality() ? record->value(row, freedom.x()) : row.norm * freedom.value[freedom.column[i]];
+        holds &= row.violation(at) <= (row.equality() ? Record::tolerance(row, 0) / 8 : 0);
+    }
+    if (!holds) {
+        zero(freedom.value.data(), freedom.width);
+        freedom.start(*record);
+        return false;
+    }
+    for (const int i : chosen) {
+        const Row& row = record->rows[i];
+        limits.push_back(i);
+        if (row.stored >= 0) row.equality() ? kept.push_back(i) : freedom.bind(freedom.column[i], Freedom::interval(row));
+    }
+    return true;
 }
 
 void Cascade::yield(Conflict kind, const Backend& backend) {

@@ -145,6 +145,7 @@ public:
                 stable_stiffness(100, dt) * error + stable_damping(20, dt) * (multiplier * v[leader] - v[joint]);
             block.ids[row++] = joint;
         }
+        block.motion->accelerations = body.nv;
         block.motion->state = body.state;
         block.motion->rest.assign(block.stride, 0.0);
         come_to_rest(block.motion->rest.data(), dt);

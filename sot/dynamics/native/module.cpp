@@ -36,6 +36,20 @@ nb::object torque(Body& body, nb::handle given, nb::handle state) {
     return out.object;
 }
 
+// At a constant acceleration, the configuration moves by the mean velocity.
+void integrate(Body& body, nb::handle given, double dt) {
+    State& robot = body.robot;
+    const Array x = Array::vector(given, body.size, nb::none(), "x"), step({body.nv}), v({body.nv});
+    const double *from = robot.position(), *speed = robot.velocity();
+    for (int j = 0; j < body.nv; ++j) {
+        v[j] = speed[j] + dt * x[j];
+        step[j] = dt * (speed[j] + 0.5 * dt * x[j]) + (robot.flat ? from[j] : 0);
+    }
+    const nb::object q = robot.flat ? step.object : robot.integrate_curved(robot.model, robot.q.object, step.object);
+    robot.q = Array::vector(q, robot.nq, nb::none(), "integrate: the new configuration");
+    robot.v = v;
+}
+
 nb::tuple torque_terms(Body& body, nb::handle state) {
     go_to(body, state);
     const int rows = body.nv - body.base;
@@ -78,6 +92,7 @@ NB_MODULE(_dynamics, module) {
         .def(nb::init<nb::handle, nb::handle, int, int>())
         .def("add_contact", &add_contact)
         .def("torque", &torque, nb::arg().none(), nb::arg().none())
+        .def("integrate", &integrate, nb::arg().none(), nb::arg())
         .def("torque_terms", &torque_terms, nb::arg().none())
         .def("frame_terms", &frame_terms, nb::arg(), nb::arg().none())
         .def("momentum_terms", &momentum_terms, nb::arg().none());
