@@ -142,7 +142,8 @@ def main() -> None:
             ratios = [pick(run["quadprog"]) / pick(run["sns"]) for pick in (np.max, np.median)]
             print(f"| {links} | {tasks} | {worst} | {ratios[0]:.1f} | {ratios[1]:.1f} |", flush=True)
         for name in ("quadprog", "quadprog, reduced", "sns-fast", "sns"):
-            axes.semilogy([case[axis] for case in cases], [run[name].max() for run in runs], "o-", label=name)
+            style = "x--" if "reduced" in name else "o-"
+            axes.semilogy([case[axis] for case in cases], [run[name].max() for run in runs], style, label=name)
         axes.set_xlabel(label)
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("worst tick (µs)")

@@ -101,8 +101,9 @@ Outcome Method::configuration_task(Solution& solution) {
     zero(rates.data(), padded(count));
     combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, solution.z, padded(count));
     for (int i = 0; i < count; ++i) {
-        if (upper[i] > 0 && rates[i] > level->upper[i]) solution.scale = std::min(solution.scale, level->upper[i] / rates[i]);
-        if (lower[i] < 0 && rates[i] < level->lower[i]) solution.scale = std::min(solution.scale, level->lower[i] / rates[i]);
+        const double room = (rates[i] > 0 ? level->upper : level->lower)[i];
+        const bool reached = (rates[i] > 0 ? upper : lower)[i] == 0;
+        if (!reached && std::abs(rates[i]) > std::abs(room)) solution.scale = std::min(solution.scale, room / rates[i]);
     }
     scale(solution.z, solution.scale, solution.z, level->stride);
     return outcome;
@@ -149,10 +150,11 @@ Outcome Method::solve(const Level& given, Solution& solution) {
     const double threshold = std::min(options.singular_threshold, std::sqrt(given.regularization));
     if (deformed || (threshold > 0 && task.may_be_singular(threshold))) deformed |= task.relax(threshold);
 
+    const double least_gain = given.penalty_rows ? options.singular_threshold : threshold;
     switch (scale_task(solution, options.margin)) {
         case Verdict::found:
             // Only least squares can damp a stall, or weigh the rows with which the cascade calms a shaking robot.
-            stalled = stalls(solution, (was_stalled ? 4 : 1) * (given.penalty_rows ? options.singular_threshold : threshold));
+            stalled = stalls(solution, was_stalled ? 4 * least_gain : least_gain);
             if (stalled || (deformed && given.penalty_rows)) return best_effort(solution, given.regularization);
             return deformed ? Outcome::approximate : Outcome::solved;
         case Verdict::infeasible:  // more damping than the last feasible tick had would make the command jump

@@ -136,13 +136,15 @@ bool Optimal::saturate_in_bulk() {
     ranked.clear();
     for (int i = 0; i < limits->count; ++i) {
         const double violation = std::max(values[i] - limits->upper[i], limits->lower[i] - values[i]);
-        if (violation > wide_tolerance * magnitude && limits->unknown[i] >= 0 && !set.sides[i]) ranked.emplace_back(-violation, i);
+        if (violation > wide_tolerance * magnitude && limits->unknown[i] >= 0 && !set.sides[i])
+            ranked.emplace_back(-violation, i);
     }
     if (ranked.size() < 2) return false;
     const auto last = ranked.begin() + std::min<int>(ranked.size(), 2 * set.room() / 3);
     std::nth_element(ranked.begin(), last, ranked.end());
     chosen.clear();
-    for (auto it = ranked.begin(); it != last; ++it) chosen.push_back({it->second, values[it->second] > limits->upper[it->second] ? 1 : -1});
+    for (auto it = ranked.begin(); it != last; ++it)
+        chosen.push_back({it->second, values[it->second] > limits->upper[it->second] ? 1 : -1});
     ++iterations;
     unsettled = true;
     return set.disable(chosen);

@@ -10,34 +10,40 @@ using namespace dense;
 SOT_HOT void Task::factorize() {
     const int rows = level->rows;
     if (rows) copy(V.data(), level->A, rows * stride);
-    for (int i = 0; i < rows; ++i) order[i] = i;
+    for (int i = 0; i < rows; ++i) {
+        order[i] = i;
+        unit[i] = level->row_norms[i] > 1e-150 ? 1 / (level->row_norms[i] * level->row_norms[i]) : 0;
+        left[i] = unit[i] * dot(row(i), row(i), stride);
+    }
     for (rank = 0; rank < std::min(rows, level->size); ++rank) {
-        int pivot = -1;
-        double best = rank_tolerance * rank_tolerance;
-        for (int i = rank; i < rows; ++i) {
-            const double full = level->row_norms[order[i]];
-            left[i] = dot(row(i), row(i), stride);
-            if (left[i] > best * full * full && full > 0) best = left[i] / (full * full), pivot = i;
+        const auto longest = [&] { return int(std::max_element(&left[rank], &left[rows]) - left.data()); };
+        int pivot = longest();
+        if (left[pivot] < 1e-8) {  // the running fractions have lost too many digits
+            for (int i = rank; i < rows; ++i) left[i] = unit[order[i]] * dot(row(i), row(i), stride);
+            pivot = longest();
         }
-        if (pivot < 0) break;
+        const double best = left[pivot];
+        if (best <= rank_tolerance * rank_tolerance) break;
         double* v = row(rank);
-        double squares = left[pivot];
+        left[pivot] = left[rank];
         swap(v, row(pivot), stride);
         std::swap(order[rank], order[pivot]);
         if (best < 0.01) {
             multiply(work.data(), row(0), stride, rank, v, stride);
             combine(v, -1, row(0), stride, rank, work.data(), stride);
             for (int j = 0; j < rank; ++j) column(j)[order[rank]] += work[j];
-            squares = dot(v, v, stride);
         }
-        const double length = std::sqrt(squares);
+        const double length = norm(v, stride);
         const int below = rows - rank - 1;
         scale(v, 1 / length, v, stride);
         multiply(work.data(), row(rank + 1), stride, below, v, stride);
         add_outer(row(rank + 1), stride, below, -1, work.data(), v, stride);
         zero(column(rank), height);
         column(rank)[order[rank]] = length;
-        for (int i = 0; i < below; ++i) column(rank)[order[rank + 1 + i]] = work[i];
+        for (int i = 0, position = rank + 1; i < below; ++i, ++position) {
+            column(rank)[order[position]] = work[i];
+            left[position] -= unit[order[position]] * work[i] * work[i];
+        }
     }
 }
 
@@ -79,7 +85,7 @@ void Task::load(const Level& given, const double* offset) {
     const int most = std::max(given.size, given.variables);
     grow(V, std::size_t(given.rows + 1) * padded(most));
     grow(L, std::size_t(std::min(given.rows, most)) * height);
-    for (auto* v : {&drift, &motion, &left, &work, &rest_drift, &rest_motion}) grow(*v, height);
+    for (auto* v : {&drift, &motion, &unit, &left, &work, &rest_drift, &rest_motion}) grow(*v, height);
     grow(order, height);
     factorize();
     substitute();

@@ -43,7 +43,8 @@ private:
     const Level* level = nullptr;
     const double* shift = nullptr;
     int height = 0;
-    std::vector<double> L, left, work, rest_drift, rest_motion;
+    std::vector<double> L, work, rest_drift, rest_motion;
+    std::vector<double> unit, left;  // one over a row's full squared length, and the fraction of that which is left
     std::vector<int> order;  // the row of A at each position; the first `rank` are independent
     double conflict_drift = 0, conflict_motion = 0, drift_noise = 0, motion_noise = 0;
 };
