@@ -71,6 +71,19 @@ def test_an_acceleration_stack_gives_that_acceleration():
     np.testing.assert_allclose(np.diff(motion.v, axis=0) / 0.02, expected, atol=1e-8)
 
 
+def test_the_torque_limits_of_a_dynamics_stack_hold_whatever_the_weights():
+    def build(robot, weights):
+        body = sot.dynamics.WholeBody(robot)
+        body.torque_limits.limit = np.full(7, 35.0)
+        hand, posture = sot.dynamics.Position(body, "tool"), sot.dynamics.Posture(body)
+        hand.target = GOAL
+        return (weights["hand"] * hand + 0.01 * posture) << body.constraints
+
+    arm = scene(build, "hand", "acceleration", duration=0.5, dt=0.005)
+    motion = arm.rollout({"hand": RadialWeight([-2, 5], 0.5)}).motion
+    assert len(motion.t) == 101 and np.abs(motion.torque).max() == pytest.approx(35, abs=1e-7)
+
+
 def test_the_policy_gives_the_torques_of_the_rollout():
     arm = scene(duration=0.4)
     weights = arm.initial.with_parameters(np.linspace(-2, 2, 10))
