@@ -51,6 +51,8 @@ def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
     details.insert(0, f"{_degrees(angle)} off course{' while held back' * run}")
     if angle <= STRAIGHT:
         return "fair", f"keeps the {course}", details
+    if angle > math.pi / 4 and row.met > 0.5:
+        return "fair", "meets the task on most ticks", details
     if angle > math.pi / 4:
         return "poor", "misses the task", details
     return "poor", f"bends the {course}", details

@@ -282,3 +282,11 @@ def test_a_back_end_gets_no_credit_for_what_the_fallback_did():
     with pytest.warns(sot.SotWarning, match="takes over"):
         comparison = sot.compare(sot.LinearTask([[1, 1]], [1]), [Broken, "sns"])
     assert comparison.verdicts == ("sns meets the task; Broken needs the fallback.",)
+
+
+@pytest.mark.parametrize(("opposed", "verdict"), [(2, "meets the task on most ticks"), (8, "misses the task")])
+def test_a_level_that_is_mostly_met_is_not_called_missed(opposed, verdict):
+    first = sot.LinearTask([[1]], [1])
+    solver = sot.Solver(first / sot.LinearTask([[1]], [1]))
+    results = [solver.solve() for first.b in [-1] * opposed + [1] * (10 - opposed)]
+    assert sot.compare(results, ["active-set"]).verdicts[1] == f"active-set {verdict}."
