@@ -159,6 +159,8 @@ class Weighted(Composite):
 class Selection(Composite):
     """``a % rows``: an index, indices, a Boolean mask, a slice, a name, names, or letters such as "xy"."""
 
+    _mask_length: int | None = None  # checked at each solve, when the number of rows is sure to be known
+
     def __init__(self, term: Term, rows: Any) -> None:
         self.term = term
         self.indices = self._resolve(rows)
@@ -179,6 +181,7 @@ class Selection(Composite):
         if items and all(isinstance(item, bool | np.bool_) for item in items):
             if count not in (None, len(items)):
                 raise complaint(self.term, f"a mask of length {len(items)} does not fit {count} rows")
+            self._mask_length = len(items)
             items = [index for index, chosen in enumerate(items) if chosen]
         indices = [index for item in items for index in self._lookup(item, count)]
         if not indices:

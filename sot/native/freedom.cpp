@@ -139,7 +139,7 @@ bool Freedom::covered_by(const std::vector<int>& columns) {
             for (int b = 0; b <= a; ++b) gram[a][b] -= line(j)[others[a]] * line(j)[others[b]];
     for (int k = 0; k < count; ++k) {
         const double pivot = 1 + gram[k][k];
-        if (!((determinant *= pivot) > 1e-8)) return false;
+        if (!((determinant *= pivot) > 1e-11)) return false;
         for (int a = k + 1; a < count; ++a)
             for (int b = k + 1; b <= a; ++b) gram[a][b] -= gram[a][k] * gram[b][k] / pivot;
     }

@@ -132,9 +132,14 @@ void Gatherer::select(const Node& node, int first) {
     if (node.slice) {
         Py_ssize_t start = node.indices[0], stop = node.indices[1];
         const Py_ssize_t step = node.indices[2], length = PySlice_AdjustIndices(count, &start, &stop, step);
+        if (length == 0 && count > 0 && scratch[0].bound)
+            fail(term(node), "the slice selects none of " + std::to_string(count) + " rows");
         for (Py_ssize_t i = 0; i < length; ++i) rows.push_back(scratch[start + i * step]);
         return;
     }
+    const nb::object mask = attribute(term(node), SOT_NAME("_mask_length"));
+    if (!mask.is_none() && number(mask) != double(count))
+        fail(term(node), "a mask of length " + text(mask) + " does not fit " + std::to_string(count) + " rows");
     for (const Py_ssize_t index : node.indices) {
         if (index < -count || index >= count)
             fail(term(node), "there is no row " + std::to_string(index) + " among " + std::to_string(count));

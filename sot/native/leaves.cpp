@@ -138,13 +138,14 @@ void LeafReader::reject(int i) const {
     fail(leaf, row + " of the matrix contains NaN, infinity or a number beyond 1e100");
 }
 
-void LeafReader::finish(std::vector<Row>& out) {
+void LeafReader::finish(std::vector<Row>& out, bool task) {
     const std::size_t first = out.size();
     double largest = 0, smallest = INFINITY;
     for (int i = 0; i < count; ++i) {
         const double lower = block.lower[i], upper = block.upper[i];
         Row row{lower <= -huge ? -INFINITY : lower, upper >= huge ? INFINITY : upper, 1, 1, block.drift[i],
-                block.curvature[i], block.ids[i], -1, block.units[i], 0, 0, block.groups[i], Conflict::raise};
+                block.curvature[i], block.ids[i], -1, block.units[i], 0, 0, block.groups[i], Conflict::raise,
+                !block.matrix && !task};
         if (block.matrix) {
             const double* a = block.matrix + std::size_t(i) * block.stride;
             const Shape shape = measure(a, block.stride);
@@ -191,7 +192,7 @@ bool LeafReader::read(nb::handle given, Kernel* kernel, bool task, Record& targe
         }
         if (!unpack(nb::steal(returned), task)) return false;
     }
-    finish(out);
+    finish(out, task);
     return true;
 }
 

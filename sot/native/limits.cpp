@@ -17,6 +17,19 @@ Row strict_part(Row row) {
     return row;
 }
 
+// Where rows on one variable cross, those given as bounds come first.
+double within_bounds(const Record& record, int variable, double value) {
+    double low = -INFINITY, high = INFINITY;
+    for (int i = record.hard.begin; i < record.hard.end; ++i) {
+        const Row& row = record.rows[i];
+        if (row.unit != variable || !row.bound || row.conflict == Conflict::yield) continue;
+        const auto [down, up] = Freedom::interval(strict_part(row));
+        low = std::max(low, down);
+        high = std::min(high, up);
+    }
+    return low <= high ? std::clamp(value, low, high) : (low + high) / 2;
+}
+
 }  // namespace
 
 void Cascade::intersect_bounds() {
@@ -42,7 +55,7 @@ void Cascade::intersect_bounds() {
         if (excess * first.norm > Record::tolerance(first, std::abs(middle)) ||
             excess * second.norm > Record::tolerance(second, std::abs(middle)))
             chosen.insert(chosen.end(), {sources[2 * j], sources[2 * j + 1]});
-        freedom.low[j] = freedom.high[j] = middle;
+        freedom.low[j] = freedom.high[j] = within_bounds(*record, j, middle);
     }
     if (!chosen.empty()) host->infeasible(chosen);
 }

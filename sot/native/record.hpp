@@ -25,6 +25,7 @@ struct Row {
     int term, node;    // the leaf, and this use of the leaf
     int group;
     Conflict conflict;
+    bool bound;  // given as a bound on a variable, not as a matrix that happens to have one entry in this row
 
     bool equality() const { return lower == upper; }
     double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }

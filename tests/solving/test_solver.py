@@ -1,6 +1,7 @@
 """The solver's settings and results."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -129,6 +130,35 @@ def test_a_budget_gives_a_feasible_point_and_says_so(budget):
             stopped += 1
             assert result.levels[0].status == "budget"
     assert stopped > 20
+
+
+@pytest.mark.parametrize(
+    "rival", [sot.LinearConstraint([1, 0], lower=2), sot.LinearTask([3, 0], 6), sot.LinearTask(np.eye(2), [2, 0.5])]
+)
+def test_bounds_come_before_other_rows_on_one_variable(rival):
+    with pytest.warns(sot.SotWarning):
+        result = sot.Solver(sot.LinearTask(np.eye(2), 0.5) << rival << sot.Bounds(0, 1), on_infeasible="relax").solve()
+    assert_allclose(result.x, [1, 0.5])
+
+
+@pytest.mark.parametrize(("rows", "cause"), [([True, False], "length 2 does not fit 3"), (slice(5, 7), "none of 3")])
+def test_a_selection_of_bounds_is_checked_once_their_number_is_known(rows, cause):
+    with pytest.raises(sot.InputError, match=cause):
+        sot.Solver(sot.LinearTask(np.eye(3), 5) << sot.Bounds(-1, 1) % rows).solve()
+
+
+def test_a_huge_answer_leaves_no_rounding_in_a_hard_row():
+    rng = np.random.default_rng(0)
+
+    class Wild:
+        def solve(self, level):
+            return 1e8 * rng.normal(size=level.A.shape[1])
+
+    for _ in range(200):
+        row = rng.normal(size=5)
+        stack = (sot.LinearTask(np.zeros(5), 1) / sot.LinearTask(np.eye(5), 1)) << sot.LinearConstraint(row, upper=0.1)
+        with warnings.catch_warnings(action="ignore"):
+            assert row @ sot.Solver(stack, [Wild(), "active-set"]).solve().x <= 0.1 + 1e-9
 
 
 def test_conflicting_constraints_are_named_and_can_be_relaxed_bounds_first():
