@@ -45,11 +45,9 @@ contact.make(0.3)
 wait(0.3)
 move(balance, home)
 
-log = np.array(log)
+log, gap = np.array(log), 1e3 * np.linalg.norm(foot.current() - foothold)
 heights, time = 1e3 * (log[:, 0] - foothold[2]), DT * np.arange(len(log))
-print(
-    f"the foot rose {heights.max():.1f} mm, and is {1e3 * np.linalg.norm(foot.current() - foothold):.1f} mm from its place"
-)
+print(f"the foot rose {heights.max():.1f} mm, and is {gap:.1f} mm from its place")
 print(f"it carries {log[-1, 5]:.1f} N again, where {log[-1, 1]:.1f} N were asked for")
 
 figure = Figure(figsize=(8, 6), layout="constrained")

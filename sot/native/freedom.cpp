@@ -7,8 +7,10 @@ using namespace dense;
 namespace {
 
 // lines -= factor v (vᵀ lines), on a few columns held in registers. The last line is about to go, and is only read.
+// The point moves by `distance` along what the reflection makes of that line.
 template <int Packs>
-SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, double factor, int offset) {
+SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, double factor, int offset, double* point,
+                              double distance) {
     Pack s[Packs] = {};
     for (int j = 0; j < count; ++j) {
         const double* line = lines[j] + offset;
@@ -17,6 +19,11 @@ SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, 
     }
 #pragma GCC unroll 12
     for (int k = 0; k < Packs; ++k) s[k] *= factor;
+    if (distance != 0) {
+#pragma GCC unroll 12
+        for (int k = 0; k < Packs; ++k)
+            at(point + offset + 4 * k) += distance * (at(lines[count - 1] + offset + 4 * k) - v[count - 1] * s[k]);
+    }
     for (int j = 0; j < count - 1; ++j) {
         double* line = lines[j] + offset;
         const double entry = v[j];
@@ -57,7 +64,8 @@ void Freedom::arrange(const Record& record) {
     std::fill_n(grow(low, constraints), constraints, -INFINITY);
     std::fill_n(grow(high, constraints), constraints, INFINITY);
     grow(reach, constraints);
-    grow(table, std::size_t(record.n) * width);
+    table = grow(storage, std::size_t(record.n) * width);
+    table += -reinterpret_cast<std::uintptr_t>(table) % sizeof(Pack) / sizeof(double);
     grow(entries, record.stride);
     grow(lines, record.n);
     grow(listed, record.stride);
@@ -72,14 +80,14 @@ SOT_HOT void Freedom::start(const Record& record) {
         moved |= value[j] != 0;
         if (low[j] < high[j]) free_variables[size++] = j;
     }
-    std::fill_n(table.data(), std::size_t(size) * width, 0.0);
+    std::fill_n(table, std::size_t(size) * width, 0.0);
     for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
     for (std::size_t i = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
         if (row.stored < 0) continue;
         const double* a = record.coefficients(row);
         const double factor = row.factor / row.norm;
-        double* entry = table.data() + column[i];
+        double* entry = table + column[i];
         for (int j = 0; j < size; ++j, entry += width) *entry = factor * a[free_variables[j]];
         if (moved) value[column[i]] = factor * dot(a, x(), variables);
     }
@@ -88,7 +96,7 @@ SOT_HOT void Freedom::start(const Record& record) {
 // Lists the lines that column c touches. Returns its squared length.
 SOT_INLINE double Freedom::load(int c) {
     double squares = 0;
-    double* at_line = table.data();
+    double* at_line = table;
     int count = 0;
     for (int j = 0; j < size; ++j, at_line += width) {
         const double entry = at_line[c];
@@ -101,21 +109,24 @@ SOT_INLINE double Freedom::load(int c) {
     return squares;
 }
 
-// A Householder reflection gathers the loaded column in one line, which is then dropped.
-SOT_HOT void Freedom::reflect(double squares) {
+// A Householder reflection gathers the loaded column in one line, which is then dropped. Before that the point moves
+// along it, so that the column's value changes by `change`.
+SOT_HOT void Freedom::reflect(double squares, double change) {
     const int last = loaded - 1;
     if (last > 0) {
         const double length = std::copysign(std::sqrt(squares), entries[last]);
         entries[last] += length;
-        const double factor = 1 / (length * entries[last]);
+        const double factor = 1 / (length * entries[last]), distance = -change / length;
         int c = 0;
-        for (; c + 40 <= live; c += 40) reflect_panel<10>(lines.data(), entries.data(), loaded, factor, c);
-        for (; c + 16 <= live; c += 16) reflect_panel<4>(lines.data(), entries.data(), loaded, factor, c);
+        for (; c + 40 <= live; c += 40) reflect_panel<10>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance);
+        for (; c + 16 <= live; c += 16) reflect_panel<4>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance);
         switch ((live - c) / 4) {
-            case 3: reflect_panel<3>(lines.data(), entries.data(), loaded, factor, c); break;
-            case 2: reflect_panel<2>(lines.data(), entries.data(), loaded, factor, c); break;
-            case 1: reflect_panel<1>(lines.data(), entries.data(), loaded, factor, c); break;
+            case 3: reflect_panel<3>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
+            case 2: reflect_panel<2>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
+            case 1: reflect_panel<1>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
         }
+    } else if (change != 0) {
+        axpy(value.data(), change / entries[0], lines[0], live);
     }
     if (lines[last] != line(--size)) copy(lines[last], line(size), live);
 }
@@ -175,17 +186,15 @@ SOT_HOT void Freedom::jump(const double* x) {
         if (const double step = x[free_variables[j]] - value[free_variables[j]]) axpy(value.data(), step, line(j), live);
 }
 
-SOT_HOT bool Freedom::settle(int c, double target) {
+bool Freedom::settle(int c, double target) {
     const double squares = load(c);
     if (!(squares > 1e-8)) return false;
-    const double step = (target - value[c]) / squares;
-    for (int j = 0; j < loaded; ++j) axpy(value.data(), step * entries[j], lines[j], live);
-    reflect(squares);
+    reflect(squares, target - value[c]);
     return true;
 }
 
 bool Freedom::remove_direction(const double* direction, double threshold) {
-    multiply(entries.data(), table.data(), width, size, direction, variables);
+    multiply(entries.data(), table, width, size, direction, variables);
     double squares = 0;
     for (loaded = 0; loaded < size; ++loaded) {
         lines[loaded] = line(loaded);
@@ -224,12 +233,12 @@ SOT_HOT void Freedom::room(double* lower, double* upper) {
 
 SOT_HOT void Freedom::rates(const double* z, double* out) const {
     zero(out, live);
-    combine(out, 1, table.data(), width, size, z, live);
+    combine(out, 1, table, width, size, z, live);
 }
 
 // The z of smallest |x|.
 SOT_HOT void Freedom::center(double* z) const {
-    multiply(z, table.data(), width, size, x(), variables);
+    multiply(z, table, width, size, x(), variables);
     for (int j = 0; j < size; ++j) z[j] = -z[j];
 }
 

@@ -48,8 +48,8 @@ public:
     void rates(const double* z, double* out) const;
     void center(double* z) const;
 
-    double* line(int j) { return table.data() + std::size_t(j) * width; }
-    const double* line(int j) const { return table.data() + std::size_t(j) * width; }
+    double* line(int j) { return table + std::size_t(j) * width; }
+    const double* line(int j) const { return table + std::size_t(j) * width; }
     const double* x() const { return value.data(); }
 
     int size = 0;         // directions left
@@ -64,9 +64,10 @@ public:
 private:
     bool covered_by(const std::vector<int>& columns);
     double load(int c);
-    void reflect(double squares);
+    void reflect(double squares, double change = 0);
 
-    std::vector<double> table, entries;
+    double* table = nullptr;  // in `storage`, aligned so that no pack straddles two cache lines
+    std::vector<double> storage, entries;
     std::vector<std::uint8_t> listed;
     std::vector<double*> lines;
     std::vector<int> free_variables;

@@ -8,9 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 import sot
+from dynamics.bodies import BODIES, FEET, HAND, TIPS, cone_excess, rnea_gap, shake
 from sot import dynamics
-
-from dynamics_bodies import BODIES, FEET, HAND, TIPS, cone_excess, rnea_gap, shake
 
 
 def greedy(body, tip):

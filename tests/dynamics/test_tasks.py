@@ -5,9 +5,8 @@ import pinocchio as pin
 import pytest
 
 import sot
+from dynamics.bodies import BODIES, HAND, TIPS, shake
 from sot import dynamics
-
-from dynamics_bodies import BODIES, HAND, TIPS, shake
 
 STEP = 1e-4
 BASES = {"talos": "gripper_left_base_link", "go2": "FL_foot", "panda": "panda_link2", "odd joints": "tip2"}
