@@ -70,8 +70,8 @@ SOT_HOT bool Cascade::admissible(bool trusted) {
         if (next[c] > std::max(freedom.high[c], now[c]) + allowed - 4e-16 * length ||
             next[c] < std::min(freedom.low[c], now[c]) - allowed + 4e-16 * length)
             return false;
-    // The steps that follow round at the size that this one leaves.
-    return (kept.empty() && limits.empty()) || 2e-15 * length <= allowed;
+    if (!limits.empty() && length > 1e5 + size) return false;  // later steps would inherit its rounding
+    return kept.empty() || 1e-16 * length <= allowed;
 }
 
 // Replaces form.z with the nearest feasible step.

@@ -75,8 +75,14 @@ void Cascade::start() {
     if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows();
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
-    for (int i = record->hard.begin; i < record->hard.end; ++i)
-        if (record->rows[i].stored >= 0 && record->rows[i].conflict != Conflict::raise) limits.push_back(i);
+    columns.clear();
+    for (int i = record->hard.begin; i < record->hard.end; ++i) {
+        if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise) continue;
+        limits.push_back(i);
+        const int c = freedom.column[i];
+        if (freedom.low[c] == freedom.high[c]) columns.push_back(c);  // an equality that held from the start
+    }
+    freedom.remove(columns, rank_tolerance);
     freedom.retire(record->hard);
 }
 

@@ -20,3 +20,15 @@ def test_a_constraint_just_short_of_a_guessed_one_stops_the_step(margin):
     assert result.levels[0].status == "solved"
     assert_allclose(result.x, (1 - margin) / 2, rtol=0, atol=1e-12)
     assert_allclose(among_hard_rows.solve().x, [2, -1 - margin], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("margin", [1e-9, 2e-9])
+def test_a_long_step_along_a_guessed_constraint_respects_its_twin(margin):
+    walls = sot.LinearConstraint([[1, 1], [1, 1]], upper=[0, 1])
+    task = sot.LinearTask(np.eye(2), [3001, -2999])
+    solver = sot.Solver(task << walls)
+    solver.solve()
+    walls.upper = [margin, 0]
+    result = solver.solve()
+    assert result.levels[0].status == "solved"
+    assert_allclose(result.x, [3000, -3000], rtol=0, atol=1e-9)

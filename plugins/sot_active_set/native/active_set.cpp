@@ -205,7 +205,14 @@ Outcome ActiveSet::solve(const Level& given, Solution& solution) {
     const bool guessed = !members.empty();
     Outcome outcome = iterate(solution);
     // A bad guess can lead far away and back, and the answer would keep the rounding of the far point.
-    if (guessed && outcome == Outcome::solved && !(excursion <= 1e3 * norm(z, level->stride))) {
+    // It can also draw z through a parallel constraint, too slowly for the ratio test to tell from rounding.
+    const auto outside = [&] {
+        double worst = 0;
+        for (int i = 0; i < level->constraints; ++i)
+            worst = std::max({worst, values[i] - level->upper[i], level->lower[i] - values[i]});
+        return worst > std::max(2e-11, 1e-15 * excursion);
+    };
+    if (guessed && outcome == Outcome::solved && (!(excursion <= 1e3 * norm(z, level->stride)) || outside())) {
         start(false);
         outcome = iterate(solution);
     }
