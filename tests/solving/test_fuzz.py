@@ -3,6 +3,7 @@
 SOT_FUZZ multiplies the length of the run.
 """
 
+import contextlib
 import os
 import warnings
 
@@ -49,7 +50,8 @@ def expression(rng, n, depth=0):
     if kind == 3:
         return 1.0 * inner + 1.0 * expression(rng, n, depth + 1)
     if kind == 4:
-        return inner % pick(rng, [[0], [-1], slice(None, None, -2), slice(None, 2)])
+        with contextlib.suppress(sot.AlgebraError):  # a weight matrix may tie the rows together
+            return inner % pick(rng, [[0], [-1], slice(None, None, -2), slice(None, 2)])
     root = rng.normal(size=(inner.row_count, 2))
     exact = all(isinstance(leaf, sot.Task) for leaf in inner.leaves())
     return pick(rng, [0.0, 1e-12, 1e12, root[:, 0] ** 2, root @ root.T if exact else 2.0]) * inner

@@ -32,3 +32,12 @@ def test_a_long_step_along_a_guessed_constraint_respects_its_twin(margin):
     result = solver.solve()
     assert result.levels[0].status == "solved"
     assert_allclose(result.x, [3000, -3000], rtol=0, atol=1e-9)
+
+
+def test_a_multiplier_below_the_rank_tolerance_does_not_make_it_wander():
+    scene = sot.load_scene("snake", links=50, tasks=10)
+    driver, rival = (sot.Solver(scene.stack, name, regularization=0) for name in ("sns", "sns-fast"))
+    for tick in range(3):
+        scene.update(0.05 * tick)
+        assert all(level.iterations < 500 for level in rival.solve(0.05).levels)  # one level is left to active-set
+        scene.robot.integrate(driver.solve(0.05).x, 0.05)

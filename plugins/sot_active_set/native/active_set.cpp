@@ -12,7 +12,7 @@ void ActiveSet::reserve() {
     for (auto* v : {&p, &gap, &row, &multipliers, &secondary}) grow(*v, level->stride);
     for (auto* v : {&rates, &values}) grow(*v, level->constraints);
     grow(marks, level->constraints);
-    grow(stuck, level->constraints);
+    for (auto* v : {&stuck, &futile}) grow(*v, level->constraints);
     members.reserve(level->size + 1);
     remembered.reserve(level->size + 1);
 }
@@ -28,7 +28,7 @@ void ActiveSet::start(bool warm) {
     zero(z, level->stride);
     zero(values.data(), padded(count));
     std::fill_n(marks.begin(), count, none);
-    std::fill_n(stuck.begin(), count, 0);
+    for (auto* v : {&stuck, &futile}) std::fill_n(v->begin(), count, 0);
     members.clear();
     subproblem.factors.clear();
     stalls = 0;
@@ -136,7 +136,7 @@ int ActiveSet::choose_leaving() {
     int choice = -1;
     for (int i = 0; i < int(members.size()); ++i) {
         const double signed_value = members[i].side * multipliers[i];
-        if (signed_value >= -multiplier_noise || stuck[members[i].index]) continue;
+        if (signed_value >= -multiplier_noise || stuck[members[i].index] || futile[members[i].index]) continue;
         if (choice < 0 || (bland() ? members[i].index < members[choice].index
                                    : signed_value < members[choice].side * multipliers[choice]))
             choice = i;
@@ -164,7 +164,12 @@ Outcome ActiveSet::iterate(Solution& solution) {
             if (position < 0) return Outcome::solved;
             dropped = members[position].index;
             dropped_side = members[position].side;
+            const int rank = subproblem.factors.r;
             leave(position);
+            if (subproblem.factors.r > rank)
+                std::fill_n(futile.begin(), level->constraints, 0);
+            else if (!subproblem.attained && subproblem.damping == 0)
+                futile[dropped] = 1;
         }
         if (options.max_time > 0 && std::chrono::duration<double>(Clock::now() - begun).count() > options.max_time)
             return Outcome::budget;

@@ -54,6 +54,8 @@ private:
     std::vector<double> p, rates, values, gap, row, multipliers, secondary;
     std::vector<Mark> marks;
     std::vector<std::uint8_t> stuck;  // dropped, and met again at once: its multiplier was noise
+    // Dropped, and the task's rank did not rise: the cost cannot fall that way, and the steps that follow only wander.
+    std::vector<std::uint8_t> futile;
     int stalls = 0;
     double excursion = 0, multiplier_noise = 0;
     bool bland() const { return stalls > 2 * level->size + 5; }
