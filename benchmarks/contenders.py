@@ -13,7 +13,7 @@ from peers import serve
 
 
 class Contender:
-    """`job` has urdf, base (a position and a quaternion, or empty), joints (name: position), hands, feet, dt and targets."""
+    """`job` has urdf, base (position and quaternion, or empty), joints (name: q), hands, feet, dt and targets."""
 
     def __init__(self, job: dict) -> None:
         self.job, self.dt = job, job["dt"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -15,7 +16,7 @@ class Circles:
     """Leads the target of each task round a circle in the world's y-z plane, from rest at where it is now."""
 
     def __init__(self, tasks: list[sot.Position] | list[sot.Pose], radius: float, period: float) -> None:
-        self._starts = [(task, task.current()) for task in tasks]
+        self._starts: list[tuple[Any, Any]] = [(task, task.current()) for task in tasks]
         self._radius, self._rate = radius, 2 * math.pi / period
 
     def __call__(self, time: float) -> None:

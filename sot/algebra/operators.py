@@ -129,4 +129,6 @@ def constrain(target: Any, constraint: Any) -> Any:
         meant = f"({bound} << {_show(constraint.levels[0])}) / {_chain(constraint.levels[1:])}"
         raise AlgebraError(f"<< takes a constraint, and binds less tightly than /. Did you mean {meant}?")
     given = as_stack(constraint)
-    return type(stack)(stack.levels, [stack.constraints[0] + given.levels + given.constraints[0], *stack.constraints[1:]])
+    return type(stack)(
+        stack.levels, [stack.constraints[0] + given.levels + given.constraints[0], *stack.constraints[1:]]
+    )

@@ -16,7 +16,23 @@ from hierarchies import KINDS, outside, random_hierarchy, stack_of
 ROUNDS = int(os.environ.get("SOT_FUZZ", "1"))
 BACKENDS = ["active-set", "sns", "sns-fast", "dls", "sdls", "pinv", "transpose", "quadprog", "osqp", "proxqp"]
 ODD = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1e-320, 1e-170, 1e-30, 1e30, 1e99, 1e170, 1e308, -1e99]
-JUNK = [None, "x", b"x", [], [[]], (), {}, [1, [2]], object(), 2**80, -1, 1j, True, np.empty((0, 3)), np.ones((2, 2, 2))]
+JUNK = [
+    None,
+    "x",
+    b"x",
+    [],
+    [[]],
+    (),
+    {},
+    [1, [2]],
+    object(),
+    2**80,
+    -1,
+    1j,
+    True,
+    np.empty((0, 3)),
+    np.ones((2, 2, 2)),
+]
 
 
 def pick(rng, items):
