@@ -84,11 +84,11 @@ class Tsid(Contender):
     """Its two levels: the constraints, and one weighted sum of tasks. The solver is its fastest that resizes."""
 
     def __init__(self, job: dict, _: int) -> None:
-        import tsid
+        from tsid import tsid_pywrap as tsid  # the wheel lacks an __init__.py
 
         super().__init__(job)
         self.model = model = pin.buildModelFromUrdf(job["urdf"], pin.JointModelFreeFlyer())
-        self.robot = robot = tsid.RobotWrapper(job["urdf"], [], pin.JointModelFreeFlyer(), False)
+        self.robot = robot = tsid.RobotWrapper(job["urdf"], pin.StdVec_StdString(), pin.JointModelFreeFlyer(), False)
         self.q, self.v, self.time = np.array(job["q"]), np.zeros(model.nv), 0.0
         self.problem = problem = tsid.InverseDynamicsFormulationAccForce("talos", robot, False)
         problem.computeProblemData(0.0, self.q, self.v)

@@ -17,6 +17,8 @@ from sot_robots.models import example_data
 
 DT, TURN = 0.001, 100
 HANDS = ["gripper_left_base_link", "gripper_right_base_link"]
+# The newest TSID that installs from wheels alone, with the libraries that its wheels were built against.
+TSID = ("tsid==1.7.1", "pin==3.4.0", "cmeel-urdfdom<5", "cmeel-tinyxml2<11")
 ENTRIES = [  # the label, the library, its levels of tasks, and our aim for the ratio
     ("TSID: constraints, one weighted level", "tsid", 1, ""),
     ("sot: constraints, one weighted level", "sot", 1, 0.5),
@@ -41,7 +43,7 @@ def make_job(ticks: int) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ticks", type=int, default=6000)
-    parser.add_argument("--alone", action="store_true", help="leave out TSID, which may have to be compiled")
+    parser.add_argument("--alone", action="store_true", help="leave out TSID")
     options = parser.parse_args()
     job, script = make_job(options.ticks + 2 * TURN), Path(__file__).with_name("dynamics_contenders.py")
     entries, judge = ENTRIES[options.alone :], sot.load_robot("talos")
@@ -51,7 +53,7 @@ def main() -> None:
     with ExitStack() as stack:
         workers = [
             stack.enter_context(
-                Worker(sys.executable if kind == "sot" else interpreter(kind), script, kind, job, count)
+                Worker(sys.executable if kind == "sot" else interpreter(*TSID), script, kind, job, count)
             )
             for _, kind, count, _ in entries
         ]

@@ -17,14 +17,14 @@ from typing import Any
 FOLDER = Path(os.environ.get("SOT_PEERS", Path(__file__).parents[1] / ".venv-peers"))
 
 
-def interpreter(package: str) -> str:
+def interpreter(package: str, *companions: str) -> str:
     """The Python of an environment that holds this package from PyPI. It is made on first use."""
     home = FOLDER / package
     python, ready = home / "bin" / "python", home / "ready"
     if not ready.exists():
         print(f"installing {package} in {home}", file=sys.stderr)
         subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", package], check=True, stdout=sys.stderr)
+        subprocess.run([python, "-m", "pip", "install", "-q", package, *companions], check=True, stdout=sys.stderr)
         ready.touch()
     return str(python)
 
