@@ -133,7 +133,7 @@ SOT_HOT void Freedom::reflect(double squares, double change) {
 
 // Whether these columns plainly take all the freedom, as a posture's do. With the few variables that they leave out as
 // the columns of B, no direction hides among those if I - BᵀB is positive definite.
-bool Freedom::covered_by(const std::vector<int>& columns) {
+SOT_HOT bool Freedom::covered_by(const std::vector<int>& columns) {
     constexpr int most = 8;
     std::fill_n(listed.begin(), variables, 0);
     for (const int c : columns)
@@ -145,9 +145,16 @@ bool Freedom::covered_by(const std::vector<int>& columns) {
         others[count++] = c;
     }
     double gram[most][most] = {}, determinant = 1;
-    for (int j = 0; j < size; ++j)
-        for (int a = 0; a < count; ++a)
-            for (int b = 0; b <= a; ++b) gram[a][b] -= line(j)[others[a]] * line(j)[others[b]];
+    std::fill(others + count, others + most, 0);
+    for (int j = 0; count && j < size; ++j) {
+        const double* l = line(j);
+        const Pack first{l[others[0]], l[others[1]], l[others[2]], l[others[3]]};
+        const Pack second{l[others[4]], l[others[5]], l[others[6]], l[others[7]]};
+        for (int a = 0; a < count; ++a) {
+            at(gram[a]) -= l[others[a]] * first;
+            at(gram[a] + 4) -= l[others[a]] * second;
+        }
+    }
     for (int k = 0; k < count; ++k) {
         const double pivot = 1 + gram[k][k];
         if (!((determinant *= pivot) > 1e-11)) return false;

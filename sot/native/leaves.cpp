@@ -9,19 +9,21 @@ namespace {
 
 constexpr double huge = 1e100;  // as a bound, the same as infinity
 
-struct Shape {
-    double squares, entries, position;  // of the entries that are not zero: their count, and the sum of their indices
-};
-
-SOT_HOT Shape measure(const double* row, int stride) {
-    Pack squares{}, entries{}, position{}, index{0, 1, 2, 3};
-    for (int j = 0; j < stride; j += 4, index += 4) {
-        const Pack a = at(row + j), present = a != 0 ? Pack{1, 1, 1, 1} : Pack{};
-        squares += a * a;
-        entries += present;
-        position += present * index;
+// Each row's length, and the place of its only entry or -1.
+SOT_HOT void measure(const double* row, int stride, int count, double* norms, int* units) {
+    for (int i = 0; i < count; ++i, row += stride) {
+        // An entry that is not zero adds its index and `mark`, so one sum gives their number and a lone one's place.
+        constexpr double mark = 1 << 20;
+        Pack squares{}, places{}, index{mark, mark + 1, mark + 2, mark + 3};
+        for (int j = 0; j < stride; j += 4, index += 4) {
+            const Pack a = at(row + j);
+            squares += a * a;
+            places += a != 0 ? index : Pack{};
+        }
+        norms[i] = std::sqrt(sum(squares));
+        const double place = sum(places) - mark;
+        units[i] = place >= 0 && place < mark ? int(place) : -1;
     }
-    return {sum(squares), sum(entries), sum(position)};
 }
 
 }  // namespace
@@ -49,7 +51,7 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
         block.matrix = grow(record->matrix, start + std::size_t(count) * block.stride) + start;
         zero(block.matrix, count * block.stride);
     }
-    block.lower = grow(numbers, 4 * count);
+    block.lower = grow(numbers, 5 * count);
     block.upper = block.lower + count;
     block.drift = block.upper + count;
     block.curvature = block.drift + count;
@@ -141,27 +143,27 @@ void LeafReader::reject(int i) const {
 void LeafReader::finish(std::vector<Row>& out, bool task) {
     const std::size_t first = out.size();
     double largest = 0, smallest = INFINITY;
+    double* norms = block.curvature + count;
+    if (block.matrix) measure(block.matrix, block.stride, count, norms, block.units);
     for (int i = 0; i < count; ++i) {
-        const double lower = block.lower[i], upper = block.upper[i];
-        Row row{lower <= -huge ? -INFINITY : lower, upper >= huge ? INFINITY : upper, 1, 1, block.drift[i],
-                block.curvature[i], block.ids[i], -1, block.units[i], 0, 0, block.groups[i], Conflict::raise,
-                !block.matrix && !task};
-        if (block.matrix) {
-            const double* a = block.matrix + std::size_t(i) * block.stride;
-            const Shape shape = measure(a, block.stride);
-            row.norm = std::sqrt(shape.squares);
-            row.unit = shape.entries == 1 ? int(shape.position) : -1;
-            if (row.unit >= 0)
-                row.factor = a[row.unit];
-            else
-                row.stored = record->stored + i;
-            largest = std::max(largest, row.norm);
-            smallest = std::min(smallest, row.norm);
-        }
-        if (!(lower <= upper && lower < huge && upper > -huge && row.norm < huge &&
-              std::isfinite(row.drift + row.curvature)))
+        const double lower = block.lower[i], upper = block.upper[i], norm = block.matrix ? norms[i] : 1;
+        if (!(lower <= upper && lower < huge && upper > -huge && norm < huge &&
+              std::isfinite(block.drift[i] + block.curvature[i])))
             reject(i);
-        out.push_back(row);
+        Row& row = out.emplace_back();  // filled in place: a copy would wait for each of these stores
+        row.lower = lower <= -huge ? -INFINITY : lower;
+        row.upper = upper >= huge ? INFINITY : upper;
+        row.norm = norm;
+        row.drift = block.drift[i];
+        row.curvature = block.curvature[i];
+        row.key = block.ids[i];
+        row.unit = block.units[i];
+        row.group = block.groups[i];
+        row.bound = !block.matrix && !task;
+        row.factor = block.matrix && row.unit >= 0 ? block.matrix[std::size_t(i) * block.stride + row.unit] : 1;
+        row.stored = block.matrix && row.unit < 0 ? record->stored + i : -1;
+        largest = std::max(largest, norm);
+        smallest = std::min(smallest, norm);
     }
     if (!block.matrix) return;
     record->stored += count;
