@@ -88,7 +88,7 @@ private:
     std::vector<int> limits;  // dense hard rows, checked against x itself after every step
     std::vector<int> kept;    // equalities that earlier stages have settled
     std::vector<int> chosen, columns, sources;
-    std::vector<double> candidate, forces, work, saved;
+    dense::Buffer candidate, forces, work, saved;
     bool searched = false;  // no pins can have appeared since the last search
 };
 

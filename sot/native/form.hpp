@@ -31,14 +31,14 @@ public:
     Solution blank();
 
     Level level{};
-    std::vector<double> A, b, row_norms, desired, center, lower, upper, z, multipliers;
+    dense::Buffer A, b, row_norms, desired, center, lower, upper, z, multipliers;
 
 private:
     void write_row(const Record& record, const Freedom& freedom, int index, int position, double weight);
     void add_violations(const Record& record, const Freedom& freedom, const Demand& demand);
     int group_of(const Row& row);
 
-    std::vector<double> extended;
+    dense::Buffer extended;
     std::vector<int> groups;
     std::vector<std::pair<int, int>> seen_groups;
     std::vector<std::int64_t> ids;

@@ -65,7 +65,6 @@ void Freedom::arrange(const Record& record) {
     std::fill_n(grow(high, constraints), constraints, INFINITY);
     grow(reach, constraints);
     table = grow(storage, std::size_t(record.n) * width);
-    table += -reinterpret_cast<std::uintptr_t>(table) % sizeof(Pack) / sizeof(double);
     grow(entries, record.stride);
     grow(lines, record.n);
     grow(listed, record.stride);

@@ -58,7 +58,7 @@ public:
     int live = 0;         // columns still kept up to date
     int width = 0;
     std::vector<int> column;
-    std::vector<double> value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
+    dense::Buffer value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
     std::vector<std::int64_t> ids;
 
 private:
@@ -66,8 +66,8 @@ private:
     double load(int c);
     void reflect(double squares, double change = 0);
 
-    double* table = nullptr;  // in `storage`, aligned so that no pack straddles two cache lines
-    std::vector<double> storage, entries;
+    double* table = nullptr;  // in `storage`
+    dense::Buffer storage, entries;
     std::vector<std::uint8_t> listed;
     std::vector<double*> lines;
     std::vector<int> free_variables;

@@ -52,12 +52,12 @@ struct LevelRecord {
 struct Record {
     int n = 0, stride = 0, stored = 0;
     double dt = 0;
-    std::vector<double> matrix;
+    dense::Buffer matrix;
     std::vector<Row> rows;
     Range hard;
     Motion motion;
     std::vector<LevelRecord> levels;
-    std::vector<double> points;  // x after each level, then the answer
+    dense::Buffer points;  // x after each level, then the answer
 
     double* point(int level) { return points.data() + std::size_t(level) * stride; }
     const double* point(int level) const { return points.data() + std::size_t(level) * stride; }

@@ -51,7 +51,7 @@ private:
     double* z = nullptr;
     Subproblem subproblem;
     std::vector<Member> members, remembered;
-    std::vector<double> p, rates, values, gap, row, multipliers, secondary;
+    dense::Buffer p, rates, values, gap, row, multipliers, secondary;
     std::vector<Mark> marks;
     std::vector<std::uint8_t> stuck;  // dropped, and met again at once: its multiplier was noise
     // Dropped, and the task's rank did not rise: the cost cannot fall that way, and the steps that follow only wander.

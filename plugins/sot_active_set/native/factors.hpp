@@ -57,7 +57,7 @@ private:
     double stacked = 0;    // the damping given to factorize
     double remainder = 0;  // of the row last projected
     double smallest_row = 0, largest_row = 0;
-    std::vector<double> Q, L, M, B, h, correction, column, work;
+    dense::Buffer Q, L, M, B, h, correction, column, work;
     struct RowState {
         double left, exact, initial, floor;  // squared lengths: running, last recomputed, at the start, noise
     };

@@ -29,7 +29,7 @@ private:
     double multipliers_of(const double* forces, int count, double pull, double* multipliers);
 
     const Level* level = nullptr;
-    std::vector<double> y, offset, change, residual, forces, gram, triangle, work;
+    dense::Buffer y, offset, change, residual, forces, gram, triangle, work;
 };
 
 }  // namespace sot::active_set

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstring>
+#include <new>
 #include <vector>
 
 // A function marked SOT_HOT is compiled twice, and the loader picks AVX with FMA where the processor has it.
@@ -24,9 +25,24 @@ SOT_INLINE Pack& at(double* p) { return *reinterpret_cast<Pack*>(p); }
 SOT_INLINE const Pack& at(const double* p) { return *reinterpret_cast<const Pack*>(p); }
 SOT_INLINE double sum(const Pack& p) { return (p[0] + p[2]) + (p[1] + p[3]); }
 
-// Workspaces only grow, so a warm solve allocates nothing.
 template <class T>
-inline T* grow(std::vector<T>& v, std::size_t size) {
+struct Aligned {
+    using value_type = T;
+    static constexpr std::align_val_t line{64};
+    Aligned() = default;
+    template <class U> Aligned(const Aligned<U>&) {}
+    T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), line)); }
+    void deallocate(T* memory, std::size_t) { ::operator delete(memory, line); }
+    bool operator==(const Aligned&) const { return true; }
+    bool operator!=(const Aligned&) const { return false; }
+};
+
+// Storage in which no pack straddles two cache lines.
+using Buffer = std::vector<double, Aligned<double>>;
+
+// Workspaces only grow, so a warm solve allocates nothing.
+template <class T, class Allocator>
+inline T* grow(std::vector<T, Allocator>& v, std::size_t size) {
     if (v.size() < size + 4) v.resize(size + 4);
     return v.data();
 }
