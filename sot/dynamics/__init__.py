@@ -13,6 +13,7 @@ from sot.dynamics.contacts import Contact, PointContact, SurfaceContact
 from sot.dynamics.estimation import BaseVelocity
 from sot.dynamics.expressions import Expression, ExpressionConstraint, ExpressionTask, Variables, concatenate
 from sot.dynamics.forces import ContactForce, LeastTorque
+from sot.dynamics.holding import HoldingTorques
 from sot.dynamics.limits import JointLimits, TorqueLimits
 from sot.dynamics.tasks import AngularMomentum, CenterOfMass, Orientation, Pose, Position, Posture
 
@@ -28,6 +29,7 @@ __all__ = [
     "ExpressionTask",
     "FloatingBase",
     "FrictionCones",
+    "HoldingTorques",
     "JointLimits",
     "LeastTorque",
     "NormalForces",

@@ -45,7 +45,7 @@ class MotionTask(Compiled, OnBody, Task):
     Attributes:
         velocity, acceleration: The feed-forward: how the target moves. None is 0.
         max_error: A longer error is shortened to this length, so the task asks for a speed of at most
-            ``max_error · stiffness / damping``. None is no limit.
+            ``max_error · stiffness / damping``. None is no limit. Beyond it the feed-forward fades.
     """
 
     velocity, acceleration = _Rate(), _Rate()

@@ -1,6 +1,7 @@
 """Limits and balance over time, with the commanded acceleration integrated."""
 
 import numpy as np
+import pinocchio as pin
 import pytest
 
 import sot
@@ -126,3 +127,17 @@ def test_scenes_run_verify_and_compare(name):
         if tick % 200 == 50:
             assert result.verify()
     assert "quadprog" in str(sot.compare(name, ["active-set", "quadprog"], ticks=20))
+
+
+def test_holding_torques_keep_a_far_target_from_leading_into_a_collapse():
+    body, peaks = BODIES["talos"](), []
+    robot, hand = body.robot, dynamics.Position(body, HAND)
+    hand.target = hand.target + np.array([-0.2, -1.4, -0.5])
+    tasks = dynamics.CenterOfMass(body) / hand / dynamics.Posture(body)
+    solver, data = sot.Solver(tasks << body.constraints << dynamics.HoldingTorques(body)), robot.model.createData()
+    for _ in range(2400):
+        body.integrate(solver.solve(0.005), 0.005)
+        above_the_hips = (pin.computeGeneralizedGravity(robot.model, data, robot.q) / robot.effort_limit)[18:]
+        peaks.append(np.abs(above_the_hips).max())
+    assert 0.79 < max(peaks) < 0.82
+    assert np.abs(robot.v).max() < 0.1

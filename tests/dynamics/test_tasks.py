@@ -87,6 +87,8 @@ def test_errors_are_clamped_and_damping_follows_stiffness():
     hand.target.translation[0] += 5  # in place
     hand.target.rotation = pin.exp3(np.array([0, 0, 2.0])) @ hand.target.rotation
     np.testing.assert_allclose(hand.rows(0.001).lower, [40, 0, 0, 0, 0, 120], atol=1e-9)
+    hand.velocity = [0, 1, 0, 0, 0, 0]
+    assert 0 < hand.rows(0.001).lower[1] < 0.1
     hand.damping, hand.stiffness = 3, 100
     assert hand.damping == 3
     hand.reset()

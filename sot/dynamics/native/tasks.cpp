@@ -29,37 +29,39 @@ Array optional_vector(nb::handle task, PyObject* name, int size, const char* wha
     return given.is_none() ? Array() : Array::vector(given, size, task, what);
 }
 
-void shorten(double* error, int count, nb::handle task, PyObject* name) {
+// Returns the share of the error that is left.
+double shorten(double* error, int count, nb::handle task, PyObject* name) {
     const nb::object limit = attribute(task, name);
-    if (limit.is_none()) return;
+    if (limit.is_none()) return 1;
     double squares = 0;
     for (int i = 0; i < count; ++i) squares += error[i] * error[i];
-    const double length = std::sqrt(squares), most = number(limit);
-    for (int i = 0; length > most && i < count; ++i) error[i] *= most / length;
+    const double kept = std::min(1.0, number(limit) / std::sqrt(squares));
+    for (int i = 0; i < count; ++i) error[i] *= kept;
+    return kept;
 }
 
 // On entry `lower` holds the error, `upper` the present velocity and `drift` the drift. The feed-forward terms have
-// `skip` entries in front of the first row's.
-void close_loop(nb::handle task, double dt, Block& block, int rows, bool curved, int skip = 0) {
+// `skip` entries in front of the first row's. They fade with `kept`: how a far target moves is of no use yet.
+void close_loop(nb::handle task, double dt, Block& block, int rows, double kept, bool curved, int skip = 0) {
     const Gain stiffness(task, SOT_NAME("_stiffness"), rows, "stiffness"), damping(task, SOT_NAME("_damping"), rows, "damping");
     const Array velocity = optional_vector(task, SOT_NAME("_velocity"), skip + rows, "velocity");
     const Array acceleration = optional_vector(task, SOT_NAME("_acceleration"), skip + rows, "acceleration");
+    const double fade = kept * kept;
     double pulls = 0, leads = 0;
     for (int i = 0; i < rows; ++i) {
-        const double pull = stable_stiffness(stiffness[i], dt) * block.lower[i];
-        const double lag = (velocity ? velocity[skip + i] : 0) - block.upper[i];
-        const double desired = (acceleration ? acceleration[skip + i] : 0) + pull + stable_damping(damping[i], dt) * lag;
+        const double pull = stable_stiffness(stiffness[i], dt) * block.lower[i], gain = stable_damping(damping[i], dt);
+        const double lead = velocity ? fade * gain * velocity[skip + i] : 0, lag = lead - gain * block.upper[i];
         block.drift[i] = -block.drift[i];
-        block.lower[i] = block.upper[i] = desired + block.drift[i];
+        block.lower[i] = block.upper[i] = (acceleration ? fade * acceleration[skip + i] : 0) + pull + lag + block.drift[i];
         if (!curved) continue;
         block.curvature[i] = pull;
         pulls += pull * pull;
-        if (velocity) leads += std::pow(damping[i] * velocity[skip + i], 2);
+        leads += lead * lead;
     }
     if (pulls == 0) return;
     // At full stretch the pull acts on the joints as a spring, which the level's damping keeps from ringing. That
     // damping also drags, so there is less of it while the target's own motion is most of what is asked for.
-    const double share = 1 / (1 + std::sqrt(leads / pulls));
+    const double share = pulls / (pulls + leads);
     for (int i = 0; i < rows; ++i) block.curvature[i] *= 0.5 * share / (settling_rate * settling_rate);
 }
 
@@ -117,19 +119,20 @@ public:
         double *top = linear ? block.matrix : nullptr, *bottom = angular ? block.matrix + turning * block.stride : nullptr;
         body.add_jacobian(frame, point, into, 1, top, bottom, block.stride);
         body.add_jacobian(reference, point, into, -1, top, bottom, block.stride);
+        double kept = 1;
         if (linear) {
             (target.origin - motion.pose.origin).store(block.lower);
-            shorten(block.lower, 3, task, SOT_NAME("_max_error"));
+            kept = shorten(block.lower, 3, task, SOT_NAME("_max_error"));
             motion.velocity.store(block.upper);
             motion.drift.store(block.drift);
         }
         if (angular) {
             logarithm(target.rotation * motion.pose.rotation.transposed()).store(block.lower + turning);
-            shorten(block.lower + turning, 3, task, SOT_NAME("_max_angle"));
+            kept = std::min(kept, shorten(block.lower + turning, 3, task, SOT_NAME("_max_angle")));
             motion.spin.store(block.upper + turning);
             motion.spin_drift.store(block.drift + turning);
         }
-        close_loop(task, dt, block, rows, true);
+        close_loop(task, dt, block, rows, kept, true);
     }
 
 private:
@@ -159,10 +162,10 @@ public:
         Block& block = sink.open(3, body.size);
         for (int j = 0; j < body.nv; ++j) (share * Vector::at(body.centroidal + 6 * j)).store(block.matrix + j, block.stride);
         (target - Vector::at(body.own.centre)).store(block.lower);
-        shorten(block.lower, 3, task, SOT_NAME("_max_error"));
+        const double kept = shorten(block.lower, 3, task, SOT_NAME("_max_error"));
         (share * body.momentum().linear).store(block.upper);
         (share * body.momentum_drift().linear).store(block.drift);
-        close_loop(task, dt, block, 3, true);
+        close_loop(task, dt, block, 3, kept, true);
     }
 };
 
@@ -203,8 +206,8 @@ public:
             block.lower[i] = at < 0 ? curved[j] : target[at] - q[at];
             block.upper[i] = v[j];
         }
-        shorten(block.lower, rows, task, SOT_NAME("_max_error"));
-        close_loop(task, dt, block, rows, false, first);
+        const double kept = shorten(block.lower, rows, task, SOT_NAME("_max_error"));
+        close_loop(task, dt, block, rows, kept, false, first);
     }
 };
 

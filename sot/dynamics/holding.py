@@ -1,0 +1,55 @@
+"""Keeping a robot out of the poses that its motors cannot hold."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pinocchio as pin
+
+from sot.algebra.terms import Constraint, Rows
+from sot.dynamics.base import OnBody
+from sot.kinematics.arguments import Number
+
+if TYPE_CHECKING:
+    from sot.dynamics.body import WholeBody
+
+
+class HoldingTorques(OnBody, Constraint):
+    """Slow down before a pose in which gravity takes more than `share` of a joint's limit in `body.torque_limits`.
+
+    A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls. This covers the
+    joints that carry their limbs freely: neither passive ones, nor those between the base and a closed contact.
+
+    Args:
+        approach_time: The time constant of the approach, in seconds.
+    """
+
+    on_conflict = "yield"
+    share, approach_time = Number(positive=True), Number(positive=True)
+
+    def __init__(
+        self, body: WholeBody, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None
+    ) -> None:
+        super().__init__(body, name=name)
+        self.share, self.approach_time, self.row_names = share, approach_time, body.joint_names
+        robot = body.robot
+        self._data, self._first = robot.model.createData(), robot._variables.base
+        self._supports = [robot.jacobian(contact.frame)[:, self._first :].any(axis=0) for contact in body.contacts]
+
+    def compute(self, dt: float | None) -> Rows:
+        body, robot, first = self._body, self._body.robot, self._first
+        slopes = pin.computeGeneralizedGravityDerivatives(robot.model, self._data, robot.q).reshape(robot.nv, -1)[
+            first:
+        ]
+        limits, gravity = body.torque_limits, self._data.g[first:]
+        free = limits.lower < limits.upper
+        for contact, support in zip(body.contacts, self._supports, strict=True):
+            if contact.active:
+                free &= ~support
+        # Each gap h to a limit obeys ḧ ≥ −2 r ḣ − r² h, less the curvature of the torque, which the share leaves room for.
+        rate = 1 / max(self.approach_time, 2 * (dt or 0))
+        room = rate**2 * (self.share * np.array([limits.lower, limits.upper]) - gravity) - 2 * rate * (slopes @ robot.v)
+        matrix = np.zeros((len(free), body.variables.size))
+        matrix[:, : robot.nv] = slopes
+        return Rows(matrix, np.where(free, room[0], -np.inf), np.where(free, room[1], np.inf))
