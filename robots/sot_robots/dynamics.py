@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sot
-from sot import dynamics
+from sot import dynamics, planning
 from sot_robots import models
 
 TALOS_URDF, GO2_URDF = "talos_data/robots/talos_reduced.urdf", "go2_description/urdf/go2.urdf"
@@ -99,7 +99,7 @@ class Step:
 
 
 def _lead(task: dynamics.Position | dynamics.CenterOfMass, goal: ArrayLike, duration: float) -> None:
-    sot.planning.follow(task, sot.planning.quintic(task.current(), goal, duration))
+    planning.follow(task, planning.quintic(task.current(), goal, duration))
 
 
 def go2() -> sot.Scene:

@@ -47,7 +47,7 @@ class HoldingTorques(OnBody, Constraint):
         for contact, support in zip(body.contacts, self._supports, strict=True):
             if contact.active:
                 free &= ~support
-        # Each gap h to a limit obeys ḧ ≥ −2 r ḣ − r² h, less the curvature of the torque, which the share leaves room for.
+        # Each gap h to a limit obeys ḧ ≥ −2 r ḣ − r² h, but for the torque's curvature, which the share covers.
         rate = 1 / max(self.approach_time, 2 * (dt or 0))
         room = rate**2 * (self.share * np.array([limits.lower, limits.upper]) - gravity) - 2 * rate * (slopes @ robot.v)
         matrix = np.zeros((len(free), body.variables.size))
