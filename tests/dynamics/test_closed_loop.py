@@ -141,3 +141,17 @@ def test_holding_torques_keep_a_far_target_from_leading_into_a_collapse():
         peaks.append(np.abs(above_the_hips).max())
     assert 0.79 < max(peaks) < 0.82
     assert np.abs(robot.v).max() < 0.1
+
+
+def test_a_recording_replays_to_the_same_commands(tmp_path):
+    body = BODIES["talos"]()
+    solver, commands = reaching(body, [1, 0, 0])[2], []
+    with sot.Recorder(tmp_path / "run.npz") as recorder:
+        for _ in range(20):
+            result = solver.solve(0.005)
+            recorder.add(result)
+            commands.append(result.x)
+            body.integrate(result, 0.005)
+    recording = sot.load_recording(tmp_path / "run.npz")
+    for tick in (0, 19):
+        np.testing.assert_allclose(recording[tick].solve().x, commands[tick], atol=1e-7)
