@@ -12,6 +12,8 @@ from sot.errors import InputError
 from sot.learning._checks import Array, number
 from sot.learning._plant import Plant, frame_index, kernels
 
+MOST_STEPS = 10_000_000
+
 
 class ControllerFailure(Exception):
     """The controller has no command for the state that the robot is in."""
@@ -79,6 +81,8 @@ def time_grid(duration: float, dt: float) -> Array:
     """The multiples of `dt` from 0 to the first that reaches `duration`."""
     if number(dt, "dt") > number(duration, "the duration"):
         raise InputError(f"the time step, {dt} s, is longer than the duration, {duration} s")
+    if duration / dt > MOST_STEPS:
+        raise InputError(f"{duration} s in steps of {dt} s is over {MOST_STEPS:,} steps, too many to record")
     return np.arange(np.ceil(duration / dt - 1e-9) + 1, dtype=np.float64) * np.float64(dt)
 
 

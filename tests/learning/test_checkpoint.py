@@ -44,7 +44,7 @@ def test_a_larger_budget_goes_on_without_redoing_the_work(method, tmp_path):
     path, calls = tmp_path / "run.jsonl", []
     run(path, method=method, budget=45)
     longer = run(path, lambda x: calls.append(x) or f(x), method=method)
-    assert len(calls) <= 15 + 2  # the first and last samples are checked
+    assert len(calls) <= 15 + 3  # the first, last and best samples are checked
     assert_same(longer, run(None, method=method))
     assert_same(run(path, method=method, budget=20), run(None, method=method, budget=20))
 
@@ -122,3 +122,18 @@ def test_version_1_still_resumes(tmp_path):
     resumed = run(path, lambda x: calls.append(x) or f(x), budget=12)
     assert len(calls) <= 4
     np.testing.assert_allclose(resumed.history.x, run(None, budget=12).history.x)
+
+
+def test_the_stored_answer_is_checked_against_new_constraints(tmp_path):
+    path = tmp_path / "run.jsonl"
+    found = run(path)
+    assert not np.array_equal(found.x, found.history.x[-1])
+    with pytest.raises(InputError, match="no longer give"):
+        minimize(f, [3, 2], lambda x: 1.0 if (x == found.x).all() else 1 - x[0], budget=60, checkpoint=path)
+
+
+def test_another_objective_is_noticed_however_small_its_values(tmp_path):
+    path = tmp_path / "run.jsonl"
+    run(path, lambda x: 1e-14 * f(x))
+    with pytest.raises(InputError, match="no longer give"):
+        run(path, lambda x: -1e-14 * f(x))

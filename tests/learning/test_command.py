@@ -89,3 +89,8 @@ def test_the_figure_shows_the_run_and_names_as_typed():
     np.testing.assert_allclose(weights.lines[0].get_ydata(), learned.weights[name](weights.lines[0].get_xdata()))
     np.testing.assert_array_equal([line.get_ydata() for line in torques.lines], learned.rollout.motion.torque.T)
     assert weights.get_legend().get_texts()[0].get_text() == name
+
+
+def test_a_step_too_small_to_record_is_refused(capsys):
+    assert main([*QUICK, "--dt", "1e-10"]) != 0
+    assert "too many" in capsys.readouterr().err

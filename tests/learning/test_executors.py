@@ -5,12 +5,12 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from sot.errors import InfeasibleError, SotWarning
+from sot.errors import InfeasibleError, InputError, SotWarning
 from sot.learning import learn, load_scene, minimize, repeat
 
 
@@ -81,3 +81,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert_same(spread, functions()(workers=1))
     for seed, found in enumerate(repeated):
         assert_same(found, functions()(seed=seed, workers=1))
+
+
+def test_a_closure_on_the_standard_pool_is_explained():
+    with ProcessPoolExecutor(1) as executor, pytest.raises(InputError, match="cannot be sent"):
+        repeat(lambda seed: seed, 2, executor=executor)

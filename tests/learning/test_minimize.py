@@ -183,7 +183,7 @@ def test_progress(capsys):
         ({"budget": 2.5}, "budget"),
         ({"seed": -1}, "seed"),
         ({"equalities": wall}, "adaptive-penalty"),
-        ({"constraints": [wall]}, "one function"),
+        ({"constraints": [wall, 0]}, "a function of x"),
         ({"constraints": True}, r"must return \(value, constraints\)"),
         ({"constraints": lambda x: x[0] > 1}, "must be numbers"),
         ({"constraints": lambda x: [-1] * (1 + int(x[0] != 3))}, "changed from 1 to 2"),
@@ -197,3 +197,24 @@ def test_progress(capsys):
 def test_bad_arguments(change, message):
     with pytest.raises(InputError, match=message):
         minimize(**{"f": bowl, "x0": [3, 2], "constraints": wall} | change)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-9, 1e-6, 1e6, 1e9, 1e12])
+def test_slsqp_does_not_depend_on_the_unit_of_the_objective(unit):
+    found = minimize(lambda x: unit * bowl(x - 3), [0, 0], lambda x: x[0] - 1, method="slsqp")
+    np.testing.assert_allclose(found.x, [1, 3], atol=1e-3)
+
+
+def test_constraints_can_be_a_list_of_functions():
+    found = minimize(bowl, [3, 3], [wall, lambda x: [2 - x[1], x[1] - 5]], method="slsqp")
+    np.testing.assert_allclose(found.x, [1, 2], atol=1e-6)
+    assert len(found.constraints) == 3
+
+
+def test_one_name_needs_no_list():
+    assert list(minimize(bowl, [3, 3], wall, names="wall", budget=2).constraints) == ["wall"]
+
+
+def test_a_step_that_cannot_move_the_start_is_refused():
+    with pytest.raises(InputError, match="lost in rounding"):
+        minimize(bowl, [1e17, 1e17])

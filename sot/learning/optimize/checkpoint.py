@@ -26,13 +26,13 @@ SYNC_PERIOD = 5.0  # s: a kill loses nothing, and a power cut at most this much
 
 
 class Checkpoint:
-    def __init__(self, path: PathLike, settings: dict[str, Any], problem: Problem) -> None:
+    def __init__(self, path: PathLike, settings: dict[str, Any], problem: Problem, budget: int) -> None:
         self._path = path
         self._stored: deque[Sample] = deque()
         self._synced = time.monotonic()
         self._file = open(check_destination(path, overwrite=True), "a+b")  # noqa: SIM115
         try:
-            self._load(settings, problem)
+            self._load(settings, problem, budget)
         except BaseException:
             self._file.close()
             raise
@@ -43,7 +43,7 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def _load(self, settings: dict[str, Any], problem: Problem) -> None:
+    def _load(self, settings: dict[str, Any], problem: Problem, budget: int) -> None:
         try:
             fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
@@ -64,10 +64,19 @@ class Checkpoint:
         for number, line in enumerate(lines[1:], start=2):
             if line.strip():
                 self._stored.append(self._parse(line, number, problem.tolerance, len(settings["x0"])))
-        for sample in {self._stored[0], self._stored[-1]} if self._stored else ():
-            if not _agree(sample, problem(sample.x)):
-                raise self._foreign("the functions no longer give the values that it holds")
+        if self._stored:
+            self._verify(problem, budget)
         self._file.truncate(len(content) - len(torn))
+
+    def _verify(self, problem: Problem, budget: int) -> None:
+        """Evaluate again the first and last samples, and the best, which may be returned as the answer."""
+        first, last = self._stored[0], self._stored[-1]
+        feasible = [sample for sample in list(self._stored)[:budget] if sample.feasible]
+        best = min(reversed(feasible), key=lambda sample: sample.cost, default=first)
+        size = max((abs(sample.cost) for sample in self._stored if sample.cost < np.inf), default=1.0)
+        for sample in dict.fromkeys((first, last, best)):
+            if not _agree(sample, problem(sample.x), min(size, 1.0)):
+                raise self._foreign("the functions no longer give the values that it holds")
 
     def _parse(self, line: bytes, number: int, tolerance: float, n: int) -> Sample:
         try:
@@ -119,8 +128,12 @@ def _line(entry: dict[str, Any]) -> bytes:
     return json.dumps(entry, separators=(",", ":")).encode() + b"\n"
 
 
-def _agree(stored: Sample, fresh: Sample) -> bool:
+def _agree(stored: Sample, fresh: Sample, size: float) -> bool:
+    """Whether they differ by rounding alone. `size` is that of the objective's values."""
     if stored.failed or fresh.failed:
         return stored.failed == fresh.failed
-    old, new = (np.append(sample.cost, sample.excess) for sample in (stored, fresh))
-    return old.shape == new.shape and np.allclose(old, new, rtol=1e-9, atol=1e-9)
+    return (
+        stored.excess.shape == fresh.excess.shape
+        and np.allclose(stored.excess, fresh.excess, rtol=1e-9, atol=1e-9)
+        and np.allclose(stored.cost, fresh.cost, rtol=1e-9, atol=1e-9 * size)
+    )

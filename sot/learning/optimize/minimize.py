@@ -19,7 +19,7 @@ from sot.learning._files import PathLike
 from sot.learning.optimize import one_plus_one as evolution
 from sot.learning.optimize.checkpoint import Checkpoint
 from sot.learning.optimize.penalties import AdaptivePenalty, FixedPenalty, penalized_cma
-from sot.learning.optimize.problem import Problem, Rows, Sample, broken, row_names
+from sot.learning.optimize.problem import Problem, Rows, Sample, broken, joined, row_names
 from sot.learning.optimize.result import History, Minimum
 from sot.learning.optimize.search import Search
 from sot.learning.optimize.slsqp import slsqp
@@ -33,9 +33,9 @@ QUIETLY: Any = object()  # as `repair`, for a caller that words the warning itse
 def minimize(
     f: Callable[[Array], Any],
     x0: ArrayLike,
-    constraints: Rows = None,
+    constraints: Rows | Sequence[Callable[[Array], Any]] = None,
     *,
-    equalities: Rows = None,
+    equalities: Rows | Sequence[Callable[[Array], Any]] = None,
     method: str = "one-plus-one",
     sigma: float = 0.1,
     budget: int = 5000,
@@ -56,7 +56,8 @@ def minimize(
     Args:
         f: Returns one number. A NaN or an infinity makes the point infeasible.
         x0: The start.
-        constraints: g, which returns one or more numbers. Or True, when f returns (value, g) from one evaluation.
+        constraints: g, which returns one or more numbers, or a list of such functions. Or True, when f returns
+            (value, g) from one evaluation.
         equalities: h, in the same way. With both True, f returns (value, g, h). Not for "one-plus-one".
         method: "one-plus-one", "fixed-penalty", "adaptive-penalty" or "slsqp".
         sigma: The first step size, in the units of x.
@@ -82,6 +83,9 @@ def minimize(
     factors = [number(penalty, "the penalty"), number(equality_penalty, "the equality penalty")]
     budget, seed = whole(budget, "the budget"), _seed(seed, checkpoint)
     population = None if population is None else whole(population, "the population", 2)
+    if method != "slsqp" and np.array_equal(x0 + sigma, x0):
+        raise InputError(f"sigma, {sigma:g}, is lost in rounding beside x0: give a step in the units of x")
+    constraints, equalities = joined(constraints), joined(equalities)
     _check_functions(f, constraints, equalities, method)
     problem = Problem(f, constraints, equalities, tolerance, skip_infeasible=method == "one-plus-one")
     settings = {"method": method, "x0": x0.tolist(), "sigma": sigma, "seed": seed, "tolerance": tolerance}
@@ -89,7 +93,9 @@ def minimize(
 
     with (
         Workers(executor, workers) as pool,
-        contextlib.nullcontext() if checkpoint is None else Checkpoint(checkpoint, settings, problem) as journal,
+        contextlib.nullcontext()
+        if checkpoint is None
+        else Checkpoint(checkpoint, settings, problem, budget) as journal,
         tqdm(total=budget, desc=method, unit="sample", disable=not progress) as bar,
     ):
         search, random = Search(problem, budget, pool, journal, bar), np.random.default_rng(seed)
@@ -162,7 +168,7 @@ def _check_functions(f: Any, constraints: Any, equalities: Any, method: str) -> 
         raise InputError(f"f must be a function of x, not {f!r:.80}")
     for kind, source in (("constraints", constraints), ("equalities", equalities)):
         if not (source is None or isinstance(source, bool) or callable(source)):
-            raise InputError(f"{kind} must be one function of x that returns all of them, or True; not {source!r:.80}")
+            raise InputError(f"{kind} must be a function of x, a list of them, or True; not {source!r:.80}")
     if equalities and method == "one-plus-one":
         raise InputError(
             'the method "one-plus-one" samples inside the feasible set, which equalities leave no room for: '

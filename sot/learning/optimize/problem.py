@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -50,21 +51,32 @@ class Problem:
     def __call__(self, x: Array) -> Sample:
         sources = {"constraints": self.constraints, "equalities": self.equalities}
         rows = {kind: _rows(source(x.copy()), kind) for kind, source in sources.items() if callable(source)}
-        joined = [kind for kind, source in sources.items() if source is True]
+        together = [kind for kind, source in sources.items() if source is True]
         none = np.empty(0)
-        if joined:
+        if together:
             answer = self.objective(x.copy())
-            if not isinstance(answer, tuple | list) or len(answer) != 1 + len(joined):
+            if not isinstance(answer, tuple | list) or len(answer) != 1 + len(together):
                 raise InputError(
-                    f"with {joined[0]}=True, f must return (value, {', '.join(joined)}), not {answer!r:.80}"
+                    f"with {together[0]}=True, f must return (value, {', '.join(together)}), not {answer!r:.80}"
                 )
             value: float | None = _value(answer[0])
-            rows |= {kind: _rows(part, kind) for kind, part in zip(joined, answer[1:], strict=True)}
+            rows |= {kind: _rows(part, kind) for kind, part in zip(together, answer[1:], strict=True)}
         elif self.skip_infeasible and not (rows.get("constraints", none) <= 0).all():
             value = None
         else:
             value = _value(self.objective(x.copy()))
         return Sample(x, value, rows.get("constraints", none), rows.get("equalities", none), self.tolerance)
+
+
+def joined(source: Any) -> Any:
+    """A list of functions as one function, which returns their rows end to end. Anything else is left as it is."""
+    if not isinstance(source, list | tuple) or not all(map(callable, source)):
+        return source
+    return functools.partial(_end_to_end, tuple(source)) if source else None
+
+
+def _end_to_end(functions: Sequence[Callable[[Array], Any]], x: Array) -> Array:
+    return np.concatenate([_rows(function(x.copy()), "constraints") for function in functions])
 
 
 def _numbers(answer: Any) -> Array | None:
@@ -97,6 +109,7 @@ def row_names(sample: Sample, names: Sequence[str] | None) -> tuple[str, ...]:
             f"{letter}[{i}]" for letter, rows in (("g", sample.inequalities), ("h", sample.equalities))
             for i in range(len(rows))
         )  # fmt: skip
+    names = [names] if isinstance(names, str) else list(names)
     if len(names) != len(sample.excess):
         raise InputError(f"there are {len(names)} names for {len(sample.excess)} constraints")
     if len(set(names)) < len(names):

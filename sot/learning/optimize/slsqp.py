@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from sot.errors import SotWarning
 from sot.learning._checks import Array
 from sot.learning.optimize.problem import Sample
 from sot.learning.optimize.search import Search
 
 STEP = 1.5e-8  # about the square root of the machine precision
 BACK_OFF = 1e-8  # SLSQP ends on its constraints give or take rounding, so it is aimed this far inside them
+SLOPES = 1e-2, 1e4  # the gradients that suit SLSQP, whose first step and stopping test are not scaled
 FAILURE = 1e20  # stands for the value and every constraint where the functions have no answer
 
 
@@ -26,7 +29,7 @@ def slsqp(search: Search, start: Sample) -> Sample:
 
     known = {start.x.tobytes(): start}
     inequalities, equalities = len(start.inequalities), len(start.equalities)
-    last = start
+    last, unit = start, 1.0
 
     def samples(points: Sequence[Array]) -> list[Sample]:
         new = {x.tobytes(): x.copy() for x in points if x.tobytes() not in known}
@@ -41,7 +44,8 @@ def slsqp(search: Search, start: Sample) -> Sample:
     def outputs(sample: Sample) -> Array:
         if sample.failed:
             return np.concatenate([[FAILURE], np.full(inequalities + equalities, -FAILURE)])
-        return np.concatenate([[sample.cost], np.minimum(-sample.inequalities, FAILURE) - BACK_OFF, sample.equalities])
+        room = np.minimum(-sample.inequalities, FAILURE) - BACK_OFF
+        return np.concatenate([[sample.cost / unit], room, sample.equalities])
 
     def jacobian(x: Array) -> Array:
         steps = (x + STEP * np.maximum(1, np.abs(x))) - x
@@ -59,8 +63,13 @@ def slsqp(search: Search, start: Sample) -> Sample:
     constraints += [{"type": "eq", **part(slice(1 + inequalities, None))}] if equalities else []
     options = {"maxiter": min(search.remaining, 10**9), "ftol": 1e-10}
     with contextlib.suppress(_Spent):
+        slope = float(np.abs(jacobian(start.x)[0]).max())
+        if slope > 0 and not any(sample.failed for sample in known.values()):
+            unit = slope / float(np.clip(slope, *SLOPES))
         found = minimize(
             x0=start.x, method="SLSQP", constraints=constraints, callback=remember, options=options, **part(0)
         )
         remember(found.x)
+        if not found.success and last is start and search.best is not None and search.remaining:
+            warnings.warn(f"SLSQP could not leave the start: {found.message}", SotWarning, stacklevel=3)
     return last

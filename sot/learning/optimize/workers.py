@@ -7,7 +7,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from multiprocessing.reduction import ForkingPickler
 from pickle import PicklingError
 from typing import Any, TypeVar
 
@@ -42,6 +43,8 @@ class Workers:
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         """The results in order. A local process that dies is replaced; a cluster sees to its own."""
         done, restarts = 0, 0
+        if isinstance(self._executor, ProcessPoolExecutor):
+            _check_picklable(function)
         while done < len(items):
             if (executor := self._start()) is None:
                 yield from map(function, items[done:])
@@ -85,6 +88,16 @@ class Workers:
         if not self.given and self._executor is not None:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
+
+
+def _check_picklable(function: Callable[[Any], Any]) -> None:
+    """The standard pool reports a closure as an AttributeError, which would pass for a bug in the function."""
+    try:
+        ForkingPickler.dumps(function)
+    except (PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"the functions cannot be sent to this executor: {error}. The default local processes take lambdas"
+        ) from error
 
 
 def _run(function: Callable[[Any], T], item: Any) -> T:
