@@ -107,4 +107,4 @@ def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Itera
     content = csv_text(header, rows)
     with replacing(path) as file:
         # Without the mark, Excel reads UTF-8 in the machine's code page.
-        file.write(content.encode("utf-8" if content.isascii() or path == "-" else "utf-8-sig"))
+        file.write(content.encode("utf-8" if content.isascii() or path == "-" else "utf-8-sig", "backslashreplace"))

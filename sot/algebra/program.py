@@ -7,6 +7,7 @@ from typing import Any
 
 from sot._native import core
 from sot.algebra.composite import Selection, Sum, Weighted
+from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Constraint, Rows, Task, Term
 from sot.algebra.values import as_number
 from sot.errors import AlgebraError
@@ -18,8 +19,8 @@ _ALWAYS = Term()
 class Program:
     """`nodes` holds (kind, index in `terms`, children, detail), children first."""
 
-    def __init__(self, peers: tuple[Term, ...] = ()) -> None:
-        self._peers = peers
+    def __init__(self, stack: Stack | None = None) -> None:
+        self._stack = stack
         self.terms: list[Term] = []
         self.nodes: list[tuple[int, int, list[int], Any]] = []
         self._indices: dict[int, int] = {}
@@ -41,8 +42,9 @@ class Program:
             return self._node(_SELECTION, term, [self.add(term.term, weighted)], term.indices)
         if not isinstance(term, Task | Constraint):
             raise AlgebraError(f"{term!r} must derive from sot.Task or sot.Constraint")
-        compiled = isinstance(term, Compiled) and getattr(term.compute, "__func__", None) is Compiled.compute
-        return self.add_leaf(term, term._kernel_among(self._peers) if isinstance(term, Compiled) and compiled else None)
+        if not isinstance(term, Compiled) or getattr(term.compute, "__func__", None) is not Compiled.compute:
+            return self.add_leaf(term, None)
+        return self.add_leaf(term, term._kernel() if self._stack is None else term._kernel_in(self._stack))
 
     def add_leaf(self, term: Term, kernel: object) -> int:
         """Add a task or a constraint, to be read through its kernel or, for None, its `compute`."""

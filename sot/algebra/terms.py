@@ -151,8 +151,8 @@ class Compiled(Term):
     def _kernel(self) -> object:
         raise NotImplementedError
 
-    def _kernel_among(self, peers: Sequence[Term]) -> object:
-        """The kernel for a solver whose stack has these leaves."""
+    def _kernel_in(self, stack: Stack) -> object:
+        """The kernel for a solver of this stack."""
         return self._kernel()
 
     def compute(self, dt: float | None) -> Rows:

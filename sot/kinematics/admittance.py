@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,10 @@ class _Admittance(OnRobot):
             raise complaint(self, "damping must be above 0, and mass and stiffness at least 0")
         self._coefficients = frozen(table)
 
+    def _refuse_target(self, options: dict[str, Any]) -> None:
+        if "target" in options:
+            raise complaint(self, "the spring moves `target` at each solve: give `reference`")
+
     def _settle(self) -> None:
         self._offset, self._rate = np.zeros((2, self._coefficients.shape[1]))
 
@@ -84,6 +89,7 @@ class CartesianAdmittance(_Admittance, Pose):
         **options: Any,
     ) -> None:
         Pose.__init__(self, robot, frame, **options)
+        self._refuse_target(options)
         self._tune(mass, damping, stiffness)
         self.reset()
         if reference is not None:
@@ -147,13 +153,17 @@ class JointAdmittance(_Admittance, Posture):
         **options: Any,
     ) -> None:
         Posture.__init__(self, robot, **options)
+        self._refuse_target(options)
         self._tune(mass, damping, stiffness)
         self.reset()
         if reference is not None:
             self.reference = self.target = reference
 
     def _spread(self, value: Any, what: str) -> Array:
-        return per_variable(self._robot, value, {"mass": 0.5, "damping": 10.0, "stiffness": 40.0}[what], self, what)
+        usual = {"mass": 0.5, "damping": 10.0, "stiffness": 40.0}[what]
+        if isinstance(value, Mapping) and hasattr(self, "_coefficients"):
+            value = self._robot._variables.spread(value, getattr(self, what), self, what)
+        return per_variable(self._robot, value, usual, self, what)
 
     @property
     def reference(self) -> Any:

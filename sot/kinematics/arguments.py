@@ -32,6 +32,24 @@ class Number:
         setattr(instance, self._storage, value)
 
 
+class Fixed:
+    """An argument of the constructor that cannot change: assigning it is an error, where it would do nothing."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is not None and self._name in vars(instance):
+            return vars(instance)[self._name]
+        raise AttributeError(f"{owner.__name__} does not keep `{self._name}`")
+
+    def __set__(self, instance: object, value: Any) -> None:
+        if not type(instance).__module__.startswith("sot."):
+            vars(instance)[self._name] = value  # a user's subclass may have its own use for the name
+            return
+        raise complaint(instance, f"`{self._name}` is fixed at construction: build a new {type(instance).__name__}")
+
+
 def frozen(array: Array) -> Array:
     """The array, read-only: an edit in place would pass by the checks, or not reach what was derived from it."""
     array.flags.writeable = False

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot._imports import compiled
+from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Rows, Task, Term
 from sot.algebra.values import Array, as_array, as_number, complaint
 from sot.errors import InputError
@@ -180,9 +181,9 @@ class TargetTask(Compiled, RobotTask):
     def jacobian(self) -> Array:
         return np.asarray(Compiled.compute(self, None).matrix)
 
-    def _kernel_among(self, peers: Sequence[Term]) -> object:
+    def _kernel_in(self, stack: Stack) -> object:
         kernel = self._kernel()
-        for peer in peers:
+        for peer in stack.leaves():
             if isinstance(peer, OnRobot) and peer._limits_acceleration and peer.robot is self._robot:
                 kernels.brake_for(kernel, peer)
         return kernel

@@ -15,8 +15,8 @@ from sot.algebra.composite import Weighted
 from sot.algebra.operators import as_stack, require_term
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term, Weight
-from sot.algebra.values import as_number
-from sot.errors import InputError
+from sot.algebra.values import Array, as_number
+from sot.errors import InfeasibleError, InputError
 from sot.solving.result import Result
 from sot.solving.solver import Solver
 
@@ -88,7 +88,7 @@ class BlendingSolver(Solver):
         self._change(self._assemble(levels, groups), duration)
 
     def switch(self, stack: Stack | Term, duration: float = 0.5) -> None:
-        """Change to any other stack. Its hard constraints hold at once; those that it lacks fade out."""
+        """Change to any other stack. Its hard constraints hold at once; those that it lacks fade out if they can."""
         self._change(as_stack(stack), duration)
 
     def solve(self, dt: float | None = None) -> Result:
@@ -99,7 +99,7 @@ class BlendingSolver(Solver):
             raise InputError("a change of stack takes time: call solve(dt=...)")
         with _once_each(self._clocks):
             result = super().solve(dt)
-            older = [fade.solver.solve(dt).x for fade in reversed(self._fades)]
+            older = [self._older(fade, dt) for fade in reversed(self._fades)]
         x, share = 0 * result.x, 1.0
         for fade, command in zip(reversed(self._fades), [result.x, *older], strict=False):
             fade.elapsed += dt
@@ -111,6 +111,15 @@ class BlendingSolver(Solver):
         ended = [k for k, fade in enumerate(self._fades) if fade.elapsed >= fade.duration * (1 - 1e-9)]
         self._fades = self._fades[ended[-1] + 1 :] if ended else self._fades
         return result._at(x)
+
+    def _older(self, fade: _Fade, dt: float) -> Array:
+        """The command of a stack on its way out. Hard constraints that leave go at once if they conflict."""
+        try:
+            return fade.solver.solve(dt).x
+        except InfeasibleError:
+            old, hard = fade.solver.stack, self.stack.constraints[0]
+            fade.solver = self._solver(Stack(old.levels, [hard, *old.constraints[1:]]), fade.solver, {})
+            return fade.solver.solve(dt).x
 
     def _parts(self) -> tuple[list[Term], list[tuple[Term, ...]]]:
         return list(self.stack.levels), [(), *self.stack.constraints[1:]]
@@ -138,10 +147,11 @@ class BlendingSolver(Solver):
             raise InputError(f"{level.name} {problem} of {self.stack!r}: give an index, or use switch(stack)")
         return found[0]
 
-    def _solver(self, stack: Stack, like: Solver, backends: dict[int, Any]) -> Solver:
+    def _solver(self, stack: Stack, like: Solver, backends: dict[int, Any], strict: bool = False) -> Solver:
         """A solver for `stack`. The levels that `like` has too keep their settings."""
         backend, regularization, conditioning = copy.deepcopy(self._usual[0]), self._usual[1], self._usual[2] or 0.0
-        options = {"on_infeasible": self.on_infeasible, "least_norm": self.least_norm, "conditioning": conditioning}
+        on_infeasible = "raise" if strict else self.on_infeasible
+        options = {"on_infeasible": on_infeasible, "least_norm": self.least_norm, "conditioning": conditioning}
         solver = Solver(stack, backend, regularization, self.fallback, **options)  # type: ignore[arg-type]
         known = list(like.levels)
         for k, level in enumerate(solver.levels):
@@ -164,7 +174,9 @@ class BlendingSolver(Solver):
             old = fade.solver.stack
             added = tuple(term for term in stack.constraints[0] if term not in old.constraints[0])
             bound = Stack(old.levels, [old.constraints[0] + added, *old.constraints[1:]])
-            solver = self._solver(bound, fade.solver, {}) if added or fade.solver is self else fade.solver
+            leaving = any(term not in stack.constraints[0] for term in old.constraints[0])
+            rebuilt = added or leaving or fade.solver is self
+            solver = self._solver(bound, fade.solver, {}, strict=leaving) if rebuilt else fade.solver
             fades.append(_Fade(solver, fade.duration, fade.elapsed))
         self._stack, self._levels, self._fades = incoming.stack, incoming.levels, fades
         self._build()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_array, as_number, complaint
-from sot.kinematics.arguments import as_direction, chart_around, frozen
+from sot.kinematics.arguments import Fixed, as_direction, chart_around, frozen
 from sot.kinematics.barrier import Barrier, CompiledBarrier
 from sot.kinematics.base import kernels
 from sot.model.robot import Robot
@@ -21,6 +21,7 @@ class OrientationCone(CompiledBarrier):
     `direction` is in the world, or in the frame `relative_to`. For the other options see `Barrier`.
     """
 
+    frame, axis, relative_to = Fixed(), Fixed(), Fixed()
     row_names = ("angle", "side 0", "side 45", "side 90", "side 135")
 
     def __init__(
@@ -87,6 +88,7 @@ class YawLimits(Barrier):
     where the axis points straight up. For the other options see `Barrier`.
     """
 
+    frame, relative_to = Fixed(), Fixed()
     row_names = ("lower", "upper")
 
     def __init__(
@@ -109,6 +111,24 @@ class YawLimits(Barrier):
         if not 0 <= upper - lower < math.tau:
             raise complaint(self, f"upper must be from 0 to 2π radians above lower, not {upper:g} above {lower:g}")
         self._range = (lower, upper)
+
+    @property
+    def lower(self) -> float:
+        """In radians."""
+        return self._range[0]
+
+    @lower.setter
+    def lower(self, value: float) -> None:
+        self.range = (value, self.upper)
+
+    @property
+    def upper(self) -> float:
+        """In radians."""
+        return self._range[1]
+
+    @upper.setter
+    def upper(self, value: float) -> None:
+        self.range = (self.lower, value)
 
     def _default_name(self) -> str:
         return f"{type(self).__name__}({self._frame})"

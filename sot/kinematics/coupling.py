@@ -11,7 +11,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_array, complaint
-from sot.kinematics.arguments import frozen, per_variable
+from sot.kinematics.arguments import Fixed, frozen, per_variable
 from sot.kinematics.base import RobotTask, TargetTask, kernels
 from sot.model.robot import Robot
 
@@ -25,6 +25,7 @@ class JointCoupling(RobotTask):
             it is at construction, as long as it moves by less than half a turn between two solves.
     """
 
+    ratios = Fixed()
     on_conflict = "hold"
 
     def __init__(
@@ -93,6 +94,7 @@ class LoopClosure(TargetTask):
     `other`, so ``LoopClosure(..., orientation=True) % ["x", "y", "z", "rx", "ry"]`` is a hinge about its z.
     """
 
+    frame, other, orientation = Fixed(), Fixed(), Fixed()
     on_conflict = "hold"
 
     def __init__(

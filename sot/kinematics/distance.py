@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_number, complaint
-from sot.kinematics.arguments import Number
+from sot.kinematics.arguments import Fixed, Number
 from sot.kinematics.barrier import CompiledBarrier
 from sot.kinematics.base import OnRobot, TargetTask, kernels
 from sot.model.robot import Robot
 
 
 class _Between(OnRobot):
+    frame, other = Fixed(), Fixed()
     _frames: tuple[str, str]
 
     @property

@@ -13,7 +13,7 @@ import pinocchio as pin
 
 from sot.algebra.composite import Selection
 from sot.algebra.values import Array, complaint
-from sot.kinematics.arguments import Number, chosen_variables, frozen, per_variable
+from sot.kinematics.arguments import Fixed, Number, chosen_variables, frozen, per_variable
 from sot.kinematics.frames import Pose
 from sot.kinematics.rates import JointRateTask
 from sot.model.robot import Robot
@@ -41,6 +41,7 @@ class Manipulability(_Gradient):
         gain: In rad²/s per unit of the measure.
     """
 
+    frame = Fixed()
     _sign = 1.0
 
     def __init__(
@@ -103,6 +104,7 @@ class MinimumEffort(_Gradient):
         gain: In rad²/s.
     """
 
+    scale = Fixed()
     _sign = -1.0
 
     def __init__(self, robot: Robot, *, scale: Any = None, gain: float = 10.0, name: str | None = None) -> None:

@@ -9,13 +9,15 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_array, complaint
-from sot.kinematics.arguments import per_variable
+from sot.kinematics.arguments import Fixed, per_variable
 from sot.kinematics.base import MaskedTask
 from sot.model.robot import Robot
 
 
 class JointRateTask(MaskedTask):
     """``v = _wanted(dt)``, with one row per variable, named after it. The base has rows only with `base`."""
+
+    base = Fixed()
 
     def __init__(self, robot: Robot, *, base: bool = False, name: str | None = None) -> None:
         super().__init__(robot, name)
@@ -55,6 +57,8 @@ class JointVelocity(JointRateTask):
 
 class Damping(JointRateTask):
     """Keep the joints slow: the cost is ``‖v‖²``, or with ``inertia=True`` twice the kinetic energy, ``vᵀMv``."""
+
+    inertia = Fixed()
 
     def __init__(self, robot: Robot, *, base: bool = False, inertia: bool = False, name: str | None = None) -> None:
         super().__init__(robot, base=base, name=name)

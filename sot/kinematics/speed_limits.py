@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sot.algebra.terms import Constraint, Rows
 from sot.algebra.values import Array, as_array, complaint
-from sot.kinematics.arguments import frozen
+from sot.kinematics.arguments import Fixed, frozen
 from sot.kinematics.base import OnRobot, kernels
 from sot.model.robot import Robot
 
@@ -90,6 +90,8 @@ class CartesianSpeed(_Speed):
 
     One number is never exceeded, and at least 94% of it is reached in every direction.
     """
+
+    frame = Fixed()
 
     def __init__(
         self,

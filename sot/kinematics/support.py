@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sot.algebra.terms import Compiled
 from sot.algebra.values import Array, as_array, complaint
-from sot.kinematics.arguments import Number
+from sot.kinematics.arguments import Fixed, Number
 from sot.kinematics.barrier import CompiledBarrier
 from sot.kinematics.base import kernels
 from sot.model.robot import Robot
@@ -25,6 +25,7 @@ class SupportPolygon(CompiledBarrier):
         margin: How far to stay inside each edge, in metres. For the other options see `Barrier`.
     """
 
+    foot = Fixed()
     margin = Number()
 
     def __init__(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_array, as_number, complaint
-from sot.kinematics.arguments import as_direction
+from sot.kinematics.arguments import Fixed, as_direction
 from sot.kinematics.base import TargetTask, kernels
 from sot.model.robot import Robot
 
@@ -25,6 +25,7 @@ class RollingWheel(TargetTask):
         relative_to: A frame whose x-y plane the floor is parallel to. None is the world.
     """
 
+    axis, relative_to = Fixed(), Fixed()
     row_names: Any = ("forward", "side", "up")
     on_conflict = "hold"
     _roller_angle: float | None = None
@@ -101,6 +102,7 @@ class OmniWheel(RollingWheel):
             0 is an omniwheel and ±π/4 a mecanum wheel. The other arguments are those of `RollingWheel`.
     """
 
+    roller_angle = Fixed()
     row_names = ("grip", "up")
 
     def __init__(

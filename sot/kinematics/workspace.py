@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import Array, as_array, complaint
-from sot.kinematics.arguments import frozen, per_variable
+from sot.kinematics.arguments import Fixed, frozen, per_variable
 from sot.kinematics.barrier import Barrier, CompiledBarrier
 from sot.kinematics.base import kernels
 from sot.model.robot import Robot
@@ -54,6 +54,8 @@ class HalfSpaces(_Sides, CompiledBarrier):
 
     For the other options see `Barrier`.
     """
+
+    frame, relative_to = Fixed(), Fixed()
 
     def __init__(
         self,

@@ -140,7 +140,7 @@ class Solver:
 
     def _build(self, _: int = 0) -> None:
         stack, leaves = self._stack, self._stack.leaves()
-        program = Program(leaves)
+        program = Program(stack)
         implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
         hard = [*stack.constraints[0], *implied.values()]
         roots = [

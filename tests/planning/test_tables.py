@@ -170,3 +170,8 @@ def test_outputs_that_would_lose_a_file_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             check_output(target, **options)
+
+
+def test_text_that_utf8_cannot_hold_is_escaped(tmp_path):
+    write_table(tmp_path / "out.csv", ["hand\udce9"], [["é"]])
+    assert (tmp_path / "out.csv").read_text("utf-8-sig") == "hand\\udce9\né\n"

@@ -14,12 +14,12 @@ import numpy as np
 
 from sot.algebra.values import Array, as_number, complaint, unknown_name
 from sot.errors import SotWarning
-from sot.kinematics.arguments import Number
+from sot.kinematics.arguments import Fixed, Number
 from sot.kinematics.barrier import CompiledBarrier
 from sot.kinematics.base import kernels
 from sot.kinematics.collisions.bodies import Body, Packer
 from sot.kinematics.collisions.obstacles import Obstacle, as_placement, require_shape
-from sot.kinematics.collisions.pairs import Links, left_out, links_of
+from sot.kinematics.collisions.pairs import Links, cramped, left_out, links_of
 from sot.model.robot import Robot
 
 
@@ -49,6 +49,7 @@ class CollisionAvoidance(CompiledBarrier):
     For the other options see `Barrier`.
     """
 
+    self_collision, meshes = Fixed(), Fixed()
     margin = Number()
     influence = Number(positive=True, infinite=True, optional=True)
 
@@ -78,13 +79,17 @@ class CollisionAvoidance(CompiledBarrier):
             self._add(name, item.geometry, joint=item.parentJoint, placement=item.placement.copy(), meshes=self._meshes)
         if not any(body.joint for body in self._bodies):
             raise complaint(self, "no moving link has a collision shape. Add some to robot.collision_model")
-        self._chosen = None if self_collision is True else set(map(self._links, self._pairs_in(self_collision or ())))
+        if isinstance(self_collision, bool | np.bool_):
+            self._chosen = None if self_collision else set[Links]()
+        else:
+            self._chosen = set(map(self._links, self._pairs_in(self_collision)))
         if self._chosen is None:
             self._choose_pairs()
         for obstacle in obstacles if isinstance(obstacles, Iterable) else [obstacles]:
             self.add(obstacle)
         for pair in self._pairs_in(ignore):
             self.ignore(*pair)
+        self._narrow()
         self._proximity  # noqa: B018  (built now rather than in the first tick)
 
     def _pairs_in(self, given: Any) -> list[Any]:
@@ -109,6 +114,14 @@ class CollisionAvoidance(CompiledBarrier):
         if surprises and self._robot.srdf is not None:
             listed = "; ".join(surprises[:4]) + (f"; {len(surprises) - 4} more in .ignored" if surprises[4:] else "")
             message = f"{self.name}: not checked, though the SRDF asks for it, as they never clear the margin: {listed}"
+            warnings.warn(message, SotWarning, stacklevel=3)
+
+    def _narrow(self) -> None:
+        own = [pair for pair in self._body_pairs() if not pair[1].obstacle]
+        self._narrowed = cramped(self._robot, self._bodies, own, self._packer, self.margin, self)
+        if kept := [f"{a} and {b} keep {1000 * margin:.1f} mm" for (a, b), margin in self._narrowed.items()]:
+            listed = "; ".join(kept[:4]) + (f"; {len(kept) - 4} more in .narrowed" if kept[4:] else "")
+            message = f"{self.name}: some links stand within the margin, and no small move clears it: {listed}"
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _add(self, name: str, shape: Any, **where: Any) -> Body:
@@ -179,6 +192,14 @@ class CollisionAvoidance(CompiledBarrier):
         """The pairs of links that were left out, each with the reason."""
         return MappingProxyType(self._ignored)
 
+    @property
+    def narrowed(self) -> Mapping[Links, float]:
+        """The pairs of links that are built too close for the margin, each with the smaller one that it keeps."""
+        return MappingProxyType(self._narrowed)
+
+    def _caps(self, pairs: list[tuple[Body, Body]]) -> list[float]:
+        return [math.inf if pair[1].obstacle else self._narrowed.get(links_of(*pair), math.inf) for pair in pairs]
+
     def _body_pairs(self) -> list[tuple[Body, Body]]:
         own, supports = [body for body in self._bodies if not body.obstacle], self._robot.model.supports
 
@@ -198,7 +219,8 @@ class CollisionAvoidance(CompiledBarrier):
 
     @functools.cached_property
     def _proximity(self) -> Any:
-        return self._packer.proximity(self._robot, self._bodies, self._body_pairs())
+        pairs = self._body_pairs()
+        return self._packer.proximity(self._robot, self._bodies, pairs, self._caps(pairs))
 
     def closest(self, within: float = math.inf) -> list[ClosestPoints]:
         """The checked pairs of shapes that are nearer than `within` now, nearest first, with points in the world."""
@@ -218,8 +240,9 @@ class CollisionAvoidance(CompiledBarrier):
         return math.inf
 
     def clearance(self) -> Array:
-        """Per checked pair of shapes, near or not, the distance less the margin."""
-        return np.asarray(self._proximity.survey(self, math.inf)[:, 3] - self.margin)
+        """Per checked pair of shapes, near or not, the distance less its margin."""
+        table, caps = self._proximity.survey(self, math.inf), np.array(self._caps(self._body_pairs()))
+        return np.asarray(table[:, 3] - np.minimum(self.margin, caps[table[:, 0].astype(int)]))
 
     def jacobian(self) -> Array:
         return np.array(self._proximity.survey(self, math.inf)[:, 10:])

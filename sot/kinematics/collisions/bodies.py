@@ -52,11 +52,19 @@ class Packer:
     def __init__(self) -> None:
         self._packed: dict[Body, tuple[Any, ...]] = {}
 
-    def proximity(self, robot: Robot, bodies: Sequence[Body], pairs: Iterable[tuple[Body, Body]]) -> Any:
-        """The broad phase over `pairs`, at the state of `robot` or of another with its model."""
+    def proximity(
+        self,
+        robot: Robot,
+        bodies: Sequence[Body],
+        pairs: Sequence[tuple[Body, Body]],
+        widest: Iterable[float] | None = None,
+    ) -> Any:
+        """The broad phase over `pairs`, at the state of any robot with this model. `widest` caps each margin."""
         self._packed = {body: self._packed.get(body) or self._pack(robot, body) for body in bodies}
         index = {body: k for k, body in enumerate(bodies)}
-        return kernels.Proximity(robot._state, list(self._packed.values()), [(index[a], index[b]) for a, b in pairs])
+        caps = [math.inf] * len(pairs) if widest is None else widest
+        entries = [(index[a], index[b], cap) for (a, b), cap in zip(pairs, caps, strict=True)]
+        return kernels.Proximity(robot._state, list(self._packed.values()), entries)
 
     @staticmethod
     def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from sot.algebra.values import as_array, as_number, complaint
-from sot.kinematics.arguments import as_direction
+from sot.kinematics.arguments import Fixed, as_direction
 from sot.kinematics.base import kernels
 
 
@@ -38,6 +38,7 @@ class Obstacle:
     the obstacle's speed times the constraint's `approach_time` from its margin.
     """
 
+    radius, size, length, normal = Fixed(), Fixed(), Fixed(), Fixed()
     active: bool = True
     """An inactive obstacle is not there."""
 

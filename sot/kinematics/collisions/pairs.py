@@ -16,6 +16,7 @@ from sot.model.robot import Robot
 
 Links = tuple[str, str]
 SAMPLES = 40
+NEARBY = 0.15  # in radians or metres, per joint
 
 
 def links_of(first: Body, second: Body) -> Links:
@@ -73,3 +74,27 @@ def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float
             near[links] += 1
         candidates = [pair for pair in candidates if near[links_of(*pair)] + SAMPLES - sample >= needed]
     return reasons | {links_of(*pair): "within the margin in most poses" for pair in candidates}
+
+
+def cramped(
+    robot: Robot, bodies: Sequence[Body], pairs: Sequence[tuple[Body, Body]], packer: Packer, margin: float, owner: Any
+) -> dict[Links, float]:
+    """Links that stand within the margin, where no small move clears it, with a margin that they can keep.
+
+    Pushing them apart would ask for ever faster joints for no gain, as between the thighs of a humanoid. Half of their
+    present distance leaves the joints room to move.
+    """
+    distances: dict[Links, float] = {}
+    for index, distance in packer.proximity(robot, bodies, pairs).survey(owner, margin)[:, [0, 3]]:
+        links = links_of(*pairs[int(index)])
+        distances[links] = min(float(distance), distances.get(links, math.inf))
+    near = {links for links, distance in distances.items() if 0 < distance < 0.99 * margin}
+    double, rng = Robot(robot.model), np.random.default_rng(0)
+    for _ in range(SAMPLES):
+        if not (pairs := [pair for pair in pairs if links_of(*pair) in near]):
+            break
+        step = rng.uniform(-NEARBY, NEARBY, robot.nv)
+        double.q = followed(pin.integrate(robot.model, robot.q, step), robot.mimics, robot.model)
+        found = packer.proximity(double, bodies, pairs).survey(owner, margin)
+        near = {links_of(*pairs[int(index)]) for index in found[:, 0]}
+    return {links: distances[links] / 2 for links in sorted(near)}

@@ -23,7 +23,7 @@ public:
             const Contact& contact = near.contacts[i];
             const Pair& pair = near.pairs[contact.pair];
             const double lever = near.gradient(contact, block.matrix + i * block.stride);
-            barrier.bound(block, i, near.state.nv, contact.gap.distance - margin, lever, near.closing(contact));
+            barrier.bound(block, i, near.state.nv, contact.gap.distance - std::min(margin, pair.widest), lever, near.closing(contact));
             block.ids[i] = near.bodies[pair.first].id << 32 | near.bodies[pair.second].id << 8 | contact.slot;
         }
     }

@@ -6,6 +6,8 @@
 
 namespace sot {
 
+inline bool is_active(const nb::object& term) { return PyObject_IsTrue(python::attribute(term, SOT_NAME("active")).ptr()) == 1; }
+
 class RobotKernel : public Kernel {
 protected:
     explicit RobotKernel(nb::handle owner) : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)) {}
@@ -19,7 +21,7 @@ class TaskKernel : public RobotKernel {
 public:
     bool run(PyObject* task, double dt, Sink& sink) noexcept override;
 
-    nb::object acceleration_limits;  // those of the solver that owns this kernel, if it has any
+    std::vector<nb::object> acceleration_limits;  // those of the solver that owns this kernel
 
 protected:
     using RobotKernel::RobotKernel;
@@ -27,6 +29,8 @@ protected:
     Feedback feedback;
 
 private:
+    std::vector<double> limit;  // per variable, the least of the active acceleration limits
+
     void mask(nb::handle joints, nb::handle task, Block& block, int rows) const;
     void brake(Block& block, int rows, double dt);
 

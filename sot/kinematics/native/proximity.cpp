@@ -34,7 +34,7 @@ Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given
     for (nb::handle entry : given_pairs) {
         int first = nb::cast<int>(entry[0]), second = nb::cast<int>(entry[1]);
         if (bodies.at(second).radius > bodies.at(first).radius) std::swap(first, second);
-        pairs.push_back({first, second});
+        pairs.push_back({first, second, nb::cast<double>(entry[2])});
     }
 }
 
@@ -229,7 +229,7 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
         pair.tracked = tracked;
         // The distance from a sphere to a convex shape has no kinks.
         if (!(a.round && b.convex) && !(b.round && a.convex))
-            follow(owner, i, before, pose_before, barrier, margin);
+            follow(owner, i, before, pose_before, barrier, std::min(margin, pair.widest));
         pair.tracked = true;
     }
 }

@@ -39,6 +39,7 @@ struct Anchor {
 
 struct Pair {
     int first, second;  // the second is the smaller
+    double widest;      // the most that its margin may be
     Query query{};
     bool known = false, tracked = false;
     Rigid pose{};  // of the second in the first, when `gap` was measured

@@ -40,7 +40,7 @@ void eliminate(double* a, double* b, int n) {
 
 bool TaskKernel::run(PyObject* task, double dt, Sink& sink) noexcept {
     Tap tap(sink);
-    feedback.remember = acceleration_limits.is_valid() && dt > 0;
+    feedback.remember = !acceleration_limits.empty() && dt > 0;
     if (!Kernel::run(task, dt, tap)) return false;
     try {
         const nb::object joints = attribute(task, SOT_NAME("_mask"));
@@ -67,10 +67,14 @@ void TaskKernel::mask(nb::handle joints, nb::handle task, Block& block, int rows
 
 // A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
 void TaskKernel::brake(Block& block, int rows, double dt) {
-    if (PyObject_IsTrue(attribute(acceleration_limits, SOT_NAME("active")).ptr()) != 1) return;
     const int n = state.nv;
-    const Array limit = Array::view(attribute(acceleration_limits, SOT_NAME("_limit")), acceleration_limits, "the limit");
-    if (limit.size() != n) fail(acceleration_limits, "the limits do not fit the robot");
+    limit.assign(n, HUGE_VAL);
+    for (const nb::object& limits : acceleration_limits) {
+        if (!is_active(limits)) continue;
+        const Array own = Array::view(attribute(limits, SOT_NAME("_limit")), limits, "the limit");
+        if (own.size() != n) fail(limits, "the limits do not fit the robot");
+        for (int j = 0; j < n; ++j) limit[j] = std::min(limit[j], own[j]);
+    }
     const double gain = 2 * std::min(feedback.highest_gain, 1 / dt);  // half of each limit is left to other tasks
     const std::vector<double>& rate = feedback.rates;
     const auto slow = [&](int i, double share) {
@@ -112,7 +116,7 @@ void bind_tasks(nb::module_& module) {
     module.def("brake_for", [](nb::handle capsule, nb::object limits) {
         auto* kernel = static_cast<Kernel*>(PyCapsule_GetPointer(capsule.ptr(), kernel_capsule));
         if (!kernel) throw nb::python_error();
-        if (auto* task = dynamic_cast<TaskKernel*>(kernel)) task->acceleration_limits = std::move(limits);
+        if (auto* task = dynamic_cast<TaskKernel*>(kernel)) task->acceleration_limits.push_back(std::move(limits));
     });
 }
 
