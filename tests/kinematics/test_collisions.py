@@ -78,7 +78,7 @@ def test_the_rows_are_the_derivatives_of_the_distances(floating):
 
 
 @pytest.mark.parametrize("name", ["panda", "talos"])
-@pytest.mark.filterwarnings("ignore:.*never clear the margin")
+@pytest.mark.filterwarnings("ignore:.*(never clear the margin|no small move)")
 def test_the_broad_phase_loses_no_near_pair_and_spares_the_far_ones(name):
     robot, rng = sot.load_robot(name), np.random.default_rng(0)
     ball = sot.Obstacle.box([0.1, 0.2, 0.3], [0.4, 0, 0.6])
@@ -132,7 +132,7 @@ def test_two_arms_sent_through_each_other_keep_their_margin(arms, limited):
 
 
 @pytest.mark.parametrize(("name", "tool"), [arms[:2] for arms in ARMS])
-@pytest.mark.filterwarnings("ignore:.*never clear the margin")
+@pytest.mark.filterwarnings("ignore:.*(never clear the margin|no small move)")
 def test_an_arm_chased_by_a_sphere_keeps_its_margin(name, tool):
     robot = sot.load_robot(name)
     hand, sweep = sot.Pose(robot, tool), np.array([0.03, 0.3, -0.05])
