@@ -21,9 +21,24 @@ SOT_INLINE void Form::write_row(const Record& record, const Freedom& freedom, in
     if (c < 0) return;
     const double factor = weight * Freedom::gain(row);
     b[position] -= factor * freedom.value[c];
-    double* out = A.data() + std::size_t(position) * level.stride;
-    const double* entry = freedom.line(0) + c;
-    for (int j = 0, size = freedom.size, width = freedom.width; j < size; ++j, entry += width) out[j] = factor * *entry;
+    sources[position] = c;
+    factors[position] = factor;
+}
+
+// A's rows are columns of the table, and most stand side by side there.
+SOT_INLINE void Form::fetch_rows(const Freedom& freedom, int count) {
+    for (int i = 0; i < count; ++i) {
+        const int c = sources[i];
+        if (c < 0) continue;
+        double* out = A.data() + std::size_t(i) * level.stride;
+        if (i + 4 <= count && sources[i + 1] == c + 1 && sources[i + 2] == c + 2 && sources[i + 3] == c + 3) {
+            freedom.read_four(c, factors.data() + i, out, level.stride);
+            i += 3;
+            continue;
+        }
+        const double factor = factors[i], *entry = freedom.line(0) + c;
+        for (int j = 0, size = freedom.size, width = freedom.width; j < size; ++j, entry += width) out[j] = factor * *entry;
+    }
 }
 
 void Form::add_violations(const Record& record, const Freedom& freedom, const Demand& demand) {
@@ -83,6 +98,8 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
 
     std::fill_n(grow(A, std::size_t(rows) * level.stride), std::size_t(rows) * level.stride, 0.0);
     level.A = A.data();
+    std::fill_n(grow(sources, rows), rows, -1);
+    grow(factors, rows);
     level.b = grow(b, rows);
     level.row_norms = grow(row_norms, rows);
     level.desired = grow(desired, rows);
@@ -112,6 +129,7 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
     }
     if (level.slacks) add_violations(record, freedom, demand);
     for (int i = 0; i < penalties; ++i) write_row(record, freedom, demand.penalties[i], level.rows + i, weight);
+    fetch_rows(freedom, rows);
     for (int j = 0; j < damping_rows; ++j) {
         const int position = level.rows + penalties + j;
         const double root = std::sqrt(demand.regularization) * weight;

@@ -35,10 +35,12 @@ public:
 
 private:
     void write_row(const Record& record, const Freedom& freedom, int index, int position, double weight);
+    void fetch_rows(const Freedom& freedom, int count);
     void add_violations(const Record& record, const Freedom& freedom, const Demand& demand);
     int group_of(const Row& row);
 
-    dense::Buffer extended;
+    dense::Buffer extended, factors;
+    std::vector<int> sources;  // per row of A, its column in the table
     std::vector<int> groups;
     std::vector<std::pair<int, int>> seen_groups;
     std::vector<std::int64_t> ids;

@@ -64,11 +64,26 @@ void Freedom::arrange(const Record& record) {
     std::fill_n(grow(low, constraints), constraints, -INFINITY);
     std::fill_n(grow(high, constraints), constraints, INFINITY);
     grow(reach, constraints);
-    table = grow(storage, std::size_t(record.n) * width);
+    table = grow(storage, std::size_t(record.stride) * width);
     grow(entries, record.stride);
     grow(lines, record.n);
     grow(listed, record.stride);
     grow(free_variables, record.n);
+}
+
+// Four rows into neighbouring columns, when every variable is free. The table has room for whole packs of lines.
+SOT_INLINE void Freedom::place_four(const Record& record, const Row* rows, int first) {
+    const double* from[4];
+    Pack factors;
+    for (int k = 0; k < 4; ++k) {
+        from[k] = record.coefficients(rows[k]);
+        factors[k] = rows[k].factor / rows[k].norm;
+    }
+    for (int j = 0; j < variables; j += 4) {
+        Pack p[4] = {at(from[0] + j), at(from[1] + j), at(from[2] + j), at(from[3] + j)};
+        transpose(p[0], p[1], p[2], p[3]);
+        for (int k = 0; k < 4; ++k) at(line(j + k) + first) = factors * p[k];
+    }
 }
 
 SOT_HOT void Freedom::start(const Record& record) {
@@ -81,31 +96,39 @@ SOT_HOT void Freedom::start(const Record& record) {
     }
     std::fill_n(table, std::size_t(size) * width, 0.0);
     for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
-    for (std::size_t i = 0; i < record.rows.size(); ++i) {
+    for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
         if (row.stored < 0) continue;
         const double* a = record.coefficients(row);
         const double factor = row.factor / row.norm;
+        if (moved) value[column[i]] = factor * dot(a, x(), variables);
+        if (i < written) continue;
+        const Row* next = &row;
+        const auto follows = [&](int k) { return next[k].stored >= 0 && column[i + k] == column[i] + k; };
+        if (size == record.n && i + 4 <= record.rows.size() && follows(1) && follows(2) && follows(3)) {
+            place_four(record, next, column[i]);
+            written = i + 4;
+            continue;
+        }
         double* entry = table + column[i];
         for (int j = 0; j < size; ++j, entry += width) *entry = factor * a[free_variables[j]];
-        if (moved) value[column[i]] = factor * dot(a, x(), variables);
     }
 }
 
 // Lists the lines that column c touches. Returns its squared length.
 SOT_INLINE double Freedom::load(int c) {
-    double squares = 0;
-    double* at_line = table;
+    double even = 0, odd = 0;
+    double *at_line = table, *values = entries.data(), **touched = lines.data();
     int count = 0;
-    for (int j = 0; j < size; ++j, at_line += width) {
+    for (int j = size, step = width; j > 0; --j, at_line += step) {
         const double entry = at_line[c];
-        entries[count] = entry;
-        lines[count] = at_line;
+        values[count] = entry;
+        touched[count] = at_line;
         count += entry != 0;
-        squares += entry * entry;
+        even = std::exchange(odd, even + entry * entry);
     }
     loaded = count;
-    return squares;
+    return even + odd;
 }
 
 // A Householder reflection gathers the loaded column in one line, which is then dropped. Before that the point moves
@@ -234,6 +257,16 @@ SOT_HOT void Freedom::room(double* lower, double* upper) {
         const auto moves = squares > rank_tolerance * rank_tolerance;
         at(lower + c) = moves ? (down < none ? down : none) : -infinite;
         at(upper + c) = moves ? (up > none ? up : none) : infinite;
+    }
+}
+
+SOT_HOT void Freedom::read_four(int first, const double* factors, double* out, int stride) const {
+    const Pack scale = at(factors);
+    for (int j = 0; j < size; j += 4) {
+        Pack p[4];
+        for (int k = 0; k < 4; ++k) p[k] = j + k < size ? scale * at(line(j + k) + first) : Pack{};
+        transpose(p[0], p[1], p[2], p[3]);
+        for (int k = 0; k < 4; ++k) at(out + std::size_t(k) * stride + j) = p[k];
     }
 }
 

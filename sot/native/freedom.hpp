@@ -45,6 +45,8 @@ public:
 
     // The bounds on each constraint column's change; infinite where z cannot move it.
     void room(double* lower, double* upper);
+    // Four neighbouring columns, each times its factor, as rows.
+    void read_four(int first, const double* factors, double* out, int stride) const;
     void rates(const double* z, double* out) const;
     void center(double* z) const;
 
@@ -63,6 +65,7 @@ public:
 
 private:
     bool covered_by(const std::vector<int>& columns);
+    void place_four(const Record& record, const Row* rows, int first);
     double load(int c);
     void reflect(double squares, double change = 0);
 

@@ -16,7 +16,8 @@ constexpr double pin_rank_tolerance = 1e-6;
 
 // An exact optimum's multipliers are such weights. They are checked, since any back end may offer them.
 void Cascade::pin_by_multipliers() {
-    if (freedom.size == 0) return;
+    const double* offered = form.multipliers.data();
+    if (freedom.size == 0 || std::none_of(offered, offered + form.level.constraints, [](double f) { return f != 0; })) return;
     const int count = freedom.constraints;
     copy(grow(forces, count), form.multipliers.data(), count);
     for (int s = 0; s < form.level.slacks; ++s)

@@ -87,6 +87,16 @@ SOT_INLINE void rotate(double* x, double* y, double c, double s, int length) {
     }
 }
 
+// Four rows become four columns.
+SOT_INLINE void transpose(Pack& a, Pack& b, Pack& c, Pack& d) {
+    const Pack ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6), ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
+    const Pack cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6), cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
+    a = __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
+    b = __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
+    c = __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
+    d = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
+}
+
 // out = M x
 SOT_INLINE void multiply(double* out, const double* M, int ld, int rows, const double* x, int length) {
     int r = 0;
