@@ -110,3 +110,10 @@ def test_a_scaled_pseudoinverse_says_when_its_rank_is_too_low_for_the_direction(
     A = [[1.0, 1.0], [2.0, 2.0]]
     statuses = [solve(sot.LinearTask(A, b), "pinv", limits="scale").levels[0].status for b in ([1, 2], [1, 0])]
     assert statuses == ["solved", "approximate"]
+
+
+@pytest.mark.parametrize("name", ["pinv", "dls", "sdls", "transpose"])
+def test_a_blocked_level_prints_a_scale_of_plain_zero(name):
+    stack = sot.LinearTask([[1, 1]], [-1]) << sot.Bounds([0, 0], [1, 1])
+    result = sot.Solver(stack, sot.backend(name, limits="scale")).solve()
+    assert f"{result.levels[0].scale:.3f}" == "0.000"

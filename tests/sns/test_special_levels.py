@@ -173,3 +173,9 @@ def test_reference_sets_need_no_help(name, problems):
     for problem, result in zip(problems, solve_in_turn(problems, name, fallback=False), strict=True):
         assert outside(problem, result.x) <= 1e-9
         assert {level.status for level in result.levels} <= {"solved", "scaled", "approximate"}
+
+
+@pytest.mark.parametrize("name", ["sns", "sns-opt", "sns-basic", "sns-fast"])
+def test_a_blocked_level_prints_a_scale_of_plain_zero(name):
+    result = sot.Solver(sot.LinearTask([[1, 1]], [-1]) << sot.Bounds([0, 0], [1, 1]), name).solve()
+    assert f"{result.levels[0].scale:.3f}" == "0.000"

@@ -84,7 +84,7 @@ Outcome Walk::scale_down(Solution& solution) {
         }
     }
     const bool found = least <= most + 1e-14;
-    solution.scale = found ? std::max(most, 0.0) : stop.length;
+    solution.scale = std::max(0.0, found ? most : stop.length);  // in this order, −0 becomes 0
     scale(z.data(), solution.scale, d.data(), rows.stride);
     if (found) axpy(z.data(), 1 - solution.scale, still, rows.stride);
     return found ? verdict(solution.scale) : Outcome::approximate;

@@ -54,7 +54,7 @@ Verdict Method::scale_task(Solution& solution, double margin) {
         solution.iterations += fast.iterations;
         if (!found) return Verdict::infeasible;
         write(fast.u);
-        solution.scale = fast.s;
+        solution.scale = std::max(0.0, fast.s);  // in this order, −0 becomes 0
         return Verdict::found;
     }
 
@@ -80,7 +80,7 @@ Verdict Method::scale_task(Solution& solution, double margin) {
     write(answer->u);
     axpy(solution.z, 1, level->center, level->stride);
     answer->write_proof(solution.multipliers);
-    solution.scale = s > 1 - 1e-14 ? 1 : s;
+    solution.scale = s > 1 - 1e-14 ? 1 : std::max(0.0, s);
     return Verdict::found;
 }
 
@@ -105,6 +105,7 @@ Outcome Method::configuration_task(Solution& solution) {
         const bool reached = (rates[i] > 0 ? upper : lower)[i] == 0;
         if (!reached && std::abs(rates[i]) > std::abs(room)) solution.scale = std::min(solution.scale, room / rates[i]);
     }
+    solution.scale = std::max(0.0, solution.scale);
     scale(solution.z, solution.scale, solution.z, level->stride);
     return outcome;
 }
