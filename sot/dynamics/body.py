@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,10 @@ _WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "r
 class _Torque(Expression):
     """Its value is read every tick, and needs no matrix."""
 
-    _native: Any
+    _body: WholeBody
 
     def __call__(self, result: Result | ArrayLike) -> Array:
-        return self._native.torque(*solution(result, self._variables.size))
+        return self._body._native.torque(*solution(result, self._variables.size))
 
 
 class WholeBody:
@@ -65,7 +66,7 @@ class WholeBody:
         self._prismatic = (*robot._variables.prismatic, *[True] * (size - robot.nv))
         self._couplings = [_coupling(robot.model, *mimic) for mimic in robot.mimics]
 
-        self._native = kernels.Body(robot._state, native.State(robot.model, robot._variables.coordinate), size, base)
+        self._bases: dict[str, Array] = {}
         self._wrenches: dict[str, Expression] = {}
         for contact in self._contacts:
             self._attach(contact)
@@ -73,10 +74,9 @@ class WholeBody:
         self.acceleration = Expression._constant(
             self._variables, np.eye(robot.nv, size), "acceleration", robot.variable_names
         )
-        self.torque = _Torque(self._variables, robot.nv - base, self._native.torque_terms, "torque", self.joint_names)
-        self.torque._native = self._native
-        momentum_terms = self._native.momentum_terms
-        self.momentum_rate = Expression(self._variables, 6, lambda at: momentum_terms(at)[:2], "momentum_rate", _TWIST)
+        self.torque = _Torque(self._variables, robot.nv - base, self._torque_terms, "torque", self.joint_names)
+        self.torque._body = self
+        self.momentum_rate = Expression(self._variables, 6, self._momentum_terms, "momentum_rate", _TWIST)
 
         self._variables._implied = (constraints.Structure(self),)
         self.floating_base = constraints.FloatingBase(self)
@@ -96,12 +96,40 @@ class WholeBody:
         # Forces per kilogram are of the size of accelerations, which keeps the rows well scaled.
         basis = pin.computeTotalMass(self._robot.model) * contact._basis()
         where = self._variables.indices(contact.frame)
-        self._native.add_contact(self._robot._frame(contact.frame), where.start, basis, contact._numbers)
+        self._bases[contact.frame] = basis
         matrix = np.zeros((6, self._variables.size))
         matrix[:, where] = basis.T
         name = f"wrench({contact.frame})"
         self._wrenches[contact.frame] = Expression._constant(self._variables, matrix, name, _WRENCH)
         contact._taken = True
+
+    @cached_property
+    def _native(self) -> Any:
+        """Built at its first use, when the robot and the contacts of a copy are sure to be whole."""
+        robot = self._robot
+        scratch = native.State(robot.model, robot._variables.coordinate)
+        built = kernels.Body(robot._state, scratch, self._variables.size, robot._variables.base)
+        for contact in self._contacts:
+            first = self._variables.indices(contact.frame).start
+            built.add_contact(robot._frame(contact.frame), first, self._bases[contact.frame], contact._numbers)
+        return built
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_native"}
+
+    def _torque_terms(self, state: Array | None) -> tuple[Array, Array]:
+        return self._native.torque_terms(state)
+
+    def _momentum_terms(self, state: Array | None) -> tuple[Array, Array]:
+        return self._native.momentum_terms(state)[:2]
+
+    def _frame_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
+        return self._native.frame_terms(self._robot._frame(frame), state)[:2]
+
+    def _world_wrench_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
+        matrix, offset = self._wrenches[frame]._terms(state)
+        rotation = self._native.frame_terms(self._robot._frame(frame), state)[2]
+        return (rotation @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
 
     @property
     def robot(self) -> Robot:
@@ -135,16 +163,11 @@ class WholeBody:
 
         It is along the frame's axes or, with `world`, along the world's.
         """
-        local = self._wrenches[self.contact(contact).frame]
+        frame = self.contact(contact).frame
+        local = self._wrenches[frame]
         if not world:
             return local
-        frame, frame_terms = self._robot._frame(self.contact(contact).frame), self._native.frame_terms
-
-        def terms(state: Array | None) -> tuple[Array, Array]:
-            matrix, offset = local._terms(state)
-            return (frame_terms(frame, state)[2] @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
-
-        return Expression(self._variables, 6, terms, local.name, _WRENCH)
+        return Expression(self._variables, 6, partial(self._world_wrench_terms, frame), local.name, _WRENCH)
 
     def wrench(self, result: Result | ArrayLike, contact: str | Contact, *, world: bool = False) -> Array:
         """The value of `contact_wrench`: six numbers. The moment of a point contact is 0."""
@@ -152,8 +175,8 @@ class WholeBody:
 
     def frame_acceleration(self, frame: str) -> Expression:
         """The acceleration of a frame's origin, then its angular one, along the world's axes, as an expression."""
-        found, frame_terms = self._robot._frame(frame), self._native.frame_terms
-        return Expression(self._variables, 6, lambda at: frame_terms(found, at)[:2], f"acceleration({frame})", _TWIST)
+        self._robot._frame(frame)
+        return Expression(self._variables, 6, partial(self._frame_terms, frame), f"acceleration({frame})", _TWIST)
 
     def integrate(self, result: Result | ArrayLike, dt: float) -> None:
         """Move the robot for `dt` seconds at the result's acceleration, as perfect motors and contacts would."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,10 @@ from sot.errors import AlgebraError, InputError
 from sot.solving.result import Result
 
 Terms = Callable[[Array | None], tuple[Array, Array]]
-"""The matrix and the offset at a robot's state (q then v), or for None at the present one."""
+"""The matrix and the offset at a robot's state (q then v), or for None at the present one.
+
+Never a closure, which cannot be pickled, and in a deep copy would still read the original robot.
+"""
 
 
 class Variables(Mapping[str, "Expression"]):
@@ -48,14 +53,8 @@ class Variables(Mapping[str, "Expression"]):
 
     def affine(self, function: Callable[[], tuple[ArrayLike, ArrayLike]], name: str = "affine") -> Expression:
         """An expression that changes: `function()` gives its matrix, with `size` columns, and its offset."""
-
-        def terms(_: Array | None, rows: int = -1) -> tuple[Array, Array]:
-            given, offset = function()
-            matrix = as_array(given, (rows, self._size), name, "the matrix", True)
-            return matrix, _per_row(offset, len(matrix), name, "the offset")
-
-        count = len(terms(None)[0])
-        return Expression(self, count, lambda state: terms(state, count), name)
+        count = len(_asked(function, (-1, self._size), name, None)[0])
+        return Expression(self, count, partial(_asked, function, (count, self._size), name), name)
 
     def __getitem__(self, name: str) -> Expression:
         return Expression._constant(self, np.eye(self._size)[self.indices(name)], name)
@@ -78,6 +77,35 @@ def _per_row(value: Any, rows: int, owner: Any, what: str, finite: bool = True) 
     if given.shape not in ((), (rows,)):
         raise complaint(owner, f"{what} has shape {given.shape}, but there are {rows} rows")
     return given if given.ndim else np.full(rows, given)
+
+
+def _fixed(matrix: Array, offset: Array, state: Array | None) -> tuple[Array, Array]:
+    return matrix, offset
+
+
+def _asked(function: Callable[[], Any], shape: tuple[int, int], name: str, state: Array | None) -> tuple[Array, Array]:
+    given, offset = function()
+    matrix = as_array(given, shape, name, "the matrix", True)
+    return matrix, _per_row(offset, len(matrix), name, "the offset")
+
+
+def _changed(change: Callable[[Array], Array], terms: Terms, state: Array | None) -> tuple[Array, Array]:
+    matrix, offset = terms(state)
+    return change(matrix), change(offset)
+
+
+def _added(first: Terms, sign: float, second: Terms, state: Array | None) -> tuple[Array, Array]:
+    (matrix, offset), (more, further) = first(state), second(state)
+    return matrix + sign * more, offset + sign * further
+
+
+def _joined(parts: Sequence[Terms], state: Array | None) -> tuple[Array, Array]:
+    matrices, offsets = zip(*(part(state) for part in parts), strict=True)
+    return np.concatenate(matrices), np.concatenate(offsets)
+
+
+def _scaled(factors: Array, rows: Array) -> Array:
+    return (rows.T * factors).T
 
 
 def solution(result: Result | ArrayLike, size: int) -> tuple[Array, Array | None]:
@@ -109,8 +137,7 @@ class Expression:
 
     @staticmethod
     def _constant(variables: Variables, matrix: Array, name: str, rows: Sequence[str] | None = None) -> Expression:
-        both = matrix, np.zeros(len(matrix))
-        return Expression(variables, len(matrix), lambda _: both, name, rows)
+        return Expression(variables, len(matrix), partial(_fixed, matrix, np.zeros(len(matrix))), name, rows)
 
     def terms(self) -> tuple[Array, Array]:
         """The matrix and the offset, at the present state."""
@@ -135,11 +162,7 @@ class Expression:
 
     def _mapped(self, change: Callable[[Array], Array], name: str, rows: Sequence[str] | None) -> Expression:
         """The same linear map, applied to the rows of the matrix and of the offset."""
-
-        def terms(state: Array | None) -> tuple[Array, Array]:
-            matrix, offset = self._terms(state)
-            return change(matrix), change(offset)
-
+        terms = partial(_changed, change, self._terms)
         return Expression(self._variables, len(change(np.zeros(self._rows))), terms, name, rows)
 
     def _require_kin(self, other: Expression) -> None:
@@ -153,15 +176,10 @@ class Expression:
                 raise AlgebraError(f"{self.name} has {self._rows} rows, but {other.name} has {len(other)}")
             second, label = other._terms, other.name
         else:
-            constant = np.zeros((1, 1)), _per_row(other, self._rows, self, "the constant")
-            second, label = lambda _: constant, "constant"
-
-        def terms(state: Array | None) -> tuple[Array, Array]:
-            (matrix, offset), (more, further) = self._terms(state), second(state)
-            return matrix + sign * more, offset + sign * further
-
+            constant = _per_row(other, self._rows, self, "the constant")
+            second, label = partial(_fixed, np.zeros((1, 1)), constant), "constant"
         name = f"({self.name} {'+' if sign > 0 else '-'} {label})"
-        return Expression(self._variables, self._rows, terms, name, self.row_names)
+        return Expression(self._variables, self._rows, partial(_added, self._terms, sign, second), name, self.row_names)
 
     def __add__(self, other: Expression | ArrayLike) -> Expression:
         return self._plus(other, 1)
@@ -182,7 +200,7 @@ class Expression:
         if isinstance(factor, Expression):
             raise AlgebraError(f"the product of {self.name} and {factor.name} is not affine")
         factors = _per_row(factor, self._rows, self, "the factor")
-        return self._mapped(lambda rows: (rows.T * factors).T, self.name, self.row_names)
+        return self._mapped(partial(_scaled, factors), self.name, self.row_names)
 
     __rmul__ = __mul__
 
@@ -198,7 +216,7 @@ class Expression:
         left = np.atleast_2d(as_array(matrix, None, self, "the matrix", True))
         if left.shape[1:] != (self._rows,):
             raise complaint(self, f"a matrix of shape {left.shape} cannot multiply {self._rows} rows")
-        return self._mapped(left.__matmul__, f"matrix @ {self.name}", None)
+        return self._mapped(partial(np.matmul, left), f"matrix @ {self.name}", None)
 
     def __getitem__(self, rows: Any) -> Expression:
         names = list(self.row_names or ())
@@ -213,7 +231,7 @@ class Expression:
             chosen = np.arange(self._rows)[wanted].ravel()
         except (IndexError, TypeError):
             raise complaint(self, f"{rows!r} does not choose among {self._rows} rows") from None
-        return self._mapped(lambda rows: rows[chosen], self.name, [names[i] if names else str(i) for i in chosen])
+        return self._mapped(itemgetter(chosen), self.name, [names[i] if names else str(i) for i in chosen])
 
     def __len__(self) -> int:
         return self._rows
@@ -232,11 +250,7 @@ def concatenate(expressions: Iterable[Expression]) -> Expression:
         raise InputError(f"concatenate takes one or more expressions, not {parts!r}")
     for part in parts:
         parts[0]._require_kin(part)
-
-    def terms(state: Array | None) -> tuple[Array, Array]:
-        matrices, offsets = zip(*(part._terms(state) for part in parts), strict=True)
-        return np.concatenate(matrices), np.concatenate(offsets)
-
+    terms = partial(_joined, [part._terms for part in parts])
     return Expression(parts[0]._variables, sum(map(len, parts)), terms, f"[{', '.join(p.name for p in parts)}]")
 
 
