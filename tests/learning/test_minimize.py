@@ -218,3 +218,10 @@ def test_one_name_needs_no_list():
 def test_a_step_that_cannot_move_the_start_is_refused():
     with pytest.raises(InputError, match="lost in rounding"):
         minimize(bowl, [1e17, 1e17])
+
+
+def test_slsqp_says_when_it_is_stuck_but_not_when_the_start_is_the_answer(recwarn):
+    minimize(bowl, [0, 0], method="slsqp")
+    assert not recwarn
+    with pytest.warns(SotWarning, match="better than its start"):
+        minimize(lambda x: bowl(x - 3), [0, 0], lambda x: 1e-9 * (x[0] - 1), method="slsqp")

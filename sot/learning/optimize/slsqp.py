@@ -70,6 +70,8 @@ def slsqp(search: Search, start: Sample) -> Sample:
             x0=start.x, method="SLSQP", constraints=constraints, callback=remember, options=options, **part(0)
         )
         remember(found.x)
-        if not found.success and last is start and search.best is not None and search.remaining:
-            warnings.warn(f"SLSQP could not leave the start: {found.message}", SotWarning, stacklevel=3)
+        beside_start = search.best in search.samples[: len(start.x) + 1]
+        if beside_start and search.remaining and not (found.success and np.allclose(found.x, start.x, atol=1e-6)):
+            message = "SLSQP found no feasible point better than its start; try another method"
+            warnings.warn(message, SotWarning, stacklevel=3)
     return last
