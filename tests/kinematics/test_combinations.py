@@ -107,3 +107,13 @@ def test_a_humanoid_whose_thighs_are_within_the_margin_stands_still():
     feet = sot.Pose(robot, "left_sole_link") + sot.Pose(robot, "right_sole_link")
     solver = sot.Solver((feet / sot.Posture(robot)) << sot.JointLimits(robot) << avoid)
     assert abs(run(robot, copy.copy(solver), 0.05)[0]).max() < 1e-6
+
+
+def test_a_link_that_cannot_clear_an_obstacle_comes_to_rest():
+    robot = sot.load_robot("ur5")
+    avoid = sot.CollisionAvoidance(robot, [sot.Obstacle.sphere(0.05, [-0.093, -0.07, 0.043])], self_collision=False)
+    before = avoid.distance()
+    with pytest.warns(sot.SotWarning, match="shoulder_link.* cannot clear the margin"):
+        commands, _ = run(robot, sot.Solver(sot.Posture(robot) << sot.JointLimits(robot) << avoid), 1.5)
+    assert 0 < before < avoid.distance() < avoid.margin
+    assert abs(commands[-100:]).max() < 1e-3

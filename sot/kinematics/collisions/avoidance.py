@@ -71,6 +71,7 @@ class CollisionAvoidance(CompiledBarrier):
         self.margin, self.influence, self._meshes = margin, influence, meshes
         self._packer, self._bodies, self._names = Packer(), list[Body](), list[str]()
         self._held: set[Body] = set()
+        self._said: set[int] = set()
         self._ignored: dict[Links, str] = {}
         self._exempt: set[tuple[Obstacle, str]] = set()
         for item in robot.collision_model.geometryObjects:
@@ -122,6 +123,13 @@ class CollisionAvoidance(CompiledBarrier):
         if kept := [f"{a} and {b} keep {1000 * margin:.1f} mm" for (a, b), margin in self._narrowed.items()]:
             listed = "; ".join(kept[:4]) + (f"; {len(kept) - 4} more in .narrowed" if kept[4:] else "")
             message = f"{self.name}: some links stand within the margin, and no small move clears it: {listed}"
+            warnings.warn(message, SotWarning, stacklevel=3)
+
+    def _stuck(self, key: int, distance: float) -> None:
+        """The kernel calls this for a pair that gets no further out of the margin."""
+        if key not in self._said:
+            self._said.add(key)
+            message = f"{self.name}[{self.row_name(key)}] cannot clear the margin, and keeps {1000 * distance:.1f} mm"
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _add(self, name: str, shape: Any, **where: Any) -> Body:

@@ -21,10 +21,13 @@ public:
         Block& block = sink.open(int(near.contacts.size()), near.state.nv);
         for (int i = 0; i < int(near.contacts.size()); ++i) {
             const Contact& contact = near.contacts[i];
-            const Pair& pair = near.pairs[contact.pair];
-            const double lever = near.gradient(contact, block.matrix + i * block.stride);
-            barrier.bound(block, i, near.state.nv, contact.gap.distance - std::min(margin, pair.widest), lever, near.closing(contact));
+            Pair& pair = near.pairs[contact.pair];
+            double* row = block.matrix + i * block.stride;
+            const double lever = near.gradient(contact, row), wanted = std::min(margin, pair.widest);
             block.ids[i] = near.bodies[pair.first].id << 32 | near.bodies[pair.second].id << 8 | contact.slot;
+            if (contact.slot == 0 && pair.escape.observe(row, near.state.nv, contact.gap.distance, wanted, pair.pose.origin))
+                limit.attr("_stuck")(block.ids[i], contact.gap.distance);
+            barrier.bound(block, i, near.state.nv, contact.gap.distance - pair.escape.margin(wanted), lever, near.closing(contact));
         }
     }
 };

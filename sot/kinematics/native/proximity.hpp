@@ -6,6 +6,7 @@
 
 #include "approach.hpp"
 #include "coal.hpp"
+#include "escape.hpp"
 
 namespace sot {
 
@@ -45,6 +46,7 @@ struct Pair {
     Rigid pose{};  // of the second in the first, when `gap` was measured
     Gap gap{};
     std::vector<Anchor> anchors{};
+    Escape escape{};
 };
 
 // One row to be. The gap is in the world.
