@@ -92,6 +92,9 @@ class Term:
         """Hard constraints that any stack with this term needs. The same object is added only once."""
         return ()
 
+    def _check_among(self, leaves: Sequence[Term]) -> None:
+        """Called for each leaf when a solver is made, to catch company that is probably a mistake."""
+
     def leaves(self) -> tuple[Term, ...]:
         """The tasks and constraints that this expression is made of."""
         return (self,)

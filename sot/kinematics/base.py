@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from sot._imports import compiled
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Rows, Task, Term
 from sot.algebra.values import Array, as_array, as_number, complaint
-from sot.errors import InputError
+from sot.errors import InputError, SotWarning
 from sot.kinematics.arguments import chosen_variables
 from sot.model.robot import Robot
 
@@ -38,6 +39,14 @@ class OnRobot(Term):
 
     def implied_constraints(self) -> Sequence[Term]:
         return self._robot._implied
+
+    def _check_among(self, leaves: Sequence[Term]) -> None:
+        if isinstance(self, Task):
+            return
+        moved = [leaf.robot for leaf in leaves if isinstance(leaf, OnRobot) and isinstance(leaf, Task)]
+        if moved and self._robot not in moved:
+            message = f"{self.name} is built on another Robot object than the tasks, and sees only that one's state"
+            warnings.warn(message, SotWarning, stacklevel=3)
 
     def _optional_frame(self, name: str | None) -> Any:
         return None if name is None else self._robot._frame(name, self)

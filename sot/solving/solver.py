@@ -99,6 +99,9 @@ class Solver:
             strict=True,
         ):
             level.backend, level.regularization, level.conditioning = backend, epsilon, threshold
+        leaves = self._stack.leaves()
+        for leaf in leaves:
+            leaf._check_among(leaves)
         self._build()
 
     def solve(self, dt: float | None = None) -> Result:

@@ -118,3 +118,9 @@ def test_mistakes_on_a_robot_leave_it_as_it_was(tmp_path):
             mistake()
         assert_allclose(robot.q, q)
     assert_allclose(solver.solve(0.001).x, before, atol=1e-12)
+
+
+def test_limits_on_another_robot_object_give_a_warning():
+    robot, other = sot.load_robot("lwr4"), sot.load_robot("lwr4")
+    with pytest.warns(sot.SotWarning, match="JointLimits is built on another Robot"):
+        sot.Solver(sot.Position(robot, "tool") << sot.JointLimits(other))
