@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -16,9 +17,10 @@ from sot.algebra.values import Array, as_number, unknown_name
 from sot.dynamics import constraints, limits
 from sot.dynamics.base import kernels
 from sot.dynamics.contacts import Contact
-from sot.dynamics.expressions import Expression, Variables, solution
-from sot.errors import InputError
+from sot.dynamics.expressions import Expression, Variables, known, solution
+from sot.errors import InputError, SotWarning
 from sot.model.robot import Robot, native
+from sot.solving.plan import Plan
 from sot.solving.result import Result
 
 _WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "ry", "rz")
@@ -30,7 +32,20 @@ class _Torque(Expression):
     _body: WholeBody
 
     def __call__(self, result: Result | ArrayLike) -> Array:
-        return self._body._native.torque(*solution(result, self._variables.size))
+        x, state = solution(result, self._variables.size)
+        torque = self._body._native.torque(x, known(state))
+        if isinstance(result, Result) and "floating base" not in result._plan.warned:
+            self._check_base(result._plan)
+        return torque
+
+    def _check_base(self, plan: Plan) -> None:
+        plan.warned.add("floating base")
+        if self._rows < self._body.robot.nv and not any(isinstance(t, constraints.FloatingBase) for t in plan.terms):
+            message = (
+                "these torques leave out the force that the base would need, and will not give the accelerations: "
+                "add `<< body.constraints`, or at least `<< body.floating_base`, to the stack"
+            )
+            warnings.warn(message, SotWarning, stacklevel=3)
 
 
 class WholeBody:
@@ -118,17 +133,17 @@ class WholeBody:
         return {key: value for key, value in vars(self).items() if key != "_native"}
 
     def _torque_terms(self, state: Array | None) -> tuple[Array, Array]:
-        return self._native.torque_terms(state)
+        return self._native.torque_terms(known(state))
 
     def _momentum_terms(self, state: Array | None) -> tuple[Array, Array]:
-        return self._native.momentum_terms(state)[:2]
+        return self._native.momentum_terms(known(state))[:2]
 
     def _frame_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
-        return self._native.frame_terms(self._robot._frame(frame), state)[:2]
+        return self._native.frame_terms(self._robot._frame(frame), known(state))[:2]
 
     def _world_wrench_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
         matrix, offset = self._wrenches[frame]._terms(state)
-        rotation = self._native.frame_terms(self._robot._frame(frame), state)[2]
+        rotation = self._native.frame_terms(self._robot._frame(frame), known(state))[2]
         return (rotation @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
 
     @property

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody, kernels
+from sot.errors import AlgebraError
+from sot.kinematics.base import OnRobot
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody
@@ -80,3 +83,15 @@ class Structure(Compiled, OnBody, Constraint):
 
     def _kernel(self) -> object:
         return kernels.structure(self._body._native, self._body._couplings)
+
+    def _kernel_in(self, stack: Stack) -> object:
+        # On a fixed base these have as many variables as the body, and would be solved without complaint.
+        for leaf in stack.leaves():
+            if isinstance(leaf, OnRobot):
+                raise AlgebraError(
+                    f"{leaf.name} is about velocities, but this stack solves for accelerations: "
+                    "take its tasks and constraints from sot.dynamics, and its limits from body.constraints"
+                )
+            if any(isinstance(term, Structure) and term is not self for term in leaf.implied_constraints()):
+                raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
+        return self._kernel()

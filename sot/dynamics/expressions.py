@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,8 @@ Terms = Callable[[Array | None], tuple[Array, Array]]
 
 Never a closure, which cannot be pickled, and in a deep copy would still read the original robot.
 """
+
+_UNKNOWN = np.empty(0)
 
 
 class Variables(Mapping[str, "Expression"]):
@@ -53,6 +55,8 @@ class Variables(Mapping[str, "Expression"]):
 
     def affine(self, function: Callable[[], tuple[ArrayLike, ArrayLike]], name: str = "affine") -> Expression:
         """An expression that changes: `function()` gives its matrix, with `size` columns, and its offset."""
+        if not callable(function):
+            raise InputError(f"affine takes a function that returns (matrix, offset), not {function!r}")
         count = len(_asked(function, (-1, self._size), name, None)[0])
         return Expression(self, count, partial(_asked, function, (count, self._size), name), name)
 
@@ -84,7 +88,10 @@ def _fixed(matrix: Array, offset: Array, state: Array | None) -> tuple[Array, Ar
 
 
 def _asked(function: Callable[[], Any], shape: tuple[int, int], name: str, state: Array | None) -> tuple[Array, Array]:
-    given, offset = function()
+    pair = function()
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise complaint(name, f"the function must return (matrix, offset), not {pair!r}")
+    given, offset = pair
     matrix = as_array(given, shape, name, "the matrix", True)
     return matrix, _per_row(offset, len(matrix), name, "the offset")
 
@@ -114,10 +121,18 @@ def solution(result: Result | ArrayLike, size: int) -> tuple[Array, Array | None
         return as_array(result, (size,), None, "x", True), None
     if len(result.x) != size:
         raise InputError(f"this result has {len(result.x)} variables, not {size}: it comes from another stack")
-    try:
-        return result.x, result._record.state()
-    except AttributeError:
-        raise InputError("a copied result does not keep the robot's state: restore that, and pass result.x") from None
+    state = result._record.state() if hasattr(result, "_record") else None
+    return result.x, _UNKNOWN if state is None else state
+
+
+def known(state: Array | None) -> Array | None:
+    """The state, for an expression that depends on it."""
+    if state is _UNKNOWN:
+        raise InputError(
+            "this result has no state of a WholeBody. If it is of a kinematic stack, its x is a velocity and gives no "
+            "torque. If it is a copy or a replay, restore robot.q and robot.v, and pass result.x"
+        )
+    return state
 
 
 class Expression:
@@ -175,6 +190,8 @@ class Expression:
             if len(other) != self._rows:
                 raise AlgebraError(f"{self.name} has {self._rows} rows, but {other.name} has {len(other)}")
             second, label = other._terms, other.name
+        elif isinstance(other, Term):
+            self._refuse(other)
         else:
             constant = _per_row(other, self._rows, self, "the constant")
             second, label = partial(_fixed, np.zeros((1, 1)), constant), "constant"
@@ -206,11 +223,19 @@ class Expression:
 
     def __truediv__(self, divisor: ArrayLike) -> Expression:
         if isinstance(divisor, Expression | Term):
-            raise AlgebraError(f"{self.name} is an expression, not a task: make one with .equals() or .between()")
+            self._refuse(divisor)
         divisors = _per_row(divisor, self._rows, self, "the divisor", finite=False)
         if not divisors.all():
             raise complaint(self, "the divisor contains 0")
         return self * (1 / divisors)
+
+    def _refuse(self, other: object) -> NoReturn:
+        raise AlgebraError(f"{self.name} is an expression, not a task: make one with .equals() or .between()")
+
+    __lshift__ = __mod__ = __le__ = __ge__ = __lt__ = __gt__ = _refuse
+
+    def __matmul__(self, vector: object) -> NoReturn:
+        raise AlgebraError(f"a matrix or a vector goes on the left of an expression: write matrix @ {self.name}")
 
     def __rmatmul__(self, matrix: ArrayLike) -> Expression:
         left = np.atleast_2d(as_array(matrix, None, self, "the matrix", True))

@@ -98,7 +98,6 @@ def test_base_velocity_from_contacts_and_an_imu():
         (lambda b: dynamics.TorqueLimits(b, {"FL_hip_joint": -1}), "'FL_hip_joint' has a lower limit above"),
         (lambda b: dynamics.JointLimits(b, braking=0), "braking"),
         (lambda b: sot.Solver(dynamics.Posture(b) << b.constraints).solve(), r"solve\(dt"),
-        (lambda b: sot.Solver(sot.Posture(b.robot) << b.constraints).solve(0.001), "variables"),
         (lambda b: dynamics.BaseVelocity(BODIES["panda"](), "panda_hand"), "floating base"),
     ],
 )

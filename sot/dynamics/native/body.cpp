@@ -40,7 +40,7 @@ Body::Body(nb::handle given, nb::handle scratch, int size, int base)
         if (joint && nb::cast<int>(own.model.attr("parents")[nb::int_(joint)]) == 0)
             roots.emplace_back(joint, spatial(own, "f", joint));
     }
-    mass = number(pin.attr("computeTotalMass")(own.model));
+    masses = own.data.attr("mass");
     forces.resize(std::size_t(nv) * size);
 }
 
@@ -54,7 +54,9 @@ void Body::update(const double* position, const double* speed) {
     checked(PyObject_Vectorcall(crba.ptr(), arguments, 4, nullptr));
     arguments[3] = v.object.ptr();
     checked(PyObject_Vectorcall(nonlinear_effects.ptr(), arguments, 4, nullptr));
+    mass = number(masses[nb::int_(0)]);
     current = true;
+    ++updates;
 }
 
 FrameMotion Body::motion(const Frame& frame) const {

@@ -38,6 +38,7 @@ public:
 
     void update() { update(robot.position(), robot.velocity()); }
     void update(const double* q, const double* v);
+    void forget() { current = false; }
 
     // All below are valid after `update`.
     FrameMotion motion(const Frame& frame) const;
@@ -54,6 +55,7 @@ public:
     State &robot, &own;
     const int nv, size, base;
     double mass = 0;
+    std::uint64_t updates = 0;  // how often the dynamics have been computed
     std::vector<Contact> contacts;
     std::vector<double> state;  // q, then v
     const double *inertia, *bias, *centroidal;
@@ -61,7 +63,7 @@ public:
     const double* velocity() const { return state.data() + robot.nq; }
 
 private:
-    nb::object keep, crba, convention, nonlinear_effects;
+    nb::object keep, masses, crba, convention, nonlinear_effects;
     python::Array q, v;
     std::vector<const double*> velocities, accelerations;  // per joint, in its own frame; less gravity
     std::vector<std::pair<int, const double*>> roots;      // the joints on the world, and the force through each
@@ -71,10 +73,21 @@ private:
 
 class BodyKernel : public Kernel {
 protected:
-    explicit BodyKernel(nb::handle owner) : keep(nb::borrow(owner)), body(nb::cast<Body&>(owner)) {}
+    explicit BodyKernel(nb::handle owner) : keep(nb::borrow(owner)), body(nb::cast<Body&>(owner)) { body.forget(); }
+
+    // The kernels of one solve share an update. The next solve has its own even at the same state, because the model
+    // may have been given a payload.
+    void refresh() {
+        if (seen == body.updates) body.forget();
+        body.update();
+        seen = body.updates;
+    }
 
     nb::object keep;
     Body& body;
+
+private:
+    std::uint64_t seen = 0;
 };
 
 // A gain that a loop of this period can follow.

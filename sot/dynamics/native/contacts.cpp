@@ -14,7 +14,7 @@ public:
     explicit RigidKernel(nb::handle owner) : BodyKernel(owner) {}
 
     void compute(nb::handle, double dt, Sink& sink) override {
-        body.update();
+        refresh();
         int rows = 0;
         for (const Contact& contact : body.contacts) rows += contact.touching() ? contact.size : 0;
         Block& block = sink.open(rows, body.size);
@@ -51,7 +51,7 @@ public:
     WrenchKernel(nb::handle owner, Part part) : BodyKernel(owner), part(part) {}
 
     void compute(nb::handle, double, Sink& sink) override {
-        body.update();
+        refresh();
         int rows = 0;
         for (const Contact& contact : body.contacts) rows += count(contact);
         Block& block = sink.open(rows, body.size);

@@ -22,7 +22,7 @@ public:
     explicit BaseKernel(nb::handle owner) : BodyKernel(owner) {}
 
     void compute(nb::handle, double, Sink& sink) override {
-        body.update();
+        refresh();
         Block& block = sink.open(body.base, body.size);
         for (int i = 0; i < body.base; ++i) {
             std::copy_n(body.force_row(i), body.size, block.matrix + i * block.stride);
@@ -51,7 +51,7 @@ public:
     void compute(nb::handle leaf, double, Sink& sink) override {
         const int first = body.base, rows = body.nv - first;
         const Array table = table_of(leaf, 2, rows);
-        body.update();
+        refresh();
         Block& block = sink.open(rows, body.size);
         for (int i = 0; i < rows; ++i) {
             std::copy_n(body.force_row(first + i), body.size, block.matrix + i * block.stride);
@@ -127,7 +127,7 @@ public:
         : BodyKernel(owner), couplings(checked_couplings(body, std::move(given))) {}
 
     void compute(nb::handle, double dt, Sink& sink) override {
-        body.update();
+        refresh();
         const double *q = body.state.data(), *v = body.velocity();
         int rows = int(couplings.size()), row = 0;
         for (const Contact& contact : body.contacts) rows += contact.loaded() ? 0 : contact.size;
@@ -169,7 +169,10 @@ private:
         for (const Contact& contact : body.contacts) {
             const Matrix into = Matrix::columns_at(body.own.place(contact.frame).rotation).transposed();
             const Vector force = into * ((contact.numbers().share / shares) * body.lift());
-            for (int k = 0; k < 3; ++k) x[contact.first + k] = dot(Vector::at(contact.basis[k]), force) / body.mass;
+            for (int k = 0; k < 3; ++k) {
+                const Vector unit = Vector::at(contact.basis[k]);
+                x[contact.first + k] = body.mass * dot(unit, force) / dot(unit, unit);
+            }
         }
     }
 

@@ -105,7 +105,7 @@ public:
     void compute(nb::handle task, double dt, Sink& sink) override {
         const int rows = 3 * (linear + angular), turning = rows - 3;
         const Rigid target = read(task);
-        body.update();
+        refresh();
         FrameMotion motion = body.motion(frame);
         const Vector point = motion.pose.origin;
         Matrix into;
@@ -157,7 +157,7 @@ public:
 
     void compute(nb::handle task, double dt, Sink& sink) override {
         const Vector target = Vector::at(Array::vector(stored_target(task), 3, task, "target").data());
-        body.update();
+        refresh();
         const double share = 1 / body.mass;
         Block& block = sink.open(3, body.size);
         for (int j = 0; j < body.nv; ++j) (share * Vector::at(body.centroidal + 6 * j)).store(block.matrix + j, block.stride);
@@ -177,7 +177,7 @@ public:
         const Array target = Array::vector(attribute(task, SOT_NAME("_target")), 3, task, "target");
         const Array rate = optional_vector(task, SOT_NAME("_velocity"), 3, "velocity");
         const Gain damping(task, SOT_NAME("_damping"), 3, "damping");
-        body.update();
+        refresh();
         Block& block = sink.open(3, body.size);
         for (int j = 0; j < body.nv; ++j) Vector::at(body.centroidal + 6 * j + 3).store(block.matrix + j, block.stride);
         (-1 * body.momentum_drift().angular).store(block.drift);
