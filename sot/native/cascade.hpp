@@ -63,6 +63,7 @@ private:
     bool meet_by_projection();
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hard);
     bool met(const std::vector<int>& rows) const;
+    bool nearly_met(const std::vector<int>& rows) const;
     void report_conflict(const std::vector<int>& rows);
     void yield(Conflict kind, const Backend& backend);
 

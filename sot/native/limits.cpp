@@ -162,6 +162,15 @@ bool Cascade::met(const std::vector<int>& rows) const {
     });
 }
 
+// Whether what the step in `candidate` leaves of these rows is small beside its own size.
+bool Cascade::nearly_met(const std::vector<int>& rows) const {
+    const double size = norm(candidate.data(), freedom.variables);
+    return std::all_of(rows.begin(), rows.end(), [&](int i) {
+        const Row& row = record->rows[i];
+        return row.violation(record->value(row, candidate.data())) <= 1e-6 * row.norm * size;
+    });
+}
+
 // Names the rows left violated and those whose multipliers hold them there.
 void Cascade::report_conflict(const std::vector<int>& rows) {
     const double size = norm(candidate.data(), freedom.variables);
@@ -205,21 +214,27 @@ bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool ha
     const int count = freedom.constraints;
     copy(grow(saved, 2 * count), freedom.low.data(), count);
     copy(saved.data() + count, freedom.high.data(), count);
-    demand.clear();
-    demand.normalize = true;
-    for (const int i : rows) {
-        const Row& row = record->rows[i];
-        const int c = freedom.column[i];
-        if (c < 0) continue;
-        if (row.equality())
-            demand.equalities.push_back(i);
-        else if (row.violation(Freedom::gain(row) * freedom.value[c]) > 0)
-            demand.inequalities.push_back(i);
-        else
-            freedom.bind(c, Freedom::interval(row));
+    bool solved, holds;
+    for (int pass = 0;; ++pass) {
+        demand.clear();
+        demand.normalize = true;
+        for (const int i : rows) {
+            const Row& row = record->rows[i];
+            const int c = freedom.column[i];
+            if (c < 0) continue;
+            if (row.equality())
+                demand.equalities.push_back(i);
+            else if (row.violation(Freedom::gain(row) * freedom.value[c]) > 0)
+                demand.inequalities.push_back(i);
+            else
+                freedom.bind(c, Freedom::interval(row));
+        }
+        solved = solve();
+        holds = met(rows);
+        // A long step along ill-conditioned rows misses them by its rounding. A short one from there does not.
+        if (holds || !hard || !solved || pass == 3 || !nearly_met(rows)) break;
+        move();
     }
-    bool solved = solve();
-    bool holds = met(rows);
 
     if (!holds) {
         if (hard && !solved) form.level.constraints = 0;

@@ -148,3 +148,27 @@ def test_mimic_joints_follow_and_load_their_leader():
     first, second = body.acceleration(result)[7:]
     assert first == pytest.approx(second) and first > 0.1
     assert body.torque(result)[7:].sum() == pytest.approx(0.01)
+
+
+def test_a_jolted_robot_is_infeasible_only_when_a_linear_program_agrees():
+    body, rng = BODIES["talos"](), np.random.default_rng(1)
+    robot, home, solved = body.robot, body.robot.q.copy(), 0
+    body.joint_limits.active = False
+    solver = sot.Solver(dynamics.Posture(body) << body.constraints)
+    for trial in range(120):
+        robot.q = pin.integrate(robot.model, home, rng.normal(size=robot.nv) * [0.05, 0.3][trial % 2])
+        robot.v = 2 * rng.normal(size=robot.nv)
+        for contact in body.contacts:
+            contact.reset()
+        try:
+            result = solver.solve(0.001)
+        except sot.InfeasibleError:
+            rows = body.constraints.rows(0.001)
+            matrix, bound = np.r_[rows.matrix, -rows.matrix], np.r_[rows.upper, -rows.lower]
+            finite = np.isfinite(bound)
+            assert not linprog(np.zeros(50), matrix[finite], bound[finite], bounds=(None, None)).success
+            continue
+        solved += 1
+        assert max(rnea_gap(body, result), cone_excess(body, result)) < 1e-8
+        assert (np.abs(body.torque(result)) < body.torque_limits.limit + 1e-8).all()
+    assert solved > 100
