@@ -63,7 +63,8 @@ class WholeBody:
         torque: The torque or force of each of `joint_names`, as an expression. A floating base has none.
         momentum_rate: The rate of the linear and angular momentum about the centre of mass, as an expression.
         constraints: The sum of `floating_base`, `rigid_contacts`, `friction_cones`, `center_of_pressure`,
-            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`.
+            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`. Where a target may be out of reach, add
+            `HoldingTorques`, or the robot can fall.
     """
 
     def __init__(
