@@ -8,7 +8,7 @@ from sot_sns.options import LARGEST_MARGIN, SINGULAR_THRESHOLD, fraction
 
 
 class SNS(sot.CompiledBackend):
-    """The largest feasible scale of the task, and the least-norm command at that scale.
+    """Saturation in the null space: the largest feasible scale, and the least-norm command at that scale.
 
     Args:
         margin: Stay this far under the largest scale, and less in proportion once that is under a half. Values of

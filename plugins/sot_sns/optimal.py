@@ -60,7 +60,7 @@ def least_norm(problem: Problem, found: Found) -> Found:
 
 
 class OptSNS(Method):
-    """The paper's optimal method: the least-norm command at the best scale that its search meets.
+    """Optimal saturation in the null space: the least-norm command at the best scale that its search meets.
 
     The options are those of `sns`.
     """

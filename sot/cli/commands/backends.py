@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import re
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,13 +17,18 @@ def _kind(backend: type) -> str:
     return kind if getattr(backend, "solves_inequalities", True) else f"{kind}, tasks only"
 
 
+def _summary(backend: type) -> str:
+    """The first clause of its docstring."""
+    return re.split(r"[.:](?:\s|$)|\n", inspect.cleandoc(backend.__doc__ or ""))[0].replace("`", "")
+
+
 def run(arguments: argparse.Namespace) -> int:
     from sot._tables import printable, table
     from sot.solving import registry
 
     listings = registry.survey()
     rows = [
-        (name, source, _kind(backend), printable(inspect.cleandoc(backend.__doc__ or "").partition("\n")[0], 70))
+        (name, source, _kind(backend), printable(_summary(backend), 75))
         for name, source, backend, _ in listings
         if backend is not None
     ]
