@@ -47,7 +47,7 @@ class _Workspace:
 
 
 class OSQP(IterativeBackend):
-    """OSQP, with its workspace and last answer kept between ticks.
+    """OSQP, warm-started from the last tick.
 
     Args:
         eps_abs: The tolerance on the scaled level. By default it starts loose and tightens from round to round.

@@ -21,7 +21,7 @@ _SETTINGS = {
 
 
 class ProxQP(IterativeBackend):
-    """ProxQP's dense solver, with its workspace and last answer kept between ticks.
+    """ProxQP's dense solver, warm-started from the last tick.
 
     Args:
         eps_abs: The tolerance on the scaled level. By default it starts loose and tightens from round to round.

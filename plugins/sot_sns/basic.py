@@ -23,7 +23,7 @@ def basic_search(problem: Problem) -> Found | None:
 
 
 class BasicSNS(Method):
-    """Basic saturation in the null space. It never releases a row, so neither its scale nor its command need be the best.
+    """Basic saturation in the null space. It releases no row, so neither its scale nor its command need be the best.
 
     `singular_threshold` is as for `sns`.
     """
