@@ -1,11 +1,11 @@
 import contextlib
 import io
-import shutil
 
 import numpy as np
 import pytest
 
 import sot
+from browsers import chromium
 from sot.cli import main
 
 SCREEN = {"width": 1280, "height": 720}
@@ -14,12 +14,8 @@ NAME = '</script><script>document.title = "run"</script><a href="x">$title</a>'
 
 @pytest.fixture(scope="module")
 def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    executable = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if executable is None:
-        pytest.skip("no browser is installed")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=executable)
+    with chromium() as launched:
+        yield launched
 
 
 def opened(browser, path):

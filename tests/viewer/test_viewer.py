@@ -1,6 +1,5 @@
 """The viewer, on this machine's loopback address, and in a real browser where there is one."""
 
-import shutil
 import time
 import urllib.request
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 
 import sot
+from browsers import chromium
 from sot.cli import main
 from sot.viewer.shapes import triangles
 
@@ -58,11 +58,7 @@ def test_plays_a_scene_as_it_would_run_unseen(capsys):
 
 @pytest.fixture
 def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("no Chromium")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=["--enable-unsafe-swiftshader"])
+    with chromium("--enable-unsafe-swiftshader") as browser:
         page = browser.new_page(viewport={"width": 800, "height": 500})
         page.set_default_timeout(200_000)
         page.add_init_script(SLOW_DRAWING)
