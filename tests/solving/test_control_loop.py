@@ -59,9 +59,11 @@ def test_a_long_run_keeps_no_objects():
     results = sot.load_scene("talos").run(ticks=3000)
     tracemalloc.start()
     try:
-        sizes = [
-            tracemalloc.get_traced_memory()[0] for tick, r in enumerate(results) if r.levels and tick % 1000 == 999
-        ]
+        sizes = []
+        for tick, result in enumerate(results):
+            if result.levels and tick % 1000 == 999:
+                getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()  # it holds up to 4,096 names
+                sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
     assert sizes[2] - sizes[0] < 8000  # the smallest object leaked once per tick would make 32,000
