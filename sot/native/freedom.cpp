@@ -64,7 +64,7 @@ void Freedom::arrange(const Record& record) {
     std::fill_n(grow(low, constraints), constraints, -INFINITY);
     std::fill_n(grow(high, constraints), constraints, INFINITY);
     grow(reach, constraints);
-    table = grow(storage, std::size_t(record.stride) * width);
+    grow(table, std::size_t(record.stride) * width);
     grow(entries, record.stride);
     grow(lines, record.n);
     grow(listed, record.stride);
@@ -94,7 +94,7 @@ SOT_HOT void Freedom::start(const Record& record) {
         moved |= value[j] != 0;
         if (low[j] < high[j]) free_variables[size++] = j;
     }
-    std::fill_n(table, std::size_t(size) * width, 0.0);
+    std::fill_n(table.data(), std::size_t(size) * width, 0.0);
     for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
     for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
@@ -110,7 +110,7 @@ SOT_HOT void Freedom::start(const Record& record) {
             written = i + 4;
             continue;
         }
-        double* entry = table + column[i];
+        double* entry = table.data() + column[i];
         for (int j = 0; j < size; ++j, entry += width) *entry = factor * a[free_variables[j]];
     }
 }
@@ -118,7 +118,7 @@ SOT_HOT void Freedom::start(const Record& record) {
 // Lists the lines that column c touches. Returns its squared length.
 SOT_INLINE double Freedom::load(int c) {
     double even = 0, odd = 0;
-    double *at_line = table, *values = entries.data(), **touched = lines.data();
+    double *at_line = table.data(), *values = entries.data(), **touched = lines.data();
     int count = 0;
     for (int j = size, step = width; j > 0; --j, at_line += step) {
         const double entry = at_line[c];
@@ -223,7 +223,7 @@ bool Freedom::settle(int c, double target) {
 }
 
 bool Freedom::remove_direction(const double* direction, double threshold) {
-    multiply(entries.data(), table, width, size, direction, variables);
+    multiply(entries.data(), table.data(), width, size, direction, variables);
     double squares = 0;
     for (loaded = 0; loaded < size; ++loaded) {
         lines[loaded] = line(loaded);
@@ -272,12 +272,12 @@ SOT_HOT void Freedom::read_four(int first, const double* factors, double* out, i
 
 SOT_HOT void Freedom::rates(const double* z, double* out) const {
     zero(out, live);
-    combine(out, 1, table, width, size, z, live);
+    combine(out, 1, table.data(), width, size, z, live);
 }
 
 // The z of smallest |x|.
 SOT_HOT void Freedom::center(double* z) const {
-    multiply(z, table, width, size, x(), variables);
+    multiply(z, table.data(), width, size, x(), variables);
     for (int j = 0; j < size; ++j) z[j] = -z[j];
 }
 

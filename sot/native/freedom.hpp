@@ -50,8 +50,8 @@ public:
     void rates(const double* z, double* out) const;
     void center(double* z) const;
 
-    double* line(int j) { return table + std::size_t(j) * width; }
-    const double* line(int j) const { return table + std::size_t(j) * width; }
+    double* line(int j) { return table.data() + std::size_t(j) * width; }
+    const double* line(int j) const { return table.data() + std::size_t(j) * width; }
     const double* x() const { return value.data(); }
 
     int size = 0;         // directions left
@@ -69,8 +69,7 @@ private:
     double load(int c);
     void reflect(double squares, double change = 0);
 
-    double* table = nullptr;  // in `storage`
-    dense::Buffer storage, entries;
+    dense::Buffer table, entries;
     std::vector<std::uint8_t> listed;
     std::vector<double*> lines;
     std::vector<int> free_variables;
