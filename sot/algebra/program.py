@@ -8,7 +8,7 @@ from typing import Any
 from sot._native import core
 from sot.algebra.composite import Selection, Sum, Weighted
 from sot.algebra.stack import Stack
-from sot.algebra.terms import Compiled, Constraint, Rows, Task, Term
+from sot.algebra.terms import Constraint, Rows, Task, Term
 from sot.algebra.values import as_number
 from sot.errors import AlgebraError
 
@@ -42,9 +42,7 @@ class Program:
             return self._node(_SELECTION, term, [self.add(term.term, weighted)], term.indices)
         if not isinstance(term, Task | Constraint):
             raise AlgebraError(f"{term!r} must derive from sot.Task or sot.Constraint")
-        if not isinstance(term, Compiled) or getattr(term.compute, "__func__", None) is not Compiled.compute:
-            return self.add_leaf(term, None)
-        return self.add_leaf(term, term._kernel() if self._stack is None else term._kernel_in(self._stack))
+        return self.add_leaf(term, term._reader(self._stack))
 
     def add_leaf(self, term: Term, kernel: object) -> int:
         """Add a task or a constraint, to be read through its kernel or, for None, its `compute`."""
@@ -75,9 +73,9 @@ def evaluate(term: Term, dt: float | None) -> Rows:
     return Rows(*program.arrays(dt)[:7])
 
 
-def run_kernel(term: Compiled, dt: float | None) -> Rows:
-    """The rows of a compiled leaf, with its own ids."""
+def run_kernel(term: Term, kernel: object, dt: float | None) -> Rows:
+    """The rows of a leaf as a kernel gives them, with its own ids."""
     program = Program()
-    program.add_leaf(term, term._kernel())
+    program.add_leaf(term, kernel)
     arrays = program.arrays(dt)
     return Rows._make((*arrays[:6], arrays[8]))

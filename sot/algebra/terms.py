@@ -22,9 +22,9 @@ class Rows(NamedTuple):
     drift: Any = None
     """The part of the target that task scaling must leave alone, such as ``-J̇v`` at the acceleration level."""
     curvature: Any = None
-    """Per row, in the units of `matrix`: the default damping of a level is ``‖curvature‖·‖matrix‖``.
+    """Per row: 0 if it is the same in every pose. Any other value asks for the regulariser of docs/motion.md.
 
-    A level with any curvature other than 0 also gets the friction and calming of docs/solver.md.
+    It is the least lever to assume: how much an entry of the row can change per radian, in the units of `matrix`.
     """
     groups: Any = None
     """Per row, a whole number: the rows of one end effector share it."""
@@ -95,6 +95,10 @@ class Term:
     def _check_among(self, leaves: Sequence[Term]) -> None:
         """Called for each leaf when a solver is made, to catch company that is probably a mistake."""
 
+    def _reader(self, stack: Stack | None) -> object:
+        """The kernel through which a solver of this stack reads the leaf, or None to call its `compute`."""
+        return None
+
     def leaves(self) -> tuple[Term, ...]:
         """The tasks and constraints that this expression is made of."""
         return (self,)
@@ -158,11 +162,16 @@ class Compiled(Term):
         """The kernel for a solver of this stack."""
         return self._kernel()
 
+    def _reader(self, stack: Stack | None) -> object:
+        if getattr(self.compute, "__func__", None) is not Compiled.compute:
+            return None
+        return self._kernel() if stack is None else self._kernel_in(stack)
+
     def compute(self, dt: float | None) -> Rows:
         """The rows at the present state."""
         from sot.algebra.program import run_kernel
 
-        return run_kernel(self, dt)
+        return run_kernel(self, self._kernel(), dt)
 
 
 from sot.algebra import operators  # noqa: E402  (it builds on the classes above)

@@ -123,7 +123,7 @@ class WholeBody:
     def _native(self) -> Any:
         """Built at its first use, when the robot and the contacts of a copy are sure to be whole."""
         robot = self._robot
-        scratch = native.State(robot.model, robot._variables.coordinate)
+        scratch = native.State(robot.model, robot._variables.coordinate, [])
         built = kernels.Body(robot._state, scratch, self._variables.size, robot._variables.base)
         for contact in self._contacts:
             first = self._variables.indices(contact.frame).start

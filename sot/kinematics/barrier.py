@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sot.algebra.terms import Compiled, Constraint
+from sot.algebra.terms import Compiled, Constraint, Rows
 from sot.algebra.values import Array, as_number
 from sot.kinematics.arguments import Number
 from sot.kinematics.base import OnRobot, kernels
@@ -53,7 +53,8 @@ class Barrier(OnRobot, Constraint):
 
     def compute(self, dt: float | None) -> tuple[Any, ...]:
         period = 0.0 if dt is None else as_number(dt, self, "dt", positive=True)
-        return self.jacobian(), kernels.lowest_rates(self, self.clearance(), period), math.inf
+        # The true lever is not known. That of an angle is 1, and that of a distance is about the robot's size.
+        return Rows(self.jacobian(), kernels.lowest_rates(self, self.clearance(), period), math.inf, curvature=1.0)
 
 
 class CompiledBarrier(Compiled, Barrier):

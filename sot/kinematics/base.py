@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot._imports import compiled
+from sot.algebra.program import run_kernel
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Rows, Task, Term
 from sot.algebra.values import Array, as_array, as_number, complaint
@@ -93,6 +94,7 @@ class RobotTask(MaskedTask):
     _velocity_shape: tuple[int, ...] = (-1,)
     _clamped_parts = 1  # equal runs of rows, each clamped by itself
     _adaptive_clamp = False
+    _curved = True  # the Jacobian changes as the robot moves
 
     def __init__(
         self, robot: Robot, *, gain: ArrayLike = 20.0, max_error: float | None = None, name: str | None = None
@@ -142,20 +144,36 @@ class RobotTask(MaskedTask):
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
     def compute(self, dt: float | None) -> Rows:
-        error = as_array(np.atleast_1d(self.error()), (-1,), self, "the error", True)
-        if self._max_error is not None:
-            if self._adaptive_clamp:
-                raise complaint(self, "adaptive_clamp is not available once error or jacobian is overridden")
-            for part in error.reshape(self._clamped_parts, -1):
-                if (length := float(np.linalg.norm(part))) > self._max_error:
-                    part *= self._max_error / length
+        """The rows at the present state."""
+        return run_kernel(self, self._methods(), dt)
+
+    def _sample(self) -> tuple[Array, Array]:
+        """What the kernel of `_methods` reads, once per solve."""
+        if self._adaptive_clamp and self._max_error is not None:
+            raise complaint(self, "adaptive_clamp is not available once error or jacobian is overridden")
+        try:
+            error = as_array(np.atleast_1d(self.error()), (-1,), self, "the error", True)
+            jacobian = np.atleast_2d(self.jacobian())
+        except Exception as failure:
+            failure.add_note(f"raised while computing {self!r}")
+            raise
         for what, value in (("gain", self._gain), ("velocity", self._velocity)):
             if isinstance(value, np.ndarray) and value.shape != error.shape:
                 raise complaint(self, f"{what} has {len(value)} entries, but the error has {len(error)}")
-        rate = (np.minimum(self._gain, 1 / dt) if dt else self._gain) * error
-        wanted = rate if self._velocity is None else rate + self._velocity
-        curvature = 2 * (dt or 1e-3) * rate + 1e-200  # never quite 0, as in native/feedback.hpp
-        return Rows(self._masked(np.atleast_2d(self.jacobian())), wanted, curvature=curvature)
+        return error, jacobian
+
+    def _methods(self) -> object:
+        return kernels.methods(self._robot._state, self._clamped_parts, self._curved)
+
+    def _reader(self, stack: Stack | None) -> object:
+        own = getattr(self.compute, "__func__", None) is RobotTask.compute
+        kernel = self._methods() if own else None
+        if isinstance(self, Compiled) and not own:
+            kernel = Compiled._reader(self, stack)
+        for peer in stack.leaves() if stack is not None and kernel is not None else ():
+            if isinstance(peer, OnRobot) and peer._limits_acceleration and peer.robot is self._robot:
+                kernels.brake_for(kernel, peer)
+        return kernel
 
 
 class TargetTask(Compiled, RobotTask):
@@ -190,9 +208,4 @@ class TargetTask(Compiled, RobotTask):
     def jacobian(self) -> Array:
         return np.asarray(Compiled.compute(self, None).matrix)
 
-    def _kernel_in(self, stack: Stack) -> object:
-        kernel = self._kernel()
-        for peer in stack.leaves():
-            if isinstance(peer, OnRobot) and peer._limits_acceleration and peer.robot is self._robot:
-                kernels.brake_for(kernel, peer)
-        return kernel
+    _reader = RobotTask._reader

@@ -26,6 +26,7 @@ class JointCoupling(RobotTask):
     """
 
     ratios = Fixed()
+    _curved = False
     on_conflict = "hold"
 
     def __init__(

@@ -19,6 +19,8 @@ class Posture(TargetTask):
     `target` is a whole configuration, like `robot.q`, and `velocity` a whole velocity, like `robot.v`.
     """
 
+    _curved = False
+
     def __init__(
         self,
         robot: Robot,

@@ -48,7 +48,7 @@ class Robot:
 
     def _attach(self) -> None:
         self._variables = Variables(self._model)
-        self._state = native.State(self._model, self._variables.coordinate)
+        self._state = native.State(self._model, self._variables.coordinate, self._variables.axes())
         self._frames: dict[str, tuple[int, Any]] = {}
         self._data: Any = None
         self._data_key: object = None

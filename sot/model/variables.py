@@ -47,6 +47,13 @@ class Variables:
         absent = (coordinate < 0) | ((lower == 0) & (upper == 0))
         return np.where(absent | (lower < -_UNSET), -np.inf, lower), np.where(absent | (upper > _UNSET), np.inf, upper)
 
+    def axes(self) -> list[tuple[int, int, float]]:
+        """Per joint that turns about one axis: its variable, its first entry of q, and the middle of its range."""
+        model, (lower, upper) = self._model, np.clip(self.range(), -_UNSET, _UNSET)
+        middles = np.where((lower == -_UNSET) & (upper == _UNSET), np.inf, (lower + upper) / 2)
+        places = [(model.idx_vs[joint], model.idx_qs[joint]) for joint in range(1, model.njoints) if model.nvs[joint] == 1]
+        return [(variable, at, middles[variable]) for variable, at in places if not self.prismatic[variable]]
+
     @staticmethod
     def magnitude(limit: Array) -> Array:
         """A speed or effort limit of the model, with inf where it is 0 or absent."""

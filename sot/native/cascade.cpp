@@ -31,7 +31,6 @@ void Cascade::solve(Record& given, Host& reports) {
     host = &reports;
     const int count = int(levels.size());
     grow(record->points, std::size_t(count + 1) * record->stride);
-    damping.prepare(*record);
     restraint.clear();
 
     current = 0;
@@ -47,7 +46,6 @@ void Cascade::solve(Record& given, Host& reports) {
     current = count - 1;
     if (least_norm) spend_leftover();
     copy(record->point(count), freedom.x(), record->stride);
-    damping.observe(*record);
 }
 
 void Cascade::solve_level(int k) {
@@ -58,18 +56,19 @@ void Cascade::solve_level(int k) {
     const bool relaxed = !chosen.empty() && !meet(chosen, *setup.local, false);
     freedom.retire(report.local);
 
-    Damping::anchor(*record, k, freedom.x());
+    regulariser.pose(*record, k, freedom.x());
     ask(report.rows);
-    const bool slowed = !record->motion.rest.empty() && !report.calming.empty();
-    for (const Range range : {report.penalty, slowed ? Range() : report.calming})
-        for (int i = range.begin; i < range.end; ++i) demand.penalties.push_back(i);
-    // Rows that pull all of x evenly towards rest are a regularisation about that point, which is cheaper to solve.
-    demand.regularization = slowed ? std::pow(record->rows[report.calming.begin].norm, 2) : report.regularization;
-    if (slowed) demand.rest = record->motion.rest.data();
+    for (int i = report.penalty.begin; i < report.penalty.end; ++i)
+        if (record->rows[i].norm > 0) demand.penalties.push_back(i);
+    demand.regularization = report.regularization;
+    if (report.calmed) {
+        demand.roots = record->roots.data() + k * record->stride;
+        demand.centre = record->centres.data() + k * record->stride;
+    }
 
     Step step;
     bool fell_back = false;
-    const bool idle = report.rows.empty() || (satisfied() && demand.penalties.empty() && demand.regularization == 0);
+    const bool idle = report.rows.empty() || (satisfied() && demand.penalties.empty() && !demand.roots && demand.regularization == 0);
     if (!idle && !setup.backend->handles_degeneracy) pin_by_search();
     const bool solving = !idle && freedom.size > 0;
     if (solving) {
@@ -89,6 +88,7 @@ void Cascade::solve_level(int k) {
         form.build(*record, freedom, demand, flags.data());
         step.outcome = scale_in_place(form.level, step.scale);
     }
+    regulariser.learn(*record, k, freedom, solving);
     // 4. What the level has achieved is no longer free.
     report.rank = keep();
     if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "conditioning.hpp"
-#include "damping.hpp"
+#include "regulariser.hpp"
 
 namespace sot {
 
@@ -39,7 +39,9 @@ public:
         const Backend *hard, *yielding, *recovery, *leftover, *least_norm, *projection;
     } stages{};
     bool least_norm = true;
+    bool eases = true;  // off for recorded rows, which were eased when they were first solved
     std::vector<std::uint8_t> prismatic;
+    Regulariser regulariser;
 
 private:
     struct Step {
@@ -62,6 +64,7 @@ private:
     void meet_hard_rows();
     bool meet_by_projection();
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hard);
+    bool ease(const std::vector<int>& rows, const Backend& backend);
     bool met(const std::vector<int>& rows) const;
     bool nearly_met(const std::vector<int>& rows) const;
     void report_conflict(const std::vector<int>& rows);
@@ -82,14 +85,13 @@ private:
     Freedom freedom;
     Demand demand, nothing;
     Form form, auxiliary;
-    Damping damping;
     Restraint restraint;
     std::vector<std::uint8_t> flags;  // `prismatic`, at the problem's size
 
     std::vector<int> limits;  // dense hard rows, checked against x itself after every step
     std::vector<int> kept;    // equalities that earlier stages have settled
     std::vector<int> chosen, columns, sources;
-    dense::Buffer candidate, forces, work, saved;
+    dense::Buffer candidate, forces, work, saved, undamped;
     bool searched = false;  // no pins can have appeared since the last search
 };
 

@@ -23,6 +23,7 @@ Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::hand
         setup.local = make();
     }
     if (slots.empty()) throw nb::value_error("no levels");
+    cascade.regulariser.memories.resize(slots.size());
     for (nb::handle flag : prismatic) cascade.prismatic.push_back(bool(nb::bool_(flag)));
 }
 
@@ -45,6 +46,11 @@ void Engine::set_backend(int level, nb::handle capsule, bool trusted, bool scale
     setup.trusted = trusted;
     setup.scales = scales;
     changed.capsule = nb::borrow(capsule);
+}
+
+void Engine::inherit(int level, const Engine& other, int from) {
+    slot(level);
+    cascade.regulariser.memories[level] = other.cascade.regulariser.memories.at(from);
 }
 
 Record& Engine::fresh_record() {

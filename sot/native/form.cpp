@@ -75,7 +75,9 @@ void Form::add_violations(const Record& record, const Freedom& freedom, const De
 }
 
 void Form::build(const Record& record, Freedom& freedom, const Demand& demand, const std::uint8_t* prismatic) {
-    const int equalities = int(demand.equalities.size()), penalties = int(demand.penalties.size());
+    const int equalities = int(demand.equalities.size()), given = int(demand.penalties.size());
+    int penalties = given;
+    for (int j = 0; demand.roots && j < record.n; ++j) penalties += demand.roots[j] > 0;
     level.slacks = int(demand.inequalities.size());
     level.size = freedom.size + level.slacks;
     level.stride = padded(level.size);
@@ -107,7 +109,6 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
     zero(grow(center, level.stride), level.stride);
     level.center = center.data();
     freedom.center(center.data());
-    for (int j = 0; demand.rest && j < freedom.size; ++j) center[j] += dot(freedom.line(j), demand.rest, freedom.variables);
 
     level.constraints = freedom.constraints + level.slacks;
     level.lower = grow(lower, level.constraints);
@@ -128,7 +129,15 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
         groups[i] = group_of(row);
     }
     if (level.slacks) add_violations(record, freedom, demand);
-    for (int i = 0; i < penalties; ++i) write_row(record, freedom, demand.penalties[i], level.rows + i, weight);
+    for (int i = 0; i < given; ++i) write_row(record, freedom, demand.penalties[i], level.rows + i, weight);
+    for (int j = 0, position = level.rows + given; position < level.rows + penalties; ++j) {
+        if (!(demand.roots[j] > 0)) continue;
+        // To the last bit as `write_row` would, so that a recording replays exactly.
+        factors[position] = row_norms[position] = weight * demand.roots[j];
+        b[position] = desired[position] = weight * (demand.roots[j] * demand.centre[j]);
+        b[position] -= factors[position] * freedom.value[j];
+        sources[position++] = j;
+    }
     fetch_rows(freedom, rows);
     for (int j = 0; j < damping_rows; ++j) {
         const int position = level.rows + penalties + j;

@@ -12,13 +12,13 @@ namespace sot {
 struct Demand {
     std::vector<int> equalities, inequalities, penalties;
     double regularization = 0;
-    const double* rest = nullptr;  // the x that the regularisation pulls towards, if that is not 0
+    const double *roots = nullptr, *centre = nullptr;  // as in Record: one more penalty for each root above 0
     bool normalize = false;  // measure every row by its distance in x, not in its own units
 
     void clear() {
         for (auto* rows : {&equalities, &inequalities, &penalties}) rows->clear();
         regularization = 0;
-        rest = nullptr;
+        roots = centre = nullptr;
         normalize = false;
     }
 };

@@ -6,8 +6,8 @@ using namespace dense;
 
 namespace {
 
-// lines -= factor v (vᵀ lines), on a few columns held in registers. The last line is about to go, and is only read.
-// The point moves by `distance` along what the reflection makes of that line.
+// lines -= factor v (vᵀ lines), on a few columns held in registers.
+// The point moves by `distance` along what the reflection makes of the last line.
 template <int Packs>
 SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, double factor, int offset, double* point,
                               double distance) {
@@ -24,7 +24,7 @@ SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, 
         for (int k = 0; k < Packs; ++k)
             at(point + offset + 4 * k) += distance * (at(lines[count - 1] + offset + 4 * k) - v[count - 1] * s[k]);
     }
-    for (int j = 0; j < count - 1; ++j) {
+    for (int j = 0; j < count; ++j) {
         double* line = lines[j] + offset;
         const double entry = v[j];
 #pragma GCC unroll 12
@@ -67,6 +67,7 @@ void Freedom::arrange(const Record& record) {
     grow(table, std::size_t(record.stride) * width);
     grow(entries, record.stride);
     grow(lines, record.n);
+    grow(pivots, record.n);
     grow(listed, record.stride);
     grow(free_variables, record.n);
 }
@@ -94,6 +95,7 @@ SOT_HOT void Freedom::start(const Record& record) {
         moved |= value[j] != 0;
         if (low[j] < high[j]) free_variables[size++] = j;
     }
+    initial = size;
     std::fill_n(table.data(), std::size_t(size) * width, 0.0);
     for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
     for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
@@ -131,26 +133,27 @@ SOT_INLINE double Freedom::load(int c) {
     return even + odd;
 }
 
-// A Householder reflection gathers the loaded column in one line, which is then dropped. Before that the point moves
+// A Householder reflection gathers the loaded column in one line, which is then put aside. Before that the point moves
 // along it, so that the column's value changes by `change`.
-SOT_HOT void Freedom::reflect(double squares, double change) {
+SOT_HOT void Freedom::reflect(int c, double squares, double change) {
     const int last = loaded - 1;
     if (last > 0) {
         const double length = std::copysign(std::sqrt(squares), entries[last]);
         entries[last] += length;
         const double factor = 1 / (length * entries[last]), distance = -change / length;
-        int c = 0;
-        for (; c + 40 <= live; c += 40) reflect_panel<10>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance);
-        for (; c + 16 <= live; c += 16) reflect_panel<4>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance);
-        switch ((live - c) / 4) {
-            case 3: reflect_panel<3>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
-            case 2: reflect_panel<2>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
-            case 1: reflect_panel<1>(lines.data(), entries.data(), loaded, factor, c, value.data(), distance); break;
+        int o = 0;
+        for (; o + 40 <= live; o += 40) reflect_panel<10>(lines.data(), entries.data(), loaded, factor, o, value.data(), distance);
+        for (; o + 16 <= live; o += 16) reflect_panel<4>(lines.data(), entries.data(), loaded, factor, o, value.data(), distance);
+        switch ((live - o) / 4) {
+            case 3: reflect_panel<3>(lines.data(), entries.data(), loaded, factor, o, value.data(), distance); break;
+            case 2: reflect_panel<2>(lines.data(), entries.data(), loaded, factor, o, value.data(), distance); break;
+            case 1: reflect_panel<1>(lines.data(), entries.data(), loaded, factor, o, value.data(), distance); break;
         }
     } else if (change != 0) {
         axpy(value.data(), change / entries[0], lines[0], live);
     }
-    if (lines[last] != line(--size)) copy(lines[last], line(size), live);
+    if (lines[last] != line(--size)) swap(lines[last], line(size), live);
+    pivots[size] = c;
 }
 
 // Whether these columns plainly take all the freedom, as a posture's do. With the few variables that they leave out as
@@ -187,7 +190,10 @@ SOT_HOT bool Freedom::covered_by(const std::vector<int>& columns) {
 }
 
 int Freedom::remove(std::vector<int>& columns, double threshold) {
-    if (size > 1 && int(columns.size()) >= size && covered_by(columns)) return std::exchange(size, 0);
+    if (size > 1 && int(columns.size()) >= size && covered_by(columns)) {
+        std::fill_n(pivots.begin(), size, -1);
+        return std::exchange(size, 0);
+    }
     // Long columns go in the order given, which keeps the table sparse. Each later pass takes those within a
     // factor of ten of the longest left, so a short column's rounding never decides the rank of a long one.
     const int before = size;
@@ -198,7 +204,7 @@ int Freedom::remove(std::vector<int>& columns, double threshold) {
             const double squares = load(c);
             if (squares <= threshold * threshold) continue;
             if (squares >= bar) {
-                reflect(squares);
+                reflect(c, squares);
             } else {
                 columns[kept++] = c;
                 longest = std::max(longest, squares);
@@ -218,7 +224,7 @@ SOT_HOT void Freedom::jump(const double* x) {
 bool Freedom::settle(int c, double target) {
     const double squares = load(c);
     if (!(squares > 1e-8)) return false;
-    reflect(squares, target - value[c]);
+    reflect(c, squares, target - value[c]);
     return true;
 }
 
@@ -230,7 +236,7 @@ bool Freedom::remove_direction(const double* direction, double threshold) {
         squares += entries[loaded] * entries[loaded];
     }
     if (squares <= threshold * threshold) return false;
-    reflect(squares);
+    reflect(-1, squares);
     return true;
 }
 

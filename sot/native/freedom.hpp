@@ -60,6 +60,9 @@ public:
     int live = 0;         // columns still kept up to date
     int width = 0;
     std::vector<int> column;
+    // The lines from `size` to `initial` were taken away, the newest first, each by the column in `pivots` or by -1.
+    int initial = 0;
+    std::vector<int> pivots;
     dense::Buffer value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
     std::vector<std::int64_t> ids;
 
@@ -67,7 +70,7 @@ private:
     bool covered_by(const std::vector<int>& columns);
     void place_four(const Record& record, const Row* rows, int first);
     double load(int c);
-    void reflect(double squares, double change = 0);
+    void reflect(int c, double squares, double change = 0);
 
     dense::Buffer table, entries;
     std::vector<std::uint8_t> listed;

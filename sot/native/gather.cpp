@@ -17,7 +17,7 @@ bool muted(const Row& row) { return row.lower == -INFINITY && row.upper == INFIN
 
 void scale_row(Row& row, double root) {
     if (!(row.norm * root > 1e-140) && !(row.norm == 0 && root > 0)) return mute(row);
-    for (double* number : {&row.lower, &row.upper, &row.factor, &row.norm, &row.drift, &row.curvature}) *number *= root;
+    for (double* number : {&row.lower, &row.upper, &row.factor, &row.norm, &row.drift, &row.curvature, &row.weight}) *number *= root;
 }
 
 Conflict conflict_of(nb::handle leaf) {
@@ -70,8 +70,9 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     record->n = record->stored = 0;
     record->dt = dt;
     record->rows.clear();
-    record->motion.rest.clear();
-    record->motion.state.clear();
+    record->vectors.clear();
+    record->motion.clear();
+    unsteered.clear();
     weights.clear();
     for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
     if (!hooks) return;
@@ -88,7 +89,10 @@ bool Gatherer::load(const Node& node, std::vector<Row>& out) {
         const nb::object hook = attribute(term(node), SOT_NAME("before_solve"));
         if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none());
     }
-    return reader.read(term(node), leaf.kernel, node.kind == Kind::task, *record, out);
+    const int stored = record->stored;
+    const bool read = reader.read(term(node), leaf.kernel, node.kind == Kind::task, *record, out);
+    leaf.stored = record->stored > stored ? stored : -1;
+    return read;
 }
 
 void Gatherer::require_size() {
@@ -121,6 +125,27 @@ void Gatherer::emit_leaf(int index) {
         rows[i].term = node.term;
         rows[i].node = index;
         rows[i].conflict = conflict;
+    }
+    if (leaf.kernel && leaf.kernel->steered) unsteered.push_back(index);
+}
+
+// Completes the targets of the tasks from `unsteered[waiting]` on, whose rows that are left begin at `first`.
+void Gatherer::steer(std::size_t waiting, int first) {
+    std::vector<Row>& rows = record->rows;
+    for (; unsteered.size() > waiting; unsteered.pop_back()) {
+        const int index = unsteered.back();
+        const Leaf& leaf = leaves[nodes[index].term];
+        const auto in_use = [&](const Row& row) { return row.node == index && !muted(row); };
+        kept.assign(leaf.kernel->steered, 0);
+        for (auto row = rows.begin() + first; row != rows.end(); ++row)
+            if (in_use(*row)) kept[row->key] = 1;
+        const double* matrix = leaf.stored < 0 ? nullptr : record->matrix.data() + std::size_t(leaf.stored) * record->stride;
+        leaf.kernel->steer({kept.data(), matrix, record->stride, grow(pulls, kept.size())});
+        for (auto row = rows.begin() + first; row != rows.end(); ++row) {
+            if (!in_use(*row)) continue;
+            if (!(std::abs(pulls[row->key]) < 1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
+            row->upper = row->lower += row->weight * pulls[row->key];
+        }
     }
 }
 
@@ -159,9 +184,12 @@ double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
 }
 
 // Rows become combinations of rows: `root` is the square root of a full weight matrix.
-void Gatherer::mix(nb::handle owner, const Array& root, int first) {
+void Gatherer::mix(nb::handle owner, const Array& root, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first, stride = record->stride;
+    for (int j = 0; j < count; ++j)
+        if (root[std::size_t(j) * count + j] == 0 && rows[first + j].equality()) mute(rows[first + j]);
+    steer(waiting, first);
     scratch.assign(rows.begin() + first, rows.end());
     zero(grow(expanded, std::size_t(count) * stride), count * stride);
     for (int i = 0; i < count; ++i) {
@@ -177,15 +205,23 @@ void Gatherer::mix(nb::handle owner, const Array& root, int first) {
         double* a = record->matrix.data() + std::size_t(row.stored) * stride;
         zero(a, stride);
         combine(a, 1, expanded.data(), stride, count, factors, stride);
-        double size = row.lower = row.drift = row.curvature = 0;
+        double size = row.lower = row.drift = row.curvature = 0, squares = 0, most = 0;
+        row.vector = -1;
         for (int j = 0; j < count; ++j) {
             if (muted(scratch[j])) continue;
             row.lower += factors[j] * scratch[j].lower;
             row.drift += factors[j] * scratch[j].drift;
-            row.curvature += factors[j] * scratch[j].curvature;
+            const double share = std::pow(factors[j] * scratch[j].weight, 2);
+            squares += share;
+            if (scratch[j].vector >= 0 && share > most) {  // it curves like the row that it has most of
+                most = share;
+                row.vector = scratch[j].vector;
+                row.curvature = scratch[j].curvature / scratch[j].weight;
+            }
             size += std::abs(factors[j]) * scratch[j].norm;
         }
         row.upper = row.lower;
+        row.curvature *= row.weight = std::sqrt(squares);
         row.factor = 1;
         row.unit = -1;
         row.norm = norm(a, stride);
@@ -195,7 +231,7 @@ void Gatherer::mix(nb::handle owner, const Array& root, int first) {
     }
 }
 
-void Gatherer::weigh(const Node& node, int first) {
+void Gatherer::weigh(const Node& node, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first;
     const nb::object given = attribute(term(node), SOT_NAME("_root"));
@@ -207,7 +243,7 @@ void Gatherer::weigh(const Node& node, int first) {
     const Array root = Array::view(given, term(node), "the weight");
     if (root.ndim() < 1 || root.ndim() > 2 || root.dim(0) != count || root.dim(root.ndim() - 1) != count)
         fail(term(node), "the weight has shape " + root.shape() + ", but there are " + std::to_string(count) + " rows");
-    if (root.ndim() == 2) return mix(term(node), root, first);
+    if (root.ndim() == 2) return mix(term(node), root, waiting, first);
     for (int i = 0; i < count; ++i) scale_row(rows[first + i], root[i]);
 }
 
@@ -215,6 +251,7 @@ void Gatherer::weigh(const Node& node, int first) {
 bool Gatherer::emit(int index, bool counted, bool forced) {
     const Node& node = nodes[index];
     const int first = int(record->rows.size());
+    const std::size_t waiting = unsteered.size();
     const int active = forced ? 1 : PyObject_IsTrue(attribute(term(node), SOT_NAME("active")).ptr());
     if (active < 0) throw nb::python_error();
     if (!active && !counted) return false;
@@ -229,7 +266,7 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
         if (!emit(child, counted || (by_row && nodes[child].kind > Kind::constraint)) && !counted &&
             int(record->rows.size()) == first)
             return false;
-        node.kind == Kind::selection ? select(node, first) : weigh(node, first);
+        node.kind == Kind::selection ? select(node, first) : weigh(node, waiting, first);
     }
     if (!active) std::for_each(record->rows.begin() + first, record->rows.end(), mute);
     return active;
@@ -239,12 +276,14 @@ Range Gatherer::gather(int node) {
     std::vector<Row>& rows = record->rows;
     const int first = int(rows.size());
     if (node >= 0) emit(node, false);
+    steer(0, first);
     rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
     return {first, int(rows.size())};
 }
 
 Range Gatherer::inspect() {
     if (size()) emit(size() - 1, true, true);
+    steer(0, 0);
     return {0, int(record->rows.size())};
 }
 

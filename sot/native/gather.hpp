@@ -33,6 +33,7 @@ private:
         nb::object capsule;
         Kernel* kernel = nullptr;
         int uses = 0;
+        int stored = -1;  // where its matrix is in the record
         bool hooked = false, cached = false;
         std::vector<Row> rows;
     };
@@ -41,9 +42,10 @@ private:
     bool emit(int index, bool counted, bool forced = false);
     void emit_leaf(int index);
     bool load(const Node& node, std::vector<Row>& out);
+    void steer(std::size_t waiting, int first);
     void select(const Node& node, int first);
-    void weigh(const Node& node, int first);
-    void mix(nb::handle owner, const python::Array& root, int first);
+    void weigh(const Node& node, std::size_t waiting, int first);
+    void mix(nb::handle owner, const python::Array& root, std::size_t waiting, int first);
     double weight_of(nb::handle weight, nb::handle owner);
 
     std::vector<Node> nodes;
@@ -54,7 +56,9 @@ private:
     Record* record = nullptr;
     bool hooks = true;
     std::vector<Row> scratch;
-    std::vector<double> expanded;
+    std::vector<int> unsteered;  // nodes whose kernels have yet to complete their targets
+    std::vector<std::uint8_t> kept;
+    std::vector<double> expanded, pulls;
     std::vector<std::pair<PyObject*, double>> weights;  // each varying weight is asked once per solve
 };
 

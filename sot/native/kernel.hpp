@@ -12,8 +12,9 @@
 namespace sot {
 
 inline constexpr const char* kernel_capsule = "sot.kernel";
+inline constexpr double barely = 1e-100;  // as a curvature, it marks a row as curved and says no more
 
-// Rows to fill in. Matrix, drift, curvature and groups start at zero, and ids count the rows.
+// Rows to fill in, with the fields of `sot.Rows`. Matrix, drift, curvature and groups start at zero, and ids count the rows.
 struct Block {
     int stride;
     double* matrix;  // dense rows, `stride` apart; null for unit rows
@@ -39,11 +40,24 @@ protected:
     ~Sink() = default;
 };
 
+// One use of a task in a stack, after `%` and the weights have had their say. All arrays go by the task's own rows.
+struct Use {
+    const std::uint8_t* kept;
+    const double* matrix;  // as in Block
+    int stride;
+    double* pull;  // to fill in for the rows that are kept: the part of the target that `compute` left out
+};
+
 class Kernel {
 public:
     virtual ~Kernel() = default;
     // dt is 0 if none was given. Errors are thrown as Python errors.
     virtual void compute(nb::handle leaf, double dt, Sink& sink) = 0;
+
+    // A clamp or a brake acts on several rows at once, and must not count those that are dropped. So `compute` may
+    // leave the feedback out of its targets and set `steered` to its number of rows. `steer` then adds it, per use.
+    virtual void steer(const Use&) noexcept {}
+    int steered = 0;
 
     // Exceptions stay inside the module that threw them.
     virtual bool run(PyObject* leaf, double dt, Sink& sink) noexcept {

@@ -140,6 +140,24 @@ void LeafReader::reject(int i) const {
     fail(leaf, row + " of the matrix contains NaN, infinity or a number beyond 1e100");
 }
 
+// A task's curved rows go in threes if they can, and otherwise all together. A constraint's go one by one.
+void LeafReader::find_vectors(Row* rows, bool task) {
+    const int span = !task ? 1 : count % 3 ? count : 3;
+    for (int first = 0; first < count; first += span) {
+        double least = 0, asked = 0;
+        bool curved = false;
+        for (Row* row = rows + first; row < rows + first + span; ++row) {
+            if (row->curvature == 0) continue;
+            row->vector = int(record->vectors.size());
+            least = std::max(least, std::abs(row->curvature));
+            asked = std::max(asked, row->violation(0));
+            curved = true;
+        }
+        // Three rows show their levers in any pose. Yet columns that are mere rounding must not pass for levers.
+        if (curved) record->vectors.push_back({record->stored + first, span, std::max(span == 3 ? 1e-3 * least : least, 1e-4 * asked)});
+    }
+}
+
 void LeafReader::finish(std::vector<Row>& out, bool task) {
     const std::size_t first = out.size();
     double largest = 0, smallest = INFINITY;
@@ -156,6 +174,9 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         row.norm = norm;
         row.drift = block.drift[i];
         row.curvature = block.curvature[i];
+        row.weight = 1;
+        row.vector = -1;
+        row.eased = false;
         row.key = block.ids[i];
         row.unit = block.units[i];
         row.group = block.groups[i];
@@ -166,6 +187,7 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         smallest = std::min(smallest, norm);
     }
     if (!block.matrix) return;
+    find_vectors(out.data() + first, task);
     record->stored += count;
     // A row at the rounding level of its neighbours is zero: scaled up, its noise would take freedom from others.
     const double noise = std::max(4e-15 * largest, 1 / huge);

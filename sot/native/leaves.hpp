@@ -16,6 +16,7 @@ private:
     Block& prepare(npy_intp rows, npy_intp variables, bool unit);
     bool unpack(nb::handle returned, bool task);
     void fill(double* to, const python::Array& values, const char* what);
+    void find_vectors(Row* rows, bool task);
     void finish(std::vector<Row>& out, bool task);
     [[noreturn]] void reject(int row) const;
 

@@ -68,6 +68,7 @@ void Cascade::start() {
         flags = prismatic;
     else
         flags.assign(record->n, 0);
+    regulariser.begin(*record, flags.data());
     freedom.arrange(*record);
     grow(candidate, freedom.width);
     intersect_bounds();
@@ -197,6 +198,41 @@ void Cascade::report_conflict(const std::vector<int>& rows) {
     host->infeasible(culprits);
 }
 
+// A step of x·dt may lose ½ lever (x·dt)² to curvature, so a joint with next to no hold on a row gains nothing by
+// racing. If the step in `candidate` misses curved rows, or is too long for them, it is taken again with the
+// regulariser of a level that looks two ticks ahead. The rows then ask for what they got. Returns whether one gave way.
+bool Cascade::ease(const std::vector<int>& rows, const Backend& backend) {
+    double turned = 0, asked = 0, missed = 0, lever = 0;
+    for (int j = 0; j < record->n; ++j) turned += flags[j] ? 0 : std::pow(candidate[j] - freedom.value[j], 2);
+    for (const int i : rows) {
+        const Row& row = record->rows[i];
+        const double wanted = row.violation(record->value(row, freedom.x()));
+        asked = std::max(asked, wanted);
+        if (row.vector < 0 || wanted == 0) continue;
+        lever = std::max(lever, row.weight * regulariser.longest(row.vector));
+        missed = std::max(missed, row.violation(record->value(row, candidate.data())) - Record::tolerance(row, 0));
+    }
+    const double bend = 2 * record->dt * lever;
+    demand.regularization = bend * std::min(missed + std::max(bend * turned - asked, 0.0), asked);
+    if (demand.regularization == 0 || turned == 0) return false;
+
+    demand.normalize = false;
+    copy(grow(undamped, freedom.variables), candidate.data(), freedom.variables);
+    form.build(*record, freedom, demand, flags.data());
+    run_default(backend);
+    bool eased = false;
+    for (const int i : rows) {
+        Row& row = record->rows[i];
+        const double given = record->value(row, candidate.data()), left = row.violation(given);
+        if (!(left > (1 + 1e-12) * row.violation(record->value(row, undamped.data())) + 1e-14)) continue;
+        eased |= row.eased = left > Record::tolerance(row, 0);
+        if (row.equality()) row.lower = row.upper = given;
+        row.lower = std::min(row.lower, given);
+        row.upper = std::max(row.upper, given);
+    }
+    return eased;
+}
+
 // Meets the rows as nearly as the freedom allows, and keeps that. Returns whether they hold.
 bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool hard) {
     const auto solve = [&] {
@@ -247,6 +283,7 @@ bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool ha
         solved = solve();
         holds = met(rows);
     }
+    if (solved && !hard && eases && !record->motion.accelerations && ease(rows, backend)) holds = false;
     move();
     keep();
     if (solved) pin_by_multipliers();

@@ -35,17 +35,35 @@ nb::object array_setter(nb::str name, nb::str storage, nb::object absent) {
         nb::arg(), nb::arg().none());
 }
 
+std::vector<Row> rows_in(const Record& record, Range range) {
+    return {record.rows.begin() + range.begin, record.rows.begin() + range.end};
+}
+
+// One part of a level, as sot.solving.problem numbers them. The regulariser has a row for every variable or for none,
+// so that a recording's layout seldom changes, and its rows belong to the term -1.
+std::vector<Row> rows_in(const Record& record, int k, int part) {
+    const LevelRecord& level = record.levels.at(k);
+    if (part < 3) return rows_in(record, part == 0 ? level.rows : part == 1 ? level.local : level.penalty);
+    std::vector<Row> rows(level.calmed ? record.n : 0);
+    for (int j = 0; j < int(rows.size()); ++j) {
+        Row& row = rows[j];
+        row.key = row.unit = j;
+        row.stored = row.term = -1;
+        row.node = -1 - k;
+        row.factor = record.roots[k * record.stride + j];
+        row.lower = row.upper = row.factor * record.centres[k * record.stride + j];
+    }
+    return rows;
+}
+
 // (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict)
-nb::tuple export_rows(const Record& record, const std::vector<Range>& ranges) {
-    std::vector<int> order;
-    for (const Range range : ranges)
-        for (int i = range.begin; i < range.end; ++i) order.push_back(i);
-    const int count = int(order.size());
+nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
+    const int count = int(rows.size());
     const Array matrix({count, record.n}), lower({count}), upper({count}), drift({count}), curvature({count});
     const ArrayOf<std::int64_t> groups({count}), ids({count}), terms({count}), keys({count}), conflicts({count});
     std::vector<std::pair<int, int>> seen;
     for (int i = 0; i < count; ++i) {
-        const Row& row = record.rows[order[i]];
+        const Row& row = rows[i];
         record.expand(row, matrix.data() + std::size_t(i) * record.n);
         lower[i] = row.lower;
         upper[i] = row.upper;
@@ -81,7 +99,7 @@ nb::tuple evaluate(nb::handle nodes, nb::handle terms, double dt) {
     gatherer.begin(terms, record, dt, false);
     const Range range = gatherer.inspect();
     gatherer.require_size();
-    return export_rows(record, {range});
+    return export_rows(record, rows_in(record, range));
 }
 
 void bind_record(nb::module_& m) {
@@ -104,21 +122,19 @@ void bind_record(nb::module_& m) {
         .def("tight", [](const Record& r, int k) { return as_list(r.tight(checked_level(r, k))); })
         .def("violated", [](const Record& r, int k) { return as_list(r.violated(k < 0 ? r.hard : r.levels.at(k).local)); })
         .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })
-        .def("hard_rows", [](const Record& r) { return export_rows(r, {r.hard}); })
-        .def("level_rows", [](const Record& r, int k, int part) {
-            const LevelRecord& l = r.levels.at(k);
-            return export_rows(r, {part == 0 ? l.rows : part == 1 ? l.local : part == 2 ? l.penalty : l.calming});
-        })
+        .def("hard_rows", [](const Record& r) { return export_rows(r, rows_in(r, r.hard)); })
+        .def("level_rows", [](const Record& r, int k, int part) { return export_rows(r, rows_in(r, k, part)); })
         // With the length of each part, in the order of sot.solving.problem.Layout.
         .def("all_rows", [](const Record& r, int levels) {
-            std::vector<Range> parts{r.hard};
-            for (int k = 0; k < levels; ++k) {
-                const LevelRecord& l = r.levels.at(k);
-                parts.insert(parts.end(), {l.rows, l.local, l.penalty, l.calming});
-            }
+            std::vector<Row> rows = rows_in(r, r.hard);
             nb::list counts;
-            for (const Range part : parts) counts.append(part.end - part.begin);
-            return nb::make_tuple(export_rows(r, parts), nb::tuple(counts));
+            counts.append(rows.size());
+            for (int i = 0; i < 4 * levels; ++i) {
+                const std::vector<Row> part = rows_in(r, i / 4, i % 4);
+                rows.insert(rows.end(), part.begin(), part.end());
+                counts.append(part.size());
+            }
+            return nb::make_tuple(export_rows(r, rows), nb::tuple(counts));
         })
         .def("moved", [](Record r, nb::handle x) {
             dense::copy(r.point(int(r.levels.size())), Array::vector(x, r.n, nb::none(), "x").data(), r.n);
@@ -142,5 +158,8 @@ NB_MODULE(_core, m) {
         .def("configure", &Engine::configure)
         .def("set_backend", &Engine::set_backend, "level"_a, "capsule"_a.none(), "trusted"_a, "scales"_a)
         .def("set_least_norm", &Engine::set_least_norm)
+        .def("set_drifting", &Engine::set_drifting)
+        .def("set_easing", &Engine::set_easing)
+        .def("inherit", &Engine::inherit)
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
 }

@@ -75,7 +75,7 @@ class ProblemLevel:
     penalty: ProblemRows
     """The regularisation task."""
     calming: ProblemRows
-    """Damping of single variables, which the solver adds while an unmet level above is at a singularity."""
+    """What the default regulariser adds to `regularization` on this tick: one row per variable, or none."""
     active: bool
     automatic: bool
     """Whether the solver chose `regularization`."""
@@ -247,7 +247,10 @@ def solver_fields(plan: Plan) -> dict[str, Any]:
 
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
     groups, ids, terms, keys, conflict = identities
-    labels = [plan.terms[term]._label(key) for term, key in zip(terms.tolist(), keys.tolist(), strict=True)]
+    labels = [
+        plan.terms[term]._label(key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
+        for term, key in zip(terms.tolist(), keys.tolist(), strict=True)
+    ]
     return Layout(
         size=size,
         prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,

@@ -70,7 +70,7 @@ class Replay:
     """A `Solver` for problems, with the same arguments.
 
     Each problem brings its own activity, and its own damping, conditioning, `on_infeasible` and `least_norm` unless
-    those are given here. The default damping adapts to a run's past, so it is taken as it was posed.
+    those are given here. The default regulariser adapts to a run's past, so it is taken as it was posed.
     A problem with other kinds of level than the one before starts cold.
     """
 
@@ -160,6 +160,7 @@ class Replay:
         options = {"on_infeasible": layout.on_infeasible, "least_norm": layout.least_norm, **self._options}
         self.backends = _own_backends(self._choice, stack)
         self._solver = Solver(floored, [*self.backends, None], [*tasks, None], conditioning=[*thresholds, 0], **options)
+        self._solver._engine.set_easing(False)
         plan = self._solver._plan
         shown = {name: getattr(plan, name)[:-1] for name in ("backends", "callables", "instances")}
         self._plan = dataclasses.replace(plan, stack=stack, **shown)

@@ -67,7 +67,7 @@ class Solver:
         backends: A name or an instance for the whole stack, or a list with one per level. One for the whole stack
             leaves the default on the levels that it cannot solve.
         regularization: The ε of ``ε‖x‖²`` in a level's cost, or a weighted task in its place; one value or one per
-            level. None is exact for array tasks, and for robot tasks a damping that vanishes with their error.
+            level. None is exact for array tasks, and gives robot tasks a regulariser that is set by what they miss.
         fallback: When a back end fails, let the default one solve that level. Otherwise raise `BackendError`.
         on_infeasible: When hard constraints conflict, "raise" `InfeasibleError`, or "relax" them as little as
             possible, keeping the bounds on x first.
@@ -102,6 +102,7 @@ class Solver:
         leaves = self._stack.leaves()
         for leaf in leaves:
             leaf._check_among(leaves)
+        self._engine: Any = None
         self._build()
 
     def solve(self, dt: float | None = None) -> Result:
@@ -160,13 +161,22 @@ class Solver:
             program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, Result
         )
         engine.set_least_norm(self.least_norm)
+        if self._engine is not None:
+            self._hand_over(engine, stack)
         count = len(stack)
         self._plan = Plan(stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *self._options)
-        self._engine: Any = engine
+        self._engine = engine
         for k, level in enumerate(self._levels):
             level._solver = weakref.ref(self)
             self._install(k)
             self._configure(k)
+
+    def _hand_over(self, engine: Any, stack: Stack) -> None:
+        """Let the default regulariser of another engine go on from where it stands here, on the levels they share."""
+        for k, term in enumerate(stack.levels):
+            for place, own in enumerate(self._plan.stack.levels):
+                if own is term:
+                    engine.inherit(k, self._engine, place)
 
     def _install(self, k: int) -> None:
         backend, plan = self._levels[k].backend, self._plan

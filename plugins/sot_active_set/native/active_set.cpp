@@ -110,7 +110,7 @@ void ActiveSet::enter(const Block& block) {
         leave(culprit);
         distance = factors.project(constraint(block.index));
     }
-    if (distance <= 5e-13) {
+    if (!(distance > 5e-13)) {
         marks[block.index] = redundant;
         return;
     }

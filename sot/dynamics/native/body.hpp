@@ -94,7 +94,7 @@ private:
 inline double stable_damping(double damping, double dt) { return dt > 0 ? std::min(damping, 1 / dt) : damping; }
 inline double stable_stiffness(double stiffness, double dt) { return dt > 0 ? std::min(stiffness, 0.5 / (dt * dt)) : stiffness; }
 
-// In 1/s: how fast a level's default damping brings to rest the motion that gains it nothing.
+// In 1/s: how fast the default regulariser brings to rest the motion that gains it nothing.
 inline constexpr double settling_rate = 20;
 
 void bind_tasks(nb::module_& module);

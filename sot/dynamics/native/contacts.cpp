@@ -36,6 +36,7 @@ public:
             }
             for (int k = 0; k < contact.size; ++k, ++row) {
                 block.upper[row] = block.drift[row] = block.lower[row];
+                block.curvature[row] = barely;
                 block.groups[row] = c;
                 block.ids[row] = 8 * c + k;
             }

@@ -29,41 +29,58 @@ Array optional_vector(nb::handle task, PyObject* name, int size, const char* wha
     return given.is_none() ? Array() : Array::vector(given, size, task, what);
 }
 
-// Returns the share of the error that is left.
-double shorten(double* error, int count, nb::handle task, PyObject* name) {
+double optional_limit(nb::handle task, PyObject* name) {
     const nb::object limit = attribute(task, name);
-    if (limit.is_none()) return 1;
-    double squares = 0;
-    for (int i = 0; i < count; ++i) squares += error[i] * error[i];
-    const double kept = std::min(1.0, number(limit) / std::sqrt(squares));
-    for (int i = 0; i < count; ++i) error[i] *= kept;
-    return kept;
+    return limit.is_none() ? HUGE_VAL : number(limit);
 }
 
-// On entry `lower` holds the error, `upper` the present velocity and `drift` the drift. The feed-forward terms have
-// `skip` entries in front of the first row's. They fade with `kept`: how a far target moves is of no use yet.
-void close_loop(nb::handle task, double dt, Block& block, int rows, double kept, bool curved, int skip = 0) {
-    const Gain stiffness(task, SOT_NAME("_stiffness"), rows, "stiffness"), damping(task, SOT_NAME("_damping"), rows, "damping");
-    const Array velocity = optional_vector(task, SOT_NAME("_velocity"), skip + rows, "velocity");
-    const Array acceleration = optional_vector(task, SOT_NAME("_acceleration"), skip + rows, "acceleration");
-    const double fade = kept * kept;
-    double pulls = 0, leads = 0;
-    for (int i = 0; i < rows; ++i) {
-        const double pull = stable_stiffness(stiffness[i], dt) * block.lower[i], gain = stable_damping(damping[i], dt);
-        const double lead = velocity ? fade * gain * velocity[skip + i] : 0, lag = lead - gain * block.upper[i];
-        block.drift[i] = -block.drift[i];
-        block.lower[i] = block.upper[i] = (acceleration ? fade * acceleration[skip + i] : 0) + pull + lag + block.drift[i];
-        if (!curved) continue;
-        block.curvature[i] = pull;
-        pulls += pull * pull;
-        leads += lead * lead;
+// A task with a spring and a damper on each row.
+class MotionKernel : public BodyKernel {
+public:
+    // Each run of the error is shortened to its limit. The feed-forward fades with that: how a far target moves is of
+    // no use yet.
+    void steer(const Use& use) noexcept override {
+        double least = 1;
+        for (int k = 0; k < steered; k += run) {
+            double squares = 0;
+            for (int i = k; i < k + run; ++i) squares += use.kept[i] && springs[i].stiffness > 0 ? std::pow(springs[i].error, 2) : 0;
+            const double share = std::min(1.0, limits[k > 0] / std::sqrt(squares));
+            for (int i = k; i < k + run; ++i) use.pull[i] = springs[i].stiffness * (share * springs[i].error);
+            least = std::min(least, share);
+        }
+        for (int i = 0; i < steered; ++i) use.pull[i] += least * least * springs[i].lead;
     }
-    if (pulls == 0) return;
-    // At full stretch the pull acts on the joints as a spring, which the level's damping keeps from ringing. That
-    // damping also drags, so there is less of it while the target's own motion is most of what is asked for.
-    const double share = pulls / (pulls + leads);
-    for (int i = 0; i < rows; ++i) block.curvature[i] *= 0.5 * share / (settling_rate * settling_rate);
-}
+
+protected:
+    using BodyKernel::BodyKernel;
+
+    // On entry `lower` holds the error, `upper` the present velocity and `drift` the drift. The feed-forward terms
+    // have `skip` entries in front of the first row's.
+    void close_loop(nb::handle task, double dt, Block& block, int rows, bool curved, int skip = 0) {
+        const Gain stiffness(task, SOT_NAME("_stiffness"), rows, "stiffness"), damping(task, SOT_NAME("_damping"), rows, "damping");
+        const Array velocity = optional_vector(task, SOT_NAME("_velocity"), skip + rows, "velocity");
+        const Array acceleration = optional_vector(task, SOT_NAME("_acceleration"), skip + rows, "acceleration");
+        springs.resize(steered = rows);
+        run = curved ? 3 : rows;
+        for (int i = 0; i < rows; ++i) {
+            const double gain = stable_damping(damping[i], dt);
+            const double lead = (acceleration ? acceleration[skip + i] : 0) + (velocity ? gain * velocity[skip + i] : 0);
+            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead};
+            if (curved) block.curvature[i] = (stiffness[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
+            block.drift[i] = -block.drift[i];
+            block.lower[i] = block.upper[i] = block.drift[i] - gain * block.upper[i];
+        }
+    }
+
+    double limits[2] = {HUGE_VAL, HUGE_VAL};  // of the first run, and of the second
+
+private:
+    struct Spring {
+        double error, stiffness, lead;
+    };
+    std::vector<Spring> springs;
+    int run = 3;
+};
 
 // The target is kept, and checked, by the kinematic task of the same kind.
 nb::object stored_target(nb::handle task) { return attribute(attribute(task, SOT_NAME("_twin")), SOT_NAME("_target")); }
@@ -87,10 +104,10 @@ FrameMotion seen_from(const FrameMotion& base, const FrameMotion& frame) {
             into * (frame.spin_drift - base.spin_drift - cross(base.spin, frame.spin))};
 }
 
-class FrameKernel final : public BodyKernel {
+class FrameKernel final : public MotionKernel {
 public:
     FrameKernel(nb::handle owner, const Frame& frame, const Frame* other, bool linear, bool angular)
-        : BodyKernel(owner), frame(frame), reference(other ? *other : world_frame()), relative(other), linear(linear),
+        : MotionKernel(owner), frame(frame), reference(other ? *other : world_frame()), relative(other), linear(linear),
           angular(angular) {
         body.own.require(frame);
         body.own.require(reference);
@@ -119,20 +136,19 @@ public:
         double *top = linear ? block.matrix : nullptr, *bottom = angular ? block.matrix + turning * block.stride : nullptr;
         body.add_jacobian(frame, point, into, 1, top, bottom, block.stride);
         body.add_jacobian(reference, point, into, -1, top, bottom, block.stride);
-        double kept = 1;
         if (linear) {
             (target.origin - motion.pose.origin).store(block.lower);
-            kept = shorten(block.lower, 3, task, SOT_NAME("_max_error"));
+            limits[0] = optional_limit(task, SOT_NAME("_max_error"));
             motion.velocity.store(block.upper);
             motion.drift.store(block.drift);
         }
         if (angular) {
             logarithm(target.rotation * motion.pose.rotation.transposed()).store(block.lower + turning);
-            kept = std::min(kept, shorten(block.lower + turning, 3, task, SOT_NAME("_max_angle")));
+            limits[linear] = optional_limit(task, SOT_NAME("_max_angle"));
             motion.spin.store(block.upper + turning);
             motion.spin_drift.store(block.drift + turning);
         }
-        close_loop(task, dt, block, rows, kept, true);
+        close_loop(task, dt, block, rows, true);
     }
 
 private:
@@ -151,9 +167,9 @@ private:
     bool relative, linear, angular;
 };
 
-class CentreKernel final : public BodyKernel {
+class CentreKernel final : public MotionKernel {
 public:
-    explicit CentreKernel(nb::handle owner) : BodyKernel(owner) {}
+    explicit CentreKernel(nb::handle owner) : MotionKernel(owner) {}
 
     void compute(nb::handle task, double dt, Sink& sink) override {
         const Vector target = Vector::at(Array::vector(stored_target(task), 3, task, "target").data());
@@ -162,10 +178,10 @@ public:
         Block& block = sink.open(3, body.size);
         for (int j = 0; j < body.nv; ++j) (share * Vector::at(body.centroidal + 6 * j)).store(block.matrix + j, block.stride);
         (target - Vector::at(body.own.centre)).store(block.lower);
-        const double kept = shorten(block.lower, 3, task, SOT_NAME("_max_error"));
+        limits[0] = optional_limit(task, SOT_NAME("_max_error"));
         (share * body.momentum().linear).store(block.upper);
         (share * body.momentum_drift().linear).store(block.drift);
-        close_loop(task, dt, block, 3, kept, true);
+        close_loop(task, dt, block, 3, true);
     }
 };
 
@@ -188,9 +204,9 @@ public:
     }
 };
 
-class PostureKernel final : public BodyKernel {
+class PostureKernel final : public MotionKernel {
 public:
-    explicit PostureKernel(nb::handle owner) : BodyKernel(owner) {}
+    explicit PostureKernel(nb::handle owner) : MotionKernel(owner) {}
 
     void compute(nb::handle task, double dt, Sink& sink) override {
         const State& robot = body.robot;
@@ -206,8 +222,8 @@ public:
             block.lower[i] = at < 0 ? curved[j] : target[at] - q[at];
             block.upper[i] = v[j];
         }
-        const double kept = shorten(block.lower, rows, task, SOT_NAME("_max_error"));
-        close_loop(task, dt, block, rows, kept, false, first);
+        limits[0] = optional_limit(task, SOT_NAME("_max_error"));
+        close_loop(task, dt, block, rows, false, first);
     }
 };
 

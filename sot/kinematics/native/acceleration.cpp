@@ -1,4 +1,6 @@
 // Acceleration limits, as bounds on the velocity.
+#include <numeric>
+
 #include "approach.hpp"
 #include "kernels.hpp"
 

@@ -42,19 +42,13 @@ struct Barrier : Approach {
     Barrier(nb::handle limit, double dt)
         : Approach(limit, dt), braking(python::number(python::attribute(limit, SOT_NAME("_deceleration")))) {}
 
-    // `closing` is the rate at which the clearance shrinks while the robot stands still. `lever` bounds the
-    // clearance's curvature in the joints; 0 is none.
-    double lowest_rate(const double* gradient, int n, double clearance, double lever, double closing = 0) const {
-        const double rate = closing - allowed(clearance, HUGE_VAL, braking);
-        if (!(rate > 0 && lever > 0)) return rate;
-        // Where the robot has hardly any hold on the clearance, a full retreat would step over its summit and back.
-        double square = 0;
-        for (int j = 0; j < n; ++j) square += gradient[j] * gradient[j];
-        return square > 0 ? std::min(rate, square / (2 * lever * dt)) : rate;
-    }
+    // `closing` is the rate at which the clearance shrinks while the robot stands still.
+    double lowest_rate(double clearance, double closing = 0) const { return closing - allowed(clearance, HUGE_VAL, braking); }
 
-    void bound(Block& block, int i, int n, double clearance, double lever, double closing = 0) const {
-        block.lower[i] = lowest_rate(block.matrix + i * block.stride, n, clearance, lever, closing);
+    // `lever` bounds the clearance's curvature in the joints; 0 is none.
+    void bound(Block& block, int i, double clearance, double lever, double closing = 0) const {
+        block.lower[i] = lowest_rate(clearance, closing);
+        block.curvature[i] = lever;
         block.upper[i] = HUGE_VAL;
     }
 

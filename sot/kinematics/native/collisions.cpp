@@ -27,7 +27,7 @@ public:
             block.ids[i] = near.bodies[pair.first].id << 32 | near.bodies[pair.second].id << 8 | contact.slot;
             if (contact.slot == 0 && pair.escape.observe(row, near.state.nv, contact.gap.distance, wanted, pair.pose.origin))
                 limit.attr("_stuck")(block.ids[i], contact.gap.distance);
-            barrier.bound(block, i, near.state.nv, contact.gap.distance - pair.escape.margin(wanted), lever, near.closing(contact));
+            barrier.bound(block, i, contact.gap.distance - pair.escape.margin(wanted), lever, near.closing(contact));
         }
     }
 };

@@ -52,7 +52,8 @@ public:
 
         Block& block = sink.open(2, state.nv);
         std::copy_n(bearing.place, 2, block.lower);
-        feedback.apply(task, dt, block, 2, 2, true, &target.x, 3);
+        feedback.apply(task, dt, block, 2, 2, &target.x, 3);
+        std::fill_n(block.curvature, 2, 1.0);
         for (int i = 0; i < 2; ++i) {
             const Vector force = parallax * bearing.gradient[i], torque = cross(direction, bearing.gradient[i]);
             chain.add(block.matrix + i * block.stride, eye.origin, force, torque);
@@ -82,7 +83,7 @@ public:
         Block& block = sink.open(5, state.nv);
         const auto row = [&](int i) { return block.matrix + i * block.stride; };
         chain.add(row(0), {0, 0, 0}, {0, 0, 0}, cross(bearing.away, axis));
-        barrier.bound(block, 0, state.nv, limit - bearing.angle, 1);
+        barrier.bound(block, 0, limit - bearing.angle, 1);
         const double half = std::sqrt(0.5), sides[4][2] = {{1, 0}, {half, half}, {0, 1}, {-half, half}};
         for (int i = 1; i <= 4; ++i) {
             const auto [x, y] = sides[i - 1];

@@ -1,6 +1,4 @@
 // The distance between two frames, as a task and as a limit.
-#include <numeric>
-
 #include "approach.hpp"
 #include "chain.hpp"
 #include "kernels.hpp"
@@ -34,13 +32,8 @@ public:
         Block& block = sink.open(1, state.nv);
         const double lever = chain.add(block.matrix, now.point, now.direction);
         block.lower[0] = target - now.distance;
-        feedback.apply(task, dt, block, 1, 1, true, &target, 1);
-        // At full stretch the only row vanishes, and the level's damping with it. No step may pass that summit.
-        if (lever > 0 && dt > 0) {
-            const double most = std::inner_product(block.matrix, block.matrix + state.nv, block.matrix, 0.0) / (4 * lever * dt);
-            block.lower[0] = std::clamp(block.lower[0], -most, most);
-            if (feedback.remember) feedback.rates[0] = block.lower[0];
-        }
+        feedback.apply(task, dt, block, 1, 1, &target, 1);
+        block.curvature[0] = lever + barely;  // at full stretch the only row vanishes, and shows no lever
         block.upper[0] = block.lower[0] += velocity ? velocity[0] : 0;
     }
 
@@ -60,8 +53,8 @@ public:
         Block& block = sink.open(2, state.nv);
         const double lever = chain.add(block.matrix, now.point, now.direction);
         chain.add(block.matrix + block.stride, now.point, -1 * now.direction);
-        barrier.bound(block, 0, state.nv, least > 0 ? now.distance - least : HUGE_VAL, lever);
-        barrier.bound(block, 1, state.nv, most - now.distance, lever);
+        barrier.bound(block, 0, least > 0 ? now.distance - least : HUGE_VAL, lever);
+        barrier.bound(block, 1, most - now.distance, lever);
     }
 
 private:

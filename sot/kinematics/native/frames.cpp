@@ -76,7 +76,7 @@ public:
             error.store(block.lower + turning);
             rate = logarithm_rate(error);
         }
-        feedback.apply(task, dt, block, rows, 3, true, &target.rotation.x.x, sizeof(Target) / sizeof(double));
+        feedback.apply(task, dt, block, rows, 3, &target.rotation.x.x, sizeof(Target) / sizeof(double));
         if (velocity && linear) Vector::at(velocity.data()).add_to(block.lower, 1);
         if (velocity && angular) (rate.transposed() * Vector::at(velocity.data() + turning)).add_to(block.lower + turning, 1);
         std::copy_n(block.lower, rows, block.upper);
@@ -118,7 +118,7 @@ public:
         state.update(true);
         Block& block = sink.open(3, state.nv);
         (target - Vector::at(state.centre)).store(block.lower);
-        feedback.apply(task, dt, block, 3, 3, true, &target.x, 3);
+        feedback.apply(task, dt, block, 3, 3, &target.x, 3);
         if (velocity) Vector::at(velocity.data()).add_to(block.lower, 1);
         std::copy_n(block.lower, 3, block.upper);
         for (int j = 0; j < state.nv; ++j) Vector::at(state.centre_jacobian + 3 * j).store(block.matrix + j, block.stride);

@@ -12,6 +12,7 @@ class PostureKernel final : public TaskKernel {
 public:
     PostureKernel(nb::handle owner, int first) : TaskKernel(owner), first(first) {
         if (first < 0 || first >= state.nv) fail(nb::none(), "a posture needs a joint beside the base");
+        feedback.curved = false;
         for (int j = first; j < state.nv; ++j) flat &= state.coordinate[j] >= 0;
     }
 
@@ -27,7 +28,7 @@ public:
             const nb::object error = state.difference_curved(state.model, state.q.object, target.object);
             std::copy_n(Array::vector(error, state.nv, task, "the error").data() + first, rows, block.lower);
         }
-        feedback.apply(task, dt, block, rows, rows, false, target.data(), state.nq);
+        feedback.apply(task, dt, block, rows, rows, target.data(), state.nq);
         for (int i = 0; i < rows; ++i) {
             block.units[i] = first + i;
             block.upper[i] = block.lower[i] += velocity ? velocity[first + i] : 0;

@@ -20,6 +20,7 @@ protected:
 class TaskKernel : public RobotKernel {
 public:
     bool run(PyObject* task, double dt, Sink& sink) noexcept override;
+    void steer(const Use& use) noexcept override;
 
     std::vector<nb::object> acceleration_limits;  // those of the solver that owns this kernel
 
@@ -29,11 +30,12 @@ protected:
     Feedback feedback;
 
 private:
-    std::vector<double> limit;  // per variable, the least of the active acceleration limits
-
     void mask(nb::handle joints, nb::handle task, Block& block, int rows) const;
-    void brake(Block& block, int rows, double dt);
+    bool read_limits();
+    void brake(const Use& use);
 
+    std::vector<double> limit;  // per variable, the least of the active acceleration limits
+    std::vector<int> units;     // as in Block
     std::vector<double> work;
 };
 

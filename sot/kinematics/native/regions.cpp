@@ -26,7 +26,7 @@ public:
         for (int i = 0; i < rows; ++i) {
             const Vector normal = Vector::at(&planes[4 * i]);
             const double lever = chain.add(block.matrix + i * block.stride, point, -1 * (root.rotation * normal));
-            barrier.bound(block, i, state.nv, planes[4 * i + 3] - dot(normal, local), lever);
+            barrier.bound(block, i, planes[4 * i + 3] - dot(normal, local), lever);
         }
     }
 
@@ -87,7 +87,7 @@ public:
             for (int j = 0; j < state.nv; ++j) row[j] = dot(inward, Vector::at(state.centre_jacobian + 3 * j));
             add_rate(state, *frames[from], world, row, points[from], (along - 1) * inward);
             add_rate(state, *frames[to], world, row, points[to], -along * inward);
-            barrier.bound(block, i, state.nv, dot(inward, offset) - margin, 0);
+            barrier.bound(block, i, dot(inward, offset) - margin, barely);
             block.ids[i] = std::int64_t(from) << 20 | to;
         }
     }
@@ -119,7 +119,7 @@ void bind_regions(nb::module_& module) {
         const Barrier barrier(limit, dt);
         const Array rates = Array::view(clearance, limit, "the clearance").copy();
         for (npy_intp i = 0; i < rates.size(); ++i)
-            if (!std::isnan(rates[i])) rates[i] = barrier.lowest_rate(nullptr, 0, rates[i], 0);
+            if (!std::isnan(rates[i])) rates[i] = barrier.lowest_rate(rates[i]);
         return rates.object;
     });
 }

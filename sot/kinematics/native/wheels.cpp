@@ -30,7 +30,8 @@ public:
         chain.add(block.matrix + (rows - 1) * block.stride, contact, up);
         std::fill_n(block.lower, rows, 0.0);
         block.lower[rows - 1] = height - dot(up, contact - floor.origin);
-        feedback.apply(task, dt, block, rows, rows, true, &height, 1);
+        feedback.apply(task, dt, block, rows, rows, &height, 1);
+        std::fill_n(block.curvature, rows, radius);
         for (int i = 0; i < rows; ++i) block.upper[i] = block.lower[i] += velocity ? velocity[i] : 0;
     }
 

@@ -20,7 +20,7 @@ const double* live(State& state, nb::handle view, npy_intp size) {
     return static_cast<const double*>(PyArray_DATA(array));
 }
 
-void construct(State* place, nb::object model, std::vector<int> coordinate) {
+void construct(State* place, nb::object model, std::vector<int> coordinate, std::vector<std::tuple<int, int, double>> axes) {
     State state;
     const nb::module_ pin = nb::module_::import_("pinocchio");
     state.model = model;
@@ -39,9 +39,12 @@ void construct(State* place, nb::object model, std::vector<int> coordinate) {
         fits = coordinate[i] >= -1 && coordinate[i] < state.nq;
         state.flat &= coordinate[i] == i;
     }
+    for (const auto& [variable, at, middle] : axes)
+        fits = fits && variable >= 0 && variable < state.nv && at >= 0 && at + (coordinate[variable] < 0) < state.nq;
     if (!fits) fail(nb::none(), "the coordinates do not fit the model");
     state.flat &= state.nq == state.nv;
     state.coordinate = std::move(coordinate);
+    state.axes = std::move(axes);
     state.seen.resize(state.nq);
     state.jacobian = live(state, state.data.attr("J"), 6 * state.columns);
     state.centre_jacobian = live(state, state.data.attr("Jcom"), 3 * state.nv);

@@ -1,8 +1,11 @@
 // A robot's state, and Pinocchio's results for it, read through live views of Pinocchio's memory.
 #pragma once
 
+#include <cmath>
+#include <tuple>
 #include <vector>
 
+#include "motion.hpp"
 #include "python.hpp"
 
 namespace sot {
@@ -23,6 +26,8 @@ class State {
 public:
     int nq = 0, nv = 0, joints = 0, columns = 0;
     std::vector<int> coordinate;  // per variable, the entry of q whose rate it is; -1 on a curved joint
+    // Per joint that turns about one axis: its variable, its first entry of q, and the middle of its range.
+    std::vector<std::tuple<int, int, double>> axes;
     python::Array q, v;           // replaced, never overwritten: an array that a user took stays as it was
 
     const double* jacobian = nullptr;  // 6 × columns, by columns: linear velocity at the world's origin, then angular
@@ -64,6 +69,18 @@ public:
             result.translation[i] = p[i] + row_times(offset.translation);
         }
         return result;
+    }
+
+    // Tells the solver where the joints are, unless another term has.
+    void describe(Motion& motion) const {
+        if (!motion.joints.empty()) return;
+        const double* now = position();
+        motion.joints.resize(axes.size());
+        for (std::size_t i = 0; i < axes.size(); ++i) {
+            const auto [variable, at, middle] = axes[i];
+            const bool wraps = coordinate[variable] < 0;
+            motion.joints[i] = {variable, wraps ? std::atan2(now[at + 1], now[at]) : now[at], wraps, wraps || now[at] <= middle};
+        }
     }
 
     void require(const Frame& frame) const {

@@ -1,0 +1,68 @@
+#include "reactions.hpp"
+
+namespace sot {
+
+using namespace dense;
+
+namespace {
+
+// Columns have unit length. One with less than this outside the span of the others is as good as dependent on them,
+// and its multiplier, which would grow without bound, stops growing there.
+constexpr double independent = 1e-3;
+
+}  // namespace
+
+// The inequalities that are reached take as much of the gradient in z as they can, by damped least squares.
+SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom) {
+    reached.clear();
+    for (int c = 0; c < freedom.constraints; ++c) {
+        const double room = std::min(freedom.value[c] - freedom.low[c], freedom.high[c] - freedom.value[c]);
+        if (room < 2 * limit_tolerance && freedom.reach[c] > rank_tolerance * rank_tolerance) reached.push_back(c);
+    }
+    const int count = int(reached.size()), size = padded(freedom.size), ld = padded(count);
+    if (count == 0) return;
+    zero(grow(gradient, size), size);
+    zero(grow(normals, std::size_t(count) * size), count * size);
+    zero(grow(gram, std::size_t(count) * ld), count * ld);
+    multiply(gradient.data(), freedom.line(0), freedom.width, freedom.size, forces.data(), freedom.live);
+    for (int j = 0; j < freedom.size; ++j)
+        for (int a = 0; a < count; ++a) normals[std::size_t(a) * size + j] = freedom.line(j)[reached[a]];
+    multiply(grow(shares, ld), normals.data(), size, count, gradient.data(), size);
+
+    // Elimination, on the upper triangle of the normal equations.
+    const auto row = [&](int a) { return gram.data() + std::size_t(a) * ld; };
+    for (int a = 0; a < count; ++a) {
+        const int from = a & ~3;
+        const double* normal = normals.data() + std::size_t(a) * size;
+        multiply(row(a) + a, normal, size, count - a, normal, size);
+        row(a)[a] += independent * independent;
+        for (int b = 0; b < a; ++b) {
+            const double factor = row(b)[a] / row(b)[b];
+            axpy(row(a) + from, -factor, row(b) + from, ld - from);
+            shares[a] -= factor * shares[b];
+        }
+    }
+    for (int a = count - 1; a >= 0; --a) {
+        for (int b = a + 1; b < count; ++b) shares[a] -= row(a)[b] * shares[b];
+        forces[reached[a]] -= shares[a] /= row(a)[a];
+    }
+}
+
+SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, Range rows) {
+    zero(grow(forces, freedom.width), freedom.width);
+    for (int i = rows.begin; i < rows.end; ++i) {
+        const Row& row = record.rows[i];
+        const int c = freedom.column[i];
+        if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(Freedom::gain(row) * freedom.value[c]);
+    }
+    share_among_reached(freedom);
+    // Each line that was taken away is the last to touch its pivot, so from the newest back they are a triangle.
+    for (int j = freedom.size; j < freedom.initial; ++j) {
+        const int c = freedom.pivots[j];
+        if (c < 0) continue;
+        const double pivot = freedom.line(j)[c];
+        forces[c] -= dot(freedom.line(j), forces.data(), freedom.width) / std::copysign(std::max(std::abs(pivot), independent), pivot);
+    }
+}
+
+}  // namespace sot

@@ -1,0 +1,50 @@
+// The default regulariser, which docs/motion.md derives. A level's cost gains
+//
+//     Σ Gⱼ (xⱼ − centreⱼ)²      with      Gⱼ = horizon · Σ ‖force‖ · leverⱼ      over the curved vectors.
+//
+// That is the second-order term which the Jacobian leaves out. The force on one of the level's own vectors is what
+// it missed, and on a vector above it is the multiplier. So a level that is met is left alone.
+#pragma once
+
+#include "reactions.hpp"
+
+namespace sot {
+
+class Regulariser {
+public:
+    // What a level carries from tick to tick.
+    struct Memory {
+        std::vector<double> weights;  // G, for a level whose heaviest row has the weight 1
+        std::vector<double> home;     // per entry of Motion::joints
+        double missed = 0;            // as a speed of the joints
+    };
+
+    // Before anything is solved.
+    void begin(Record& record, const std::uint8_t* prismatic);
+    // Before level k, with the command so far: writes its regularisation, roots and centre into the record.
+    void pose(Record& record, int k, const double* x);
+    // When `freedom` has moved to its answer. `solved` is false if it had no choice.
+    void learn(const Record& record, int k, const Freedom& freedom, bool solved);
+    // The longest lever of one of the record's vectors.
+    double longest(int vector) const { return loads[vector].longest; }
+
+    std::vector<Memory> memories;  // per level
+    bool drifts = true;
+
+private:
+    struct Load {
+        double longest;              // lever
+        double least, own, leaning;  // squared: the least lever, the level's own force, and its multiplier
+    };
+
+    void drift(const Record& record, Memory& memory, double* centre) const;
+
+    std::vector<Load> loads;  // per vector
+    dense::Buffer levers, turns, work;
+    Reactions reactions;
+    double dt = 0, horizon = 0;
+    double per_force = 0;  // G, for a unit force on a unit lever
+    double heaviest = 0;   // the largest weight in the level being solved
+};
+
+}  // namespace sot
