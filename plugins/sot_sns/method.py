@@ -96,7 +96,11 @@ class Method:
         progress = found.scale * np.linalg.norm(level.desired)
         least = (4 if was_stalled else 1) * (self._threshold if len(level.R) else threshold) * np.linalg.norm(z)
         self._stalled = bool(found.scale < 1 and progress < least)
-        # Only least squares can damp a stall, or weigh the rows with which the cascade calms a shaking robot.
+        if was_stalled or found.scale < 1:
+            change = level.A @ z
+            gain, charge = abs(change @ (2 * level.b - change)), np.sum((level.R @ z) ** 2)
+            self._stalled |= bool(charge > (1 if was_stalled else 4) * gain)
+        # Only least squares can damp a stall, or weigh the regulariser's rows.
         if self._stalled or (deformed and len(level.R)):
             return self._best_effort(level)
         return sot.LevelSolution(z, found.scale, "approximate" if deformed else "solved", iterations=found.steps)

@@ -164,8 +164,7 @@ class BlendingSolver(Solver):
                 level.regularization, level.conditioning = old.regularization, old.conditioning
             if k in backends:
                 level.backend = backends[k]
-        if like._engine is not None:
-            like._hand_over(solver._engine, stack)
+        solver._recall(like._memories())
         return solver
 
     def _change(self, stack: Stack, duration: float, backends: dict[int, Any] | None = None) -> None:

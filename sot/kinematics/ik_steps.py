@@ -140,7 +140,7 @@ class Stepper:
         self._solver = Solver(stack if self._no_turns is None else stack << self._no_turns, on_infeasible="relax")
         self._solver._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
         self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, robot._state
-        self._engine.set_drifting(False)  # the nearest pose is wanted, even if that is singular
+        self._engine.set_remembering(False)  # steps are taken back and restarted, and may end at a singularity
         self._scales = [DT / _lightest(level) for level in stack.levels]
         self._rest = np.zeros(robot.nv)
         self._turns = [j for j, slides in enumerate(robot._variables.prismatic) if not slides]

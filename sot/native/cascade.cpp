@@ -88,7 +88,7 @@ void Cascade::solve_level(int k) {
         form.build(*record, freedom, demand, flags.data());
         step.outcome = scale_in_place(form.level, step.scale);
     }
-    regulariser.learn(*record, k, freedom, solving);
+    regulariser.learn(*record, k, freedom, demand, solving);
     // 4. What the level has achieved is no longer free.
     report.rank = keep();
     if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);

@@ -1,5 +1,7 @@
 #include "engine.hpp"
 
+#include <nanobind/stl/vector.h>
+
 #include <optional>
 
 namespace sot {
@@ -48,9 +50,14 @@ void Engine::set_backend(int level, nb::handle capsule, bool trusted, bool scale
     changed.capsule = nb::borrow(capsule);
 }
 
-void Engine::inherit(int level, const Engine& other, int from) {
+nb::tuple Engine::memory(int level) const {
+    const auto& [weights, home, drift] = cascade.regulariser.memories.at(level);
+    return nb::make_tuple(weights, home, drift);
+}
+
+void Engine::set_memory(int level, nb::handle weights, nb::handle home, double drift) {
     slot(level);
-    cascade.regulariser.memories[level] = other.cascade.regulariser.memories.at(from);
+    cascade.regulariser.memories[level] = {nb::cast<std::vector<double>>(weights), nb::cast<std::vector<double>>(home), drift};
 }
 
 Record& Engine::fresh_record() {

@@ -21,10 +21,11 @@ public:
     // None for a back end written in Python.
     void set_backend(int level, nb::handle capsule, bool trusted, bool scales);
     void set_least_norm(bool on) { cascade.least_norm = on; }
-    void set_drifting(bool on) { cascade.regulariser.drifts = on; }
+    void set_remembering(bool on) { cascade.regulariser.remembers = on; }
     void set_easing(bool on) { cascade.eases = on; }
-    // The regulariser of `level` goes on from where that of another engine's level stands.
-    void inherit(int level, const Engine& other, int from);
+    // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
+    nb::tuple memory(int level) const;
+    void set_memory(int level, nb::handle weights, nb::handle home, double drift);
     nb::object solve(nb::handle plan, nb::handle dt);
 
 private:

@@ -158,8 +158,9 @@ NB_MODULE(_core, m) {
         .def("configure", &Engine::configure)
         .def("set_backend", &Engine::set_backend, "level"_a, "capsule"_a.none(), "trusted"_a, "scales"_a)
         .def("set_least_norm", &Engine::set_least_norm)
-        .def("set_drifting", &Engine::set_drifting)
+        .def("set_remembering", &Engine::set_remembering)
         .def("set_easing", &Engine::set_easing)
-        .def("inherit", &Engine::inherit)
+        .def("memory", &Engine::memory)
+        .def("set_memory", &Engine::set_memory)
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
 }

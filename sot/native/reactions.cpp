@@ -12,8 +12,10 @@ constexpr double independent = 1e-3;
 
 }  // namespace
 
-// The inequalities that are reached take as much of the gradient in z as they can, by damped least squares.
-SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom) {
+// The inequalities that are reached take as much of the gradient in z as they can, by damped least squares. With the
+// regulariser's force in the gradient, a share falls to 0 as its row comes free, so nothing jumps; but it would also
+// feed the regulariser with itself. So each row takes the lesser of its shares with and without.
+SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Demand& demand, int variables) {
     reached.clear();
     for (int c = 0; c < freedom.constraints; ++c) {
         const double room = std::min(freedom.value[c] - freedom.low[c], freedom.high[c] - freedom.value[c]);
@@ -21,13 +23,23 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom) {
     }
     const int count = int(reached.size()), size = padded(freedom.size), ld = padded(count);
     if (count == 0) return;
-    zero(grow(gradient, size), size);
     zero(grow(normals, std::size_t(count) * size), count * size);
     zero(grow(gram, std::size_t(count) * ld), count * ld);
-    multiply(gradient.data(), freedom.line(0), freedom.width, freedom.size, forces.data(), freedom.live);
     for (int j = 0; j < freedom.size; ++j)
         for (int a = 0; a < count; ++a) normals[std::size_t(a) * size + j] = freedom.line(j)[reached[a]];
-    multiply(grow(shares, ld), normals.data(), size, count, gradient.data(), size);
+    double *without = grow(shares, 2 * ld), *with = without + ld;
+    const auto project = [&](const double* on_columns, double* out) {
+        zero(grow(gradient, size), size);
+        multiply(gradient.data(), freedom.line(0), freedom.width, freedom.size, on_columns, freedom.live);
+        multiply(out, normals.data(), size, count, gradient.data(), size);
+    };
+    project(forces.data(), without);
+    copy(grow(whole, freedom.live), forces.data(), freedom.live);
+    for (int j = 0; j < variables; ++j) {
+        whole[j] += demand.regularization * freedom.value[j];
+        if (demand.roots) whole[j] += demand.roots[j] * demand.roots[j] * (freedom.value[j] - demand.centre[j]);
+    }
+    project(whole.data(), with);
 
     // Elimination, on the upper triangle of the normal equations.
     const auto row = [&](int a) { return gram.data() + std::size_t(a) * ld; };
@@ -39,23 +51,26 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom) {
         for (int b = 0; b < a; ++b) {
             const double factor = row(b)[a] / row(b)[b];
             axpy(row(a) + from, -factor, row(b) + from, ld - from);
-            shares[a] -= factor * shares[b];
+            for (double* share : {without, with}) share[a] -= factor * share[b];
         }
     }
     for (int a = count - 1; a >= 0; --a) {
-        for (int b = a + 1; b < count; ++b) shares[a] -= row(a)[b] * shares[b];
-        forces[reached[a]] -= shares[a] /= row(a)[a];
+        for (double* share : {without, with}) {
+            for (int b = a + 1; b < count; ++b) share[a] -= row(a)[b] * share[b];
+            share[a] /= row(a)[a];
+        }
+        forces[reached[a]] -= std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
     }
 }
 
-SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, Range rows) {
+SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, const Demand& demand, Range rows) {
     zero(grow(forces, freedom.width), freedom.width);
     for (int i = rows.begin; i < rows.end; ++i) {
         const Row& row = record.rows[i];
         const int c = freedom.column[i];
         if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(Freedom::gain(row) * freedom.value[c]);
     }
-    share_among_reached(freedom);
+    share_among_reached(freedom, demand, record.n);
     // Each line that was taken away is the last to touch its pivot, so from the newest back they are a triangle.
     for (int j = freedom.size; j < freedom.initial; ++j) {
         const int c = freedom.pivots[j];

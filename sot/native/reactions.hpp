@@ -4,21 +4,21 @@
 // the force of the regulariser, which would then feed itself.
 #pragma once
 
-#include "freedom.hpp"
+#include "form.hpp"
 
 namespace sot {
 
 class Reactions {
 public:
     // Call when `freedom` has moved to the level's answer, and before the level takes any of it.
-    void balance(const Record& record, const Freedom& freedom, Range rows);
+    void balance(const Record& record, const Freedom& freedom, const Demand& demand, Range rows);
     // On a column of the freedom, per unit of that column.
     double operator[](int column) const { return forces[column]; }
 
 private:
-    void share_among_reached(const Freedom& freedom);
+    void share_among_reached(const Freedom& freedom, const Demand& demand, int variables);
 
-    dense::Buffer forces, gradient, normals, gram, shares;
+    dense::Buffer forces, whole, gradient, normals, gram, shares;
     std::vector<int> reached;
 };
 

@@ -1,6 +1,4 @@
 #include "regulariser.hpp"
-#include <cstdlib>
-#define P(name, value) ([] { static const double v = getenv(#name) ? atof(getenv(#name)) : value; return v; }())
 
 namespace sot {
 
@@ -8,41 +6,39 @@ using namespace dense;
 
 namespace {
 
-// In s: how far a level looks ahead, and so how soon one that is not met comes to rest. It is also what bounds the
-// speed of a joint that gains nothing, to a radian per horizon.
-constexpr double look_ahead = 0.1;
-// In s: the filter on G, which comes from the last tick's miss and changes the next.
+// In s: how far a level looks ahead, and so how soon one that is not met comes to rest. Longer slows a large step.
+// A loop answers a few ticks late, so a slow one looks that much further.
+constexpr double look_ahead = 0.06, ticks_ahead = 4;
+// In s: the filter on G, which comes from one tick's miss and changes the next.
 constexpr double lag = 0.02;
-// The share of a request that counts as missed beforehand, which bounds the first tick at a singularity.
-constexpr double seed = 0.02;
-// In radians: how far short of a singularity a level comes to rest, per radian from home.
-constexpr double short_of = 0.05;
-// In radians: how far from the first pose home is, since that pose may itself be singular.
-constexpr double bend = 0.02;
+// In s: for so long the whole request counts as missed, which bounds the first tick at a singularity.
+constexpr double seed = 1e-3;
+// In radians per radian from home: how far short of a singularity a level comes to rest.
+constexpr double short_of = 0.07;
+// In radians: how far home is from the first pose, since that pose may itself be singular.
+constexpr double bend = 0.2;
+
+// Towards the middle of its range, unless that takes a joint that is bent already through 0, where most are straight.
+double home_of(const Motion::Joint& joint) {
+    const double q = joint.position, way = q <= joint.middle ? bend : -bend;
+    return q * (q + way) <= 0 && std::abs(q) > bend / 10 ? q - way : q + way;
+}
+
+double square(double value) { return value * value; }
 
 }  // namespace
 
-// A joint that turns swings a vector's Jacobian round, so its column's length bounds its curvature too.
-SOT_HOT void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
-    const int stride = record.stride, count = int(record.vectors.size());
-    dt = record.dt > 0 ? record.dt : 1e-3;
-    horizon = std::max(P(T, look_ahead), 2 * dt);
-    per_force = record.motion.accelerations ? horizon * horizon : horizon;
-    for (auto* values : {&record.roots, &record.centres}) grow(*values, record.levels.size() * stride);
-    grow(work, stride);
-    grow(levers, std::size_t(count) * stride);
-    grow(loads, count);
-    zero(grow(turns, stride), stride);
-    for (int j = 0; j < record.n; ++j) turns[j] = !prismatic[j];
-    for (int v = 0; v < count; ++v) {
+// A joint that turns swings its column of a vector's Jacobian round, so the column's length bounds the curvature too.
+SOT_HOT void Regulariser::measure(const Record& record) {
+    const int stride = record.stride;
+    for (std::size_t v = 0; v < record.vectors.size(); ++v) {
         const Curved& vector = record.vectors[v];
         const double* rows = record.matrix.data() + std::size_t(vector.first) * stride;
-        double* lever = levers.data() + std::size_t(v) * stride;  // squared, until it is needed
         Pack most{};
         for (int j = 0; j < stride; j += 4) {
             Pack squares{};
             for (int i = 0; i < vector.count; ++i) squares += at(rows + i * stride + j) * at(rows + i * stride + j);
-            at(lever + j) = squares *= at(turns.data() + j);
+            at(levers.data() + v * stride + j) = squares *= at(turns.data() + j);
             most = squares > most ? squares : most;
         }
         const double longest = std::sqrt(std::max({most[0], most[1], most[2], most[3]}));
@@ -50,113 +46,150 @@ SOT_HOT void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
     }
 }
 
-// The way home, taken no faster than the level's miss would be made up in one horizon... 
-SOT_INLINE void Regulariser::drift(const Record& record, Memory& memory, double* centre) const {
-    const std::vector<Motion::Joint>& joints = record.motion.joints;
-    if (memory.home.size() != joints.size()) {
-        memory.home.clear();
-        for (const auto& joint : joints) memory.home.push_back(joint.position + (joint.upward ? bend : -bend));
+void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
+    const std::size_t stride = record.stride;
+    dt = record.dt > 0 ? record.dt : 1e-3;
+    horizon = remembers ? look_ahead + ticks_ahead * dt : 2 * dt;
+    per_force = record.motion.accelerations ? horizon * horizon : horizon;
+    drift = 0;
+    for (auto* values : {&record.roots, &record.centres}) grow(*values, memories.size() * stride);
+    grow(work, stride);
+    grow(levers, record.vectors.size() * stride);
+    grow(loads, record.vectors.size());
+    zero(grow(turns, stride), stride);
+    for (int j = 0; j < record.n; ++j) turns[j] = !prismatic[j];
+    measure(record);
+    for (std::size_t k = 0; k < memories.size(); ++k) {
+        Memory& memory = memories[k];
+        const bool on = record.levels[k].automatic && record.levels[k].active;
+        if (!on || memory.weights.size() != stride) memory.weights.assign(stride, memory.drift = 0);
+        if (memory.home.size() != record.motion.joints.size()) {
+            memory.home.clear();
+            for (const auto& joint : record.motion.joints) memory.home.push_back(home_of(joint));
+        }
+        if (on && remembers && memory.drift < 1e-3) tilt(record, record.levels[k].rows);
     }
-    const double full = short_of / horizon, share = std::min(1.0, P(PCAP, 10) * memory.missed / full);
-    const double rate = share * full * (record.motion.accelerations ? record.motion.settling_rate : 1);
-    for (std::size_t i = 0; i < joints.size(); ++i) {
-        const double way = joints[i].wraps ? std::sin(memory.home[i] - joints[i].position) : memory.home[i] - joints[i].position;
-        centre[joints[i].variable] += rate * std::clamp(way, -P(CLIP, 1e9), P(CLIP, 1e9));
-        if (P(TRAIL, 0)) memory.home[i] -= (1 - share) * dt / (dt + P(TRAIL, 0)) * (way - (joints[i].upward ? bend : -bend));
+}
+
+// Exactly at a singularity, all that a level misses may be in rows that are zero. They would take no freedom, and the
+// levels below would undo the drift. So on the tick when such a miss begins, they get a slight slope towards home.
+void Regulariser::tilt(Record& record, Range range) {
+    const auto first = record.rows.begin() + range.begin, last = record.rows.begin() + range.end;
+    const auto blind = [](const Row& row) { return row.norm == 0 && row.vector >= 0; };
+    if (std::none_of(first, last, blind) || record.motion.joints.empty()) return;
+    double unseen = 0, seen = 0;
+    for (auto row = first; row != last; ++row) (blind(*row) ? unseen : seen) += row->violation(0);
+    for (auto row = first; unseen > 1e9 * seen + 1e-9 && row != last; ++row) {
+        if (!blind(*row) || row->violation(0) < 1e-9 * unseen) continue;
+        const double lever = loads[row->vector].longest = std::max(longest(row->vector), record.vectors[row->vector].lever);
+        const std::size_t start = std::size_t(record.stride) * (row->stored = record.stored++);
+        double* slope = grow(record.matrix, start + record.stride) + start;
+        zero(slope, record.stride);
+        for (const auto& joint : record.motion.joints) slope[joint.variable] = 1e-5 * lever * (home_of(joint) - joint.position);
+        row->factor = std::copysign(row->weight, -row->excess(0));
+        row->norm = row->weight * norm(slope, record.stride);
     }
 }
 
 SOT_HOT void Regulariser::pose(Record& record, int k, const double* x) {
     LevelRecord& level = record.levels[k];
-    Memory& memory = memories[k];
+    const Memory& memory = memories[k];
     const int stride = record.stride;
     level.calmed = false;
-    if (!level.automatic || !level.active || int(memory.weights.size()) != stride) {
-        memory.weights.assign(stride, 0.0);
-        memory.missed = 0;
-    }
-    if (!level.automatic || !level.active) return;
+    if (!level.automatic || !level.active || record.vectors.empty()) return;
 
     // A row on one variable, such as a posture's, holds that variable as a weight would. So does the seed's ε.
     double* held = work.data();
     zero(held, stride);
     for (std::size_t v = 0; v < record.vectors.size(); ++v) loads[v].own = 0;
     double strongest = 0, longest = 0;
-    bool curved = false;
     heaviest = 0;
     for (int i = level.rows.begin; i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
-        heaviest = std::max(heaviest, row.weight * row.weight);
+        heaviest = std::max(heaviest, square(row.weight));
         longest = std::max(longest, row.norm);
-        if (row.unit >= 0 && row.equality()) held[row.unit] += row.factor * row.factor;
+        if (row.unit >= 0 && row.equality()) held[row.unit] += square(row.factor);
         if (row.vector < 0) continue;
         Load& load = loads[row.vector];
-        load.own += std::pow(row.weight * row.excess(record.value(row, x)), 2);
-        strongest = std::max(strongest, load.own * load.longest * load.longest);
-        curved = true;
+        load.own += square(row.weight * row.excess(record.value(row, x)));
+        strongest = std::max(strongest, load.own * square(load.longest));
     }
-    level.regularization = seed * look_ahead * (per_force / horizon) * std::sqrt(strongest);
+    level.regularization = (remembers ? seed / horizon : 1) * per_force * std::sqrt(strongest);
 
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
     for (int j = 0; j < record.n; ++j) {
         const double weight = heaviest * memory.weights[j] - level.regularization - held[j];
-        const bool counts = weight > 1e-12 * longest * longest;
-        roots[j] = counts ? std::sqrt(weight) : 0;
-        level.calmed |= counts;
+        roots[j] = weight > 1e-12 * square(longest) ? std::sqrt(weight) : 0;
+        level.calmed |= roots[j] > 0;
     }
+    // A level drifts at least as fast as those above it, or it would work against them.
+    drift = std::max(drift, memory.drift);
+    if (!level.calmed) return;
     record.motion.accelerations ? copy(centre, record.motion.rest.data(), stride) : zero(centre, stride);
-    if (curved && drifts) drift(record, memory, centre);
+    for (std::size_t i = 0; i < memory.home.size(); ++i) {
+        const Motion::Joint& joint = record.motion.joints[i];
+        const double way = memory.home[i] - joint.position;
+        centre[joint.variable] += drift * (joint.wraps ? std::sin(way) : way);
+    }
 }
 
-SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, bool solved) {
+SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
     const LevelRecord& level = record.levels[k];
-    if (!level.automatic || !level.active || record.vectors.empty()) return;
+    if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
     for (int v = 0; v < count; ++v) loads[v].least = loads[v].own = loads[v].leaning = 0;
-    double missed = 0;
+    double missed = 0;  // as a speed of the joints, squared
     for (int i = level.rows.begin; i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
-        if (row.vector < 0 || loads[row.vector].longest == 0) continue;
+        if (row.vector < 0 || longest(row.vector) == 0) continue;
         Load& load = loads[row.vector];
         const double miss = row.excess(record.value(row, freedom.x()));
-        load.own += std::pow(row.weight * miss, 2);
-        load.least += std::pow(row.curvature / row.weight, 2);
-        missed += std::pow(miss / (row.weight * load.longest), 2);
+        load.own += square(row.weight * miss);
+        load.least += square(row.curvature / row.weight);
+        missed += square(miss / (row.weight * load.longest));
     }
+    bool balanced = false;
     const auto lean_on = [&](Range rows) {
-        for (int i = rows.begin; i < rows.end; ++i) {
+        for (int i = rows.begin; solved && i < rows.end; ++i) {
             const Row& row = record.rows[i];
-            if (row.vector >= 0 && row.stored >= 0) loads[row.vector].leaning += std::pow(reactions[freedom.column[i]] * row.weight / row.norm, 2);
+            if (row.vector < 0 || row.stored < 0) continue;
+            if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
+            loads[row.vector].leaning += square(reactions[freedom.column[i]] * row.weight / row.norm);
         }
     };
-    if (solved) {
-        reactions.balance(record, freedom, level.rows);
-        lean_on(record.hard);
-        for (int above = 0; above <= k; ++above) lean_on(record.levels[above].local);
-        for (int above = 0; above < k; ++above) lean_on(record.levels[above].rows);
-    }
+    lean_on(record.hard);
+    for (int above = 0; above <= k; ++above) lean_on(record.levels[above].local);
+    for (int above = 0; above < k; ++above) lean_on(record.levels[above].rows);
 
-    // A joint with a short lever of its own still turns the levers of the others. The level's error says how much
-    // that matters. Above it there is no error to go by, so every joint of the chain counts with the longest.
+    // A joint with a short lever still turns the levers of the others, which matters as far as the level's error goes.
+    // The rows above may not bend at all, so there each joint of the chain counts twice, with the longest lever.
     double* now = work.data();
     zero(now, stride);
     for (int v = 0; v < count; ++v) {
         const Load& load = loads[v];
         if (load.own + load.leaning == 0) continue;
-        const double own = std::sqrt(load.own), leaning = std::sqrt(load.leaning) * load.longest;
-        const double least = std::min(load.least, load.longest * load.longest), noise = 1e-24 * load.longest * load.longest;
+        if (load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
+        const double own = std::sqrt(load.own), leaning = 2 * std::sqrt(load.leaning) * load.longest;
+        const double least = std::min(load.least, square(load.longest)), noise = square(1e-12 * load.longest);
         const double* lever = levers.data() + std::size_t(v) * stride;
-        for (int j = 0; j < stride; ++j)
-            if (lever[j] > noise) now[j] += own > 0 ? own * std::sqrt(std::max(lever[j], least)) + leaning : leaning;
+        for (int j = 0; j < stride; j += 4) {
+            const Pack squares = at(lever + j);
+            Pack sum = Pack{} + leaning;
+            for (int i = 0; own > 0 && i < 4; ++i) sum[i] += own * std::sqrt(std::max(squares[i], least));
+            at(now + j) += squares > noise ? sum : Pack{};
+        }
     }
     // G falls two ticks more slowly than it rises, or a slow loop would ring.
     Memory& memory = memories[k];
-    const double rise = dt / (dt + lag), fall = dt / (3 * dt + lag);
-    for (int j = 0; j < stride; ++j) {
-        const double change = per_force / heaviest * now[j] - memory.weights[j];
-        memory.weights[j] += (change > 0 ? rise : fall) * change;
+    const double rise = dt / (dt + lag), fall = dt / (3 * dt + lag), scale = per_force / heaviest;
+    for (int j = 0; j < stride; j += 4) {
+        const Pack change = scale * at(now + j) - at(memory.weights.data() + j);
+        const Pack next = at(memory.weights.data() + j) + (change > 0 ? rise * change : fall * change);
+        at(memory.weights.data() + j) = next > 1e-100 ? next : Pack{};  // subnormal numbers are slow
     }
-    memory.missed += rise * (std::sqrt(missed) * per_force / horizon - memory.missed);
+    // The drift fades with the miss, so that a target just within reach is met.
+    memory.drift += rise * (std::min(short_of / per_force, 3 * std::sqrt(missed)) - memory.drift);
+    if (memory.drift < 1e-100) memory.drift = 0;
 }
 
 }  // namespace sot

@@ -16,7 +16,7 @@ public:
     struct Memory {
         std::vector<double> weights;  // G, for a level whose heaviest row has the weight 1
         std::vector<double> home;     // per entry of Motion::joints
-        double missed = 0;            // as a speed of the joints
+        double drift = 0;             // the centre, per radian from home
     };
 
     // Before anything is solved.
@@ -24,12 +24,13 @@ public:
     // Before level k, with the command so far: writes its regularisation, roots and centre into the record.
     void pose(Record& record, int k, const double* x);
     // When `freedom` has moved to its answer. `solved` is false if it had no choice.
-    void learn(const Record& record, int k, const Freedom& freedom, bool solved);
+    void learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved);
     // The longest lever of one of the record's vectors.
     double longest(int vector) const { return loads[vector].longest; }
 
     std::vector<Memory> memories;  // per level
-    bool drifts = true;
+    // Off for steps that are not the ticks of a motion. All of a request then counts as missed, and nothing drifts.
+    bool remembers = true;
 
 private:
     struct Load {
@@ -37,14 +38,17 @@ private:
         double least, own, leaning;  // squared: the least lever, the level's own force, and its multiplier
     };
 
-    void drift(const Record& record, Memory& memory, double* centre) const;
+    void measure(const Record& record);
+    void tilt(Record& record, Range range);
 
     std::vector<Load> loads;  // per vector
-    dense::Buffer levers, turns, work;
+    dense::Buffer levers;     // per vector and variable, squared
+    dense::Buffer turns, work;
     Reactions reactions;
     double dt = 0, horizon = 0;
     double per_force = 0;  // G, for a unit force on a unit lever
     double heaviest = 0;   // the largest weight in the level being solved
+    double drift = 0;      // of that level
 };
 
 }  // namespace sot

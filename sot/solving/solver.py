@@ -75,6 +75,8 @@ class Solver:
         conditioning: See `LevelSettings.conditioning`; one value or one per level.
     """
 
+    _copied: Sequence[tuple[Term, Any]] = ()  # the `_memories` of a copy that has not been built yet
+
     def __init__(
         self,
         stack: Stack | Term,
@@ -161,22 +163,27 @@ class Solver:
             program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, Result
         )
         engine.set_least_norm(self.least_norm)
-        if self._engine is not None:
-            self._hand_over(engine, stack)
-        count = len(stack)
+        count, memories = len(stack), self._memories()
         self._plan = Plan(stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *self._options)
-        self._engine = engine
+        self._engine, self._copied = engine, ()
+        self._recall(memories)
         for k, level in enumerate(self._levels):
             level._solver = weakref.ref(self)
             self._install(k)
             self._configure(k)
 
-    def _hand_over(self, engine: Any, stack: Stack) -> None:
-        """Let the default regulariser of another engine go on from where it stands here, on the levels they share."""
-        for k, term in enumerate(stack.levels):
-            for place, own in enumerate(self._plan.stack.levels):
-                if own is term:
-                    engine.inherit(k, self._engine, place)
+    def _memories(self) -> list[tuple[Term, Any]]:
+        """Each level's task, and what its default regulariser carries from tick to tick."""
+        if self._engine is None:
+            return list(self._copied)
+        return [(term, self._engine.memory(k)) for k, term in enumerate(self._plan.stack.levels)]
+
+    def _recall(self, memories: list[tuple[Term, Any]]) -> None:
+        """Go on from there, on the levels with the same task."""
+        for k, term in enumerate(self._stack.levels):
+            found = [memory for task, memory in memories if task is term]
+            if found:
+                self._engine.set_memory(k, *found[min(self._stack.levels[:k].count(term), len(found) - 1)])
 
     def _install(self, k: int) -> None:
         backend, plan = self._levels[k].backend, self._plan
@@ -195,8 +202,8 @@ class Solver:
         self._engine.configure(k, level.active, epsilon, level.conditioning)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copy is built at its first solve, when its tasks are sure to be whole, and starts cold.
-        return {**vars(self), "_engine": None, "_plan": None}
+        # A copy is built at its first solve, when its tasks are sure to be whole, and its back ends start cold.
+        return {**vars(self), "_engine": None, "_plan": None, "_copied": self._memories()}
 
     def __copy__(self) -> Solver:
         """A solver with the same settings and back ends of its own, on the same tasks."""

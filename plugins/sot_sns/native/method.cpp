@@ -131,6 +131,16 @@ bool Method::stalls(const Solution& solution, double threshold) const {
     return solution.scale < 1 && solution.scale * std::sqrt(squares) < threshold * speed;
 }
 
+// Whether the penalty rows, which scaling cannot weigh, charge this share of the step's gain or more for it.
+bool Method::outweighed(const Solution& solution, double share) const {
+    double gain = 0, charge = 0;
+    for (int i = 0; level->penalty_rows && i < level->rows + level->penalty_rows; ++i) {
+        const double change = dot(level->A + std::size_t(i) * level->stride, solution.z, level->stride);
+        i < level->rows ? gain += change * (2 * level->b[i] - change) : charge += change * change;
+    }
+    return charge > share * std::abs(gain);
+}
+
 Outcome Method::solve(const Level& given, Solution& solution) {
     level = &given;
     const bool was_stalled = std::exchange(stalled, false);
@@ -154,8 +164,9 @@ Outcome Method::solve(const Level& given, Solution& solution) {
     const double least_gain = given.penalty_rows ? options.singular_threshold : threshold;
     switch (scale_task(solution, options.margin)) {
         case Verdict::found:
-            // Only least squares can damp a stall, or weigh the rows with which the cascade calms a shaking robot.
-            stalled = stalls(solution, was_stalled ? 4 * least_gain : least_gain);
+            // Only least squares can damp a stall, or weigh the regulariser's rows.
+            stalled = stalls(solution, was_stalled ? 4 * least_gain : least_gain) ||
+                      ((was_stalled || solution.scale < 1) && outweighed(solution, was_stalled ? 1 : 4));
             if (stalled || (deformed && given.penalty_rows)) return best_effort(solution, given.regularization);
             return deformed ? Outcome::approximate : Outcome::solved;
         case Verdict::infeasible:  // more damping than the last feasible tick had would make the command jump

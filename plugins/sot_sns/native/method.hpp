@@ -25,6 +25,7 @@ private:
     bool fits(double s, double* z);
     Verdict scale_task(Solution& solution, double margin);
     Outcome configuration_task(Solution& solution);
+    bool outweighed(const Solution& solution, double share) const;
     bool stalls(const Solution& solution, double threshold) const;
     Outcome best_effort(Solution& solution, double damping);
 

@@ -146,7 +146,6 @@ public:
             block.ids[row++] = joint;
         }
         block.motion->accelerations = body.nv;
-        block.motion->settling_rate = stable_damping(settling_rate, dt);
         body.robot.describe(*block.motion);
         block.motion->state = body.state;
         block.motion->rest.assign(block.stride, 0.0);

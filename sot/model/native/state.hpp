@@ -79,7 +79,7 @@ public:
         for (std::size_t i = 0; i < axes.size(); ++i) {
             const auto [variable, at, middle] = axes[i];
             const bool wraps = coordinate[variable] < 0;
-            motion.joints[i] = {variable, wraps ? std::atan2(now[at + 1], now[at]) : now[at], wraps, wraps || now[at] <= middle};
+            motion.joints[i] = {variable, wraps ? std::atan2(now[at + 1], now[at]) : now[at], middle, wraps};
         }
     }
 
