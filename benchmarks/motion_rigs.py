@@ -68,3 +68,21 @@ RIGS |= {
     "tiago": Rig("tiago_description/robots/tiago_no_hand.urdf", ["arm_tool_link"], "arm_4_link", 0.5,
                  numbered("arm_{}_joint", [1, -0.4, -1.2, 1.5, -0.5, 0.7]) | {"torso_lift_joint": 0.15}),
 }
+# These were first run when its design was fixed.
+UNSEEN = {
+    "ur10": Rig("ur_description/urdf/ur10_robot.urdf", ["tool0"], "forearm_link", 0.9, UR_HOME),
+    "ur3": Rig("ur_description/urdf/ur3_robot.urdf", ["tool0"], "forearm_link", 0.35, UR_HOME),
+    "so100": Rig("so_arm_description/urdf/so100.urdf", ["jaw"], "lower_arm", 0.2,
+                 {"shoulder_lift": 1.5, "elbow_flex": -1.3, "wrist_flex": 0.3}),
+    "baxter": Rig("baxter_description/urdf/baxter.urdf", ["left_gripper"], "left_lower_elbow", 0.6,
+                  {"left_s1": -0.7, "left_e1": 1.6, "left_w1": 0.7}),
+    "pr2": Rig("pr2_description/urdf/pr2.urdf", ["l_gripper_palm_link"], "l_elbow_flex_link", 0.5,
+               {"torso_lift_joint": 0.15, "l_shoulder_pan_joint": 0.6, "l_shoulder_lift_joint": 0.4,
+                "l_upper_arm_roll_joint": 0.8, "l_elbow_flex_joint": -1.6, "l_wrist_flex_joint": -0.9}),
+    "romeo": Rig("romeo_description/urdf/romeo_small.urdf", ["l_wrist", "r_wrist"], "torso", 0.45,
+                 {side + joint: angle for side in "LR" for joint, angle in
+                  (("HipPitch", -0.35), ("KneePitch", 0.7), ("AnklePitch", -0.35), ("ShoulderPitch", 1.0))}
+                 | {side + joint: sign * angle for side, sign in (("L", 1), ("R", -1)) for joint, angle in
+                    (("ShoulderYaw", 0.4), ("ElbowRoll", -1.0), ("ElbowYaw", -1.0), ("WristRoll", -0.8))},
+                 ["l_sole", "r_sole"]),
+}
