@@ -8,7 +8,7 @@ namespace {
 
 // In s: how far a level looks ahead, and so how soon one that is not met comes to rest. Longer slows a large step.
 // A loop answers a few ticks late, so a slow one looks that much further.
-constexpr double look_ahead = 0.06, ticks_ahead = 4;
+constexpr double look_ahead = 0.06, ticks_ahead = 2;
 // In s: the filter on G, which comes from one tick's miss and changes the next.
 constexpr double lag = 0.02;
 // In s: for so long the whole request counts as missed, which bounds the first tick at a singularity.
@@ -16,12 +16,12 @@ constexpr double seed = 1e-3;
 // In radians per radian from home: how far short of a singularity a level comes to rest.
 constexpr double short_of = 0.07;
 // In radians: how far home is from the first pose, since that pose may itself be singular.
-constexpr double bend = 0.2;
+constexpr double bend = 0.02;
 
-// Towards the middle of its range, unless that takes a joint that is bent already through 0, where most are straight.
+// Towards the middle of its range. At 0 most joints are straight, and get ten times as much.
 double home_of(const Motion::Joint& joint) {
-    const double q = joint.position, way = q <= joint.middle ? bend : -bend;
-    return q * (q + way) <= 0 && std::abs(q) > bend / 10 ? q - way : q + way;
+    const double q = joint.position;
+    return q + (q <= joint.middle ? bend : -bend) * (std::abs(q) < bend ? 10 : 1);
 }
 
 double square(double value) { return value * value; }
@@ -188,7 +188,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         at(memory.weights.data() + j) = next > 1e-100 ? next : Pack{};  // subnormal numbers are slow
     }
     // The drift fades with the miss, so that a target just within reach is met.
-    memory.drift += rise * (std::min(short_of / per_force, 3 * std::sqrt(missed)) - memory.drift);
+    memory.drift += rise * (std::min(short_of / per_force, 5 * std::sqrt(missed)) - memory.drift);
     if (memory.drift < 1e-100) memory.drift = 0;
 }
 
