@@ -70,7 +70,7 @@ def follow(rig, shape, dt, rng, **options):
     ideal, ours, best = loop.points(), 0.0, 0.0
     for t in np.arange(0, 3, dt):
         pin.framesForwardKinematics(model, data, pin.integrate(model, start, swing * np.sin(rate * t) * min(t, 1)))
-        goals = [data.oMf[model.getFrameId(hand.frame)] for hand in loop.hands]
+        goals = [data.oMf[robot.frame_id(hand.frame)] for hand in loop.hands]
         for hand, goal in zip(loop.hands, goals):
             hand.target = goal
         there = np.array([goal.translation for goal in goals])

@@ -72,7 +72,7 @@ RIGS |= {
 UNSEEN = {
     "ur10": Rig("ur_description/urdf/ur10_robot.urdf", ["tool0"], "forearm_link", 0.9, UR_HOME),
     "ur3": Rig("ur_description/urdf/ur3_robot.urdf", ["tool0"], "forearm_link", 0.35, UR_HOME),
-    "so100": Rig("so_arm_description/urdf/so100.urdf", ["jaw"], "lower_arm", 0.2,
+    "so100": Rig("so_arm_description/urdf/so100.urdf", ["gripper"], "lower_arm", 0.2,
                  {"shoulder_lift": 1.5, "elbow_flex": -1.3, "wrist_flex": 0.3}),
     "baxter": Rig("baxter_description/urdf/baxter.urdf", ["left_gripper"], "left_lower_elbow", 0.6,
                   {"left_s1": -0.7, "left_e1": 1.6, "left_w1": 0.7}),

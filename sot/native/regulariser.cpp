@@ -114,7 +114,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const double* x) {
         load.own += square(row.weight * row.excess(record.value(row, x)));
         strongest = std::max(strongest, load.own * square(load.longest));
     }
-    level.regularization = (remembers ? seed / horizon : 1) * per_force * std::sqrt(strongest);
+    level.regularization = (!remembers ? per_force : record.motion.accelerations ? seed * seed : seed) * std::sqrt(strongest);
 
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
     for (int j = 0; j < record.n; ++j) {
@@ -162,14 +162,16 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     for (int above = 0; above < k; ++above) lean_on(record.levels[above].rows);
 
     // A joint with a short lever still turns the levers of the others, which matters as far as the level's error goes.
-    // The rows above may not bend at all, so there each joint of the chain counts twice, with the longest lever.
+    // Above, every joint of the chain counts with the longest lever. A velocity that is held too loosely there
+    // shakes, so that counts double. An acceleration only swings more quickly, while holding it drags, so half.
+    const double firmness = record.motion.accelerations ? 0.5 : 2;
     double* now = work.data();
     zero(now, stride);
     for (int v = 0; v < count; ++v) {
         const Load& load = loads[v];
         if (load.own + load.leaning == 0) continue;
         if (load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
-        const double own = std::sqrt(load.own), leaning = 2 * std::sqrt(load.leaning) * load.longest;
+        const double own = std::sqrt(load.own), leaning = firmness * std::sqrt(load.leaning) * load.longest;
         const double least = std::min(load.least, square(load.longest)), noise = square(1e-12 * load.longest);
         const double* lever = levers.data() + std::size_t(v) * stride;
         for (int j = 0; j < stride; j += 4) {
