@@ -56,7 +56,7 @@ void Cascade::solve_level(int k) {
     const bool relaxed = !chosen.empty() && !meet(chosen, *setup.local, false);
     freedom.retire(report.local);
 
-    regulariser.pose(*record, k, freedom.x());
+    regulariser.pose(*record, k, freedom);
     ask(report.rows);
     for (int i = report.penalty.begin; i < report.penalty.end; ++i)
         if (record->rows[i].norm > 0) demand.penalties.push_back(i);

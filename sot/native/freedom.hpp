@@ -21,6 +21,7 @@ public:
 
     // Row i of the record, applied to x, is gain(i) * value[column[i]].
     static double gain(const Row& row) { return row.unit >= 0 ? row.factor : row.norm; }
+    SOT_INLINE double value_of(const Row& row, int i) const { return column[i] < 0 ? 0 : gain(row) * value[column[i]]; }
     static std::pair<double, double> interval(const Row& row) {
         const double g = gain(row);
         if (g == 1) return {row.lower, row.upper};

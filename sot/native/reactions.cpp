@@ -68,15 +68,21 @@ SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, co
     for (int i = rows.begin; i < rows.end; ++i) {
         const Row& row = record.rows[i];
         const int c = freedom.column[i];
-        if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(Freedom::gain(row) * freedom.value[c]);
+        if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(freedom.value_of(row, i));
     }
     share_among_reached(freedom, demand, record.n);
     // Each line that was taken away is the last to touch its pivot, so from the newest back they are a triangle.
-    for (int j = freedom.size; j < freedom.initial; ++j) {
-        const int c = freedom.pivots[j];
+    const int count = freedom.initial - freedom.size, width = freedom.width;
+    const double* lines = freedom.line(freedom.size);
+    double* left = grow(gradient, count);
+    multiply(left, lines, width, count, forces.data(), freedom.live);
+    for (int j = 0; j < count; ++j) {
+        const int c = freedom.pivots[freedom.size + j];
         if (c < 0) continue;
-        const double pivot = freedom.line(j)[c];
-        forces[c] -= dot(freedom.line(j), forces.data(), freedom.width) / std::copysign(std::max(std::abs(pivot), independent), pivot);
+        const double pivot = lines[j * width + c];
+        const double force = left[j] * (1 / std::copysign(std::max(std::abs(pivot), independent), pivot));
+        forces[c] -= force;
+        for (int later = j + 1; later < count; ++later) left[later] -= force * lines[later * width + c];
     }
 }
 

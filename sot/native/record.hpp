@@ -32,7 +32,7 @@ struct Row {
 
     bool equality() const { return lower == upper; }
     double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }
-    double excess(double value) const { return value - std::min(std::max(value, lower), upper); }
+    SOT_INLINE double excess(double value) const { return value - std::min(std::max(value, lower), upper); }
     // Above every variable's index, with bit 61 left free.
     std::int64_t id() const {
         const auto mixed = std::uint64_t(key) * 0x9E3779B97F4A7C15u + std::uint64_t(node) * 0xC2B2AE3D27D4EB4Fu;

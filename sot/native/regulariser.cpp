@@ -24,7 +24,7 @@ double home_of(const Motion::Joint& joint) {
     return q + (q <= joint.middle ? bend : -bend) * (std::abs(q) < bend ? 10 : 1);
 }
 
-double square(double value) { return value * value; }
+SOT_INLINE double square(double value) { return value * value; }
 
 }  // namespace
 
@@ -91,40 +91,49 @@ void Regulariser::tilt(Record& record, Range range) {
     }
 }
 
-SOT_HOT void Regulariser::pose(Record& record, int k, const double* x) {
+SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     LevelRecord& level = record.levels[k];
     const Memory& memory = memories[k];
     const int stride = record.stride;
     level.calmed = false;
     if (!level.automatic || !level.active || record.vectors.empty()) return;
 
-    // A row on one variable, such as a posture's, holds that variable as a weight would. So does the seed's ε.
+    // A row on one variable, such as a posture's, holds that variable as a weight would.
     double* held = work.data();
     zero(held, stride);
     for (std::size_t v = 0; v < record.vectors.size(); ++v) loads[v].own = 0;
     double strongest = 0, longest = 0;
-    heaviest = 0;
+    bool feedback = false;
+    heaviest = asked = 0;
     for (int i = level.rows.begin; i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
         heaviest = std::max(heaviest, square(row.weight));
         longest = std::max(longest, row.norm);
+        const double wanted = square(row.excess(freedom.value_of(row, i)));
+        asked += wanted;
         if (row.unit >= 0 && row.equality()) held[row.unit] += square(row.factor);
         if (row.vector < 0) continue;
         Load& load = loads[row.vector];
-        load.own += square(row.weight * row.excess(record.value(row, x)));
+        load.own += square(row.weight) * wanted;
+        feedback |= std::abs(row.curvature) > 1e-15 * row.weight;
         strongest = std::max(strongest, load.own * square(load.longest));
     }
     level.regularization = (!remembers ? per_force : record.motion.accelerations ? seed * seed : seed) * std::sqrt(strongest);
 
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
-    for (int j = 0; j < record.n; ++j) {
-        const double weight = heaviest * memory.weights[j] - level.regularization - held[j];
-        roots[j] = weight > 1e-12 * square(longest) ? std::sqrt(weight) : 0;
-        level.calmed |= roots[j] > 0;
+    // The seed stands in for a slight G, which would cost time and drag on a moving target. A fast loop with feedback
+    // can leave it more, since G still comes up before a joint has gone far.
+    const double covered = level.regularization * (feedback ? std::clamp(4 * seed / dt, 1.0, 4.0) : 1);
+    Pack any{};
+    for (int j = 0; j < stride; j += 4) {
+        const Pack weight = heaviest * at(memory.weights.data() + j) - covered - at(held + j);
+        any += at(roots + j) = weight > 1e-12 * square(longest) ? weight : Pack{};
     }
+    level.calmed = sum(any) > 0;
     // A level drifts at least as fast as those above it, or it would work against them.
     drift = std::max(drift, memory.drift);
     if (!level.calmed) return;
+    for (int j = 0; j < stride; ++j) roots[j] = std::sqrt(roots[j]);
     record.motion.accelerations ? copy(centre, record.motion.rest.data(), stride) : zero(centre, stride);
     for (std::size_t i = 0; i < memory.home.size(); ++i) {
         const Motion::Joint& joint = record.motion.joints[i];
@@ -138,19 +147,21 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
     for (int v = 0; v < count; ++v) loads[v].least = loads[v].own = loads[v].leaning = 0;
-    double missed = 0;  // as a speed of the joints, squared
-    for (int i = level.rows.begin; i < level.rows.end; ++i) {
+    double residual = 0, missed = 0;  // both squared, the second as a speed of the joints
+    for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(record.rows[i].excess(freedom.value_of(record.rows[i], i)));
+    const bool met = residual <= 1e-6 * asked;  // far within what the seed covers
+    for (int i = level.rows.begin; !met && i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
         if (row.vector < 0 || longest(row.vector) == 0) continue;
         Load& load = loads[row.vector];
-        const double miss = row.excess(record.value(row, freedom.x()));
+        const double miss = row.excess(freedom.value_of(row, i));
         load.own += square(row.weight * miss);
         load.least += square(row.curvature / row.weight);
         missed += square(miss / (row.weight * load.longest));
     }
     bool balanced = false;
     const auto lean_on = [&](Range rows) {
-        for (int i = rows.begin; solved && i < rows.end; ++i) {
+        for (int i = rows.begin; solved && !met && i < rows.end; ++i) {
             const Row& row = record.rows[i];
             if (row.vector < 0 || row.stored < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
@@ -176,9 +187,9 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         const double* lever = levers.data() + std::size_t(v) * stride;
         for (int j = 0; j < stride; j += 4) {
             const Pack squares = at(lever + j);
-            Pack sum = Pack{} + leaning;
-            for (int i = 0; own > 0 && i < 4; ++i) sum[i] += own * std::sqrt(std::max(squares[i], least));
-            at(now + j) += squares > noise ? sum : Pack{};
+            Pack length = squares > least ? squares : Pack{} + least;
+            if (own > 0) length = Pack{std::sqrt(length[0]), std::sqrt(length[1]), std::sqrt(length[2]), std::sqrt(length[3])};
+            at(now + j) += squares > noise ? own * length + leaning : Pack{};
         }
     }
     // G falls two ticks more slowly than it rises, or a slow loop would ring.

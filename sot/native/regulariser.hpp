@@ -21,8 +21,8 @@ public:
 
     // Before anything is solved.
     void begin(Record& record, const std::uint8_t* prismatic);
-    // Before level k, with the command so far: writes its regularisation, roots and centre into the record.
-    void pose(Record& record, int k, const double* x);
+    // Before level k: writes its regularisation, roots and centre into the record.
+    void pose(Record& record, int k, const Freedom& freedom);
     // When `freedom` has moved to its answer. `solved` is false if it had no choice.
     void learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved);
     // The longest lever of one of the record's vectors.
@@ -48,6 +48,7 @@ private:
     double dt = 0, horizon = 0;
     double per_force = 0;  // G, for a unit force on a unit lever
     double heaviest = 0;   // the largest weight in the level being solved
+    double asked = 0;      // by that level, squared
     double drift = 0;      // of that level
 };
 

@@ -35,8 +35,7 @@ void ActiveSet::start(bool warm) {
     excursion = 0;
     if (!warm) forget();
     Factors& factors = subproblem.factors;
-    const bool by_updates = factors.posture() && remembered.size() <= 4;
-    if (by_updates) subproblem.start();
+    const bool by_updates = remembered.size() <= (level->penalty_rows ? 12 : 4) && subproblem.start_quickly();
     for (Member guess : remembered) {
         if (guess.index >= count || level->ids[guess.index] != guess.id)
             guess.index = int(std::find(level->ids, level->ids + count, guess.id) - level->ids);

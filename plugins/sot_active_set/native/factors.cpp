@@ -6,6 +6,27 @@ namespace sot::active_set {
 
 using namespace dense;
 
+namespace {
+
+// The products of `count` columns from `left`, at most four, with some packs of columns from `right`.
+template <int Packs>
+SOT_INLINE void multiply_block(double* out, const double* matrix, int ld, int rows, int left, int right, int count) {
+    Pack sums[4][Packs] = {};
+    for (int i = 0; i < rows; ++i, matrix += ld) {
+#pragma GCC unroll 4
+        for (int k = 0; k < 4; ++k)
+#pragma GCC unroll 2
+            for (int p = 0; p < Packs; ++p) sums[k][p] += matrix[left + k] * at(matrix + right + 4 * p);
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k)
+#pragma GCC unroll 2
+        for (int p = 0; p < Packs; ++p)
+            if (k < count) at(out + k * ld + 4 * p) = sums[k][p];
+}
+
+}  // namespace
+
 void Factors::reserve(const Level& given) {
     level = &given;
     stride = given.stride;
@@ -146,10 +167,11 @@ SOT_INLINE void Factors::fold_extra_rows(int last) {
     }
 }
 
-// A posture's rows are nearly orthonormal, and then T can come from the normal equations, with V = I, at a third of
-// the cost. Their eigenvalues are at most about 1, so the determinant bounds the smallest. False if it is too small.
-SOT_INLINE bool Factors::factorize_posture() {
-    const int size = level->size, rows = level->rows;
+// Where the rows are far from dependent, T can come from the normal equations, with V = I, at a third of the cost.
+// A posture's are nearly orthonormal: their eigenvalues are at most about 1, so the determinant bounds the smallest.
+// A penalty on every variable props them up likewise, which the pivots show. False if too many digits would be lost.
+SOT_INLINE bool Factors::factorize_normal(double damping) {
+    const int size = level->size, rows = level->rows + level->penalty_rows;
     for (int i = 0; i < rows; ++i) {
         double* row = B.data() + std::size_t(i) * ld;
         at(row + ld - 4) = Pack{};
@@ -157,28 +179,43 @@ SOT_INLINE bool Factors::factorize_posture() {
         copy(row + 1, level->A + std::size_t(i) * stride, size);
     }
     zero(M.data(), size * ld);
-    double determinant = 1;
+    // Row j of M gets the products of column j + 1 with those up to it, in blocks that stay in registers.
+    for (int top = size; top > 0; top -= 4) {
+        const int first = std::max(top - 4, 0), length = padded(top + 1);
+        int c = 0;
+        for (; c + 8 <= length; c += 8) multiply_block<2>(task(first) + c, B.data(), ld, rows, 1 + first, c, top - first);
+        if (c < length) multiply_block<1>(task(first) + c, B.data(), ld, rows, 1 + first, c, top - first);
+    }
+    double determinant = 1, largest = 0, least = INFINITY;
     for (int j = size - 1; j >= 0; --j) {
         const int length = padded(j + 2);
-        for (int i = 0; i < rows; ++i) column[i] = B[std::size_t(i) * ld + 1 + j];
-        combine(task(j), 1, B.data(), ld, rows, column.data(), length);
+        task(j)[0] += damping * level->center[j];
+        largest = std::max(largest, task(j)[1 + j] += damping);
         for (int k = j + 1; k < size; ++k) work[k] = task(k)[1 + j];
         combine(task(j), -1, task(j + 1), ld, size - j - 1, work.data() + j + 1, length);
         const double pivot = task(j)[1 + j];
-        if (!((determinant *= std::min(pivot, 1.0)) > 1e-3)) return false;
+        least = std::min(least, pivot);
+        determinant *= std::min(pivot, 1.0);
+        if (!(level->penalty_rows ? pivot > 1e-10 && least > 1e-5 * largest : determinant > 1e-3)) return false;
         scale(task(j), 1 / std::sqrt(pivot), task(j), length);
-        for (int c = j + 2; c < length; ++c) task(j)[c] = 0;
+        for (int c = j + 2; c < std::min(length + 4, ld); ++c) task(j)[c] = 0;
     }
     zero(Q.data(), size * stride);
     for (int j = 0; j < size; ++j) basis(j)[j] = 1;
     r = m = size;
-    smallest_row = largest_row = 1;
+    smallest_row = largest_row = level->penalty_rows ? std::sqrt(largest) : 1;
     return true;
+}
+
+SOT_HOT bool Factors::factorize_quickly(double damping) {
+    stacked = damping;
+    const bool posture = level->joint_space && level->rows >= level->size && damping == 0;
+    const bool propped = level->rows + level->penalty_rows >= level->size && level->slacks == 0;
+    return (level->penalty_rows ? propped : posture) && factorize_normal(damping);
 }
 
 SOT_HOT void Factors::factorize(double damping) {
     stacked = damping;
-    if (posture() && w == 0 && damping == 0 && factorize_posture()) return;
     load(damping);
     reveal_rank();
     fold_extra_rows(m);

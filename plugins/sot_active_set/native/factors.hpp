@@ -20,10 +20,10 @@ public:
 
     // Before factorize: takes a constraint into Y unless it is shorter than `threshold` once projected.
     bool append(const double* row, double threshold);
-    // Whether `factorize` has a short cut as long as Y is empty.
-    bool posture() const { return level->joint_space && level->rows >= level->size && level->penalty_rows == 0; }
     // With `damping`, the rows sqrt(damping) I are stacked under the task's.
     void factorize(double damping);
+    // The same by a short cut, while Y is empty. False if that does not suit the level.
+    bool factorize_quickly(double damping);
 
     // Expresses a constraint in Y and V; returns its distance from the span of Y.
     double project(const double* row);
@@ -46,7 +46,7 @@ public:
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
     double orthogonalize(double* v, double* coefficients, int count);
-    bool factorize_posture();
+    bool factorize_normal(double damping);
     void load(double damping);
     void reveal_rank();
     void fold_extra_rows(int last);

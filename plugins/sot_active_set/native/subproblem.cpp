@@ -21,6 +21,11 @@ void Subproblem::start() {
     factors.factorize(0);
 }
 
+bool Subproblem::start_quickly() {
+    damping = 0;
+    return factors.factorize_quickly(level->regularization > 1e-26 ? level->regularization : 0);
+}
+
 void Subproblem::stack_damping() {
     factors.factorize(damping);
     damping = 0;

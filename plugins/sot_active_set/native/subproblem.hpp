@@ -11,6 +11,8 @@ public:
     void reserve(const Level& level);
     // Factorises the task against the constraints appended to `factors`.
     void start();
+    // Before any constraint: false if the level has no such short cut.
+    bool start_quickly();
     // Folds the regularisation into the factors: dearer once, but every later step takes quadratic time.
     void stack_damping();
 
