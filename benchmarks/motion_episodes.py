@@ -23,8 +23,12 @@ class Loop:
         position, turn = (sum(hand % rows for hand in self.hands) for rows in ([0, 1, 2], [3, 4, 5]))
         self.feet = [sot.Pose(robot, foot) for foot in rig.feet if shape != "links"]
         levels = [sum(self.feet), sot.CenterOfMass(robot) % "xy"] if self.feet else []
-        levels += {"pose": [sum(self.hands)], "links": [sum(self.hands)], "split": [position, turn],
-                   "elbow": [position, sot.Position(robot, rig.elbow)]}[shape]
+        levels += {
+            "pose": [sum(self.hands)],
+            "links": [sum(self.hands)],
+            "split": [position, turn],
+            "elbow": [position, sot.Position(robot, rig.elbow)],
+        }[shape]
         stack = sot.Stack([*levels, sot.Posture(robot)]) << sot.JointLimits(robot)
         self.solver = solver(stack << sot.AccelerationLimits(robot, acceleration) if acceleration else stack)
 
@@ -39,12 +43,14 @@ class Loop:
         return np.array([hand.current().translation for hand in self.hands])
 
     def speed(self, start, end):
-        return abs(np.array(self.commands[round(start / self.dt):round(end / self.dt)])).max()
+        return abs(np.array(self.commands[round(start / self.dt) : round(end / self.dt)])).max()
 
     def zigzags(self):
         """Ticks on which a joint's command turns round, by 0.25 rad/s or more each way."""
         change = np.diff(self.commands, axis=0)
-        return int(((change[1:] * change[:-1] < 0) & (np.minimum(abs(change[1:]), abs(change[:-1])) > 0.25)).any(1).sum())
+        return int(
+            ((change[1:] * change[:-1] < 0) & (np.minimum(abs(change[1:]), abs(change[:-1])) > 0.25)).any(1).sum()
+        )
 
     def judged(self, **figures):
         """Each figure is (value, most allowed). Those that are higher become the loop's `faults`."""
@@ -71,7 +77,7 @@ def follow(rig, shape, dt, rng, **options):
     for t in np.arange(0, 3, dt):
         pin.framesForwardKinematics(model, data, pin.integrate(model, start, swing * np.sin(rate * t) * min(t, 1)))
         goals = [data.oMf[robot.frame_id(hand.frame)] for hand in loop.hands]
-        for hand, goal in zip(loop.hands, goals):
+        for hand, goal in zip(loop.hands, goals, strict=True):
             hand.target = goal
         there = np.array([goal.translation for goal in goals])
         ours = max(ours, np.linalg.norm(loop.points() - there, axis=1).max())
@@ -88,7 +94,7 @@ def reach(rig, shape, dt, rng, **options):
     for t in np.arange(0, 9, dt):
         s = min(t / 1.5, 1) - min(max(t - 4.5, 0) / 1.5, 1)
         s = s**3 * (10 - 15 * s + 6 * s * s)
-        for hand, home, (shift, turn) in zip(loop.hands, loop.home, moves):
+        for hand, home, (shift, turn) in zip(loop.hands, loop.home, moves, strict=True):
             hand.target = pin.SE3(pin.exp3(s * turn) @ home.rotation, home.translation + s * shift)
         loop.tick()
     miss = np.linalg.norm(loop.points() - [home.translation for home in loop.home], axis=1).max()

@@ -17,7 +17,7 @@ from sot.solving.result import Result
 MET = 0.01  # a level counts as met while its residual is within this share of what it asks for
 FIGURES = (
     *("residual", "met", "direction", "bend", "scale", "rank", "active", "disturbance", "overshoot", "distance"),
-    *("fallback", "corrected", "time"),
+    *("fallback", "corrected", "time", "regularised"),
 )
 _FALLBACK, _CORRECTED = (list(Status).index(status) for status in (Status.fallback, Status.corrected))
 
@@ -32,16 +32,27 @@ class Sample:
     points: list[tuple[Array, Array, Array]]
     reports: list[tuple[float, ...]]
     exact: Array
+    bare: Array
+    """The exact command with no regulariser on any level. NaN where it was not needed."""
 
     @classmethod
-    def of(cls, tick: int, clock: float, problem: Problem, results: Sequence[Result], exact: Array | None) -> Sample:
+    def of(
+        cls,
+        tick: int,
+        clock: float,
+        problem: Problem,
+        results: Sequence[Result],
+        exact: Array | None,
+        bare: Array | None = None,
+    ) -> Sample:
         """`results` has the solve that stands for each level: the same one throughout, unless levels are isolated."""
         points, reports = [], []
         for k, result in enumerate(results):
             record = result._record
             points.append((record.point(max(k - 1, 0)), record.point(k), result.x))
             reports.append(record.report(k))
-        return cls(tick, clock, problem, points, reports, np.full(problem.size, np.nan) if exact is None else exact)
+        exact, bare = (np.full(problem.size, np.nan) if x is None else x for x in (exact, bare))
+        return cls(tick, clock, problem, points, reports, exact, bare)
 
 
 @dataclass(frozen=True)
@@ -82,10 +93,11 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     lower, upper, drift, _ = np.array([sample.problem._numbers for sample in samples]).transpose(1, 0, 2)
     points = np.array([sample.points for sample in samples]).transpose(2, 0, 1, 3)
     exact = np.array([sample.exact for sample in samples])
-    status, scale, rank, _, _, time, _ = np.array([sample.reports for sample in samples]).transpose(2, 0, 1)[:7]
+    status, scale, rank, _, _, time, epsilon = np.array([sample.reports for sample in samples]).transpose(2, 0, 1)[:7]
 
     before, after, final = points @ matrix.transpose(0, 2, 1)  # each by tick, level and row
-    ideal = (matrix @ exact[:, :, None])[:, :, 0]
+    ideal, bare = ((matrix @ x[:, :, None])[:, :, 0] for x in (exact, np.array([sample.bare for sample in samples])))
+    posed = np.array([[epsilon for _, _, epsilon, _ in sample.problem._settings] for sample in samples])
     lengths, sizes, equal = norm(matrix, axis=2), norm(points, axis=3), lower == upper
     binding = _binding(layout, matrix, equal)
 
@@ -121,6 +133,11 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
         found = {"residual": residual, "met": met, "direction": direction, "bend": np.where(met, np.nan, direction)}
         for name, column in (found | {"scale": scale[:, k], "rank": rank[:, k], "distance": distance}).items():
             out[name][:, k] = column
+
+        # The regulariser is to blame if a tenth of the miss would go without it, and the back end did not add that.
+        without = norm(violation(bare[:, own], low, high), axis=1)
+        faithful = (distance <= (residual - without) / 2) | (epsilon[:, k] > posed[:, k])
+        out["regularised"][:, k] = ~met & (without <= 0.9 * residual) & faithful
 
         # What each level below does to this one: any change of an equality, and any growth of a violation.
         was, now = (violation(v[:, k + 1 :, own], low[:, None], high[:, None]) for v in (before, after))

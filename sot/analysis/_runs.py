@@ -26,11 +26,19 @@ if TYPE_CHECKING:
 _REPEATS = 20  # solves of a single tick, for its median time
 
 
-def _exact(reference: Replay, problem: Problem) -> Array | None:
-    try:
-        return reference.solve(problem).x
-    except (InfeasibleError, BackendError):
-        return None
+class _Reference:
+    """What the default back end makes of each tick."""
+
+    def __init__(self) -> None:
+        self._posed, self._bare = Replay(), Replay(regularization=0.0)
+
+    def commands(self, problem: Problem, results: Iterable[Result]) -> tuple[Array | None, Array | None]:
+        """As it was posed and, if a regulariser may be why one of the results misses a level, without any."""
+        try:
+            exact = self._posed.solve(problem).x
+            return exact, self._bare.solve(problem).x if any(result._record.held_back() for result in results) else None
+        except (InfeasibleError, BackendError):
+            return None, None
 
 
 @contextlib.contextmanager
@@ -71,20 +79,21 @@ def replay(problems: Iterable[Problem], setups: list[Setup], isolated: bool, bar
     if (first := next(problems, None)) is None:
         raise InputError("there are no ticks to compare")
     entrants = [_Entrant(setup, first, isolated) for setup in setups]
-    reference, clock, count = Replay(), 0.0, len(first._settings)
+    reference, clock, count = _Reference(), 0.0, len(first._settings)
     for tick, problem in enumerate(itertools.chain([first], problems)):
         if len(problem._settings) != count:
             raise InputError(
                 f"tick {tick} has {len(problem._settings)} levels and the first had {count}: compare one stack"
             )
-        exact = _exact(reference, problem)
+        solved = {}
         for entrant in entrants:
             try:
-                results = entrant.solve(problem)
+                solved[entrant] = entrant.solve(problem)
             except (InfeasibleError, BackendError) as error:
                 entrant.track.fail(tick, error)
-            else:
-                entrant.track.add(Sample.of(tick, clock, problem, results, exact))
+        commands = reference.commands(problem, itertools.chain(*solved.values()))
+        for entrant, results in solved.items():
+            entrant.track.add(Sample.of(tick, clock, problem, results, *commands))
         clock += (problem.dt or 0.0) if first.dt else 1
         bar.update()
     for entrant in entrants:
@@ -96,13 +105,13 @@ def replay(problems: Iterable[Problem], setups: list[Setup], isolated: bool, bar
 
 
 def _drive(scene: Scene, solver: Solver, track: Track, ticks: int | None, bar: Any) -> None:
-    reader, reference = ProblemReader(), Replay()
+    reader, reference = ProblemReader(), _Reference()
     track.paths = Paths(leaf for level in scene.stack.levels for leaf in level.leaves())
     try:
         for tick, result in enumerate(scene.run(solver, ticks)):
             problem = reader.of(result)
             results = [result] * len(scene.stack)
-            track.add(Sample.of(tick, tick * scene.dt, problem, results, _exact(reference, problem)))
+            track.add(Sample.of(tick, tick * scene.dt, problem, results, *reference.commands(problem, [result])))
             track.paths.note(tick + 1)
             bar.update()
     except SotError as error:

@@ -85,6 +85,20 @@ def sentence(findings: Sequence[Finding]) -> str:
     return "; ".join(f"{listed(names)} {plural(what) if names[1:] else what}" for what, names in groups.items()) + "."
 
 
+def regulariser(rows: Sequence[Row], shares: Sequence[float]) -> str:
+    """Names the setups that it often keeps from meeting the level. `shares` has, per row, on how many of the ticks."""
+    blamed = [
+        (row.setup, share)
+        for row, share in zip(rows, shares, strict=True)
+        if row.met < _NEARLY_ALWAYS and share >= 0.1 * (1 - row.met)
+    ]
+    if not blamed:
+        return ""
+    names = "it" if len(blamed) == len(rows) else listed([setup for setup, _ in blamed])
+    most = float(max(share for _, share in blamed))
+    return f"The regulariser holds {names} back" + f" on up to {most:.0%} of the ticks" * (most < 1) + "."
+
+
 def extremes(rows: Sequence[Row]) -> str:
     """Which setup has the least residual and which solves quickest, where one clearly is."""
     sentences = []

@@ -15,6 +15,7 @@ from sot.algebra.values import Array, unknown_name
 from sot.analysis import _verdict
 from sot.analysis._display import html_table, notes_html
 from sot.analysis._history import Track
+from sot.analysis._measure import FIGURES
 from sot.analysis.rows import Row, Total, row_of, total_of
 
 PathLike = str | os.PathLike[str]
@@ -73,7 +74,7 @@ class Comparison:
     @property
     def verdicts(self) -> tuple[str, ...]:
         """Per level, in plain words."""
-        sentences = ((_verdict.sentence(self._findings(k)), self._extremes(k)) for k in range(len(self.levels)))
+        sentences = ((_verdict.sentence(self._findings(k)), self._remarks(k)) for k in range(len(self.levels)))
         return tuple(" ".join(pair).rstrip() for pair in sentences)
 
     def to_csv(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
@@ -113,9 +114,10 @@ class Comparison:
         course = "path" if self.mode == "closed-loop" else "direction"
         return [_verdict.finding(row, self.totals[row.setup], course) for row in self._level(k)]
 
-    def _extremes(self, k: int) -> str:
+    def _remarks(self, k: int) -> str:
         own = [row for row in self._level(k) if not _verdict.leans_on_default(row, self.totals[row.setup])]
-        return _verdict.extremes(own)
+        shares = [track.figures.mean()[k, FIGURES.index("regularised")] for track in self._tracks]
+        return f"{_verdict.regulariser(self._level(k), shares)} {_verdict.extremes(own)}".strip()
 
     def _method(self) -> str:
         ticks = max(total.ticks + total.failures for total in self.totals.values())

@@ -12,11 +12,12 @@ from sot._tables import printable
 from sot.algebra.values import Array
 from sot.analysis._display import escaped, listed, notes_html
 from sot.analysis._optimality import Balance, Stage, asked, null_space, stages
-from sot.solving.problem import ProblemRows
+from sot.solving.problem import ProblemLevel, ProblemRows
 from sot.solving.result import LevelResult, Result
 
 _ROUNDING = 1e-6  # a relative residual or gap below this is none
 _SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
+_NEARLY_SINGULAR = 0.15  # the same under the default regulariser, which stops a level short of a singularity
 _SHOWN = 5  # limits that are put into words; `causes` has all
 
 
@@ -87,12 +88,12 @@ def _direction(rows: ProblemRows, weights: Array) -> str:
     return " ".join(f"{'-' if unit[i] < 0 else '+'} {abs(unit[i]):.2f} {rows.names[i]}" for i in largest)[2:]
 
 
-def _lost(matrix: Array, error: Array) -> Array:
+def _lost(matrix: Array, error: Array, least: float) -> Array:
     """The part of an error that the columns cannot reach, or only with a very large step."""
     if not matrix.size:
         return error
     directions, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
-    reachable = directions[:, strengths > _SINGULAR]
+    reachable = directions[:, strengths > least]
     return error - reachable @ (reachable.T @ error)
 
 
@@ -165,12 +166,21 @@ def _geometry(stage: Stage, error: Array, limits: list[int]) -> list[Cause]:
 
     blocked = held.lower == held.upper
     blocked[limits] = True
-    stuck = _lost(matrix @ null_space(held.matrix[blocked]), error)
+    least = _NEARLY_SINGULAR if len(stage.level.calming) else _SINGULAR
+    stuck = _lost(matrix @ null_space(held.matrix[blocked]), error, least)
     if norm(stuck) < 0.1 * norm(error):
         return []
-    own = _lost(matrix, stuck)
+    own = _lost(matrix, stuck, least)
     causes = _taken(stage, matrix.T @ (stuck - own), limits) if norm(stuck - own) > 0.01 * norm(stuck) else []
     return [*causes, _own_fault(rows, own)] if norm(own) > 0.1 * norm(stuck) else causes
+
+
+def _regulariser(level: ProblemLevel) -> str:
+    if not level.automatic:
+        what = f"epsilon = {level.regularization:.3g}" if level.regularization else "a task"
+        return f"The regulariser that it was given ({what}) gives up some accuracy for a calmer command."
+    most = level.regularization + float(np.max(level.calming.matrix**2, initial=0))
+    return f"The default regulariser holds it back, so that it comes to rest (damping of up to {most:.3g} on a joint)."
 
 
 def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
@@ -186,10 +196,7 @@ def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
         how = "ran out of its budget" if outcome.status == "budget" else "stops short of the optimum"
         causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
     elif stage.damped and not scaled and (not causes or stage.undamped().gap > 0.01 * norm(error) / stage.magnitude):
-        what = (
-            "Its regularisation task" if not level.regularization else f"Damping (epsilon = {level.regularization:.3g})"
-        )
-        causes.append(Cause("damping", level.name, f"{what} gives up some accuracy for a calmer command."))
+        causes.append(Cause("damping", level.name, _regulariser(level)))
     if not causes:
         text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."
         causes.append(Cause("singularity", level.name, text))
@@ -210,7 +217,8 @@ def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
         return LevelExplanation(name, True, "met.", tuple(yielded))
     causes = _causes(stage, outcome, error)
     if [cause.kind for cause in causes] == ["damping"] and residual <= 0.01 * stage.magnitude:
-        return LevelExplanation(name, True, f"met, but for a residual of {residual:.2g} from damping.", tuple(yielded))
+        summary = f"met, but for a residual of {residual:.2g} from the regulariser's damping."
+        return LevelExplanation(name, True, summary, tuple(yielded))
     state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"
     summary = f"{state}, with a residual of {residual:.3g}" + (f" where it asks for {demand:.3g}." if demand else ".")
     return LevelExplanation(name, False, summary, (*causes, *yielded))

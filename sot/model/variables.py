@@ -51,7 +51,9 @@ class Variables:
         """Per joint that turns about one axis: its variable, its first entry of q, and the middle of its range."""
         model, (lower, upper) = self._model, np.clip(self.range(), -_UNSET, _UNSET)
         middles = np.where((lower == -_UNSET) & (upper == _UNSET), np.inf, (lower + upper) / 2)
-        places = [(model.idx_vs[joint], model.idx_qs[joint]) for joint in range(1, model.njoints) if model.nvs[joint] == 1]
+        places = [
+            (model.idx_vs[joint], model.idx_qs[joint]) for joint in range(1, model.njoints) if model.nvs[joint] == 1
+        ]
         return [(variable, at, middles[variable]) for variable, at in places if not self.prismatic[variable]]
 
     @staticmethod

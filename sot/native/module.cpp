@@ -119,6 +119,7 @@ void bind_record(nb::module_& m) {
         })
         .def("point", [](const Record& r, int k) { return Array(r.point(checked_level(r, k)), r.n).object; })
         .def("residual", [](const Record& r, int k) { return r.residual(checked_level(r, k)); })
+        .def("held_back", &Record::held_back)
         .def("tight", [](const Record& r, int k) { return as_list(r.tight(checked_level(r, k))); })
         .def("violated", [](const Record& r, int k) { return as_list(r.violated(k < 0 ? r.hard : r.levels.at(k).local)); })
         .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })

@@ -17,6 +17,17 @@ double Record::residual(int level) const {
     return std::sqrt(total);
 }
 
+bool Record::held_back() const {
+    for (int k = 0; k < int(levels.size()); ++k) {
+        const LevelRecord& level = levels[k];
+        if (level.regularization == 0 && !level.calmed && level.penalty.empty()) continue;
+        double asked = 0;
+        for (int i = level.rows.begin; i < level.rows.end; ++i) asked += std::pow(rows[i].violation(0), 2);
+        if (residual(k) > 0.01 * std::sqrt(asked)) return true;
+    }
+    return false;
+}
+
 std::vector<int> Record::violated(Range range) const {
     std::vector<int> found;
     const double size = dense::norm(answer(), stride);

@@ -89,6 +89,7 @@ struct Record {
 
     void expand(const Row& row, double* out) const;  // n numbers
     double residual(int level) const;
+    bool held_back() const;  // whether a level that has a regulariser misses a noticeable share of what it asks for
     std::vector<int> violated(Range range) const;
     std::vector<int> tight(int level) const;
 };

@@ -98,7 +98,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     level.calmed = false;
     if (!level.automatic || !level.active || record.vectors.empty()) return;
 
-    // A row on one variable, such as a posture's, holds that variable as a weight would.
+    // A linear row on one variable, such as a posture's, holds that variable as a weight would.
     double* held = work.data();
     zero(held, stride);
     for (std::size_t v = 0; v < record.vectors.size(); ++v) loads[v].own = 0;
@@ -111,7 +111,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
         longest = std::max(longest, row.norm);
         const double wanted = square(row.excess(freedom.value_of(row, i)));
         asked += wanted;
-        if (row.unit >= 0 && row.equality()) held[row.unit] += square(row.factor);
+        if (row.unit >= 0 && row.vector < 0 && row.equality()) held[row.unit] += square(row.factor);
         if (row.vector < 0) continue;
         Load& load = loads[row.vector];
         load.own += square(row.weight) * wanted;
@@ -183,7 +183,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         if (load.own + load.leaning == 0) continue;
         if (load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
         const double own = std::sqrt(load.own), leaning = firmness * std::sqrt(load.leaning) * load.longest;
-        const double least = std::min(load.least, square(load.longest)), noise = square(1e-12 * load.longest);
+        const double least = std::min(load.least, square(load.longest)), noise = square(1e-5 * load.longest);
         const double* lever = levers.data() + std::size_t(v) * stride;
         for (int j = 0; j < stride; j += 4) {
             const Pack squares = at(lever + j);

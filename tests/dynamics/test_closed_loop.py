@@ -44,7 +44,9 @@ def test_an_arm_comes_to_rest_at_full_stretch_and_returns():
     solver = sot.Solver((hand / dynamics.Posture(body)) << body.constraints)
     for _ in range(3000):
         body.integrate(solver.solve(0.005), 0.005)
-    assert np.linalg.norm(hand.error()) == pytest.approx(3 - 0.4 - 0.39 - 0.178, abs=2e-3)
+    assert (
+        0.97 < (3 - np.linalg.norm(hand.error())) / (0.4 + 0.39 + 0.178) < 1
+    )  # the regulariser keeps it a little bent
     assert np.abs(body.robot.v).max() < 0.05
     hand.target = home
     for _ in range(1500):

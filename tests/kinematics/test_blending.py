@@ -46,7 +46,10 @@ def test_the_command_does_not_jump_and_the_top_level_is_undisturbed(parts, name)
         assert (abs(after) <= limits.velocity + 1e-9).all()
         assert not solver.blending
         assert solver.stack.levels == last(*tasks)
-        assert solver.solve(0.002).x == pytest.approx(sot.Solver(solver.stack).solve(0.002).x, abs=1e-9)
+        for level in solver.levels:
+            level.regularization = 1e-3  # the default one has a memory
+        plain = sot.Solver(solver.stack, regularization=1e-3)
+        assert solver.solve(0.002).x == pytest.approx(plain.solve(0.002).x, abs=1e-9)
     assert jumps[0] > 1
     assert jumps[1] < jumps[0] / 25
 

@@ -160,7 +160,7 @@ def test_a_joint_admittance_without_stiffness_stays_where_it_is_pushed(arm):
 def test_a_mask_keeps_a_task_to_its_joints_and_leaves_the_rest_to_lower_levels(make):
     robot = tree(True)
     task = make(robot)
-    solver = sot.Solver(task / sot.JointVelocity(robot, 0.25, base=True))
+    solver = sot.Solver(task / sot.JointVelocity(robot, 0.25, base=True), regularization=1e-9)
     whole = solver.solve(0.01).x
     task.joints = ["left0", "left1"]
     used = np.isin(robot.variable_names, task.joints)

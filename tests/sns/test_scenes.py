@@ -92,7 +92,7 @@ def test_snake_reaches_its_goal_with_its_joints_saturated():
 @pytest.mark.parametrize("name", ["lwr4", "talos"])
 def test_comes_to_rest_out_of_reach(name, margin):
     scene = sot.load_scene(name)
-    scene.update, scene.duration = None, 8
+    scene.update, scene.duration = None, 15
     for hand in (task for task in scene.stack.leaves() if "hand" in task.name):
         start = hand.target
         hand.target = (

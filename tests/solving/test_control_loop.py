@@ -136,7 +136,7 @@ def test_a_copy_carries_on_alone(duplicate, backends):
             body.integrate(each.solve(0.001).x, 0.001)
     assert_allclose(robot.q, scene.robot.q, atol=1e-9)
 
-    before = twin.solve(0.001).x
+    before = duplicate(twin).solve(0.001).x
     scene.robot.q = sot.load_robot("talos").q
     assert_allclose(twin.solve(0.001).x, before, atol=1e-7)
 

@@ -28,7 +28,7 @@ def _verdict_card(comparison: Comparison, k: int) -> str:
     return (
         f'<article class="verdict"><h2>Level {k}: {escaped(comparison.levels[k])}</h2>'
         f"<p>{escaped(_verdict.sentence(findings))}</p><ul>{lines}</ul>"
-        f"<small>{escaped(comparison._extremes(k))}</small></article>"
+        f"<small>{escaped(comparison._remarks(k))}</small></article>"
     )
 
 

@@ -15,6 +15,7 @@ from sot.learning.optimize.search import Search
 
 STEP = 1.5e-8  # about the square root of the machine precision
 BACK_OFF = 1e-8  # SLSQP ends on its constraints give or take rounding, so it is aimed this far inside them
+STALLED = 1e-4  # a violation below this is put down to a stalled line search
 SLOPES = 1e-2, 1e4  # the gradients that suit SLSQP, whose first step and stopping test are not scaled
 FAILURE = 1e20  # stands for the value and every constraint where the functions have no answer
 
@@ -70,6 +71,12 @@ def slsqp(search: Search, start: Sample) -> Sample:
             x0=start.x, method="SLSQP", constraints=constraints, callback=remember, options=options, **part(0)
         )
         remember(found.x)
+        # Its line search can stall just outside the inequalities, on the noise of the differences. Step across them.
+        if not last.failed and 0 < (excess := float(last.inequalities.max(initial=0))) < STALLED:
+            near = 1 + np.flatnonzero(last.inequalities > -excess)
+            rows = np.r_[near, np.arange(equalities) + 1 + inequalities]
+            change = np.r_[np.full(len(near), 2 * excess), -last.equalities]
+            remember(last.x + np.linalg.lstsq(jacobian(last.x)[rows], change, rcond=None)[0])
         beside_start = search.best in search.samples[: len(start.x) + 1]
         if beside_start and search.remaining and not (found.success and np.allclose(found.x, start.x, atol=1e-6)):
             message = "SLSQP found no feasible point better than its start; try another method"
