@@ -60,17 +60,14 @@ class Tour:
 
 
 class _ElbowAtRest(sot.Task):
-    """No velocity along x, and no feedback. The higher tasks soon make that singular, so it asks for damping."""
-
-    _DRAGGED = 0.1  # m/s: about how fast they then move the elbow
+    """No velocity along x, and no feedback. The higher tasks soon make that singular, so it is regularised."""
 
     def __init__(self, robot: sot.Robot) -> None:
         super().__init__("elbow x")
         self._robot = robot
 
     def compute(self, dt: float | None) -> sot.Rows:
-        curvature = np.array([2 * (dt or 1e-3) * self._DRAGGED])
-        return sot.Rows(self._robot.jacobian("elbow")[:1], np.zeros(1), curvature=curvature)
+        return sot.Rows(self._robot.jacobian("elbow")[:1], np.zeros(1), curvature=0.4)  # the upper arm's length
 
 
 @dataclass(kw_only=True)
