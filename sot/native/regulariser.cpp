@@ -118,12 +118,13 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
         feedback |= std::abs(row.curvature) > 1e-15 * row.weight;
         strongest = std::max(strongest, load.own * square(load.longest));
     }
-    level.regularization = (!remembers ? per_force : record.motion.accelerations ? seed * seed : seed) * std::sqrt(strongest);
+    // The seed stands in for a slight G too, which would cost time. Both drag on a moving target, and a fast loop with
+    // feedback needs less of them: there G still comes up before a joint has gone far.
+    const double seeded = (!remembers ? per_force : record.motion.accelerations ? seed * seed : seed) * std::sqrt(strongest);
+    const double haste = feedback ? std::clamp(4 * seed / dt, 1.0, 4.0) : 1, covered = seeded * haste;
+    level.regularization = seeded / haste;
 
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
-    // The seed stands in for a slight G, which would cost time and drag on a moving target. A fast loop with feedback
-    // can leave it more, since G still comes up before a joint has gone far.
-    const double covered = level.regularization * (feedback ? std::clamp(4 * seed / dt, 1.0, 4.0) : 1);
     Pack any{};
     for (int j = 0; j < stride; j += 4) {
         const Pack weight = heaviest * at(memory.weights.data() + j) - covered - at(held + j);
