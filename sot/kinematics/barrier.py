@@ -53,8 +53,8 @@ class Barrier(OnRobot, Constraint):
 
     def compute(self, dt: float | None) -> tuple[Any, ...]:
         period = 0.0 if dt is None else as_number(dt, self, "dt", positive=True)
-        # The true lever is not known. That of an angle is 1, and that of a distance is about the robot's size.
-        return Rows(self.jacobian(), kernels.lowest_rates(self, self.clearance(), period), math.inf, curvature=1.0)
+        rates = kernels.lowest_rates(self, self.clearance(), period)
+        return Rows(self.jacobian(), rates, math.inf, curvature=1e-100)  # curved, with a lever that is not known
 
 
 class CompiledBarrier(Compiled, Barrier):

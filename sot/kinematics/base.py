@@ -145,7 +145,8 @@ class RobotTask(MaskedTask):
 
     def compute(self, dt: float | None) -> Rows:
         """The rows at the present state."""
-        return run_kernel(self, self._methods(), dt)
+        rows = run_kernel(self, self._methods(), dt)
+        return Rows(rows.matrix, rows.lower, curvature=rows.curvature)
 
     def _sample(self) -> tuple[Array, Array]:
         """What the kernel of `_methods` reads, once per solve."""

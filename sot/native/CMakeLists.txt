@@ -1,3 +1,3 @@
 sot_add_module(_core sot
   module.cpp engine.cpp gather.cpp leaves.cpp bridge.cpp record.cpp restraint.cpp
-  cascade.cpp limits.cpp guard.cpp pins.cpp freedom.cpp form.cpp conditioning.cpp regulariser.cpp reactions.cpp)
+  cascade.cpp limits.cpp guard.cpp pins.cpp freedom.cpp form.cpp conditioning.cpp regulariser.cpp drift.cpp reactions.cpp)

@@ -209,7 +209,9 @@ bool Cascade::ease(const std::vector<int>& rows, const Backend& backend) {
         const double wanted = row.violation(record->value(row, freedom.x()));
         asked = std::max(asked, wanted);
         if (row.vector < 0 || wanted == 0) continue;
-        lever = std::max(lever, row.weight * regulariser.longest(row.vector));
+        // A row that does not know its lever is taken to ask for a quarter of it per second, which needs no unit.
+        const bool unknown = std::abs(row.curvature) < 1e-50;
+        lever = std::max({lever, row.weight * regulariser.longest(row.vector), unknown ? 4 * wanted : 0});
         missed = std::max(missed, row.violation(record->value(row, candidate.data())) - Record::tolerance(row, 0));
     }
     const double bend = 2 * record->dt * lever;

@@ -24,14 +24,15 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
     const int count = int(reached.size()), size = padded(freedom.size), ld = padded(count);
     if (count == 0) return;
     zero(grow(normals, std::size_t(count) * size), count * size);
-    zero(grow(gram, std::size_t(count) * ld), count * ld);
     for (int j = 0; j < freedom.size; ++j)
         for (int a = 0; a < count; ++a) normals[std::size_t(a) * size + j] = freedom.line(j)[reached[a]];
+    gram.factorize(normals.data(), count, size, independent * independent);
     double *without = grow(shares, 2 * ld), *with = without + ld;
     const auto project = [&](const double* on_columns, double* out) {
         zero(grow(gradient, size), size);
         multiply(gradient.data(), freedom.line(0), freedom.width, freedom.size, on_columns, freedom.live);
         multiply(out, normals.data(), size, count, gradient.data(), size);
+        gram.solve(out);
     };
     project(forces.data(), without);
     copy(grow(whole, freedom.live), forces.data(), freedom.live);
@@ -40,27 +41,8 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
         if (demand.roots) whole[j] += demand.roots[j] * demand.roots[j] * (freedom.value[j] - demand.centre[j]);
     }
     project(whole.data(), with);
-
-    // Elimination, on the upper triangle of the normal equations.
-    const auto row = [&](int a) { return gram.data() + std::size_t(a) * ld; };
-    for (int a = 0; a < count; ++a) {
-        const int from = a & ~3;
-        const double* normal = normals.data() + std::size_t(a) * size;
-        multiply(row(a) + a, normal, size, count - a, normal, size);
-        row(a)[a] += independent * independent;
-        for (int b = 0; b < a; ++b) {
-            const double factor = row(b)[a] / row(b)[b];
-            axpy(row(a) + from, -factor, row(b) + from, ld - from);
-            for (double* share : {without, with}) share[a] -= factor * share[b];
-        }
-    }
-    for (int a = count - 1; a >= 0; --a) {
-        for (double* share : {without, with}) {
-            for (int b = a + 1; b < count; ++b) share[a] -= row(a)[b] * share[b];
-            share[a] /= row(a)[a];
-        }
+    for (int a = 0; a < count; ++a)
         forces[reached[a]] -= std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
-    }
 }
 
 SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, const Demand& demand, Range rows) {

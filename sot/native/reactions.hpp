@@ -5,6 +5,7 @@
 #pragma once
 
 #include "form.hpp"
+#include "gram.hpp"
 
 namespace sot {
 
@@ -18,7 +19,8 @@ public:
 private:
     void share_among_reached(const Freedom& freedom, const Demand& demand, int variables);
 
-    dense::Buffer forces, whole, gradient, normals, gram, shares;
+    dense::Buffer forces, whole, gradient, normals, shares;
+    Gram gram;
     std::vector<int> reached;
 };
 

@@ -15,17 +15,6 @@ constexpr double lag = 0.02;
 constexpr double seed = 1e-3;
 // In radians per radian from home: how far short of a singularity a level comes to rest.
 constexpr double short_of = 0.07;
-// In radians: how far home is from the first pose, since that pose may itself be singular.
-constexpr double bend = 0.02;
-
-// Towards the middle of its range. At 0 most joints are straight, and get ten times as much.
-double home_of(const Motion::Joint& joint) {
-    const double q = joint.position;
-    return q + (q <= joint.middle ? bend : -bend) * (std::abs(q) < bend ? 10 : 1);
-}
-
-SOT_INLINE double square(double value) { return value * value; }
-
 }  // namespace
 
 // A joint that turns swings its column of a vector's Jacobian round, so the column's length bounds the curvature too.
@@ -63,31 +52,8 @@ void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
         Memory& memory = memories[k];
         const bool on = record.levels[k].automatic && record.levels[k].active;
         if (!on || memory.weights.size() != stride) memory.weights.assign(stride, memory.drift = 0);
-        if (memory.home.size() != record.motion.joints.size()) {
-            memory.home.clear();
-            for (const auto& joint : record.motion.joints) memory.home.push_back(home_of(joint));
-        }
+        if (memory.home.size() != record.motion.joints.size()) find_home(record.motion, memory);
         if (on && remembers && memory.drift < 1e-3) tilt(record, record.levels[k].rows);
-    }
-}
-
-// Exactly at a singularity, all that a level misses may be in rows that are zero. They would take no freedom, and the
-// levels below would undo the drift. So on the tick when such a miss begins, they get a slight slope towards home.
-void Regulariser::tilt(Record& record, Range range) {
-    const auto first = record.rows.begin() + range.begin, last = record.rows.begin() + range.end;
-    const auto blind = [](const Row& row) { return row.norm == 0 && row.vector >= 0; };
-    if (std::none_of(first, last, blind) || record.motion.joints.empty()) return;
-    double unseen = 0, seen = 0;
-    for (auto row = first; row != last; ++row) (blind(*row) ? unseen : seen) += row->violation(0);
-    for (auto row = first; unseen > 1e9 * seen + 1e-9 && row != last; ++row) {
-        if (!blind(*row) || row->violation(0) < 1e-9 * unseen) continue;
-        const double lever = loads[row->vector].longest = std::max(longest(row->vector), record.vectors[row->vector].lever);
-        const std::size_t start = std::size_t(record.stride) * (row->stored = record.stored++);
-        double* slope = grow(record.matrix, start + record.stride) + start;
-        zero(slope, record.stride);
-        for (const auto& joint : record.motion.joints) slope[joint.variable] = 1e-5 * lever * (home_of(joint) - joint.position);
-        row->factor = std::copysign(row->weight, -row->excess(0));
-        row->norm = row->weight * norm(slope, record.stride);
     }
 }
 
@@ -135,12 +101,14 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     drift = std::max(drift, memory.drift);
     if (!level.calmed) return;
     for (int j = 0; j < stride; ++j) roots[j] = std::sqrt(roots[j]);
-    record.motion.accelerations ? copy(centre, record.motion.rest.data(), stride) : zero(centre, stride);
+    zero(centre, stride);
     for (std::size_t i = 0; i < memory.home.size(); ++i) {
         const Motion::Joint& joint = record.motion.joints[i];
         const double way = memory.home[i] - joint.position;
-        centre[joint.variable] += drift * (joint.wraps ? std::sin(way) : way);
+        centre[joint.variable] = drift * (joint.wraps ? std::sin(way) : way);
     }
+    if (drift > 0 && strongest > 0) confine(record, level.rows, freedom, centre);
+    if (record.motion.accelerations) axpy(centre, 1, record.motion.rest.data(), stride);
 }
 
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
@@ -161,12 +129,15 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         missed += square(miss / (row.weight * load.longest));
     }
     bool balanced = false;
+    double walls = 0, forces = 0;  // squared, as torques: what barriers hold back, and what the level misses
     const auto lean_on = [&](Range rows) {
         for (int i = rows.begin; solved && !met && i < rows.end; ++i) {
             const Row& row = record.rows[i];
             if (row.vector < 0 || row.stored < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
-            loads[row.vector].leaning += square(reactions[freedom.column[i]] * row.weight / row.norm);
+            const double force = square(reactions[freedom.column[i]] * row.weight / row.norm);
+            loads[row.vector].leaning += force;
+            if (!row.equality()) walls += force * square(longest(row.vector));
         }
     };
     lean_on(record.hard);
@@ -182,6 +153,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     for (int v = 0; v < count; ++v) {
         const Load& load = loads[v];
         if (load.own + load.leaning == 0) continue;
+        forces += load.own * square(load.longest);
         if (load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
         const double own = std::sqrt(load.own), leaning = firmness * std::sqrt(load.leaning) * load.longest;
         const double least = std::min(load.least, square(load.longest)), noise = square(1e-5 * load.longest);
@@ -201,8 +173,10 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         const Pack next = at(memory.weights.data() + j) + (change > 0 ? rise * change : fall * change);
         at(memory.weights.data() + j) = next > 1e-100 ? next : Pack{};  // subnormal numbers are slow
     }
-    // The drift fades with the miss, so that a target just within reach is met.
-    memory.drift += rise * (std::min(short_of / per_force, 5 * std::sqrt(missed)) - memory.drift);
+    // The drift fades with the miss, so that a target just within reach is met. It ends once a barrier takes a tenth
+    // of the force, so that the level can slide along that and round it.
+    const double free = walls > 0 ? std::max(0.0, 1 - 10 * std::sqrt(walls / (forces + 1e-300))) : 1;
+    memory.drift += rise * (free * std::min(short_of / per_force, 5 * std::sqrt(missed)) - memory.drift);
     if (memory.drift < 1e-100) memory.drift = 0;
 }
 

@@ -38,12 +38,18 @@ private:
         double least, own, leaning;  // squared: the least lever, the level's own force, and its multiplier
     };
 
+    SOT_INLINE static double square(double value) { return value * value; }
     void measure(const Record& record);
+
+    // In drift.cpp.
+    static void find_home(const Motion& motion, Memory& memory);
+    void confine(const Record& record, Range rows, const Freedom& freedom, double* centre);
     void tilt(Record& record, Range range);
 
     std::vector<Load> loads;  // per vector
     dense::Buffer levers;     // per vector and variable, squared
-    dense::Buffer turns, work;
+    dense::Buffer turns, work, projected;
+    Gram gram;
     Reactions reactions;
     double dt = 0, horizon = 0;
     double per_force = 0;  // G, for a unit force on a unit lever

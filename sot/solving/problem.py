@@ -164,7 +164,11 @@ class Problem:
 
         if backends is None:
             backends = [self._backend(k) for k in range(len(self._settings))]
-        return Replay(backends, **self.options | options).solve(self)
+        replay = Replay(backends, **self.options | options)
+        result = replay.solve(self)
+        if options.get("regularization") is None:  # its own record takes the default regulariser for a given one
+            result._problem = replay.as_solved(self)
+        return result
 
     def _backend(self, k: int) -> Any:
         name, options = self._layout.backends[k], self._layout.options[k]

@@ -115,12 +115,13 @@ class Replay:
             result = self._solver.solve(problem.dt)
         except SotError as error:
             if error.problem is not None:  # the stored rows, under the settings that failed here
-                error.problem = self._as_solved(problem)
+                error.problem = self.as_solved(problem)
             raise
         result._plan = self._plan
         return result
 
-    def _as_solved(self, problem: Problem) -> Problem:
+    def as_solved(self, problem: Problem) -> Problem:
+        """The problem's rows, under the settings and back ends that it is solved with here."""
         settings: Any = tuple(
             (
                 active,

@@ -32,10 +32,10 @@ def test_an_overlap_that_cannot_be_cleared_spins_no_wheel(tmp_path, place, top):
 
 
 class Faint(sot.Barrier):
-    slope = 0.0
+    slope, depth = 0.0, 0.05
 
     def clearance(self):
-        return np.array([-0.05 + self.slope * self.robot.q[0]])
+        return np.array([-self.depth + self.slope * self.robot.q[0]])
 
     def jacobian(self):
         return self.slope * np.eye(1, 7)
@@ -51,10 +51,11 @@ def test_a_barrier_of_your_own_gives_way_and_says_so(slope):
         assert result.verify()
 
 
-def test_with_a_firm_hold_it_comes_back_at_the_recovery_speed():
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_with_a_firm_hold_it_comes_back_at_the_recovery_speed_in_any_unit(unit):
     robot = sot.load_robot("lwr4")
-    barrier = Faint(robot)
-    barrier.slope = 0.5
+    barrier = Faint(robot, recovery_speed=0.25 * unit)
+    barrier.slope, barrier.depth = 0.5 * unit, 0.05 * unit
     [result] = run(robot, sot.Posture(robot) << barrier, 1)
     assert result.x[0] == pytest.approx(0.25 / 0.5, abs=1e-12) and not result.relaxed
 

@@ -95,6 +95,49 @@ def test_the_same_task_moves_alike_however_it_is_written(make):
     assert vibration(expected[-200:]) < 1e-6
 
 
+@pytest.mark.parametrize("jog", [False, True])
+@pytest.mark.parametrize("floor", ["barrier", "task"])
+def test_a_hand_that_is_pressed_on_a_floor_does_not_slide_towards_home(floor, jog):
+    robot = sot.load_robot("panda")
+    hand = sot.Position(robot, "panda_hand_tcp")
+    hand.target = spot = hand.current() + np.array([0.1, 0.4, -0.1])
+    stack = hand / sot.Posture(robot)
+    if floor == "barrier":
+        stack = stack << sot.WorkspaceBox(robot, hand.frame, spot - [9, 9, 0], spot + 9)
+    else:
+        stack = (sot.Position(robot, hand.frame, spot) % "z") / stack
+    solver = sot.Solver(stack << sot.JointLimits(robot))
+    drive(robot, solver, 2)
+    if jog:
+        hand.gain, hand.velocity = 0, [0, 0, -0.1]
+    else:
+        hand.target = spot - [0, 0, 0.2]
+    drive(robot, solver, 5)
+    assert hand.current() == pytest.approx(spot, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sot.SotWarning")
+@pytest.mark.parametrize("side", [0.02, 0.08, -0.05])
+def test_a_hand_slides_round_a_ball_to_a_target_behind_it(side):
+    robot = sot.load_robot("panda")
+    hand = sot.Position(robot, "panda_hand_tcp")
+    start = hand.current()
+    avoid = sot.CollisionAvoidance(robot, sot.Obstacle.sphere(0.1, start + np.array([0.25, side, 0])))
+    hand.target = start + np.array([0.5, side, 0.02])
+    drive(robot, sot.Solver((hand / sot.Posture(robot)) << avoid << sot.JointLimits(robot)), 15, 0.01)
+    assert np.linalg.norm(hand.error()) < 1e-5
+
+
+def test_a_subclass_may_edit_the_rows_of_a_robot_task():
+    class Eager(Tip):
+        def compute(self, dt):
+            rows = super().compute(dt)
+            return rows._replace(lower=2 * rows.lower)
+
+    robot = sot.load_robot("lwr4")
+    assert Eager(robot, FAR).rows().lower == pytest.approx(2 * Tip(robot, FAR).rows().lower)
+
+
 def test_a_robot_that_only_slides_needs_none():
     model = pin.Model()
     model.addJointFrame(model.addJoint(0, pin.JointModelPX(), pin.SE3.Identity(), "rail"))
@@ -135,6 +178,7 @@ def test_explain_and_the_verdict_name_it_only_when_it_is_the_reason():
     drive(robot, solver, 1)
     result = solver.solve(DT)
     assert "default regulariser" in str(result.explain())
+    assert str(result.problem.solve().explain()) == str(result.explain())
     assert "The regulariser holds it back" in sot.compare(result, ["active-set", "osqp"]).verdicts[0]
 
     robot = sot.load_robot("lwr4")
