@@ -69,14 +69,18 @@ SOT_HOT void Regulariser::confine(const Record& record, Range rows, const Freedo
         ++place;
     }
     gram.factorize(B, lines, length, square(weak));
+    const auto filter = [&](double* v) __attribute__((always_inline)) {
+        for (int pass = 0; pass < 3; ++pass) {
+            if (wide) multiply(y, B, size, count, v, size);
+            gram.solve(wide ? y : v);
+            wide ? combine(v, -1, B, size, count, y, size) : scale(v, square(weak), v, size);
+        }
+    };
+    filter(gradient);
+    const double singular = dot(gradient, gradient, size) / (square(slight) * request + 1e-300);
+    if (singular >= 1) return;
     multiply(z, freedom.line(0), freedom.width, freedom.size, centre, record.stride);
-    for (int pass = 0; pass < 6; ++pass) {
-        double* v = pass % 2 ? gradient : z;
-        if (wide) multiply(y, B, size, count, v, size);
-        gram.solve(wide ? y : v);
-        wide ? combine(v, -1, B, size, count, y, size) : scale(v, square(weak), v, size);
-    }
-    const double singular = std::min(1.0, dot(gradient, gradient, size) / (square(slight) * request + 1e-300));
+    filter(z);
     scale(centre, singular, centre, record.stride);
     combine(centre, 1 - singular, freedom.line(0), freedom.width, freedom.size, z, record.stride);
 }

@@ -168,7 +168,7 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         if (!(lower <= upper && lower < huge && upper > -huge && norm < huge &&
               std::isfinite(block.drift[i] + block.curvature[i])))
             reject(i);
-        Row& row = out.emplace_back();  // filled in place: a copy would wait for each of these stores
+        Row& row = out.emplace_back(Row::Unset());  // filled in place: a copy would wait for each of these stores
         row.lower = lower <= -huge ? -INFINITY : lower;
         row.upper = upper >= huge ? INFINITY : upper;
         row.norm = norm;

@@ -18,6 +18,10 @@ enum class Status : int { solved, scaled, budget, inactive, fallback, corrected,
 
 // lower <= factor * (stored row) · x <= upper. The square root of the weight is folded into every number.
 struct Row {
+    struct Unset {};
+    Row() = default;
+    explicit Row(Unset) {}  // for one who writes every field: clearing a row takes longer than filling it
+
     double lower, upper, factor, norm, drift, curvature;
     double weight;     // that square root
     std::int64_t key;  // names the row within its leaf
