@@ -28,7 +28,7 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
         for (int a = 0; a < count; ++a) normals[std::size_t(a) * size + j] = freedom.line(j)[reached[a]];
     gram.factorize(normals.data(), count, size, independent * independent);
     double *without = grow(shares, 2 * ld), *with = without + ld;
-    const auto project = [&](const double* on_columns, double* out) {
+    const auto project = [&](const double* on_columns, double* out) __attribute__((always_inline)) {
         zero(grow(gradient, size), size);
         multiply(gradient.data(), freedom.line(0), freedom.width, freedom.size, on_columns, freedom.live);
         multiply(out, normals.data(), size, count, gradient.data(), size);
