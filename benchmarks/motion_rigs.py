@@ -106,7 +106,7 @@ RIGS |= {
         numbered("arm_{}_joint", [1, -0.4, -1.2, 1.5, -0.5, 0.7]) | {"torso_lift_joint": 0.15},
     ),
 }
-# These were first run when its design was fixed.
+# No constant of it was chosen on these.
 UNSEEN = {
     "ur10": Rig("ur_description/urdf/ur10_robot.urdf", ["tool0"], "forearm_link", 0.9, UR_HOME),
     "ur3": Rig("ur_description/urdf/ur3_robot.urdf", ["tool0"], "forearm_link", 0.35, UR_HOME),
