@@ -162,15 +162,16 @@ def test_an_arm_chased_by_a_sphere_keeps_its_margin(name, tool):
     ids=["wall", "box", "mesh"],
 )
 @pytest.mark.parametrize("dt", [0.001, 0.01])
-def test_a_face_pressed_on_a_face_comes_to_rest_without_rocking(floor, dt):
+@pytest.mark.parametrize("tilt", [[0.1, 0.15, 0], [0.04, -0.07, -0.14], [-0.14, 0.09, 0.12]])
+def test_a_face_pressed_on_a_face_comes_to_rest_without_rocking(floor, dt, tilt):
     robot = brick()
-    robot.q = pin.SE3ToXYZQUAT(pin.SE3(pin.exp3(np.array([0.1, 0.15, 0])), np.array([0, 0, 0.15])))
+    robot.q = pin.SE3ToXYZQUAT(pin.SE3(pin.exp3(np.array(tilt)), np.array([0, 0, 0.15])))
     avoid = sot.CollisionAvoidance(robot, floor())
     press = sot.Position(robot, "brick_link", [0, 0, -0.2], max_error=0.01) + 0.01 * sot.Damping(robot, base=True)
-    commands, distances = run(robot, press << avoid, 1.5, dt, watch=avoid.distance)
+    commands, distances = run(robot, press << avoid, 3, dt, watch=avoid.distance)
     assert distances.min() > 0.02 - 2e-4
     assert robot.q[2] == pytest.approx(0.07, abs=2e-4)
-    assert abs(commands[-20:]).max() < 1e-2
+    assert abs(commands[len(commands) // 2 :]).max() < 1e-2
 
 
 @pytest.mark.parametrize("depth", [0.0, 0.04, 0.1])

@@ -1,5 +1,7 @@
 #include "proximity.hpp"
 
+#include <array>
+
 namespace sot {
 
 using namespace python;
@@ -16,6 +18,28 @@ bool usable(const Gap& gap) { return std::isfinite(gap.distance + length(gap.poi
 
 // Points nearer than this count as one.
 double spacing(const Body& smaller) { return std::min(1e-3, 0.02 * smaller.radius); }
+
+// The anchor that has not pressed for longest or, among equals, the one that adds least to the outline of the contact.
+// Between flat faces the closest point can be anywhere, and such points must not push the corners out.
+std::size_t most_spare(const Pair& pair) {
+    const Vector normal = pair.gap.normal;
+    const Vector across = cross(normal, std::abs(normal.x) < 0.5 ? Vector{1, 0, 0} : Vector{0, 1, 0});
+    const auto& anchors = pair.anchors;
+    std::array<double, most_anchors> sticks_out, along;
+    sticks_out.fill(-HUGE_VAL);
+    for (int turn = 0; turn < 16; ++turn) {
+        const Vector direction = turned(across, normal, turn * M_PI / 8);
+        for (std::size_t k = 0; k < most_anchors; ++k)
+            along[k] = dot(direction, anchors[k].on_second ? pair.pose * anchors[k].point : anchors[k].point);
+        auto sorted = along;
+        std::partial_sort(sorted.begin(), sorted.begin() + 2, sorted.end(), std::greater());
+        for (std::size_t k = 0; k < most_anchors; ++k) sticks_out[k] = std::max(sticks_out[k], along[k] - sorted[along[k] == sorted[0]]);
+    }
+    std::size_t spare = 0;
+    for (std::size_t k = 1; k < most_anchors; ++k)
+        if (std::pair(anchors[k].used, sticks_out[k]) < std::pair(anchors[spare].used, sticks_out[spare])) spare = k;
+    return spare;
+}
 
 }  // namespace
 
@@ -115,9 +139,7 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
         known.point = point, known.used = clock, known.measured = 0;
         return;
     }
-    if (anchors.size() == most_anchors)
-        anchors.erase(std::min_element(anchors.begin(), anchors.end(),
-                                       [](const Anchor& a, const Anchor& b) { return a.used < b.used; }));
+    if (anchors.size() == most_anchors) anchors.erase(anchors.begin() + most_spare(pair));
     std::int64_t serial = 1;
     while (std::any_of(anchors.begin(), anchors.end(), [&](const Anchor& known) { return known.serial == serial; })) ++serial;
     anchors.push_back({on_second, point, serial, clock});
