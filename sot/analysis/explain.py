@@ -10,14 +10,17 @@ from numpy.linalg import norm
 
 from sot._tables import printable
 from sot.algebra.values import Array
+from sot.analysis._descent import null_space
 from sot.analysis._display import escaped, listed, notes_html
-from sot.analysis._optimality import Balance, Stage, asked, null_space, stages
+from sot.analysis._optimality import Balance, Stage, stages
 from sot.solving.problem import ProblemLevel, ProblemRows
 from sot.solving.result import LevelResult, Result
 
 _ROUNDING = 1e-6  # a relative residual or gap below this is none
 _SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
 _NEARLY_SINGULAR = 0.15  # the same under the default regulariser, which stops a level short of a singularity
+_DAMPED = 0.01  # a row that the regulariser keeps from its target by less than this share of it is met
+_STOPPED = {"budget": "ran out of its budget", "inaccurate": "had its step cut short because of rounding"}
 _SHOWN = 5  # limits that are put into words; `causes` has all
 
 
@@ -100,7 +103,7 @@ def _lost(matrix: Array, error: Array, least: float) -> Array:
 def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
     """The inequalities that push back, strongest first. `pull` is the size of a force that matters."""
     held = stage.held
-    forces = np.abs(proof.multipliers) * norm(held.matrix, axis=1)
+    forces = np.abs(proof.multipliers) * held.lengths
     single = np.count_nonzero(held.matrix, axis=1) == 1
     bounds = (held.lower != held.upper) | (single & (np.array(held.levels) < 0))
     rows = [int(i) for i in np.argsort(-forces) if bounds[i] and forces[i] > _ROUNDING * pull]
@@ -158,11 +161,15 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
 def _geometry(stage: Stage, error: Array, limits: list[int]) -> list[Cause]:
     """The causes that lie in the rows themselves: the level's own, and the equalities above it."""
     rows, held = stage.level.rows, stage.held
-    # Each task is brought to unit size, so that a small weight does not pass for a singularity.
-    lengths, terms = norm(rows.matrix, axis=1), np.array(rows.terms)
-    sizes = np.array([lengths[terms == term].max() or lengths.max() or 1.0 for term in rows.terms])
+    # Each task is brought to unit size, so that a small weight does not pass for a singularity. So is each row of
+    # one variable, whose length is only that variable's unit.
+    lengths, (names, terms) = norm(stage.task.matrix, axis=1), np.unique(rows.terms, return_inverse=True)
+    longest = np.zeros(len(names))
+    np.maximum.at(longest, terms, lengths)
+    sizes = np.where(longest > 0, longest, lengths.max() or 1.0)[terms]
+    sizes = np.where(np.count_nonzero(rows.matrix, axis=1) == 1, lengths, sizes)
     in_play = (rows.lower == rows.upper) | (error != 0)
-    matrix, error = rows.matrix * (in_play / sizes)[:, None], error * sizes
+    matrix, error = stage.task.matrix * (in_play / sizes)[:, None], error * sizes
 
     blocked = held.lower == held.upper
     blocked[limits] = True
@@ -186,16 +193,19 @@ def _regulariser(level: ProblemLevel) -> str:
 def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
     level = stage.level
     scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
-    proof = stage.largest_scale() if scaled else stage.posed()
-    pull = float(np.max(np.abs(proof.multipliers) * norm(stage.held.matrix, axis=1), initial=0))
-    limits, rows = _limits(stage, proof, pull if scaled else float(norm(level.rows.matrix) * norm(error)), scaled)
+    proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
+    if scaled:
+        pulls = np.abs(proof.multipliers) * stage.held.lengths
+    else:  # a row that is met still pulls with its rounding
+        pulls = np.maximum(np.abs(error), _ROUNDING * stage.sizes) * stage.task.lengths
+    limits, rows = _limits(stage, proof, float(pulls.max(initial=0)), scaled)
     causes = _geometry(stage, error, rows) + limits
 
     if proof.gap > _ROUNDING:
         could = "a larger scale is feasible" if scaled else "an exact back end would get closer"
-        how = "ran out of its budget" if outcome.status == "budget" else "stops short of the optimum"
+        how = _STOPPED.get(str(outcome.status), "stops short of the optimum")
         causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
-    elif stage.damped and not scaled and (not causes or stage.undamped().gap > 0.01 * norm(error) / stage.magnitude):
+    elif stage.damped and not scaled and (not causes or stage.undamped(_ROUNDING).distance > _DAMPED * norm(error)):
         causes.append(Cause("damping", level.name, _regulariser(level)))
     if not causes:
         text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."
@@ -211,12 +221,14 @@ def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
     ]
     if not len(rows):
         return LevelExplanation(name, True, "inactive.", tuple(yielded))
-    error = rows.violation(stage.x)
-    residual, demand = float(norm(error)), asked(rows)
-    if residual <= _ROUNDING * stage.magnitude:
+    error, asked = stage.task.violation(stage.x), stage.task.asked
+    residual, demand = float(norm(error)), float(norm(asked))
+    if np.all(np.abs(error) <= _ROUNDING * stage.sizes):
         return LevelExplanation(name, True, "met.", tuple(yielded))
     causes = _causes(stage, outcome, error)
-    if [cause.kind for cause in causes] == ["damping"] and residual <= 0.01 * stage.magnitude:
+    nearly = np.all(np.abs(error) <= _DAMPED * (stage.sizes + asked))
+    damping = any(cause.kind == "damping" for cause in causes)
+    if nearly and damping and stage.undamped(np.inf).distance >= (1 - _DAMPED) * residual:
         summary = f"met, but for a residual of {residual:.2g} from the regulariser's damping."
         return LevelExplanation(name, True, summary, tuple(yielded))
     state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"

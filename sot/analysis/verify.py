@@ -8,9 +8,9 @@ import numpy as np
 from numpy.linalg import norm
 
 from sot._tables import printable, table
-from sot.algebra.values import as_number
+from sot.algebra.values import Array, as_number
 from sot.analysis._display import html_table, notes_html
-from sot.analysis._optimality import Stage, stages
+from sot.analysis._optimality import Stage, kept, sizes, stages
 from sot.solving.problem import strict_bounds, violation
 from sot.solving.result import Result
 
@@ -27,9 +27,9 @@ class LevelCertificate:
     aim: str
     """"least squares", or "largest scale" for a level that was slowed down along its direction."""
     gap: float
-    """What is left of the optimality conditions, relative to the level's size. It is 0 at the optimum."""
+    """How far the level's worst row is from its value at the optimum, relative to that row's size."""
     disturbed: float
-    """How much of what the level achieved was lost afterwards, relative to its size."""
+    """How much of what a row achieved was lost afterwards, at worst, relative to that row's size."""
     multipliers: dict[str, float]
     """The proof: per row that holds the level back, its multiplier."""
     ok: bool
@@ -74,27 +74,38 @@ class Certificate:
         return html_table(_HEADER, self._cells()) + notes_html([self._note()])
 
 
+def _allowed(matrix: Array, x: Array) -> Array:
+    """How far outside each hard row x may be. This alone is in the user's units, as the solver's promise is."""
+    return np.maximum(LIMIT_TOLERANCE, 2e-14 * norm(matrix, axis=1) * norm(x))
+
+
+def _disturbed(stage: Stage, final: Array) -> float:
+    x = final / stage.units
+    lost = np.abs(kept(stage.task, stage.x).violation(x))
+    return float(np.max(lost / sizes(stage.task, stage.x, max(stage.span, float(norm(x)))), initial=0))
+
+
+def _trespass(stage: Stage) -> float:
+    """How far the point that is certified is itself outside what stands above it."""
+    held, x = stage.held, stage.x
+    outside = np.abs(held.violation(x)) - _allowed(held.matrix / stage.units, x * stage.units)
+    size = held.sizes + np.abs(held.matrix) @ np.abs(x)
+    return float(np.max(outside[outside > 0] / np.maximum(size, outside)[outside > 0], initial=0))
+
+
 def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate:
-    rows, held = stage.level.rows, stage.held
-    aim, proof = "least squares", stage.posed()
-    if proof.gap > tolerance and stage.damped:  # a back end may do without the damping
-        proof = min(proof, stage.undamped(), key=lambda found: found.gap)
-    gap = proof.gap
+    held = stage.held
     if stage.scale < 1 and (off_course := stage.off_course()) <= tolerance:
-        aim, proof = "largest scale", stage.largest_scale()
+        aim, proof = "largest scale", stage.largest_scale(tolerance)
         gap = max(proof.gap, off_course)
+    else:
+        aim, proof = "least squares", stage.posed(tolerance)
+        if proof.gap > tolerance and stage.damped:  # a back end may do without the damping
+            proof = min(proof, stage.undamped(tolerance), key=lambda found: found.gap)
+        gap = proof.gap
+    gap, disturbed = max(gap, stage.yielded(tolerance), _trespass(stage)), _disturbed(stage, result.x)
 
-    kept = held.keeping(rows, stage.x)
-    own = slice(len(held.lower), None)
-    lost = norm(violation(rows.matrix @ result.x, kept.lower[own], kept.upper[own]))
-    disturbed = float(lost / (stage.magnitude + 1e-6 * norm(rows.matrix) * norm(result.x)))
-    # The point that was certified must itself respect everything above it.
-    lengths = norm(held.matrix, axis=1)
-    outside = np.abs(violation(held.matrix @ stage.x, held.lower, held.upper))
-    trespass = np.max((outside - LIMIT_TOLERANCE) / np.maximum(lengths * norm(stage.x), 1e-150), initial=0)
-    gap = max(gap, stage.yielded, min(float(trespass), 1.0))
-
-    forces = np.abs(proof.multipliers) * lengths
+    forces = np.abs(proof.multipliers) * held.lengths
     multipliers: dict[str, float] = {}
     for i in np.flatnonzero(forces > 1e-9 * forces.max(initial=0)):
         multipliers[held.names[i]] = multipliers.get(held.names[i], 0.0) + float(proof.multipliers[i])
@@ -103,11 +114,10 @@ def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate
 
 
 def verify(result: Result, tolerance: float = 1e-6) -> Certificate:
-    """Check the hard constraints, and each level's optimality conditions to a relative `tolerance`."""
+    """Check the hard constraints, and that each level is at its optimum to a relative `tolerance`."""
     tolerance = as_number(tolerance, None, "tolerance", positive=True)
     hard = result.problem.constraints
     outside = np.abs(violation(hard.matrix @ result.x, *strict_bounds(hard.lower, hard.upper, hard.conflict)))
-    allowed = np.maximum(LIMIT_TOLERANCE, 2e-14 * norm(hard.matrix, axis=1) * norm(result.x))
-    violated = tuple(hard.names[i] for i in np.flatnonzero(~(outside <= allowed)))
+    violated = tuple(hard.names[i] for i in np.flatnonzero(~(outside <= _allowed(hard.matrix, result.x))))
     levels = tuple(_certify(stage, result, tolerance) for stage in stages(result))
     return Certificate(levels, float(outside.max(initial=0)), violated, tolerance)
