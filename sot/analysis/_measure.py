@@ -10,6 +10,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from sot.algebra.values import Array
+from sot.analysis._units import natural_units
 from sot.solving.contract import Status
 from sot.solving.problem import LOCAL, Layout, Problem, strict_bounds, violation
 from sot.solving.result import Result
@@ -85,6 +86,14 @@ def _binding(layout: Layout, matrix: Array, equal: NDArray[np.bool_]) -> NDArray
     return binding
 
 
+def _units(layout: Layout, matrix: Array, asked: Array, points: Array) -> Array:
+    """The variables' natural units, from the largest that each number gets in the batch."""
+    entries, levels = np.abs(matrix).max(axis=0), range(len(layout.levels))
+    constraints = np.vstack([entries[layout.hard], *(entries[layout.span(k, LOCAL)] for k in levels)])
+    costs = [(entries[layout.span(k)], np.abs(asked[:, layout.span(k)]).max(initial=0)) for k in levels]
+    return natural_units(constraints, costs, np.abs(points).max(axis=(0, 1, 2)))
+
+
 @np.errstate(invalid="ignore", divide="ignore")
 def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     """`largest` has the most that each level has asked for so far, and is updated: far less than that is noise."""
@@ -98,7 +107,8 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     before, after, final = points @ matrix.transpose(0, 2, 1)  # each by tick, level and row
     ideal, bare = ((matrix @ x[:, :, None])[:, :, 0] for x in (exact, np.array([sample.bare for sample in samples])))
     posed = np.array([[epsilon for _, _, epsilon, _ in sample.problem._settings] for sample in samples])
-    lengths, sizes, equal = norm(matrix, axis=2), norm(points, axis=3), lower == upper
+    units = _units(layout, matrix, np.clip(0, lower, upper), points)
+    lengths, sizes, equal = norm(matrix * units, axis=2), norm(points / units, axis=3), lower == upper
     binding = _binding(layout, matrix, equal)
 
     def at_bound(values: Array, size: Array) -> NDArray[np.bool_]:
