@@ -12,7 +12,8 @@ from sot.solving.registry import survey
 pytestmark = pytest.mark.filterwarnings("ignore::sot.SotWarning")
 
 OURS = ("pinv", "dls", "sdls", "transpose")
-INSTALLED = [entry.name for entry in survey() if entry.backend and entry.source != "this process"]
+COMPILING = ("jaxopt_osqp", "qpax")  # JAX takes seconds over each call
+INSTALLED = [e.name for e in survey() if e.backend and e.source != "this process" and e.name not in COMPILING]
 CHOICES = [(name, {}) for name in INSTALLED] + [(name, {"limits": "scale"}) for name in OURS]
 
 

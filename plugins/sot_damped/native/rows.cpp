@@ -13,6 +13,7 @@ void Rows::load(const Level& given) {
     count = given.rows + given.penalty_rows;
     first_soft = given.rows - given.slacks;
     M = given.A;
+    whole = true;
     lower = given.lower;
     upper = given.upper;
     copy(grow(low, count), given.b, count);
@@ -48,11 +49,30 @@ void Rows::load_inequalities() {
             hard_lower[c] = -INFINITY;
             hard_upper[c] = INFINITY;
         }
-        side[i] = int(high[i] < 0) - int(low[i] > 0);
     }
+    choose_sides();
 }
 
-void Rows::write_violations(double* z) const {
+void Rows::choose_sides() {
+    for (int i = first_soft; i < level->rows; ++i) side[i] = int(high[i] < 0) - int(low[i] > 0);
+}
+
+void Rows::drop(const double* direction, const double* center) {
+    if (M != matrix.data()) copy(grow(matrix, std::size_t(count) * stride), M, count * stride);
+    M = matrix.data();
+    const double square = dot(direction, direction, stride), along = dot(direction, center, stride);
+    for (int i = 0; i < count; ++i) {
+        const double part = dot(row(i), direction, stride) / square;
+        axpy(&matrix[std::size_t(i) * stride], -part, direction, stride);
+        low[i] -= part * along;
+        high[i] -= part * along;
+    }
+    choose_sides();
+    whole = false;
+}
+
+void Rows::write_violations(double* z) {
+    if (level->slacks && !whole) load(*level);
     for (int s = 0; s < level->slacks; ++s) {
         const int i = first_soft + s;
         const double value = dot(row(i), z, stride), weight = level->A[std::size_t(i) * level->stride + size + s];

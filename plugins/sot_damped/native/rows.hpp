@@ -11,8 +11,10 @@ struct Rows {
     const double* row(int i) const { return M + std::size_t(i) * stride; }
     double target(int i) const { return side[i] > 0 ? high[i] : low[i]; }
     bool soft(int i) const { return i >= first_soft && i < level->rows; }
+    // Makes the rows blind to a direction: along it they keep the value that they have at `center`.
+    void drop(const double* direction, const double* center);
     // Fills in the entries of z that stand for violations.
-    void write_violations(double* z) const;
+    void write_violations(double* z);
 
     const Level* level = nullptr;
     int size = 0, stride = 0;  // of the part of z that moves x
@@ -24,7 +26,9 @@ struct Rows {
 
 private:
     void load_inequalities();
+    void choose_sides();
 
+    bool whole = true;  // no direction has been dropped
     std::vector<double> matrix, hard_lower, hard_upper;
 };
 

@@ -14,7 +14,7 @@ constexpr double least_slide = 1e-3;  // a translation with a smaller σ hardly 
 
 }  // namespace
 
-void Rules::start(const Rows& given) {
+void Rules::start(Rows& given, const Face& face) {
     rows = &given;
     const Level& level = *given.level;
     spectrum.reserve(given.count, given.size);
@@ -24,7 +24,12 @@ void Rules::start(const Rows& given) {
     epsilon = level.regularization;
     if (options.method == Method::dls && options.threshold == 0)
         epsilon = std::min(epsilon + std::pow(options.damping / level.row_scale, 2), 1e200);
-    readapt();
+    // The first step has all the rows of a task before it, and treats them in passing. Not so with inequalities.
+    untreated = settles() && options.threshold > 0;
+    if (untreated && level.slacks) {
+        restrict_to(face, center.data(), true);
+        add_inverse(0);
+    }
     if (options.method != Method::sdls) return;
     measured = false;
     slides.reset(given.size);
@@ -44,30 +49,40 @@ SOT_HOT void Rules::gradient(const double* z, double* out) {
 }
 
 // Loads the rows in the face's coordinates, with their errors at z. Rows that the face cannot move are left out.
-SOT_HOT void Rules::restrict_to(const Face& face, const double* z) {
+SOT_HOT void Rules::restrict_to(const Face& face, const double* z, bool every_row) {
     spectrum.start(face.free);
     for (int i = 0; i < rows->count; ++i) {
-        if (!rows->side[i]) continue;
+        if (!rows->side[i] && !every_row) continue;
         double* line = spectrum.line(spectrum.rows);
         face.project(line, rows->row(i));
         if (dot(line, line, spectrum.stride) <= zero_square * std::pow(rows->level->row_norms[i], 2)) continue;
-        at(line + spectrum.stride) = Pack{rows->target(i) - dot(rows->row(i), z, rows->stride)};
+        at(line + spectrum.stride) = Pack{rows->side[i] ? rows->target(i) - dot(rows->row(i), z, rows->stride) : 0};
         ++spectrum.rows;
     }
     spectrum.compress();
 }
 
+// Truncates or damps the singular values under the threshold: those of the whole level, before any lock. Every face
+// then has the same convex cost. Were each treated by itself, the answer would depend on the order of the locks.
+void Rules::treat_singularities() {
+    double least = 1;  // (σ / threshold)², of the directions that the level has at all
+    for (int i = 0; i < spectrum.rows; ++i) {
+        const double ratio = spectrum.squares[i] / std::pow(options.threshold, 2);
+        if (spectrum.squares[i] <= zero_square || ratio > 1) continue;
+        least = std::min(least, ratio);
+        if (options.method != Method::pinv) continue;
+        rows->drop(spectrum.line(i), center.data());
+        spectrum.squares[i] = 0;
+    }
+    epsilon += (1 - least) * std::pow(options.damping, 2);
+}
+
 // w += Σ σ / (σ² + ε) v uᵀe, over the singular values above the cutoff.
 SOT_HOT void Rules::add_inverse(double cutoff) {
-    const bool adapt = std::exchange(adapting, false);
-    if (spectrum.rows == 0 || spectrum.add_solution(w.data(), epsilon, adapt ? options.threshold : cutoff)) return;
+    const bool treat = std::exchange(untreated, false);
+    if (spectrum.rows == 0 || spectrum.add_solution(w.data(), epsilon, treat ? options.threshold : cutoff)) return;
     spectrum.diagonalize();
-    if (adapt) {
-        double least = 1;  // (σ / threshold)², of the directions that the level has at all
-        for (int i = 0; i < spectrum.rows; ++i)
-            if (spectrum.squares[i] > zero_square) least = std::min(least, spectrum.squares[i] / std::pow(options.threshold, 2));
-        epsilon = std::max(epsilon, rows->level->regularization + (1 - least) * std::pow(options.damping, 2));
-    }
+    if (treat) treat_singularities();
     for (int i = 0; i < spectrum.rows; ++i)
         if (spectrum.squares[i] > std::max(cutoff * cutoff, zero_square))
             axpy(w.data(), spectrum.rhs(i) / (spectrum.squares[i] + epsilon), spectrum.line(i), spectrum.stride);
@@ -81,7 +96,7 @@ SOT_HOT void Rules::least_squares(const Face& face, const double* z, double* d) 
     copy(point.data(), z, stride);
     face.add_to(point.data(), w.data());
     restrict_to(face, point.data());
-    add_inverse(options.method == Method::pinv ? options.threshold : 0);
+    add_inverse(0);
     face.add_to(d, w.data());
 }
 

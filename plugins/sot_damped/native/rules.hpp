@@ -20,20 +20,20 @@ struct Options {
 
 class Rules {
 public:
-    void start(const Rows& rows);
+    // `face` has no locks yet.
+    void start(Rows& rows, const Face& face);
     // The step d from z. `share` is the part of the tick that earlier steps have not used.
     void step(const Face& face, const double* z, double share, double* d);
     // Of half the cost, damping included.
     void gradient(const double* z, double* out);
     // Whether a full step ends at the least cost on its face.
     bool settles() const { return options.method == Method::pinv || options.method == Method::dls; }
-    // The rows have changed, so an adaptive damping may have to rise.
-    void readapt() { adapting = options.method == Method::dls && options.threshold > 0; }
 
     Options options;
 
 private:
-    void restrict_to(const Face& face, const double* z);
+    void restrict_to(const Face& face, const double* z, bool every_row = false);
+    void treat_singularities();
     void add_inverse(double cutoff);
     void least_squares(const Face& face, const double* z, double* d);
     void transpose(const Face& face, const double* z, double share, double* d);
@@ -44,9 +44,9 @@ private:
     void translate(const Face& face, const double* z, double gamma_max, double* d);
     double safe_part(const Face& face, const double* slide, const double* d, double gamma_max);
 
-    const Rows* rows = nullptr;
+    Rows* rows = nullptr;
     double epsilon = 0;  // the level's regularisation plus λ²
-    bool adapting = false, measured = false;
+    bool untreated = false, measured = false;
     int groups = 0;
     Spectrum spectrum;
     Face slides;

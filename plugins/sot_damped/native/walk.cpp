@@ -1,6 +1,7 @@
 #include "walk.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace sot::damped {
 
@@ -15,13 +16,15 @@ constexpr double parallel = 1e-12;  // a constraint that moves less than this, r
 Outcome Walk::solve(const Level& given, Solution& solution) {
     level = &given;
     rows.load(given);
-    rules.start(rows);
     face.reset(rows.size);
+    rules.start(rows, face);
     for (auto* v : {&z, &d, &end, &force, &row, &multipliers}) zero(grow(*v, rows.stride), rows.stride);
     for (auto* v : {&values, &rates}) zero(grow(*v, padded(given.constraints)), padded(given.constraints));
     grow(tried, given.constraints + rows.count);
+    reached = rank_tolerance * norm(given.origin, padded(given.variables));
     held.clear();
     held.reserve(rows.size);
+    doubtful.reserve(rows.size + given.slacks);
 
     const Outcome outcome = rules.options.lock || given.slacks ? lock(solution) : scale_down(solution);
     copy(solution.z, z.data(), rows.size);
@@ -33,11 +36,14 @@ Outcome Walk::lock(Solution& solution) {
     const int everything = level->constraints + rows.count;
     std::fill_n(tried.begin(), everything, 0);
     double share = 1;
+    int released = -1;
+    bool undone = false;  // the last release was locked again on the spot, so a further step is only rounding
     while (solution.iterations++ < 20 + 5 * (everything + rows.size)) {
         rules.step(face, z.data(), share, d.data());
         Stop stop = first_stop();
-        if (rules.settles() && stop.length * norm(d.data(), rows.stride) > 1e-9 * norm(z.data(), rows.stride))
+        if (rules.settles() && !undone && progresses(stop.length * norm(d.data(), rows.stride)))
             std::fill_n(tried.begin(), everything, 0);
+        undone = stop.index == std::exchange(released, -1) && stop.length == 0;
         if (stop.index >= 0) {
             advance(stop.length);
             share *= 1 - stop.length;
@@ -46,14 +52,16 @@ Outcome Walk::lock(Solution& solution) {
             continue;
         }
         for (int j = 0; j < rows.stride; ++j) end[j] = z[j] + d[j];
-        const int wrong = held.empty() && !level->slacks ? -1 : wrongly_held(end.data());
+        doubtful.clear();
+        int wrong = held.empty() && !level->slacks ? -1 : wrongly_held(end.data());
         // The other methods have one step to spend, and spend it once the locks are right.
         if (wrong < 0 || rules.settles()) advance(1);
+        if (wrong < 0 && rules.settles()) wrong = needlessly_held();
         if (wrong < 0) {
             for (std::size_t k = 0; k < held.size(); ++k) solution.multipliers[held[k].index] = multipliers[k];
             return Outcome::solved;
         }
-        release(wrong);
+        release(released = wrong);
     }
     return Outcome::budget;
 }
@@ -95,7 +103,7 @@ Outcome Walk::verdict(double scale) const {
     if (rules.options.method != Method::pinv || level->regularization > 0 || level->penalty_rows) return Outcome::solved;
     double missed = 0, size = 0;
     for (int i = 0; i < level->rows; ++i) {
-        missed += std::pow(dot(rows.row(i), z.data(), rows.stride) - level->b[i] + (1 - scale) * level->desired[i], 2);
+        missed += std::pow(dot(level->A + std::size_t(i) * level->stride, z.data(), rows.stride) - level->b[i] + (1 - scale) * level->desired[i], 2);
         size += std::pow(level->b[i], 2) + std::pow(level->desired[i], 2);
     }
     const double rounding = 1e-13 * norm(level->origin, padded(level->variables));
@@ -116,8 +124,10 @@ SOT_HOT Walk::Stop Walk::first_stop() {
     double steepest = 0;
     const auto meet = [&](int index, double rate, double value, double low, double high) {
         const double room = std::max(rate > 0 ? high - value : value - low, 0.0), speed = std::abs(rate);
-        if (room >= speed || room > first.length * speed) return;
-        const double length = room / speed;
+        if (room >= speed) return;
+        // Of the limits that the start rests on, the steepest goes first, and not the one that rounding puts nearest.
+        const double length = room > reached ? room / speed : 0;
+        if (length > first.length) return;
         if (length == first.length && speed <= steepest) return;
         first = {index, rate > 0 ? 1 : -1, length};
         steepest = speed;
@@ -133,6 +143,11 @@ SOT_HOT Walk::Stop Walk::first_stop() {
     return first;
 }
 
+// Whether a step of this length is more than rounding. Steps are taken about the centre, so its size counts too.
+bool Walk::progresses(double distance) const {
+    return distance > 1e-9 * norm(z.data(), rows.stride) + 1e-13 * norm(level->center, level->stride);
+}
+
 void Walk::advance(double length) {
     axpy(z.data(), length, d.data(), rows.stride);
     axpy(values.data(), length, rates.data(), padded(level->constraints));
@@ -146,7 +161,6 @@ const double* Walk::normal(int constraint) {
 void Walk::hold(const Stop& stop) {
     if (stop.index >= level->constraints) {
         rows.side[stop.index - level->constraints] = stop.side;
-        rules.readapt();
     } else if (face.lock(normal(stop.index), 0)) {
         held.push_back(stop);
     }
@@ -155,11 +169,14 @@ void Walk::hold(const Stop& stop) {
 // What the task pulls away from hardest at the end of the step, or -1.
 SOT_HOT int Walk::wrongly_held(const double* at_end) {
     int worst = -1;
-    double size = norm(at_end, rows.stride);
+    double size = std::max(norm(at_end, rows.stride), norm(level->center, level->stride));
     for (int i = 0; i < rows.count; ++i) size = std::max(size, rows.side[i] ? std::abs(rows.target(i)) : 0);
-    double pull = 1e-13 * size;
+    const double noise = 1e-13 * size;
+    double pull = noise;
     const auto consider = [&](int index, double strength) {
-        if (tried[index] || strength <= pull) return;
+        if (tried[index]) return;
+        if (std::abs(strength) <= noise) doubtful.push_back(index);
+        if (strength <= pull) return;
         worst = index;
         pull = strength;
     };
@@ -174,9 +191,35 @@ SOT_HOT int Walk::wrongly_held(const double* at_end) {
         if (!rows.side[i]) continue;
         const auto inside = [&](const double* point) { return rows.side[i] * (rows.target(i) - dot(rows.row(i), point, rows.stride)); };
         // Where the step is not taken first, a row that is still violated has to stay.
-        if (rules.settles() || inside(z.data()) >= -1e-13 * size) consider(level->constraints + i, inside(at_end) * level->row_norms[i]);
+        if (rules.settles() || inside(z.data()) >= -noise) consider(level->constraints + i, inside(at_end) * level->row_norms[i]);
     }
     return worst;
+}
+
+// A multiplier that is zero to rounding decides nothing: the cost is flat there, or nearly, and the least ‖x‖ may still
+// lie inside. So the step is worked out without each such lock. Returns the first that it leaves, or -1.
+int Walk::needlessly_held() {
+    for (const int index : doubtful) {
+        const int i = index - level->constraints;
+        double inwards = 0;
+        if (i >= 0) {
+            const int side = std::exchange(rows.side[i], 0);
+            rules.step(face, z.data(), 1, d.data());
+            rows.side[i] = side;
+            inwards = -side * dot(rows.row(i), d.data(), rows.stride) / level->row_norms[i];
+        } else {
+            int side = 0;
+            wider.reset(rows.size);
+            for (const Stop& lock : held) {
+                if (lock.index == index) side = lock.side;
+                else wider.lock(normal(lock.index), 0);
+            }
+            rules.step(wider, z.data(), 1, d.data());
+            inwards = -side * dot(normal(index), d.data(), rows.stride);
+        }
+        if (progresses(inwards)) return index;
+    }
+    return -1;
 }
 
 void Walk::release(int index) {

@@ -28,17 +28,21 @@ private:
     Outcome verdict(double scale) const;
     void rates_of(const double* step, double* out) const;
     Stop first_stop();
+    bool progresses(double distance) const;
     void advance(double length);
     const double* normal(int constraint);
     void hold(const Stop& stop);
     int wrongly_held(const double* end);
+    int needlessly_held();
     void release(int index);
 
     const Level* level = nullptr;
+    double reached = 0;  // a limit this near is reached, for all that the rounding of x can tell
     Rows rows;
-    Face face;
+    Face face, wider;
     std::vector<Stop> held;            // the locked constraints, in the order of locking
     std::vector<std::uint8_t> tried;   // released since the last progress, so not to be released again
+    std::vector<int> doubtful;         // held, with a multiplier that is zero to rounding
     std::vector<double> z, d, end, force, row, values, rates, multipliers;
 };
 
