@@ -25,6 +25,7 @@ struct Program {
 };
 
 // Takes a solver's answer to the exact optimum and its multipliers. False if it is not close enough to tell.
+// Of many optima it takes the one nearest the centre, as far as a walk that releases no constraint gets.
 bool refine(const Program& program, Vector& z, Vector& multipliers);
 
 }  // namespace sot::qp

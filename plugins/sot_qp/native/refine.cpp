@@ -2,6 +2,8 @@
 //
 // An error of 1e-6 on one level can change which constraints the next one finds reached, and its answer entirely. So
 // the solver chooses the active constraints, and with those held what is left is linear least squares.
+#include <optional>
+
 #include "program.hpp"
 
 namespace sot::qp {
@@ -35,9 +37,9 @@ SOT_INLINE void reach_face(const LQ& face, const Vector& gaps, Vector& z) {
     }
 }
 
-// The shortest step along the face to a minimum of the cost.
-SOT_INLINE void descend_face(const Program& p, const LQ& face, Vector& z) {
-    if (face.rank == p.M.columns) return;
+// The shortest step along the face to a minimum of the cost. Returns whether there are others.
+SOT_INLINE bool descend_face(const Program& p, const LQ& face, Vector& z) {
+    if (face.rank == p.M.columns) return false;
     Matrix projected = p.M;
     for (int i = 0; i < p.M.rows; ++i) face.deflate(projected[i]);
     const LQ task(std::move(projected), p.rounding);
@@ -64,78 +66,120 @@ SOT_INLINE void descend_face(const Program& p, const LQ& face, Vector& z) {
     }
     face.deflate(step.data());
     axpy(z.data(), 1, step.data(), stride);
+    return root == 0 && face.rank + task.rank < p.M.columns;
 }
 
-}  // namespace
+// An active-set walk. `sides` has 1 for a constraint that is held at its upper bound, and -1 at its lower one.
+class Walk {
+public:
+    enum class End { arrived, blocked, lost };
 
-bool refine(const Program& p, Vector& z, Vector& multipliers) {
-    const int count = p.C.rows, stride = p.M.stride;
-    // 1 at an upper bound, -1 at a lower one. Interior-point methods leave no multiplier exactly zero.
-    std::vector<int> sides(count), held;
-    Vector values = times(p.C, z);
-    for (int c = 0; c < count; ++c) sides[c] = (multipliers[c] > p.upper[c] - values[c]) - (multipliers[c] < p.lower[c] - values[c]);
-    const auto bound = [&](int c, int side) { return side > 0 ? p.upper[c] : p.lower[c]; };
+    Walk(const Program& program, Vector& point) : p(program), z(point), sides(p.C.rows) {}
 
-    for (int attempt = 0; attempt <= corrections; ++attempt) {
+    // Moves z towards the minimum on the face that is nearest `anchor`. Stops at a constraint on the way, and holds it.
+    SOT_INLINE End advance(const Vector& anchor) {
+        const int count = p.C.rows, stride = p.M.stride;
         held.clear();
         for (int c = 0; c < count; ++c)
             if (sides[c]) held.push_back(c);
-        values = times(p.C, z);
         Matrix rows(int(held.size()), p.M.columns);
-        Vector gaps = zeros(rows.rows), optimum = z;
+        Vector gaps = zeros(rows.rows), optimum = anchor;
         for (int i = 0; i < rows.rows; ++i) {
             copy(rows[i], p.C[held[i]], stride);
-            gaps[i] = bound(held[i], sides[held[i]]) - values[held[i]];
+            gaps[i] = bound(held[i], sides[held[i]]) - dot(rows[i], anchor.data(), stride);
         }
-        const LQ face(rows, rank_tolerance);
-        reach_face(face, gaps, optimum);
-        descend_face(p, face, optimum);
+        face.emplace(std::move(rows), rank_tolerance);
+        reach_face(*face, gaps, optimum);
+        flat = descend_face(p, *face, optimum);
 
-        // Feasible? If not, stop at the first constraint on the way, and hold it too.
-        const Vector reached = times(p.C, optimum);
-        const double slack = 1e-12 * length(optimum) + 1e-14 * (length(z) + p.origin);
-        if (!(slack < INFINITY)) return false;
+        const Vector values = times(p.C, z), reached = times(p.C, optimum);
+        const double slack = 1e-12 * length(optimum) + 1e-14 * (length(anchor) + p.origin);
+        if (!(slack < INFINITY)) return End::lost;
         int first = -1, first_side = 0;
         double fraction = 2;
         for (int c = 0; c < count; ++c) {
-            if (sides[c] && std::abs(reached[c] - bound(c, sides[c])) > slack) return false;
+            if (sides[c] && std::abs(reached[c] - bound(c, sides[c])) > slack) return End::lost;
             const int side = (reached[c] > p.upper[c] + slack) - (reached[c] < p.lower[c] - slack);
             if (!side) continue;
             const double room = std::max(side * (bound(c, side) - values[c]), 0.0);
             const double at = room / (room + side * (reached[c] - bound(c, side)));
             if (at < fraction) fraction = at, first = c, first_side = side;
         }
-        if (first >= 0) {
-            axpy(z.data(), fraction, minus(optimum, z).data(), stride);
-            sides[first] = first_side;
-            continue;
+        if (first < 0) {
+            z = optimum;
+            return End::arrived;
         }
+        axpy(z.data(), fraction, minus(optimum, z).data(), stride);
+        sides[first] = first_side;
+        return End::blocked;
+    }
 
-        // Optimal? If not, let go of the constraint that pulls hardest the wrong way.
-        z = optimum;
+    // Finds the forces at a minimum on the face. Returns the constraint that pulls hardest the wrong way, or -1.
+    SOT_INLINE int wrongly_held(const Vector& guess, Vector& forces) const {
+        const int stride = p.M.stride;
         const Vector residual = minus(p.y, times(p.M, z)), home = minus(p.center, z);
-        Vector descent = zeros(p.M.columns), forces = zeros(count);
+        Vector descent = zeros(p.M.columns);
+        forces = zeros(p.C.rows);
         combine(descent.data(), 1, p.M[0], stride, p.M.rows, residual.data(), stride);
         axpy(descent.data(), p.damping, home.data(), stride);
         const double noise = 1e-10 * (length(residual) + p.damping * length(home)) + 1e-14 * (1 + length(z));
+        if (!(length(descent) > noise)) return -1;
+        // Dependent constraints have many sets of multipliers. The solver's has the right signs: start from it.
+        for (const int c : held) axpy(descent.data(), -guess[c], p.C[c], stride);
+        const Vector change = face->weights(descent);
         int worst = -1;
-        if (length(descent) > noise) {
-            // Dependent constraints have many sets of multipliers. The solver's has the right signs: start from it.
-            for (const int c : held) axpy(descent.data(), -multipliers[c], p.C[c], stride);
-            const Vector change = face.weights(descent);
-            double pull = -noise;
-            for (int i = 0; i < rows.rows; ++i) {
-                const int c = held[i];
-                const double force = multipliers[c] + change[i];
-                if (force * sides[c] > noise) forces[c] = force;
-                if (force * sides[c] < pull) pull = force * sides[c], worst = c;
-            }
+        double pull = -noise;
+        for (std::size_t i = 0; i < held.size(); ++i) {
+            const int c = held[i];
+            const double force = guess[c] + change[i];
+            if (force * sides[c] > noise) forces[c] = force;
+            if (force * sides[c] < pull) pull = force * sides[c], worst = c;
         }
-        if (worst < 0) {
-            multipliers = forces;
-            return true;
+        return worst;
+    }
+
+    // Where the optimum is flat, an interior-point method stops in the middle of it and a simplex method in a corner.
+    // With only the constraints held that bear a force, every step towards the centre stays optimal.
+    SOT_INLINE void go_home(const Vector& forces) {
+        for (const int c : held)
+            if (forces[c] == 0) sides[c] = 0, flat = true;
+        if (!flat) return;
+        while (advance(p.center) == End::blocked) continue;  // each holds one more constraint
+    }
+
+    const Program& p;
+    Vector& z;
+    std::vector<int> sides;
+
+private:
+    double bound(int c, int side) const { return side > 0 ? p.upper[c] : p.lower[c]; }
+
+    std::vector<int> held;
+    std::optional<LQ> face;
+    bool flat = false;  // the face has more than one minimum
+};
+
+}  // namespace
+
+bool refine(const Program& p, Vector& z, Vector& multipliers) {
+    Walk walk(p, z);
+    // Interior-point methods leave no multiplier exactly zero.
+    const Vector values = times(p.C, z);
+    for (int c = 0; c < p.C.rows; ++c)
+        walk.sides[c] = (multipliers[c] > p.upper[c] - values[c]) - (multipliers[c] < p.lower[c] - values[c]);
+
+    Vector forces;
+    for (int attempt = 0; attempt <= corrections; ++attempt) {
+        const Walk::End end = walk.advance(Vector(z));
+        if (end == Walk::End::lost) return false;
+        if (end == Walk::End::blocked) continue;
+        if (const int wrong = walk.wrongly_held(multipliers, forces); wrong >= 0) {
+            walk.sides[wrong] = 0;
+            continue;
         }
-        sides[worst] = 0;
+        walk.go_home(forces);
+        multipliers = forces;
+        return true;
     }
     return false;
 }
