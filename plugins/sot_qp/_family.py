@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any, ClassVar
 
@@ -11,6 +12,8 @@ import numpy as np
 
 import sot
 from sot_qp._base import Answer, Array, QPBackend, require
+from sot_qp._interrupts import flag, in_turn
+from sot_qp._options import check_names, keywords, listed
 from sot_qp._program import Program
 
 # The module that each one needs. qpsolvers finds out by importing them all.
@@ -31,6 +34,12 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "highs": {"time_limit": 1.0},  # it has no limit of its own, and can cycle
     "qpalm": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
+}
+
+# The solvers that take Ctrl-C for themselves, and how their report shows that they did.
+_INTERRUPTED: dict[str, Callable[[Any], bool]] = {
+    "ecos": lambda report: report["exitFlag"] == -4 or bool(flag("_ecos", "check_ctrlc")()),
+    "scs": lambda report: report["status_val"] == -5,
 }
 
 
@@ -55,20 +64,47 @@ class Wrapped(QPBackend):
                 f"check that `import {_MODULES[self.name]}` works, and upgrade qpsolvers"
             )
         self._sparse = self.name not in qpsolvers.dense_solvers
+        if settings:
+            self._check(settings, keywords(qpsolvers.solvers.solve_function[self.name]))
 
-    def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
+    def _check(self, settings: dict[str, Any], wrapper: list[str]) -> None:
+        """Refuse a misspelt setting now. `wrapper` names those that qpsolvers takes for itself."""
+        module = require(_MODULES[self.name], _MODULES[self.name])
+        if names := listed(self.name, module, settings):
+            check_names(self.name, settings, [*keywords(Wrapped), *wrapper, *names])
+            return
+        # A solver without a list may still refuse a keyword that it does not know.
+        own = {key: value for key, value in settings.items() if key not in wrapper}
+        try:
+            self._call(np.eye(1), np.ones(1), np.eye(1), np.ones(1), own)
+        except (TypeError, AttributeError) as error:
+            raise sot.InputError(f"{self.name} refuses the settings {own}: {error}") from error
+
+    def _call(self, P: Array, q: Array, G: Array, h: Array, settings: dict[str, Any]) -> Any:
         import qpsolvers
         from scipy.sparse import csc_matrix
 
-        count, matrix = len(program.C), csc_matrix if self._sparse else np.array
+        def solve() -> Any:
+            # The filters belong to the process, as the signal handler does, so every solver has to wait its turn.
+            with warnings.catch_warnings(action="ignore"):
+                return qpsolvers.solve_problem(qpsolvers.Problem(matrix(P), q, matrix(G), h), self.name, **settings)
+
+        matrix = csc_matrix if self._sparse else np.array
+        try:
+            return in_turn(solve, lambda found: self.name in _INTERRUPTED and _INTERRUPTED[self.name](found.extras))
+        except qpsolvers.ProblemError as error:
+            if isinstance(error.__cause__, KeyboardInterrupt | SystemExit):  # its wrapper may catch even these
+                raise error.__cause__ from None
+            raise
+
+    def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
+        count = len(program.C)
         rows, bounds = program.one_sided()
         finite = bounds > -1e15  # infinite rows trouble some solvers
         G, h = -rows[finite], -bounds[finite]
         if not len(h):  # and others cannot do without constraints
             G, h = np.zeros((1, len(linear))), np.ones(1)
-        with warnings.catch_warnings(action="ignore"):
-            problem = qpsolvers.Problem(matrix(program.hessian()), -linear, matrix(G), h)
-            solution = qpsolvers.solve_problem(problem, self.name, **self._settings)
+        solution = self._call(program.hessian(), -linear, G, h, self._settings)
         if solution.x is None or np.shape(solution.x) != linear.shape:
             raise sot.BackendError(f"{self.name} found no solution")
         forces = np.zeros(2 * count)

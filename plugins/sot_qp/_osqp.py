@@ -10,6 +10,8 @@ import numpy as np
 
 import sot
 from sot_qp._base import Answer, Array, IterativeBackend, count, require, tolerance
+from sot_qp._interrupts import flag, in_turn
+from sot_qp._options import attributes, check_names, keywords
 from sot_qp._program import Program
 
 _SETTINGS = {
@@ -22,6 +24,7 @@ _SETTINGS = {
     "eps_prim_inf": 1e-30,  # a level is neither infeasible nor unbounded
     "eps_dual_inf": 1e-30,
 }
+_ALIASES = ("polish", "solver_type", "cg_preconditioner")  # its Python layer takes these beside its settings' fields
 
 
 class _Workspace:
@@ -80,9 +83,14 @@ class OSQP(IterativeBackend):
         self._settings = {**_SETTINGS, "max_iter": count(max_iter, "max_iter"), **settings}
         osqp = require("osqp", "osqp")
         if settings:
+            fields = attributes(osqp.OSQP(algebra="builtin").ext.OSQPSettings())
+            check_names(self.name, settings, [*keywords(OSQP), *fields, *_ALIASES])
             _try_settings(osqp, self._settings)
 
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
+        return in_turn(lambda: self._run(program, linear, previous, attempt), _interrupted)
+
+    def _run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
         space = self.workspace(program, lambda program: _Workspace(program, self._settings))
         solver, start, accuracy = space.solver, self.start(program, previous), self.tolerance(attempt)
         space.set(eps_abs=accuracy, eps_rel=accuracy if self._eps_rel is None else self._eps_rel)
@@ -97,9 +105,11 @@ class OSQP(IterativeBackend):
             solver.update(q=-linear)
         result = solver.solve(raise_error=False)
         status = result.info.status
-        if status == "interrupted":  # OSQP takes Ctrl-C for itself while it runs
-            raise KeyboardInterrupt
         return Answer(np.array(result.x), np.array(result.y), result.info.iter, "" if status == "solved" else status)
+
+
+def _interrupted(answer: Answer) -> bool:
+    return answer.failure == "interrupted" or bool(flag("osqp.ext_builtin", "osqp_is_interrupted")())
 
 
 def _try_settings(osqp: Any, settings: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 import sot
 from sot_qp._base import Answer, Array, IterativeBackend, count, require, tolerance
+from sot_qp._options import attributes, check_names, keywords
 from sot_qp._program import Program
 
 _SETTINGS = {
@@ -21,7 +22,7 @@ _SETTINGS = {
 
 
 class ProxQP(IterativeBackend):
-    """ProxQP's dense solver, warm-started from the last tick.
+    """ProxQP's dense solver, warm-started from the last tick. A level of very many rows goes to its sparse one.
 
     Args:
         eps_abs: The tolerance on the scaled level. By default it starts loose and tightens from round to round.
@@ -57,15 +58,14 @@ class ProxQP(IterativeBackend):
             "max_iter_in": count(max_iter_in, "max_iter_in"),
             **settings,
         }
-        self._configure(require("proxsuite", "proxsuite").proxqp.dense.QP(1, 0, 0))
+        solver = require("proxsuite", "proxsuite").proxqp.dense.QP(1, 0, 0)
+        check_names(self.name, settings, [*keywords(ProxQP), *attributes(solver.settings)])
+        self._configure(solver)
 
     def _configure(self, solver: Any) -> None:
         for key, value in self._settings.items():
             try:
                 setattr(solver.settings, key, value)
-            except AttributeError:
-                known = ", ".join(name for name in dir(solver.settings) if not name.startswith("_"))
-                raise sot.InputError(f"ProxQP has no setting {key!r}. It has: {known}") from None
             except TypeError:
                 raise sot.InputError(f"ProxQP's setting {key} cannot be {value!r}") from None
 
@@ -80,11 +80,25 @@ class ProxQP(IterativeBackend):
         solver.init(program.hessian(), np.zeros(n), None, None, *_constraints(program), compute_preconditioner=False)
         return solver, solver.settings, proxqp.InitialGuess.EQUALITY_CONSTRAINED_INITIAL_GUESS
 
+    def _posed(self, program: Program, linear: Array) -> tuple[Any, Any, Any]:
+        m, n = program.C.shape
+        if m <= max(512, 8 * n):  # the dense solver reserves several squares of side m + n, and aborts without them
+            space = self.workspace(program, self._create)
+            space[0].update(program.hessian(), -linear, None, None, *_constraints(program))
+            return space
+        from proxsuite import proxqp
+        from scipy.sparse import csc_matrix
+
+        solver = proxqp.sparse.QP(n, 0, m)
+        self._configure(solver)
+        H, C = csc_matrix(program.hessian()), csc_matrix(program.C)
+        solver.init(H, -linear, None, None, C, *program.bounds(), compute_preconditioner=False)
+        return solver, solver.settings, proxqp.InitialGuess.EQUALITY_CONSTRAINED_INITIAL_GUESS
+
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
-        solver, settings, cold = self.workspace(program, self._create)
+        solver, settings, cold = self._posed(program, linear)
         settings.eps_abs, settings.initial_guess = self.tolerance(attempt), cold
         settings.eps_duality_gap_abs = self._settings.get("eps_duality_gap_abs", self.tolerance(attempt))
-        solver.update(program.hessian(), -linear, None, None, *_constraints(program))
         # Where it has stalled, it would stall again from the same point.
         if start := None if previous and previous.failure and attempt % 2 else self.start(program, previous):
             solver.solve(start[0], None, start[1])

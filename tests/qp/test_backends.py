@@ -25,7 +25,7 @@ from hierarchies import (
 from qp.attempts import attempt_in_turn
 
 OWN = ("quadprog", "osqp", "proxqp")
-ALL = (*OWN, "daqp")
+ALL = (*OWN, "daqp", "piqp")
 SHARES = {"quadprog": 0.995, "osqp": 0.95, "proxqp": 0.95}
 
 
@@ -163,7 +163,7 @@ def test_running_out_of_iterations_is_a_failure(name, options):
         ("osqp", {"alpha": 7.0}, "alpha"),
         ("osqp", {"epsilon": 1}, "epsilon"),
         ("proxqp", {"eps_rel": np.nan}, "eps_rel"),
-        ("proxqp", {"epsilon": 1}, "no setting 'epsilon'.*eps_abs"),
+        ("proxqp", {"epsilon": 1}, "no setting 'epsilon'.*eps_"),
         ("proxqp", {"mu_min_in": "small"}, "mu_min_in"),
         ("quadprog", {"rounds": 0}, "rounds"),
         ("quadprog", {"eps_abs": 1}, "Its options: rounds, refine"),

@@ -1,9 +1,12 @@
-"""One configured instance, given to solvers that run in separate threads."""
+"""Solvers that run in separate threads."""
 
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 import sot
 
@@ -28,3 +31,8 @@ def test_solvers_that_share_an_instance_do_not_interfere():
             assert max(pool.map(worst_error, range(3))) < 1e-6
     finally:
         sys.setswitchinterval(interval)
+
+
+@pytest.mark.parametrize("name", ["osqp", "ecos"])
+def test_ctrl_c_reaches_the_main_thread_and_spares_the_workers(name):
+    subprocess.run([sys.executable, Path(__file__).with_name("interrupts.py"), name], check=True, timeout=120)
