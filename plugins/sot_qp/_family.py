@@ -32,6 +32,7 @@ _MODULES = {
 _SETTINGS: dict[str, dict[str, Any]] = {
     "daqp": {"primal_tol": 1e-10, "sing_tol": 1e-14},  # its default takes our least curvature for dependence
     "highs": {"time_limit": 1.0},  # it has no limit of its own, and can cycle
+    "jaxopt_osqp": {"tol": 1e-6},  # its default is 1e-3, and JAX works in single precision
     "qpalm": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
 }
@@ -102,8 +103,8 @@ class Wrapped(QPBackend):
         rows, bounds = program.one_sided()
         finite = bounds > -1e15  # infinite rows trouble some solvers
         G, h = -rows[finite], -bounds[finite]
-        if not len(h):  # and others cannot do without constraints
-            G, h = np.zeros((1, len(linear))), np.ones(1)
+        if not len(h):  # and others cannot do without constraints, where a linear solve is all there is to do
+            return Answer(np.asarray(np.linalg.solve(program.hessian(), linear), float), np.zeros(count))
         solution = self._call(program.hessian(), -linear, G, h, self._settings)
         if solution.x is None or np.shape(solution.x) != linear.shape:
             raise sot.BackendError(f"{self.name} found no solution")
