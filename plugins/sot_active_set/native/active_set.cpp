@@ -7,12 +7,25 @@ namespace sot::active_set {
 
 using namespace dense;
 
+namespace {
+
+constexpr double dependent = 5e-13;  // a constraint this near to the span of the others adds nothing to them
+
+// Between 1 and 2, and different for each constraint.
+SOT_INLINE double margin(int index) { return 1 + double(std::uint32_t(index + 1) * 2654435769u) * 0x1p-32; }
+
+std::uint64_t hash(int index, int side) {
+    const std::uint64_t mixed = std::uint64_t(4 * index + side + 2) * 0x9E3779B97F4A7C15u;
+    return (mixed ^ mixed >> 29) * 0xBF58476D1CE4E5B9u;
+}
+
+}  // namespace
+
 void ActiveSet::reserve() {
     subproblem.reserve(*level);
     for (auto* v : {&p, &gap, &row, &multipliers, &secondary}) grow(*v, level->stride);
-    for (auto* v : {&rates, &values}) grow(*v, level->constraints);
+    for (auto* v : {&rates, &values, &creep}) grow(*v, level->constraints);
     grow(marks, level->constraints);
-    for (auto* v : {&stuck, &futile}) grow(*v, level->constraints);
     members.reserve(level->size + 1);
     remembered.reserve(level->size + 1);
 }
@@ -28,10 +41,11 @@ void ActiveSet::start(bool warm) {
     zero(z, level->stride);
     zero(values.data(), padded(count));
     std::fill_n(marks.begin(), count, none);
-    for (auto* v : {&stuck, &futile}) std::fill_n(v->begin(), count, 0);
+    departures = 0;
     members.clear();
     subproblem.factors.clear();
-    stalls = 0;
+    zero(creep.data(), padded(count));
+    crept = false;
     excursion = 0;
     if (!warm) forget();
     Factors& factors = subproblem.factors;
@@ -60,7 +74,6 @@ SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
     const double length = norm(p.data(), level->stride);
     const double slowest = 1e-12 * length + noise, overshoot = 1e-14 * length + noise;
     Block block;
-    double steepest = 0;
     for (int i = 0; i < count; ++i) {
         const double end = values[i] + rates[i];
         if (std::max(end - level->upper[i], level->lower[i] - end) <= overshoot || marks[i] != none) continue;
@@ -69,26 +82,22 @@ SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
         if (rate <= slowest) continue;
         const double room = side > 0 ? level->upper[i] - values[i] : values[i] - level->lower[i];
         const double reach = room > 1e-16 * excursion ? room / rate : 0;
-        if (reach < block.length || (reach == block.length && rate > steepest && !bland())) {
-            block = {i, side, reach};
-            steepest = rate;
-        }
+        if (reach > block.length) continue;
+        const double infinitesimal = std::max(margin(i) - side * creep[i], 0.0) / rate;
+        if (reach < block.length || infinitesimal < block.infinitesimal) block = {i, side, reach, infinitesimal};
     }
     return block;
 }
 
-SOT_HOT void ActiveSet::advance(double length) {
+SOT_HOT void ActiveSet::advance(const Block& block) {
+    const double length = block.length;
     axpy(z, length, p.data(), level->stride);
     axpy(values.data(), length, rates.data(), padded(level->constraints));
     for (std::size_t i = 0; i < members.size(); ++i) gap[i] *= 1 - length;
-    const double size = norm(z, level->stride);
-    excursion = std::max(excursion, size);
-    if (length * norm(p.data(), level->stride) <= 1e-13 * size) {
-        ++stalls;
-    } else {
-        stalls = 0;
-        std::fill_n(stuck.begin(), level->constraints, 0);
-    }
+    excursion = std::max(excursion, norm(z, level->stride));
+    if (length == 0) axpy(creep.data(), block.infinitesimal, rates.data(), padded(level->constraints));
+    if (length > 0 && crept) zero(creep.data(), padded(level->constraints));
+    crept = length == 0;
 }
 
 void ActiveSet::enter(const Block& block) {
@@ -105,11 +114,17 @@ void ActiveSet::enter(const Block& block) {
             push = block.side * secondary[i] * gap[i];
             culprit = i;
         }
+        // A set is as dependent as its most dependent row. If that is a member, it gives way too: held beside it, the
+        // new row's rounding would take a direction away.
+        for (int i = 0, pushed = culprit; pushed < 0 && i < factors.w && distance > dependent; ++i) {
+            const double weight = std::abs(secondary[i]);
+            if (distance <= dependent * weight && (culprit < 0 || weight > std::abs(secondary[culprit]))) culprit = i;
+        }
         if (culprit < 0) break;
         leave(culprit);
         distance = factors.project(constraint(block.index));
     }
-    if (!(distance > 5e-13)) {
+    if (!(distance > dependent)) {
         marks[block.index] = redundant;
         return;
     }
@@ -122,6 +137,8 @@ void ActiveSet::enter(const Block& block) {
 void ActiveSet::leave(int position) {
     subproblem.factors.drop(position);
     marks[members[position].index] = none;
+    creep[members[position].index] = members[position].side * margin(members[position].index);
+    crept = true;
     std::replace(marks.begin(), marks.begin() + level->constraints, redundant, none);
     std::copy(gap.begin() + position + 1, gap.begin() + members.size(), gap.begin() + position);
     members.erase(members.begin() + position);
@@ -132,14 +149,16 @@ int ActiveSet::choose_leaving() {
     if (members.empty()) return -1;
     multiplier_noise = subproblem.attained ? subproblem.norm_multipliers(multipliers.data())
                                            : subproblem.cost_multipliers(multipliers.data());
+    std::uint64_t set = subproblem.attained;
+    for (const Member& member : members) set += hash(member.index, member.side);
+    const auto made = moves.begin() + std::min(departures, moves.size());
     int choice = -1;
+    double least = -multiplier_noise;
     for (int i = 0; i < int(members.size()); ++i) {
         const double signed_value = members[i].side * multipliers[i];
-        if (signed_value >= -multiplier_noise || stuck[members[i].index] || futile[members[i].index]) continue;
-        if (choice < 0 || (bland() ? members[i].index < members[choice].index
-                                   : signed_value < members[choice].side * multipliers[choice]))
-            choice = i;
+        if (signed_value < least && std::find(moves.begin(), made, set + hash(members[i].index, 0)) == made) least = signed_value, choice = i;
     }
+    if (choice >= 0) moves[departures++ % moves.size()] = set + hash(members[choice].index, 0);
     return choice;
 }
 
@@ -147,29 +166,21 @@ Outcome ActiveSet::iterate(Solution& solution) {
     using Clock = std::chrono::steady_clock;
     const auto begun = options.max_time > 0 ? Clock::now() : Clock::time_point();
     const int limit = options.max_iterations ? options.max_iterations : 200 + 30 * (level->size + level->constraints);
-    for (int dropped = -1, dropped_side = 0;;) {
+    for (;;) {
         if (solution.iterations >= limit) return Outcome::budget;
         if (++solution.iterations == 8 && subproblem.damping > 0 && subproblem.factors.r > 32)
             subproblem.stack_damping();
 
         const Block block = ratio_test(subproblem.step(z, gap.data(), p.data()));
-        advance(block.length);
+        advance(block);
         if (block.index >= 0) {
-            if (block.index == dropped && block.side == dropped_side) stuck[dropped] = 1;
-            dropped = -1;
             enter(block);
         } else {
             const int position = choose_leaving();
-            if (position < 0) return Outcome::solved;
-            dropped = members[position].index;
-            dropped_side = members[position].side;
-            const int rank = subproblem.factors.r;
-            leave(position);
-            if (subproblem.factors.r > rank)
-                std::fill_n(futile.begin(), level->constraints, 0);
-            else if (!subproblem.attained && subproblem.damping == 0)
-                futile[dropped] = 1;
+            if (position >= 0) leave(position);
+            if (position < 0 && !subproblem.sharpen(z)) return Outcome::solved;
         }
+        if (level->out_of_time()) return Outcome::budget;
         if (options.max_time > 0 && std::chrono::duration<double>(Clock::now() - begun).count() > options.max_time)
             return Outcome::budget;
     }

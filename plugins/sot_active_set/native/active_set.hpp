@@ -4,8 +4,13 @@
 // `gap` to its bound, which the steps close. Until the first full step constraints are only added, or exchanged
 // for one with a gap, so that phase ends; from then on this is the textbook method.
 //
-// Cycling. After a run of steps of length zero, constraints enter and leave by least index (Bland's rule).
+// Cycling. Where more constraints meet than there are unknowns, steps have length zero. There each bound is thought
+// to lie an infinitesimal and unequal margin further out, as in Wolfe's method. The steps among those bounds have a length, so
+// the cost falls and no working set comes back, while z itself stays where it is. If one does come back, the
+// multiplier that led away from it was rounding, and that way is not taken again.
 #pragma once
+
+#include <array>
 
 #include "subproblem.hpp"
 
@@ -31,7 +36,7 @@ private:
     };
     struct Block {
         int index = -1, side = 0;
-        double length = 1;
+        double length = 1, infinitesimal = 0;
     };
     enum Mark : std::uint8_t { none, working, redundant };
 
@@ -39,7 +44,7 @@ private:
     void start(bool warm);
     Outcome iterate(Solution& solution);
     Block ratio_test(double noise);
-    void advance(double length);
+    void advance(const Block& block);
     void enter(const Block& block);
     void leave(int position);
     int choose_leaving();
@@ -51,14 +56,12 @@ private:
     double* z = nullptr;
     Subproblem subproblem;
     std::vector<Member> members, remembered;
-    dense::Buffer p, rates, values, gap, row, multipliers, secondary;
+    dense::Buffer p, rates, values, creep, gap, row, multipliers, secondary;
     std::vector<Mark> marks;
-    std::vector<std::uint8_t> stuck;  // dropped, and met again at once: its multiplier was noise
-    // Dropped, and the task's rank did not rise: the cost cannot fall that way, and the steps that follow only wander.
-    std::vector<std::uint8_t> futile;
-    int stalls = 0;
+    std::array<std::uint64_t, 256> moves;  // the latest departures, each a hash of the working set and of what left it
+    std::size_t departures = 0;
+    bool crept = false;  // whether `creep`, the infinitesimal part of `values`, is in use
     double excursion = 0, multiplier_noise = 0;
-    bool bland() const { return stalls > 2 * level->size + 5; }
 };
 
 }  // namespace sot::active_set

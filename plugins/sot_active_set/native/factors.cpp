@@ -93,7 +93,7 @@ SOT_INLINE void Factors::load(double damping) {
                 left = dot(row, row, stride);
             }
         }
-        state[i] = {left, left, initial, full * full * rank_tolerance * rank_tolerance};
+        state[i] = {left, left, initial, full * full * weakest * weakest};
     }
 }
 
@@ -244,7 +244,7 @@ SOT_INLINE void Factors::rotate_basis(int j, const Givens& g, int first_row, int
 
 void Factors::refresh_if_doubtful() {
     for (int j = 0; j < r; ++j)
-        if (std::abs(task(j)[1 + w + j]) < 1e-7 * largest_row) return factorize(stacked);
+        if (!(std::abs(task(j)[1 + w + j]) >= 1e-7 * largest_row)) return factorize(stacked);
 }
 
 SOT_HOT void Factors::add() {

@@ -16,7 +16,7 @@ namespace sot::active_set {
 class Factors {
 public:
     void reserve(const Level& level);
-    void clear() { w = r = 0; }
+    void clear() { w = r = 0, weakest = rank_tolerance; }
 
     // Before factorize: takes a constraint into Y unless it is shorter than `threshold` once projected.
     bool append(const double* row, double threshold);
@@ -42,6 +42,8 @@ public:
 
     int w = 0, r = 0, m = 0;
     int stride = 0, ld = 0;
+    double weakest = rank_tolerance;  // what is left of a task row below this share of its length is not used
+    double stacked = 0;               // the damping given to factorize
 
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
@@ -54,7 +56,6 @@ private:
     void refresh_if_doubtful();
 
     const Level* level = nullptr;
-    double stacked = 0;    // the damping given to factorize
     double remainder = 0;  // of the row last projected
     double smallest_row = 0, largest_row = 0;
     dense::Buffer Q, L, M, B, h, correction, column, work;

@@ -108,8 +108,10 @@ SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
     }
     attained = damping == 0;
     const double noise = 4e-15 * std::sqrt(size);
+    unmet = 0;
     for (int i = r; i < m; ++i) {
         const double* row = factors.task(i);
+        unmet = std::max(unmet, std::abs(residual[i]));
         // A row that no constraint touches stays as it is, whatever the working set.
         const bool fixed = std::all_of(row + 1, row + 1 + w, [](double a) { return a == 0; });
         if (fixed || std::abs(residual[i]) <= noise + 4e-15 * std::abs(row[0])) residual[i] = 0;
@@ -129,6 +131,18 @@ SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
     for (int j = 0; j < w; ++j) offset[j] = change[j] - offset[j];
     copy(offset.data() + w, move, r);
     return 2e-15 * distance;
+}
+
+// A direction under `rank_tolerance` is ignored because following it could lead very far. If the residual is as small,
+// it leads no further than the step so far. Ignored, that residual would be spread over rows that lower levels must keep.
+bool Subproblem::sharpen(const double* z) {
+    const bool room = factors.w + factors.r < level->size && damping == 0 && factors.weakest == rank_tolerance;
+    if (!room || unmet == 0) return false;
+    const double share = unmet / (rank_tolerance * norm(z, level->stride));
+    if (!(share > 1e-2 && share < 1)) return false;
+    factors.weakest = 1e-2 * rank_tolerance;
+    factors.factorize(factors.stacked);
+    return true;
 }
 
 // Solves Lᵀ multipliers = -(Mᵀ forces + pull * offset), the gradient's coordinates in Y.

@@ -22,6 +22,9 @@ public:
     double cost_multipliers(double* multipliers);
     double norm_multipliers(double* multipliers);
 
+    // At the optimum: takes in weaker directions if nothing but those is missing. Returns whether it did.
+    bool sharpen(const double* z);
+
     bool attained = false;  // the task is met exactly, so that every cost multiplier is zero
     double damping = 0;     // the part of the regularisation that is not in the factors
     Factors factors;
@@ -31,6 +34,7 @@ private:
     double multipliers_of(const double* forces, int count, double pull, double* multipliers);
 
     const Level* level = nullptr;
+    double unmet = 0;  // the largest residual outside T
     dense::Buffer y, offset, change, residual, forces, gram, triangle, work;
 };
 

@@ -50,6 +50,11 @@ struct Level {
     bool joint_space;  // every task row involves a single variable
     double row_scale;  // the user's weighted rows are row_scale times A and b
     double dt;         // 0 if none was given
+
+    // Under `Solver(max_time=...)`. Ask `out_of_time` once per step, and stop at a feasible point if it says so.
+    bool (*expired)(void* clock) = nullptr;
+    void* clock = nullptr;
+    bool out_of_time() const { return expired && expired(clock); }
 };
 
 enum class Outcome : int {

@@ -169,11 +169,15 @@ SOT_INLINE void add_outer(double* M, int ld, int rows, double a, const double* x
 struct Givens {
     double c = 1, s = 0, length;
     SOT_INLINE Givens(double a, double b) : length(std::sqrt(a * a + b * b)) {
+        // Rounding of rounding gets so small that its squares underflow.
+        const double lift = __builtin_expect(length < 0x1p-500, 0) ? 0x1p600 : 1;
+        if (lift > 1) a *= lift, b *= lift, length = std::sqrt(a * a + b * b);
         if (length > 0) {
             const double inverse = 1 / length;
             c = a * inverse;
             s = b * inverse;
         }
+        if (lift > 1) length /= lift;
     }
     SOT_INLINE void apply(double& x, double& y) const {
         const double a = x;
