@@ -19,9 +19,11 @@ from .analysis.recording import Recording as Recording
 from .analysis.recording import load_recording as load_recording
 from .errors import AlgebraError as AlgebraError
 from .errors import BackendError as BackendError
+from .errors import DeadlineError as DeadlineError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import MissingDependencyError as MissingDependencyError
+from .errors import NumericalError as NumericalError
 from .errors import SotError as SotError
 from .errors import SotWarning as SotWarning
 from .kinematics.acceleration_limits import AccelerationLimits as AccelerationLimits

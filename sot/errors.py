@@ -24,6 +24,17 @@ class InfeasibleError(SotError):
     """Hard constraints conflict. `rows` names those that take part."""
 
     rows: tuple[str, ...] = ()
+    certificate: Any = None
+    """The proof: an array with a weight for each row of ``problem.constraints``, positive for its upper bound and
+    negative for its lower. The weighted rows add up to zero, and the weighted bounds to less than zero."""
+
+
+class NumericalError(SotError):
+    """Rounding hides whether the hard constraints can all hold."""
+
+
+class DeadlineError(SotError):
+    """The solver's `max_time` ran out before it had a point that meets the hard constraints."""
 
 
 class CrossedBoundsError(InputError, InfeasibleError):

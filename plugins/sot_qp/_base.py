@@ -6,6 +6,7 @@ import importlib
 import math
 import numbers
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -59,6 +60,7 @@ class QPBackend:
 
     exact = True
     name: ClassVar[str]
+    _deadline = math.inf
 
     def __init__(self, rounds: int, refine: bool) -> None:
         self._rounds, self._refine = count(rounds, "rounds"), bool(refine)
@@ -70,8 +72,14 @@ class QPBackend:
         raise NotImplementedError
 
     def solve(self, level: sot.Level) -> sot.LevelSolution:
+        deadline = time.monotonic() + level.time_left
         with self._lock:
+            self._deadline = deadline
             return self._solve(Program(level))
+
+    def time_left(self) -> float:
+        """Seconds until the level's deadline."""
+        return self._deadline - time.monotonic()
 
     def _solve(self, program: Program) -> sot.LevelSolution:
         answer, iterations = None, 0
@@ -86,6 +94,8 @@ class QPBackend:
                 break
             if not (self._refine or answer.failure):
                 break
+            if self.time_left() <= 0:  # its point need not be feasible, and there is no time to make it so
+                return sot.LevelSolution(np.zeros_like(answer.z), status="budget", iterations=iterations)
         assert answer is not None
         if answer.failure:
             self._workspaces.clear()

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 
 from sot.errors import InputError
 
-FORMAT, VERSION = "sot-recording", 1
+FORMAT, VERSION = "sot-recording", 2
 
 _SMALLEST, _LARGEST = 1 << 12, 1 << 20  # bytes in a member of the stream
 _LOCAL_HEADER = struct.Struct("<4s14xI4xHH")  # signature, stored size, lengths of the name and of the extra field

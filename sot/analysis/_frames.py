@@ -16,7 +16,7 @@ from sot.solving.problem import PARTS, Layout, Problem
 END, LAYOUT, TICK = range(3)
 _HEAD = struct.Struct("<II")  # kind, and the length of what follows
 _LONGEST = 1 << 29
-_PER_ROW = ("groups", "ids", "conflict")
+_PER_ROW = ("groups", "ids", "conflict", "bounds")
 _TUPLES = {
     "prismatic": bool,
     "levels": str,
@@ -75,6 +75,7 @@ def end() -> bytes:
 def decode_layout(body: bytes) -> Layout:
     try:
         fields = json.loads(body)
+        fields = {"bounds": [0] * len(fields["ids"])} | fields  # version 1 has none
         fields |= {name: np.array(fields[name], dtype=np.int64).reshape(-1) for name in _PER_ROW}
         fields |= {name: tuple(map(kind, fields[name])) for name, kind in _TUPLES.items()}
         layout = Layout(**fields | {"options": tuple(fields["options"])})
@@ -92,6 +93,7 @@ def decode_layout(body: bytes) -> Layout:
         and min(layout.counts) >= 0
         and all(len(getattr(layout, name)) == rows for name in (*_PER_ROW, "names", "terms"))
         and set(layout.conflict.tolist()) <= {0, 1, 2}
+        and set(layout.bounds.tolist()) <= {0, 1}
     ):
         raise ValueError("the description of its rows contradicts itself")
     return layout

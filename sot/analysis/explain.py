@@ -20,7 +20,7 @@ _ROUNDING = 1e-6  # a relative residual or gap below this is none
 _SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
 _NEARLY_SINGULAR = 0.15  # the same under the default regulariser, which stops a level short of a singularity
 _DAMPED = 0.01  # a row that the regulariser keeps from its target by less than this share of it is met
-_STOPPED = {"budget": "ran out of its budget", "inaccurate": "had its step cut short because of rounding"}
+_STOPPED = {"budget": "ran out of its budget", "corrected": "had its step changed, to keep the rows above it"}
 _SHOWN = 5  # limits that are put into words; `causes` has all
 
 

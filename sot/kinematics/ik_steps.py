@@ -210,7 +210,7 @@ class Stepper:
 
     def violated(self, tolerance: float) -> tuple[str, ...]:
         """The names of the hard rows that are further out than this."""
-        _, lower, upper, _, _, _, _, terms, keys, _ = self._record.hard_rows()
+        _, lower, upper, _, _, _, _, terms, keys, *_ = self._record.hard_rows()
         beyond = np.flatnonzero(np.maximum(lower, -upper) > tolerance / DT)
         names = [self._plan.terms[terms[row]]._label(int(keys[row]))[1] for row in beyond]
         if self._hard and self.violation > tolerance:

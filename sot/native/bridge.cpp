@@ -1,5 +1,7 @@
 #include "bridge.hpp"
 
+#include "deadline.hpp"
+
 namespace sot {
 
 using namespace python;
@@ -90,7 +92,8 @@ nb::object PythonBackend::describe(const Level& level) {
         Array(level.desired, level.rows).object, ArrayOf<int>(level.groups, level.rows).object, ids.object,
         Array(level.row_norms, level.rows).object, level.row_scale, level.slacks, level.joint_space,
         ArrayOf<std::uint8_t>(level.prismatic, level.variables).object,
-        level.dt > 0 ? nb::object(nb::float_(level.dt)) : nb::none());
+        level.dt > 0 ? nb::object(nb::float_(level.dt)) : nb::none(),
+        level.expired ? std::max(static_cast<Deadline*>(level.clock)->left(), 0.0) : INFINITY);
 }
 
 // Unlike a compiled back end this may throw: an interrupt passes through the cascade to the caller.
@@ -153,11 +156,14 @@ nb::object call_compiled(nb::handle capsule, nb::handle given) {
         if (lower[c] > 0 || upper[c] < 0) fail(nb::none(), "z = 0 must satisfy the level's constraints");
 
     const nb::object dt = given.attr("dt");
-    const Level level{size, stride, rows, penalties, stacked.data(), b.data(), row_norms.data(), desired.data(),
+    Level level{size, stride, rows, penalties, stacked.data(), b.data(), row_norms.data(), desired.data(),
                       groups.data(), regularization, center.data(), count, padded(count), Ct.data(), lower.data(),
                       upper.data(), ids.data(), variables, padded(variables), basis_t.data(), origin.data(),
                       prismatic.data(), slacks, bool(nb::bool_(given.attr("joint_space"))),
                       number(given.attr("row_scale")), dt.is_none() ? 0 : number(dt)};
+    Deadline deadline;
+    deadline.start(number(given.attr("time_left")));
+    deadline.lend(level);
     std::vector<double> z(stride + 4), multipliers(count + 4);
     Solution solution{z.data(), multipliers.data(), 1, 0, "it gave no reason"};
     const Outcome outcome = backend->solve(backend->self, level, solution);

@@ -26,15 +26,42 @@ Outcome scale_in_place(const Level& level, double& scale) {
 }  // namespace
 
 void Cascade::solve(Record& given, Host& reports) {
-    using Clock = std::chrono::steady_clock;
-    record = &given;
     host = &reports;
     const int count = int(levels.size());
-    grow(record->points, std::size_t(count + 1) * record->stride);
-    restraint.clear();
+    grow(given.points, std::size_t(count + 1) * given.stride);
+    for (Level* level : {&form.level, &auxiliary.level}) deadline.lend(*level);
+    // Other back ends, conditioning, a method's own command and a robot's regulariser are defined on the rows as given.
+    bool ours = least_norm && given.vectors.empty() && given.motion.rest.empty();
+    for (int k = 0; ours && k < count; ++k) ours = levels[k].trusted && given.levels[k].conditioning == 0;
+    scaling.measure(given);
+    scaled = ours && scaling.needed;
+    const auto dense = [](const Row& row) { return row.stored >= 0 && row.conflict == Conflict::raise; };
+    widens = ours && std::any_of(given.rows.begin() + given.hard.begin, given.rows.begin() + given.hard.end, dense);
+    run(nullptr);
+    if (scaled) scaling.report();
 
+    // Where the hard rows meet in a sliver, their last digit can cut off much of it. They are then given a part of
+    // their tolerance, so that the true optimum is inside whatever the rounding.
+    if (!sliver || conflicting || deadline.missed) return;
+    double size = INFINITY;
+    for (int k = 0; k <= count; ++k) size = std::min(size, norm(given.point(k), given.stride));
+    scaling.widen(0.4 * limit_rounding * size);
+    scaled = true;
+    run(first.data());
+    if (!deadline.missed) return scaling.report();
+    given.levels.back().status = Status::budget;
+}
+
+// `feasible` is a point to start from, in the user's units, or null.
+void Cascade::run(const double* feasible) {
+    using Clock = std::chrono::steady_clock;
+    record = scaled ? &scaling.scaled() : scaling.user;
+    const int count = int(levels.size());
+    restraint.clear();
     current = 0;
-    start();  // 1. A feasible point, and all the freedom that the hard constraints leave.
+    start(feasible);  // 1. A feasible point, and all the freedom that the hard constraints leave.
+    grow(first, record->stride);
+    for (int j = 0; widens && j < record->n; ++j) first[j] = freedom.value[j] * (scaled ? scaling.units[j] : 1);
     auto then = Clock::now();
     for (; current < count; ++current) {
         solve_level(current);
@@ -51,38 +78,36 @@ void Cascade::solve(Record& given, Host& reports) {
 void Cascade::solve_level(int k) {
     LevelRecord& report = record->levels[k];
     LevelSetup& setup = levels[k];
+    if (deadline.missed || (freedom.size > 0 && deadline.passed())) {
+        report.status = report.active || !report.local.empty() ? Status::budget : Status::inactive;
+        report.calmed = false;
+        report.scale = 1;
+        report.rank = report.iterations = 0;
+        report.freedom = freedom.size;
+        return;
+    }
     chosen.clear();
     for (int i = report.local.begin; i < report.local.end; ++i) chosen.push_back(i);
-    const bool relaxed = !chosen.empty() && !meet(chosen, *setup.local, false);
+    const bool relaxed = !chosen.empty() && !meet(chosen, *setup.local);
     freedom.retire(report.local);
 
     regulariser.pose(*record, k, freedom);
     ask(report.rows);
     for (int i = report.penalty.begin; i < report.penalty.end; ++i)
         if (record->rows[i].norm > 0) demand.penalties.push_back(i);
-    demand.regularization = report.regularization;
+    penalize_norm(report.regularization);
     if (report.calmed) {
         demand.roots = record->roots.data() + k * record->stride;
         demand.centre = record->centres.data() + k * record->stride;
     }
 
     Step step;
-    bool fell_back = false;
     const bool idle = report.rows.empty() || (satisfied() && demand.penalties.empty() && !demand.roots && demand.regularization == 0);
     if (!idle && !setup.backend->handles_degeneracy) pin_by_search();
     const bool solving = !idle && freedom.size > 0;
     if (solving) {
-        // 2. The level in z.
-        form.build(*record, freedom, demand, flags.data());
-        if (report.conditioning > 0) setup.conditioner.apply(form, report.conditioning);
-        restraint.apply(*record, demand, form);
-        // 3. The back end's answer, checked.
-        step = attempt(*setup.backend, setup.trusted);
-        if (step.fault) {
-            host->failed(k, step.fault, setup.trusted);
-            step = run_default(*setup.fallback);
-            fell_back = true;
-        }
+        step = solve_demand(*setup.backend, &setup);  // 2 and 3.
+        sliver |= widens && sensitive();
         move();
     } else if (!idle && setup.scales && demand.inequalities.empty()) {
         form.build(*record, freedom, demand, flags.data());
@@ -94,12 +119,14 @@ void Cascade::solve_level(int k) {
     if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);
     if (solving) pin_by_multipliers();
     freedom.retire(report.rows);
+    if (freedom.size > 0) hold_level(report.rows);
+    if (std::exchange(unfinished, false)) step.outcome = Outcome::budget;
 
     report.freedom = freedom.size;
     report.scale = step.scale;
     report.iterations = step.iterations;
-    report.status = fell_back                              ? Status::fallback
-                    : step.corrected                       ? Status::corrected
+    report.status = step.fell_back                         ? Status::fallback
+                    : step.corrected && !deadline.missed   ? Status::corrected
                     : step.outcome == Outcome::budget      ? Status::budget
                     : relaxed                              ? Status::relaxed
                     : step.outcome == Outcome::approximate ? Status::approximate
@@ -111,23 +138,55 @@ void Cascade::solve_level(int k) {
 // Freedom that no level wants goes to the last level's regularisation task, if it has one, then to the least norm.
 void Cascade::spend_leftover() {
     const auto last = std::find_if(record->levels.rbegin(), record->levels.rend(), [](auto& l) { return l.active; });
-    bool finished = true;
-    if (freedom.size > 0 && last != record->levels.rend() && !last->penalty.empty()) {
-        ask(last->penalty);
-        form.build(*record, freedom, demand, flags.data());
-        finished = run_default(*stages.leftover).outcome == Outcome::solved;
+    if (freedom.size == 0) return;
+    Status& status = (last == record->levels.rend() ? record->levels.back() : *last).status;
+    const auto spend = [&](const Backend& backend) {
+        if (deadline.passed()) return status = Status::budget, false;
+        const Step step = solve_demand(backend);
         move();
+        if (step.corrected) status = Status::corrected;
+        if (step.outcome != Outcome::solved) status = Status::budget;
+        return true;
+    };
+    if (last != record->levels.rend() && !last->penalty.empty()) {
+        ask(last->penalty);
+        if (!spend(*stages.leftover)) return;
         keep();
         pin_by_multipliers();
+        if (freedom.size == 0) return;
     }
-    if (freedom.size == 0) return;
     demand.clear();
-    form.build(*record, freedom, demand, flags.data());
-    if (norm(form.level.center, form.level.stride) > 1e-14 * norm(freedom.x(), freedom.variables)) {
-        finished &= run_default(*stages.least_norm).outcome == Outcome::solved;
-        move();
+    if (scaled) {
+        penalize_norm(std::pow(*std::max_element(scaling.units.begin(), scaling.units.begin() + record->n), -2));
+    } else {
+        zero(grow(work, padded(freedom.size)), padded(freedom.size));
+        freedom.center(work.data());
+        if (norm(work.data(), padded(freedom.size)) <= 1e-14 * norm(freedom.x(), freedom.variables)) return;
     }
-    if (!finished) record->levels.back().status = Status::budget;
+    spend(*stages.least_norm);
+}
+
+// Whether moving the constraints would change the level's residual by far more than that move.
+bool Cascade::sensitive() const {
+    double forces = 0, squares = 0;
+    for (int c = 0; c < freedom.constraints; ++c) forces += std::abs(form.multipliers[c]);
+    if (forces == 0) return false;
+    for (const auto* rows : {&demand.equalities, &demand.inequalities})
+        for (const int i : *rows)
+            if (freedom.column[i] >= 0) squares += std::pow(record->rows[i].violation(Freedom::gain(record->rows[i]) * candidate[freedom.column[i]]), 2);
+    const double residual = std::sqrt(squares) / form.level.row_scale;
+    return forces > 1e3 * residual && residual > 1e-9 * norm(candidate.data(), freedom.variables);
+}
+
+// Adds weight |x|² to the demand, with x in the user's units.
+void Cascade::penalize_norm(double weight) {
+    demand.regularization = scaled ? 0 : weight;
+    if (!scaled || weight == 0) return;
+    const int stride = record->stride;
+    zero(grow(norm_roots, 2 * stride), 2 * stride);
+    scale(norm_roots.data(), std::sqrt(weight), scaling.units.data(), stride);
+    demand.roots = norm_roots.data();
+    demand.centre = demand.roots + stride;
 }
 
 void Cascade::ask(Range rows) {
@@ -149,8 +208,26 @@ bool Cascade::satisfied() const {
            });
 }
 
-Cascade::Step Cascade::run_default(const Backend& backend) {
-    const Step step = attempt(backend, true);
+// Leaves a safe answer to the demand in `candidate`. Without a level's `setup`, the back end is a default one.
+Cascade::Step Cascade::solve_demand(const Backend& backend, LevelSetup* setup) {
+    return int(demand.inequalities.size()) > most_unknowns() ? solve_in_rounds(backend, setup) : solve_once(backend, setup);
+}
+
+Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
+    // 2. The level in z.
+    form.build(*record, freedom, demand, flags.data());
+    if (setup) {
+        if (const double threshold = record->levels[current].conditioning) setup->conditioner.apply(form, threshold);
+        restraint.apply(*record, demand, form);
+    }
+    // 3. The back end's answer, checked.
+    const bool trusted = !setup || setup->trusted;
+    Step step = attempt(backend, trusted);
+    if (step.fault && !trusted) {
+        host->failed(current, step.fault, false);
+        step = attempt(*setup->fallback, true);
+        step.fell_back = true;
+    }
     if (step.fault) host->failed(current, step.fault, true);
     return step;
 }
@@ -160,12 +237,10 @@ int Cascade::keep() {
     for (const int i : demand.inequalities) freedom.bind(freedom.column[i], Freedom::interval(record->rows[i]));
     columns.clear();
     for (const int i : demand.equalities) {
-        if (freedom.column[i] < 0) continue;
-        columns.push_back(freedom.column[i]);
-        kept.push_back(i);
+        if (freedom.column[i] >= 0) columns.push_back(freedom.column[i]);
     }
     searched = false;
-    return freedom.remove(columns, rank_tolerance);
+    return freedom.remove(columns, freedom.resolution);
 }
 
 }  // namespace sot

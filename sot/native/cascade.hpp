@@ -1,21 +1,26 @@
 // The cascade. It knows rows and back ends, and nothing of Python or of robots.
 //
-//   cascade.cpp   the order of the stages, and the four steps of one level
-//   limits.cpp    constraints: the first feasible point, and those that yield
-//   guard.cpp     step 3: nothing that a back end returns is trusted
-//   pins.cpp      step 4: the constraints that a level leaves no way to move
+//   cascade.cpp        the order of the stages, and the four steps of one level
+//   limits.cpp         constraints: the first feasible point, and those that yield
+//   conflict.cpp       the proof that there is no feasible point
+//   inequalities.cpp   step 2, for a level with many inequalities
+//   guard.cpp          step 3: nothing that a back end returns is trusted
+//   pins.cpp           step 4: the constraints that a level leaves no way to move
 #pragma once
 
 #include "conditioning.hpp"
+#include "nearest.hpp"
 #include "regulariser.hpp"
 
 namespace sot {
 
-// Where the cascade reports to. Either call may throw, to end the solve.
+// Where the cascade reports to. Each call may throw, to end the solve.
 class Host {
 public:
     virtual void failed(int level, const char* reason, bool fatal) = 0;
-    virtual void infeasible(const std::vector<int>& rows) = 0;
+    virtual void infeasible(const std::vector<double>& proof) = 0;  // a weight for each hard row
+    // Neither a feasible point nor that proof was found, for lack of time or of digits.
+    virtual void unsettled(bool late) = 0;
 
 protected:
     ~Host() = default;
@@ -42,44 +47,64 @@ public:
     bool eases = true;  // off for recorded rows, which were eased when they were first solved
     std::vector<std::uint8_t> prismatic;
     Regulariser regulariser;
+    Deadline deadline;  // the caller starts it
 
 private:
     struct Step {
         const char* fault = nullptr;
         Outcome outcome = Outcome::solved;
-        bool corrected = false;
+        bool corrected = false, fell_back = false;
         double scale = 1;
         int iterations = 0;
     };
 
+    void run(const double* feasible);
     void solve_level(int k);
+    bool sensitive() const;
     void spend_leftover();
     void ask(Range rows);
     bool satisfied() const;
-    Step run_default(const Backend& backend);
+    Step solve_demand(const Backend& backend, LevelSetup* setup = nullptr);
+    Step solve_once(const Backend& backend, LevelSetup* setup);
+    void penalize_norm(double weight);
     int keep();
 
-    void start();
+    void start(const double* feasible);
     void intersect_bounds();
-    void meet_hard_rows();
+    void meet_hard_rows(const double* feasible);
     bool meet_by_projection();
-    bool meet(const std::vector<int>& rows, const Backend& backend, bool hard);
+    void list(const std::vector<int>& rows);
+    bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);
     bool met(const std::vector<int>& rows) const;
-    bool nearly_met(const std::vector<int>& rows) const;
-    void report_conflict(const std::vector<int>& rows);
     void yield(Conflict kind, const Backend& backend);
 
+    void collect_proof();
+    void report_conflict(const double* x);
+
+    int most_unknowns() const { return std::max(record->n, 200); }  // for violations, in one call of a back end
+    Step solve_in_rounds(const Backend& backend, LevelSetup* setup);
+    void choose_unknowns(std::size_t equalities, std::size_t unknowns);
+    bool foreseen(std::size_t unknowns) const;
+    double best_share(std::size_t equalities) const;
+
     Step attempt(const Backend& backend, bool trusted);
-    bool admissible(bool trusted);
+    bool follow(double& size, double& length);
     void project();
-    void shorten();
+    double secure(double largest);
+    Nearest::Verdict search(double* x, double largest, bool widened);
+    void hold(const Row& row, int index, double size);
+    void hold_level(Range rows);
+    double user_size(const double* x) const;
     void move() { std::swap(freedom.value, candidate); }
 
+    void gather_multipliers();
     void pin_by_multipliers();
     void pin_by_search();
 
-    Record* record = nullptr;
+    Scaling scaling;
+    bool scaled = false;       // whether the levels are solved in the units of `scaling`, or only the searches
+    Record* record = nullptr;  // in the units that the levels are solved in
     Host* host = nullptr;
     int current = 0;  // the level being solved
     Freedom freedom;
@@ -88,10 +113,15 @@ private:
     Restraint restraint;
     std::vector<std::uint8_t> flags;  // `prismatic`, at the problem's size
 
-    std::vector<int> limits;  // dense hard rows, checked against x itself after every step
-    std::vector<int> kept;    // equalities that earlier stages have settled
-    std::vector<int> chosen, columns, sources;
-    dense::Buffer candidate, forces, work, saved, undamped;
+    Nearest nearest;
+    std::vector<Held> held;  // what earlier stages have settled, checked against x itself after every step
+    std::vector<double> proof;
+    std::vector<int> chosen, columns, sources, inequalities;
+    dense::Buffer candidate, forces, work, saved, undamped, box, departure, first, norm_roots;
+    bool conflicting = false;  // the hard rows were proven to conflict, and are relaxed
+    bool widens = false;       // whether there are hard rows that a sliver would widen
+    bool sliver = false;       // a level was held back by constraints that are nearly dependent
+    bool unfinished = false;  // constraints were met only as far as a budget allowed
     bool searched = false;  // no pins can have appeared since the last search
 };
 

@@ -32,7 +32,7 @@ bool Conditioner::recall(const Level& level, int row, int width) {
     while (recalled < previous_count) {
         zero(v, level.stride);
         multiply(v, level.basis_t, level.basis_stride, level.size, previous.data() + std::size_t(recalled++) * variables, variables);
-        for (int i = 0; i < level.rows; ++i) {
+        for (int i = 0; i < lines; ++i) {
             const double* other = table.data() + std::size_t(i) * width;
             if (i != row && values[i] > 0) axpy(v, -dot(v, other, level.stride) / dot(other, other, level.stride), other, level.stride);
         }
@@ -40,6 +40,36 @@ bool Conditioner::recall(const Level& level, int row, int width) {
     }
     zero(v, level.stride);
     return false;
+}
+
+// A line for each row. Of a very tall matrix, only an orthonormal set of combinations that holds all of it.
+void Conditioner::load(const Level& level) {
+    const int rows = level.rows, stride = level.stride, length = padded(rows);
+    const bool tall = rows > std::max(level.size, 200);
+    rotation_at = stride + 4;
+    line_width = rotation_at + length;
+    const std::size_t entries = std::size_t(tall ? level.size : rows) * line_width;
+    std::fill_n(grow(table, entries), entries, 0.0);
+    for (int k = 0; k < (tall ? level.size : rows); ++k) {
+        double *line = table.data() + std::size_t(lines) * line_width, *u = line + rotation_at;
+        if (tall) {
+            for (int i = 0; i < rows; ++i) u[i] = level.A[std::size_t(i) * stride + k];
+            for (int i = 0; i < 2 * lines; ++i) {
+                const double* earlier = table.data() + std::size_t(i % lines) * line_width + rotation_at;
+                axpy(u, -dot(u, earlier, length), earlier, length);
+            }
+            if (norm(u, length) <= rank_tolerance) continue;
+            scale(u, 1 / norm(u, length), u, length);
+        } else {
+            u[k] = 1;
+        }
+        for (int i = tall ? 0 : k; i < (tall ? rows : k + 1); ++i) {
+            axpy(line, u[i], level.A + std::size_t(i) * stride, stride);
+            line[stride] += u[i] * level.b[i];
+            line[stride + 1] += u[i] * level.desired[i];
+        }
+        ++lines;
+    }
 }
 
 void Conditioner::apply(Form& form, double threshold) {
@@ -51,21 +81,12 @@ void Conditioner::apply(Form& form, double threshold) {
     weak_count = recalled = lines = 0;
     if (level.slacks) return;
 
-    const int rows = level.rows, stride = level.stride, width = padded(stride + 2 + rows);
+    load(level);
+    const int rows = lines, stride = level.stride, width = line_width;
     const auto line = [&](int i) { return table.data() + std::size_t(i) * width; };
-    std::fill_n(grow(table, std::size_t(rows) * width), std::size_t(rows) * width, 0.0);
     grow(values, rows);
     zero(grow(excess, rows), rows);
-    lines = rows;
-    line_width = width;
-    rotation_at = stride + 2;
     grow(weak, std::size_t(rows) * variables);
-    for (int i = 0; i < rows; ++i) {
-        copy(line(i), level.A + std::size_t(i) * stride, stride);
-        line(i)[stride] = level.b[i];
-        line(i)[stride + 1] = level.desired[i];
-        line(i)[stride + 2 + i] = 1;
-    }
     diagonalize(rows, stride, width);
     for (int i = 0; i < rows; ++i) {
         values[i] = norm(line(i), stride);
@@ -91,12 +112,12 @@ void Conditioner::apply(Form& form, double threshold) {
     }
     if (weak_count == 0) return;
 
-    zero(form.A.data(), rows * stride);
-    for (int i = 0; i < rows; ++i) {
+    zero(form.A.data(), level.rows * stride);
+    for (int i = 0; i < level.rows; ++i) {
         form.b[i] = form.desired[i] = 0;
         form.row_norms[i] = 1;
         for (int j = 0; j < rows; ++j) {
-            const double u = line(j)[stride + 2 + i];
+            const double u = line(j)[rotation_at + i];
             axpy(form.A.data() + std::size_t(i) * stride, u, line(j), stride);
             form.b[i] += u * line(j)[stride];
             form.desired[i] += u * line(j)[stride + 1];

@@ -16,6 +16,7 @@ public:
     void protect(const Record& record, const Demand& demand, Freedom& freedom, Restraint& restraint);
 
 private:
+    void load(const Level& level);
     void diagonalize(int rows, int stride, int width);
     bool recall(const Level& level, int row, int width);
 

@@ -92,11 +92,14 @@ void Engine::failed(int level, const char* reason, bool fatal) {
     if (fatal) fail(nb::none(), reason, "BackendError");
 }
 
-void Engine::infeasible(const std::vector<int>& rows) {
+void Engine::infeasible(const std::vector<double>& proof) {
     const nb::gil_scoped_acquire gil;
-    nb::list indices;
-    for (const int row : rows) indices.append(row);
-    plan.attr("infeasible")(records[turn], indices);
+    plan.attr("infeasible")(records[turn], nb::inst_ptr<Record>(records[turn])->hard.begin, Array(proof.data(), npy_intp(proof.size())).object);
+}
+
+void Engine::unsettled(bool late) {
+    const nb::gil_scoped_acquire gil;
+    plan.attr("unsettled")(records[turn], late);
 }
 
 nb::object Engine::solve(nb::handle given, nb::handle period) {
@@ -111,6 +114,7 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
         ~Busy() { flag = false; }
     } guard{busy = true};
 
+    cascade.deadline.start(max_time);
     plan = given;
     Record& record = fresh_record();
     gather(attribute(plan, SOT_NAME("terms")), record, dt);

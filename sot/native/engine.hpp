@@ -21,6 +21,7 @@ public:
     // None for a back end written in Python.
     void set_backend(int level, nb::handle capsule, bool trusted, bool scales);
     void set_least_norm(bool on) { cascade.least_norm = on; }
+    void set_max_time(double seconds) { max_time = seconds; }
     void set_remembering(bool on) { cascade.regulariser.remembers = on; }
     void set_easing(bool on) { cascade.eases = on; }
     // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
@@ -38,7 +39,8 @@ private:
     };
 
     void failed(int level, const char* reason, bool fatal) override;
-    void infeasible(const std::vector<int>& rows) override;
+    void infeasible(const std::vector<double>& proof) override;
+    void unsettled(bool late) override;
     Slot& slot(int level);
     Record& fresh_record();
     void gather(nb::handle terms, Record& record, double dt);
@@ -50,6 +52,7 @@ private:
     nb::object result_type;
     nb::object records[3];  // a record that no result refers to any more is used again
     int turn = 0;
+    double max_time = INFINITY;
     nb::handle plan;
     bool busy = false;
 };

@@ -15,8 +15,9 @@ int Form::group_of(const Row& row) {
 SOT_INLINE void Form::write_row(const Record& record, const Freedom& freedom, int index, int position, double weight) {
     const Row& row = record.rows[index];
     const int c = freedom.column[index];
-    b[position] = weight * row.lower;
-    desired[position] = weight * (row.lower - row.drift);
+    const double target = row.equality() || freedom.value_of(row, index) < row.lower ? row.lower : row.upper;
+    b[position] = weight * target;
+    desired[position] = weight * (target - row.drift);
     row_norms[position] = weight * row.norm;
     if (c < 0) return;
     const double factor = weight * Freedom::gain(row);
@@ -58,7 +59,7 @@ void Form::add_violations(const Record& record, const Freedom& freedom, const De
         b[position] = desired[position] = -weight * violation;
         groups[position] = group_of(row);
         center[unknown] = -violation;
-        if (freedom.reach[c] > rank_tolerance * rank_tolerance)
+        if (freedom.reach[c] > freedom.resolution * freedom.resolution)
             for (int j = 0; j < freedom.size; ++j) extended[std::size_t(j) * stride + base + s] = freedom.line(j)[c];
         extended[std::size_t(unknown) * stride + base + s] = -1;
         lower[base + s] = low - inside;
@@ -108,7 +109,7 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
     level.groups = grow(groups, rows);
     zero(grow(center, level.stride), level.stride);
     level.center = center.data();
-    freedom.center(center.data());
+    if (!demand.stays) freedom.center(center.data());
 
     level.constraints = freedom.constraints + level.slacks;
     level.lower = grow(lower, level.constraints);

@@ -14,6 +14,7 @@ struct Demand {
     double regularization = 0;
     const double *roots = nullptr, *centre = nullptr;  // as in Record: one more penalty for each root above 0
     bool normalize = false;  // measure every row by its distance in x, not in its own units
+    bool stays = false;      // among equal answers take the nearest, not the one of smallest |x|
 
     void clear() {
         for (auto* rows : {&equalities, &inequalities, &penalties}) rows->clear();

@@ -89,6 +89,7 @@ SOT_INLINE void Freedom::place_four(const Record& record, const Row* rows, int f
 
 SOT_HOT void Freedom::start(const Record& record) {
     size = 0;
+    resolution = rank_tolerance;
     bool moved = false;
     for (int j = 0; j < record.n; ++j) {
         value[j] = std::min(std::max(0.0, low[j]), high[j]);
@@ -96,8 +97,12 @@ SOT_HOT void Freedom::start(const Record& record) {
         if (low[j] < high[j]) free_variables[size++] = j;
     }
     initial = size;
-    std::fill_n(table.data(), std::size_t(size) * width, 0.0);
-    for (int j = 0; j < size; ++j) line(j)[free_variables[j]] = 1;
+    // Only the padding and the variables need clearing: every other column is written below.
+    for (int j = 0; j < size; ++j) {
+        for (int c = 0; c < variables; c += 4) at(line(j) + c) = Pack{};
+        at(line(j) + constraints - 4) = at(line(j) + width - 4) = Pack{};
+        line(j)[free_variables[j]] = 1;
+    }
     for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
         if (row.stored < 0) continue;
@@ -216,9 +221,11 @@ int Freedom::remove(std::vector<int>& columns, double threshold) {
     return before - size;
 }
 
-SOT_HOT void Freedom::jump(const double* x) {
-    for (int j = 0; j < size; ++j)
-        if (const double step = x[free_variables[j]] - value[free_variables[j]]) axpy(value.data(), step, line(j), live);
+SOT_HOT void Freedom::evaluate(const Record& record, double* values) const {
+    for (std::size_t i = 0; i < record.rows.size(); ++i) {
+        const Row& row = record.rows[i];
+        if (row.stored >= 0 && column[i] < live) values[column[i]] = record.value(row, values) / row.norm;
+    }
 }
 
 bool Freedom::settle(int c, double target) {
@@ -260,7 +267,7 @@ SOT_HOT void Freedom::room(double* lower, double* upper) {
         if (j < size) even += at(line(j) + c) * at(line(j) + c);
         const Pack squares = at(reach.data() + c) = even + odd;
         const Pack down = at(low.data() + c) - at(x() + c), up = at(high.data() + c) - at(x() + c);
-        const auto moves = squares > rank_tolerance * rank_tolerance;
+        const auto moves = squares > resolution * resolution;
         at(lower + c) = moves ? (down < none ? down : none) : -infinite;
         at(upper + c) = moves ? (up > none ? up : none) : infinite;
     }

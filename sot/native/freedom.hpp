@@ -37,8 +37,8 @@ public:
     int remove(std::vector<int>& columns, double threshold);
     // Brings a column to `target` by the shortest step, and takes its direction away. False if it is too short for that.
     bool settle(int c, double target);
-    // Straight after `start`: puts the variables that are free at these values.
-    void jump(const double* x);
+    // Works out the other columns from the variables at the start of `values`.
+    void evaluate(const Record& record, double* values) const;
     // As `remove`, for one vector of the variables' space.
     bool remove_direction(const double* direction, double threshold);
     // Forgets the equality columns of these rows, and of all above them.
@@ -55,6 +55,8 @@ public:
     const double* line(int j) const { return table.data() + std::size_t(j) * width; }
     const double* x() const { return value.data(); }
 
+    // A column that z moves less than this cannot move. It is `rank_tolerance`, unless a level has shown otherwise.
+    double resolution = rank_tolerance;
     int size = 0;         // directions left
     int variables = 0;    // columns of x, padded
     int constraints = 0;  // columns that can have bounds, padded

@@ -14,64 +14,64 @@ Cascade::Step Cascade::attempt(const Backend& backend, bool trusted) {
     if (step.outcome < Outcome::solved || step.outcome >= Outcome::failed)
         return {solution.message ? solution.message : "it gave no reason"};
     // The violations of an inequality level are measured on x afterwards, whatever the back end thinks of them.
-    std::fill(form.z.begin() + freedom.size, form.z.begin() + form.level.stride, 0.0);
-    const double length = norm(form.z.data(), form.level.stride);
+    const int stride = form.level.stride;
+    std::fill(form.z.begin() + freedom.size, form.z.begin() + stride, 0.0);
+    double size, length;  // of x before the step, and of the step
+    const bool inside = follow(size, length);
     if (!(length < 1e150)) return {"its answer contains NaN or infinity"};
     if (!(step.scale >= 0 && step.scale <= 1)) return {"its scale is not between 0 and 1"};
-    if (admissible(trusted)) return step;
 
-    copy(grow(work, form.level.stride), form.z.data(), form.level.stride);
-    project();
-    if (!admissible(trusted)) {
-        if (!trusted) return {"its answer is too large to keep the limits and the higher levels"};
-        shorten();
+    double moved = 0;  // by the guard
+    if (!inside) {
+        copy(grow(work, stride), form.z.data(), stride);
+        project();
+        follow(size, length);
+        axpy(work.data(), -1, form.z.data(), stride);
+        moved = norm(work.data(), stride);
     }
-    axpy(work.data(), -1, form.z.data(), form.level.stride);
-    double size = norm(form.z.data(), form.level.stride) + norm(freedom.x(), freedom.variables);
-    for (int i = 0; i < form.level.rows; ++i) size = std::max(size, std::abs(form.level.b[i]));
-    step.corrected = norm(work.data(), form.level.stride) > 1e-6 * size;
+    // Rounding grows with x. A plugin may not excuse itself by making x large, nor leave that to the levels below.
+    const auto constraint = [](const Held& kept) { return !kept.task; };
+    const bool excessive = !trusted && length > 1e5 + size && !held.empty() &&
+                           (length > 1e6 * std::max(size, 1.0) || std::any_of(held.begin(), held.end(), constraint));
+    const double repair = excessive ? INFINITY : held.empty() ? 0 : secure(trusted ? INFINITY : std::max(size, 10.0));
+    if (repair == INFINITY) {
+        if (!trusted && !deadline.missed) return {"its answer is too large to keep the limits and the higher levels"};
+        copy(candidate.data(), freedom.x(), freedom.live);  // no step at all is always safe
+        zero(form.multipliers.data(), form.level.constraints);
+    }
+    // A step that is far longer than what it was asked for has gained along a direction that is next to none. What moves
+    // with that direction must not be taken for fixed.
+    if (trusted && length > 1e8 * size) {
+        double asked = size;
+        for (int i = 0; i < form.level.rows; ++i) asked = std::max(asked, std::abs(form.level.b[i]));
+        freedom.resolution = std::clamp(1e-3 * asked / length, limit_rounding, freedom.resolution);
+    }
+    if ((moved += std::min(repair, length)) == 0) return step;
+    double scale = size + length;
+    for (int i = 0; i < form.level.rows; ++i) scale = std::max(scale, std::abs(form.level.b[i]));
+    step.corrected = moved > 1e-6 * scale;
+    if (deadline.missed) step.outcome = Outcome::budget;
     return step;
 }
 
-// Works out where form.z leads, with the bounds enforced exactly, and whether everything else holds there.
-SOT_HOT bool Cascade::admissible(bool trusted) {
+// Works out where form.z leads, with the bounds enforced exactly. False if it leaves the level's constraints.
+SOT_HOT bool Cascade::follow(double& size, double& length) {
     const double* now = freedom.x();
     double* next = candidate.data();
-    const int variables = freedom.variables;
-    const double length = norm(form.z.data(), form.level.stride), size = norm(now, variables);
     freedom.rates(form.z.data(), next);
     axpy(next, 1, now, freedom.live);
 
-    const double slack = 2e-11 * length + 1e-14 * size;
-    bool inside = true;
-    for (int c = 0; c < freedom.constraints; ++c)
-        inside &= (next[c] <= std::max(freedom.high[c], now[c]) + slack) & (next[c] >= std::min(freedom.low[c], now[c]) - slack);
-    if (!inside) return false;
-    for (int j = 0; j < variables; ++j) next[j] = std::min(std::max(next[j], freedom.low[j]), freedom.high[j]);
-
-    // Rounding grows with x. A plugin may not excuse itself by making x large.
-    const double rounding = 2e-15 * (trusted ? size + length : size);
-    for (const int i : limits) {
-        const Row& row = record->rows[i];
-        const double violation = row.violation(record->value(row, next));
-        if (violation <= limit_tolerance) continue;
-        const double before = row.violation(record->value(row, now));
-        if (violation > std::max(before > limit_tolerance ? before + limit_tolerance / 8 : 0, before + rounding * row.norm))
-            return false;
+    size = norm(now, freedom.variables);
+    length = norm(form.z.data(), form.level.stride);
+    const double slack = 2 * rank_tolerance * length + limit_rounding * size;
+    Pack outside{};
+    for (int c = 0; c < freedom.constraints; c += 4) {
+        const Pack from = at(now + c), to = at(next + c), low = at(freedom.low.data() + c), high = at(freedom.high.data() + c);
+        const Pack above = to - (high > from ? high : from), below = (low < from ? low : from) - to;
+        outside += (above > below ? above : below) <= slack ? Pack{} : Pack{} + 1;
+        if (c < freedom.variables) at(next + c) = to < low ? low : to > high ? high : to;
     }
-    if (trusted || length < 10) return true;
-    const double allowed = 2e-10 * std::max(1.0, size);
-    for (const int i : kept) {
-        const Row& row = record->rows[i];
-        if (std::abs(record->value(row, next) - record->value(row, now)) > allowed * row.norm) return false;
-    }
-    // Inequalities of higher levels, and the rounding of any row at this size.
-    for (int c = variables; c < freedom.constraints; ++c)
-        if (next[c] > std::max(freedom.high[c], now[c]) + allowed - 4e-16 * length ||
-            next[c] < std::min(freedom.low[c], now[c]) - allowed + 4e-16 * length)
-            return false;
-    if (!limits.empty() && length > 1e5 + size) return false;  // later steps would inherit its rounding
-    return kept.empty() || 1e-16 * length <= allowed;
+    return sum(outside) == 0;
 }
 
 // Replaces form.z with the nearest feasible step.
@@ -83,14 +83,58 @@ void Cascade::project() {
     copy(form.z.data(), auxiliary.z.data(), freedom.size);
 }
 
-// The last resort: gives up more and more of the step. No step at all is always admissible.
-void Cascade::shorten() {
-    for (double loss = 1e-13; loss < 1e20; loss *= 10) {
-        scale(form.z.data(), 1 - std::min(loss, 0.5), form.z.data(), form.level.stride);
-        if (admissible(true)) return;
+// Checks the x in `candidate` against every held row, as the user would. The basis has its own rounding, so x can be
+// off although z was right: then it goes to the nearest x that is not. Returns how far that is, or infinity.
+double Cascade::secure(double largest) {
+    if (keeps(held, *record, candidate.data(), *scaling.user, std::min(user_size(candidate.data()), largest))) return 0;
+    const int variables = freedom.variables;
+    copy(grow(work, variables), candidate.data(), variables);
+    const auto verdict = search(candidate.data(), largest, true);
+    axpy(work.data(), -1, candidate.data(), variables);
+    if (verdict != Nearest::Verdict::found) return INFINITY;
+    freedom.evaluate(*record, candidate.data());
+    return norm(work.data(), variables);
+}
+
+// Moves x to the nearest point that keeps the bounds and the held rows.
+Nearest::Verdict Cascade::search(double* x, double largest, bool widened) {
+    const int n = record->n, stride = record->stride;
+    double *low = grow(box, 2 * stride), *high = low + stride;
+    const auto unit = [&](int j) { return scaled ? 1 : scaling.units[j]; };
+    for (int j = 0; j < n; ++j) x[j] /= unit(j), low[j] = freedom.low[j] / unit(j), high[j] = freedom.high[j] / unit(j);
+    const auto verdict = nearest.find({scaling, held, low, high, largest, widened}, x, deadline);
+    for (int j = 0; j < n; ++j) x[j] *= unit(j);
+    return verdict;
+}
+
+// From now on a constraint stays within its bounds or, if x is outside, gets no further from them.
+void Cascade::hold(const Row& row, int index, double size) {
+    if (row.norm == 0 || (row.unit >= 0 && !row.equality())) return;  // those are bounds
+    Held& kept = held.emplace_back(Held{index, false, row.lower, row.upper});
+    const double value = record->value(row, freedom.x());
+    if (row.violation(value) <= kept.tolerance(*scaling.user, size)) return;
+    kept.lower = std::min(row.lower, value);
+    kept.upper = std::max(row.upper, value);
+}
+
+// From now on a level's rows get no further from their targets. The rounding of a large x is more than the tolerance
+// at a small one, which lower levels may return to, so there the values are worked out with more digits.
+void Cascade::hold_level(Range rows) {
+    const bool large = user_size(freedom.x()) > 1e3;
+    for (int i = rows.begin; i < rows.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.norm == 0 || (row.unit >= 0 && !row.equality())) continue;
+        const double value = large ? double(record->exact_value(row, freedom.x())) : freedom.value_of(row, i);
+        Held& kept = held.emplace_back();
+        kept.row = i, kept.task = true, kept.lower = std::min(row.lower, value), kept.upper = std::max(row.upper, value);
     }
-    zero(form.z.data(), form.level.stride);
-    copy(candidate.data(), freedom.x(), freedom.live);
+}
+
+double Cascade::user_size(const double* x) const {
+    if (!scaled) return norm(x, record->stride);
+    double squares = 0;
+    for (int j = 0; j < record->n; ++j) squares += std::pow(scaling.units[j] * x[j], 2);
+    return std::sqrt(squares);
 }
 
 }  // namespace sot

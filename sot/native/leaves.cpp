@@ -88,10 +88,10 @@ void LeafReader::fill(double* to, const Array& values, const char* what) {
                        " rows");
 }
 
-// (A, b), (C, lower, upper) or a `Rows`, which is a tuple of seven.
+// (A, b), (C, lower, upper) or a `Rows`, which is a tuple of seven. A replay adds which rows were bounds.
 bool LeafReader::unpack(nb::handle returned, bool task) {
     const Py_ssize_t size = PyTuple_Check(returned.ptr()) ? PyTuple_GET_SIZE(returned.ptr()) : 0;
-    if (size != (task ? 2 : 3) && size != 7)
+    if (size != (task ? 2 : 3) && size != 7 && size != 8)
         fail(leaf, task ? "compute must return (A, b) or sot.Rows" : "compute must return (C, lower, upper) or sot.Rows");
     const auto item = [&](int i) { return nb::handle(PyTuple_GET_ITEM(returned.ptr(), i)); };
     const Array lower = Array::view(item(1), leaf, task ? "b" : "lower");
@@ -111,7 +111,7 @@ bool LeafReader::unpack(nb::handle returned, bool task) {
     }
     fill(block.lower, lower, task ? "b" : "lower");
     fill(block.upper, upper, "upper");
-    if (size != 7) return true;
+    if (size < 7) return true;
 
     if (!item(3).is_none()) fill(block.drift, Array::view(item(3), leaf, "drift"), "drift");
     if (!item(4).is_none()) fill(block.curvature, Array::view(item(4), leaf, "curvature"), "curvature");
@@ -122,6 +122,10 @@ bool LeafReader::unpack(nb::handle returned, bool task) {
     if (!item(6).is_none()) {
         const auto given = ArrayOf<std::int64_t>::vector(item(6), count, leaf, "ids");
         std::copy_n(given.data(), count, block.ids);
+    }
+    if (size == 8) {
+        const auto given = ArrayOf<int>::vector(item(7), count, leaf, "bounds");
+        bounds.assign(given.data(), given.data() + count);
     }
     for (int i = 0; task && i < count; ++i)
         if (block.lower[i] < block.upper[i]) fail(leaf, "a task's rows are equalities; derive from sot.Constraint");
@@ -180,7 +184,7 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         row.key = block.ids[i];
         row.unit = block.units[i];
         row.group = block.groups[i];
-        row.bound = !block.matrix && !task;
+        row.bound = bounds.empty() ? !block.matrix && !task : bounds[i];
         row.factor = block.matrix && row.unit >= 0 ? block.matrix[std::size_t(i) * block.stride + row.unit] : 1;
         row.stored = block.matrix && row.unit < 0 ? record->stored + i : -1;
         largest = std::max(largest, norm);
@@ -203,6 +207,7 @@ bool LeafReader::read(nb::handle given, Kernel* kernel, bool task, Record& targe
     leaf = given;
     record = &target;
     count = 0;
+    bounds.clear();
     block.matrix = nullptr;
     if (kernel) {
         if (!kernel->run(leaf.ptr(), record->dt, *this)) throw nb::python_error();

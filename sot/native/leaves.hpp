@@ -27,6 +27,7 @@ private:
     std::vector<double> numbers;
     std::vector<int> integers;
     std::vector<std::int64_t> ids;
+    std::vector<int> bounds;  // from a replay, or empty
 };
 
 }  // namespace sot

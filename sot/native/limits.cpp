@@ -8,22 +8,13 @@ using namespace dense;
 
 namespace {
 
-// The part of a row that may not be given up. Standing still satisfies it, unless the row is plainly hard.
-Row strict_part(Row row) {
-    if (row.conflict == Conflict::hold) {
-        row.lower = std::min(row.lower, 0.0);
-        row.upper = std::max(row.upper, 0.0);
-    }
-    return row;
-}
-
 // Where rows on one variable cross, those given as bounds come first.
 double within_bounds(const Record& record, int variable, double value) {
     double low = -INFINITY, high = INFINITY;
     for (int i = record.hard.begin; i < record.hard.end; ++i) {
         const Row& row = record.rows[i];
         if (row.unit != variable || !row.bound || row.conflict == Conflict::yield) continue;
-        const auto [down, up] = Freedom::interval(strict_part(row));
+        const auto [down, up] = Freedom::interval(row.strict());
         low = std::max(low, down);
         high = std::min(high, up);
     }
@@ -46,24 +37,28 @@ void Cascade::intersect_bounds() {
         crossed |= freedom.low[j] > freedom.high[j];
     }
     if (!crossed) return;
-    chosen.clear();
+    proof.assign(record->hard.end - record->hard.begin, 0);
     for (int j = 0; j < record->n; ++j) {
         if (freedom.low[j] <= freedom.high[j]) continue;
         const double middle = (freedom.low[j] + freedom.high[j]) / 2;
-        const Row &first = record->rows[sources[2 * j]], &second = record->rows[sources[2 * j + 1]];
-        const double excess = freedom.low[j] - middle;
-        if (excess * first.norm > Record::tolerance(first, std::abs(middle)) ||
-            excess * second.norm > Record::tolerance(second, std::abs(middle)))
-            chosen.insert(chosen.end(), {sources[2 * j], sources[2 * j + 1]});
+        for (const int side : {0, 1}) {
+            const int i = sources[2 * j + side];
+            const double size = std::abs(middle) * (scaled ? scaling.units[j] : 1);
+            if ((freedom.low[j] - middle) * record->rows[i].norm <= constraint_tolerance(scaling.user->rows[i].norm, size)) continue;
+            for (const int end : {0, 1})
+                proof[sources[2 * j + end] - record->hard.begin] = (2 * end - 1) / scaling.user->rows[sources[2 * j + end]].factor;
+        }
         freedom.low[j] = freedom.high[j] = within_bounds(*record, j, middle);
     }
-    if (!chosen.empty()) host->infeasible(chosen);
+    if (std::any_of(proof.begin(), proof.end(), [](double weight) { return weight != 0; })) report_conflict(freedom.x());
 }
 
-void Cascade::start() {
-    limits.clear();
-    kept.clear();
-    searched = false;
+void Cascade::start(const double* feasible) {
+    held.clear();
+    searched = sliver = conflicting = unfinished = false;
+    // Limits come before the deadline. They get about ten million operations whatever the time: enough for a robot.
+    const double rows = record->hard.end - record->hard.begin, n = record->n;
+    deadline.spare(int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4)));
     if (int(prismatic.size()) == record->n)
         flags = prismatic;
     else
@@ -73,32 +68,76 @@ void Cascade::start() {
     grow(candidate, freedom.width);
     intersect_bounds();
     freedom.start(*record);
-    if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows();
+    if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
     columns.clear();
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise) continue;
-        limits.push_back(i);
         const int c = freedom.column[i];
         if (freedom.low[c] == freedom.high[c]) columns.push_back(c);  // an equality that held from the start
     }
     freedom.remove(columns, rank_tolerance);
     freedom.retire(record->hard);
+    deadline.spare(0);
 }
 
-void Cascade::meet_hard_rows() {
-    // A row that may hold still binds at once, unless the bounds have already moved x out of it.
+void Cascade::list(const std::vector<int>& rows) {
+    demand.clear();
+    for (const int i : rows)
+        if (record->rows[i].norm > 0) (record->rows[i].equality() ? demand.equalities : demand.inequalities).push_back(i);
+}
+
+void Cascade::meet_hard_rows(const double* feasible) {
     chosen.clear();
+    bool holds = true;
+    int impossible = -1;  // a row of zeros that asks for something else
+    const double size = user_size(freedom.x());
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0) continue;
+        if (row.unit >= 0 || row.conflict == Conflict::yield) continue;
         if (row.conflict == Conflict::raise) chosen.push_back(i);
-        if (row.conflict == Conflict::hold && row.norm > 0)
-            freedom.bind(freedom.column[i], Freedom::interval(strict_part(row)));
+        if (row.norm == 0 && row.strict().violation(0) > limit_tolerance) impossible = i;
+        if (row.norm == 0 || row.conflict == Conflict::raise) continue;
+        // A row that may hold still binds at once, unless the bounds have already moved x out of it.
+        freedom.bind(freedom.column[i], Freedom::interval(row.strict()));
+        hold(row.strict(), i, size);
     }
-    if (!chosen.empty()) meet(chosen, *stages.hard, true);
-    for (const int i : chosen) limits.push_back(i);
+    const std::size_t holding = held.size();
+    for (const int i : chosen) {
+        const Row& row = record->rows[i];
+        if (row.norm > 0) held.push_back({i, false, scaling.user->rows[i].lower, scaling.user->rows[i].upper});
+        holds &= row.violation(freedom.value_of(row, i)) == 0;
+    }
+    if (impossible >= 0 && !conflicting) {
+        proof.assign(record->hard.end - record->hard.begin, 0);
+        proof[impossible - record->hard.begin] = record->rows[impossible].upper < 0 ? 1 : -1;
+        report_conflict(freedom.x());
+    }
+    if (!holds && !conflicting) {
+        copy(candidate.data(), freedom.x(), freedom.live);
+        for (int j = 0; feasible && j < record->n; ++j) candidate[j] = feasible[j] / scaling.units[j];
+        zero(grow(work, freedom.variables), freedom.variables);
+        for (int j = 0; j < record->n; ++j) work[j] = std::max(-freedom.low[j], freedom.high[j]);  // x is no larger
+        const auto verdict = feasible ? Nearest::Verdict::found : search(candidate.data(), user_size(work.data()), false);
+        if ((holds = verdict == Nearest::Verdict::found)) {
+            freedom.evaluate(*record, candidate.data());
+            move();
+        } else if (verdict == Nearest::Verdict::contradiction) {
+            collect_proof();
+            report_conflict(candidate.data());
+        } else {
+            conflicting = true;
+            host->unsettled(verdict == Nearest::Verdict::late);
+        }
+    }
+    if (holds) {
+        list(chosen);
+        keep();
+    } else {
+        held.resize(holding);
+        meet(chosen, *stages.hard, true);
+    }
 }
 
 // A robot that is not under strain can nearly keep its speed, with its weight on its contacts. The nearest point to
@@ -116,7 +155,9 @@ bool Cascade::meet_by_projection() {
         const double margin = std::min(0.1, (high - low) / 2);  // for what the projection adds
         guess[row.unit] = std::min(std::max(guess[row.unit], low + margin), high - margin);
     }
-    freedom.jump(guess);
+    for (int j = 0; j < record->n; ++j)
+        if (freedom.low[j] < freedom.high[j]) freedom.value[j] = guess[j];
+    freedom.evaluate(*record, freedom.value.data());
 
     chosen.clear();
     bool holds = true;
@@ -130,7 +171,7 @@ bool Cascade::meet_by_projection() {
     for (const int i : chosen) {
         const Row& row = record->rows[i];
         const double at = row.stored < 0 || row.equality() ? record->value(row, freedom.x()) : row.norm * freedom.value[freedom.column[i]];
-        holds &= row.violation(at) <= (row.equality() ? Record::tolerance(row, 0) / 8 : 0);
+        holds &= row.violation(at) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
     if (!holds) {
         zero(freedom.value.data(), freedom.width);
@@ -139,8 +180,9 @@ bool Cascade::meet_by_projection() {
     }
     for (const int i : chosen) {
         const Row& row = record->rows[i];
-        limits.push_back(i);
-        if (row.stored >= 0) row.equality() ? kept.push_back(i) : freedom.bind(freedom.column[i], Freedom::interval(row));
+        if (row.stored < 0) continue;
+        held.push_back({i, false, row.lower, row.upper});
+        if (!row.equality()) freedom.bind(freedom.column[i], Freedom::interval(row));
     }
     return true;
 }
@@ -151,51 +193,16 @@ void Cascade::yield(Conflict kind, const Backend& backend) {
         const Row& row = record->rows[i];
         if (row.conflict == kind && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
     }
-    if (!chosen.empty()) meet(chosen, backend, false);
+    if (!chosen.empty()) meet(chosen, backend);
 }
 
 // Whether the step in `candidate` meets these rows.
 bool Cascade::met(const std::vector<int>& rows) const {
-    const double size = norm(candidate.data(), freedom.variables);
+    const double size = user_size(candidate.data());
     return std::all_of(rows.begin(), rows.end(), [&](int i) {
         const Row& row = record->rows[i];
-        return row.violation(record->value(row, candidate.data())) <= Record::tolerance(row, size);
+        return row.violation(record->value(row, candidate.data())) <= constraint_tolerance(scaling.user->rows[i].norm, size);
     });
-}
-
-// Whether what the step in `candidate` leaves of these rows is small beside its own size.
-bool Cascade::nearly_met(const std::vector<int>& rows) const {
-    const double size = norm(candidate.data(), freedom.variables);
-    return std::all_of(rows.begin(), rows.end(), [&](int i) {
-        const Row& row = record->rows[i];
-        return row.violation(record->value(row, candidate.data())) <= 1e-6 * row.norm * size;
-    });
-}
-
-// Names the rows left violated and those whose multipliers hold them there.
-void Cascade::report_conflict(const std::vector<int>& rows) {
-    const double size = norm(candidate.data(), freedom.variables);
-    double largest = 0;
-    for (int c = 0; freedom.size && c < form.level.constraints; ++c)
-        largest = std::max(largest, std::abs(form.multipliers[c]));
-    std::vector<int> culprits, unmet;
-    for (const int i : rows)
-        if (!met({i})) unmet.push_back(i);
-    for (int i = record->hard.begin; i < record->hard.end; ++i) {
-        const Row row = strict_part(record->rows[i]);
-        const int c = freedom.column[i];
-        bool involved = std::find(unmet.begin(), unmet.end(), i) != unmet.end();
-        if (!involved && c >= 0 && c < freedom.constraints && row.conflict != Conflict::yield) {
-            const double at = record->value(row, candidate.data());
-            const bool reached = std::min(at - row.lower, row.upper - at) <= Record::tolerance(row, size);
-            const bool fixed = row.unit >= 0 && freedom.low[c] == freedom.high[c];
-            const auto uses = [&](int r) { return record->rows[r].stored >= 0 && record->coefficients(record->rows[r])[c] != 0; };
-            involved = reached && (fixed ? std::any_of(unmet.begin(), unmet.end(), uses)
-                                         : largest > 0 && std::abs(form.multipliers[c]) > 1e-9 * largest);
-        }
-        if (involved) culprits.push_back(i);
-    }
-    host->infeasible(culprits);
 }
 
 // A step of x·dt may lose ½ lever (x·dt)² to curvature, so a joint with next to no hold on a row gains nothing by
@@ -212,7 +219,7 @@ bool Cascade::ease(const std::vector<int>& rows, const Backend& backend) {
         // A row that does not know its lever is taken to ask for a quarter of it per second, which needs no unit.
         const bool unknown = std::abs(row.curvature) < 1e-50;
         lever = std::max({lever, row.weight * regulariser.longest(row.vector), unknown ? 4 * wanted : 0});
-        missed = std::max(missed, row.violation(record->value(row, candidate.data())) - Record::tolerance(row, 0));
+        missed = std::max(missed, row.violation(record->value(row, candidate.data())) - constraint_tolerance(row.norm, 0));
     }
     const double bend = 2 * record->dt * lever;
     demand.regularization = bend * std::min(missed + std::max(bend * turned - asked, 0.0), asked);
@@ -220,14 +227,13 @@ bool Cascade::ease(const std::vector<int>& rows, const Backend& backend) {
 
     demand.normalize = false;
     copy(grow(undamped, freedom.variables), candidate.data(), freedom.variables);
-    form.build(*record, freedom, demand, flags.data());
-    run_default(backend);
+    solve_demand(backend);
     bool eased = false;
     for (const int i : rows) {
         Row& row = record->rows[i];
         const double given = record->value(row, candidate.data()), left = row.violation(given);
         if (!(left > (1 + 1e-12) * row.violation(record->value(row, undamped.data())) + 1e-14)) continue;
-        eased |= row.eased = left > Record::tolerance(row, 0);
+        eased |= row.eased = left > constraint_tolerance(row.norm, 0);
         if (row.equality()) row.lower = row.upper = given;
         row.lower = std::min(row.lower, given);
         row.upper = std::max(row.upper, given);
@@ -236,59 +242,46 @@ bool Cascade::ease(const std::vector<int>& rows, const Backend& backend) {
 }
 
 // Meets the rows as nearly as the freedom allows, and keeps that. Returns whether they hold.
-bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool hard) {
+bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool hopeless) {
+    bool solved = false;
     const auto solve = [&] {
-        const bool needed = freedom.size > 0 && !satisfied();
-        if (needed) {
-            form.build(*record, freedom, demand, flags.data());
-            run_default(backend);
-        } else {
+        if ((solved = freedom.size > 0 && !satisfied()))
+            unfinished |= solve_demand(backend).outcome != Outcome::solved;
+        else
             copy(candidate.data(), freedom.x(), freedom.live);
-        }
-        return needed;
+        return met(rows);
     };
 
     // If they can all hold, those that hold now need never be let go, and so need no unknown for their violation.
     const int count = freedom.constraints;
     copy(grow(saved, 2 * count), freedom.low.data(), count);
     copy(saved.data() + count, freedom.high.data(), count);
-    bool solved, holds;
-    for (int pass = 0;; ++pass) {
-        demand.clear();
-        demand.normalize = true;
-        for (const int i : rows) {
-            const Row& row = record->rows[i];
-            const int c = freedom.column[i];
-            if (c < 0) continue;
-            if (row.equality())
-                demand.equalities.push_back(i);
-            else if (row.violation(Freedom::gain(row) * freedom.value[c]) > 0)
-                demand.inequalities.push_back(i);
-            else
-                freedom.bind(c, Freedom::interval(row));
-        }
-        solved = solve();
-        holds = met(rows);
-        // A long step along ill-conditioned rows misses them by its rounding. A short one from there does not.
-        if (holds || !hard || !solved || pass == 3 || !nearly_met(rows)) break;
-        move();
+    demand.clear();
+    demand.normalize = true;
+    for (const int i : rows) {
+        const Row& row = record->rows[i];
+        const int c = freedom.column[i];
+        if (c < 0) continue;
+        if (row.equality())
+            demand.equalities.push_back(i);
+        else if (row.violation(Freedom::gain(row) * freedom.value[c]) > 0)
+            demand.inequalities.push_back(i);
+        else
+            freedom.bind(c, Freedom::interval(row));
     }
-
-    if (!holds) {
-        if (hard && !solved) form.level.constraints = 0;
-        if (hard) report_conflict(rows);
+    bool holds = !hopeless && solve();
+    if (hopeless || (!holds && !deadline.missed)) {
         copy(freedom.low.data(), saved.data(), count);
         copy(freedom.high.data(), saved.data() + count, count);
-        demand.clear();
-        for (const int i : rows)
-            if (record->rows[i].norm > 0) (record->rows[i].equality() ? demand.equalities : demand.inequalities).push_back(i);
-        solved = solve();
-        holds = met(rows);
+        list(rows);
+        holds = solve();
     }
-    if (solved && !hard && eases && !record->motion.accelerations && ease(rows, backend)) holds = false;
+    if (solved && !hopeless && eases && !record->motion.accelerations && ease(rows, backend)) holds = false;
     move();
     keep();
     if (solved) pin_by_multipliers();
+    const double size = user_size(freedom.x());
+    for (const int i : rows) hold(record->rows[i], i, size);
     return holds;
 }
 

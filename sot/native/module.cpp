@@ -56,11 +56,11 @@ std::vector<Row> rows_in(const Record& record, int k, int part) {
     return rows;
 }
 
-// (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict)
+// (matrix, lower, upper, drift, curvature, groups, ids, term, key, conflict, bound)
 nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
     const int count = int(rows.size());
     const Array matrix({count, record.n}), lower({count}), upper({count}), drift({count}), curvature({count});
-    const ArrayOf<std::int64_t> groups({count}), ids({count}), terms({count}), keys({count}), conflicts({count});
+    const ArrayOf<std::int64_t> groups({count}), ids({count}), terms({count}), keys({count}), conflicts({count}), bounds({count});
     std::vector<std::pair<int, int>> seen;
     for (int i = 0; i < count; ++i) {
         const Row& row = rows[i];
@@ -76,9 +76,10 @@ nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
         terms[i] = row.term;
         keys[i] = row.key;
         conflicts[i] = int(row.conflict);
+        bounds[i] = row.bound;
     }
     return nb::make_tuple(matrix.object, lower.object, upper.object, drift.object, curvature.object, groups.object,
-                          ids.object, terms.object, keys.object, conflicts.object);
+                          ids.object, terms.object, keys.object, conflicts.object, bounds.object);
 }
 
 nb::list as_list(const std::vector<int>& values) {
@@ -159,6 +160,7 @@ NB_MODULE(_core, m) {
         .def("configure", &Engine::configure)
         .def("set_backend", &Engine::set_backend, "level"_a, "capsule"_a.none(), "trusted"_a, "scales"_a)
         .def("set_least_norm", &Engine::set_least_norm)
+        .def("set_max_time", &Engine::set_max_time)
         .def("set_remembering", &Engine::set_remembering)
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)

@@ -14,14 +14,20 @@ constexpr double pin_rank_tolerance = 1e-6;
 
 }  // namespace
 
+// Adds the multiplier of each inequality that has an unknown to that of its row's own column.
+void Cascade::gather_multipliers() {
+    for (int s = 0; s < form.level.slacks; ++s)
+        form.multipliers[freedom.column[demand.inequalities[s]]] += std::exchange(form.multipliers[freedom.constraints + s], 0);
+    form.level.slacks = 0;
+}
+
 // An exact optimum's multipliers are such weights. They are checked, since any back end may offer them.
-void Cascade::pin_by_multipliers() {
+SOT_HOT void Cascade::pin_by_multipliers() {
     const double* offered = form.multipliers.data();
     if (freedom.size == 0 || std::none_of(offered, offered + form.level.constraints, [](double f) { return f != 0; })) return;
     const int count = freedom.constraints;
+    gather_multipliers();
     copy(grow(forces, count), form.multipliers.data(), count);
-    for (int s = 0; s < form.level.slacks; ++s)
-        forces[freedom.column[demand.inequalities[s]]] += form.multipliers[count + s];
 
     double total = 0, slack = 0;
     for (int c = 0; c < count; ++c) {

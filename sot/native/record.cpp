@@ -10,6 +10,13 @@ void Record::expand(const Row& row, double* out) const {
         for (int j = 0; j < n; ++j) out[j] = row.factor * coefficients(row)[j];
 }
 
+long double Record::exact_value(const Row& row, const double* x) const {
+    if (row.stored < 0) return value(row, x);
+    long double total = 0;
+    for (int j = 0; j < n; ++j) total += static_cast<long double>(coefficients(row)[j]) * x[j];
+    return row.factor * total;
+}
+
 double Record::residual(int level) const {
     double total = 0;
     for (int i = levels[level].rows.begin; i < levels[level].rows.end; ++i)
@@ -32,7 +39,7 @@ std::vector<int> Record::violated(Range range) const {
     std::vector<int> found;
     const double size = dense::norm(answer(), stride);
     for (int i = range.begin; i < range.end; ++i)
-        if (rows[i].eased || rows[i].violation(value(rows[i], answer())) > 2 * tolerance(rows[i], size)) found.push_back(i);
+        if (rows[i].eased || rows[i].violation(value(rows[i], answer())) > 2 * constraint_tolerance(rows[i].norm, size)) found.push_back(i);
     return found;
 }
 

@@ -7,11 +7,11 @@
 #include <sot/dense.hpp>
 
 #include "motion.hpp"
+#include "tolerances.hpp"
 
 namespace sot {
 
 inline constexpr int max_variables = 2000, max_rows = 20000;
-inline constexpr double limit_tolerance = 5e-10;  // half of what a hard limit is promised to
 
 enum class Conflict : std::uint8_t { raise, hold, yield };
 enum class Status : int { solved, scaled, budget, inactive, fallback, corrected, relaxed, approximate };
@@ -37,6 +37,12 @@ struct Row {
     bool equality() const { return lower == upper; }
     double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }
     SOT_INLINE double excess(double value) const { return value - std::min(std::max(value, lower), upper); }
+    // The part that may not be given up. Standing still satisfies it, unless the row is plainly hard.
+    Row strict() const {
+        Row part = *this;
+        if (conflict == Conflict::hold) part.lower = std::min(lower, 0.0), part.upper = std::max(upper, 0.0);
+        return part;
+    }
     // Above every variable's index, with bit 61 left free.
     std::int64_t id() const {
         const auto mixed = std::uint64_t(key) * 0x9E3779B97F4A7C15u + std::uint64_t(node) * 0xC2B2AE3D27D4EB4Fu;
@@ -86,11 +92,7 @@ struct Record {
         if (row.unit >= 0) return row.factor * x[row.unit];
         return row.stored < 0 ? 0 : row.factor * dense::dot(coefficients(row), x, stride);
     }
-    // How far a constraint may be off at a point of this size and still count as met.
-    static double tolerance(const Row& row, double size) {
-        return std::max(limit_tolerance * (row.norm > 0 ? std::min(1.0, row.norm) : 1), 1e-14 * row.norm * size);
-    }
-
+    long double exact_value(const Row& row, const double* x) const;  // with some digits more
     void expand(const Row& row, double* out) const;  // n numbers
     double residual(int level) const;
     bool held_back() const;  // whether a level that has a regulariser misses a noticeable share of what it asks for

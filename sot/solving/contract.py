@@ -92,6 +92,8 @@ class Level:
     prismatic: NDArray[np.bool_]
     """Per variable of x, whether it is a translation."""
     dt: float | None
+    time_left: float = math.inf
+    """Seconds until the solver's `max_time`, as of this call. To stop early, return the status "budget"."""
 
     def least_squares(self) -> tuple[Array, Array]:
         """``(M, y)`` such that the whole cost, with both kinds of regularisation, is ``‖M z − y‖²``."""

@@ -9,8 +9,8 @@ from typing import Any
 
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
-from sot.algebra.values import as_array
-from sot.errors import BackendError, InfeasibleError, InputError, SotError, SotWarning
+from sot.algebra.values import Array, as_array
+from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Level, LevelSolution
 from sot.solving.problem import Problem
 
@@ -86,16 +86,29 @@ class Plan:
             f"{message}. The default back end takes over on such ticks, with the status 'fallback'.",
         )
 
-    def infeasible(self, record: Any, rows: list[int]) -> None:
-        """Hard constraints conflict. Returning lets the cascade violate them as little as it can."""
-        names = tuple(dict.fromkeys(self.label(record, row) for row in rows))
+    def infeasible(self, record: Any, first: int, certificate: Array) -> None:
+        """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""
+        names = tuple(dict.fromkeys(self.label(record, first + row) for row in certificate.nonzero()[0].tolist()))
         more = f" and {len(names) - 20} more" if len(names) > 20 else ""
         message = f"hard constraints cannot all hold: {', '.join(names[:20])}{more}"
         if self.on_infeasible == "raise":
             error = InfeasibleError(f"{message}. Pass on_infeasible='relax' to get the least-violating command.")
-            error.rows = names
+            error.rows, error.certificate = names, certificate
             raise self._with_problem(error, record)
         self._warn_once("infeasible", f"{message}. On such ticks result.relaxed names the rows that are violated.")
+
+    def unsettled(self, record: Any, late: bool) -> None:
+        """There is neither a feasible point nor a proof. Returning lets the cascade get as near as it can."""
+        if late:
+            message = "max_time ran out before a point was found that meets the hard constraints"
+            raise self._with_problem(DeadlineError(f"{message}. Allow more time, or give fewer rows."), record)
+        message = (
+            "rounding hides whether the hard constraints can all hold: some are nearly dependent, or leave no room"
+        )
+        if self.on_infeasible == "raise":
+            advice = "Widen or drop those, or pass on_infeasible='relax' to get the least-violating command."
+            raise self._with_problem(NumericalError(f"{message}. {advice}"), record)
+        self._warn_once("unsettled", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 
     def _with_problem(self, error: SotError, record: Any) -> SotError:
         error.problem = Problem.of(record, self)

@@ -106,6 +106,8 @@ class Layout:
     groups: NDArray[np.int64]
     ids: NDArray[np.int64]
     conflict: NDArray[np.int64]
+    bounds: NDArray[np.int64]
+    """1 for a row that was given as a bound on a variable: those are relaxed last."""
     names: tuple[str, ...]
     terms: tuple[str, ...]
 
@@ -250,7 +252,7 @@ def solver_fields(plan: Plan) -> dict[str, Any]:
 
 
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
-    groups, ids, terms, keys, conflict = identities
+    groups, ids, terms, keys, conflict, bounds = identities
     labels = [
         plan.terms[term]._label(key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
         for term, key in zip(terms.tolist(), keys.tolist(), strict=True)
@@ -264,6 +266,7 @@ def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[
         groups=groups,
         ids=ids,
         conflict=conflict,
+        bounds=bounds,
         names=tuple(name for _, name in labels),
         terms=tuple(owner for owner, _ in labels),
         **solver_fields(plan),

@@ -7,6 +7,7 @@ a mapping from names to classes, and is called only when all names are listed or
 from __future__ import annotations
 
 import contextlib
+import difflib
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -78,7 +79,10 @@ def instantiate(kind: type, name: str, options: dict[str, Any]) -> Any:
         message = f"the back end {name!r} could not be set up: {type(error).__name__}: {error}"
         if isinstance(error, TypeError) and options:
             parameters = inspect.signature(kind).parameters.values()
-            message += f". Its options: {', '.join(p.name for p in parameters if p.kind != p.VAR_KEYWORD) or 'none'}"
+            known = [p.name for p in parameters if p.kind != p.VAR_KEYWORD]
+            near = [match for key in options if key not in known for match in difflib.get_close_matches(key, known, 1)]
+            message += f". Did you mean {near[0]!r}? " if near else ". "
+            message += f"Its options: {', '.join(known) or 'none'}"
         raise BackendError(message) from error
     with contextlib.suppress(AttributeError):
         instance._sot_recipe = (name, dict(options))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sot.algebra.stack import Stack
-from sot.algebra.terms import Constraint, Rows, Task, Term
+from sot.algebra.terms import Constraint, Task, Term
 from sot.errors import InputError, SotError
 from sot.solving import registry
 from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields
@@ -30,6 +30,7 @@ class _Stored(Term):
     def choose(self, layout: Layout, rows: Any) -> None:
         chosen = np.arange(len(layout.ids))[rows]
         self._chosen, self._groups, self._ids = rows, layout.groups[rows].astype(np.intc), layout.ids[rows]
+        self._bounds = layout.bounds[rows].astype(np.intc)
         # Results read their names late, so those of earlier ticks stay.
         self._labels.update({int(layout.ids[i]): (layout.terms[i], layout.names[i]) for i in chosen})
         self.active = len(chosen) > 0
@@ -40,12 +41,10 @@ class _Stored(Term):
     def row_name(self, key: int) -> str:
         return self._labels[key][1] if key in self._labels else str(key)
 
-    def compute(self, dt: float | None) -> Rows:
+    def compute(self, dt: float | None) -> Any:
         problem = self._current[0]
         numbers = problem._numbers[:, self._chosen]
-        return Rows(
-            problem._matrix[self._chosen], numbers[0], numbers[1], numbers[2], numbers[3], self._groups, self._ids
-        )
+        return problem._matrix[self._chosen], *numbers, self._groups, self._ids, self._bounds
 
 
 class _StoredTask(_Stored, Task):

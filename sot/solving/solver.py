@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import math
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from sot.algebra.operators import as_stack
 from sot.algebra.program import Program
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
+from sot.algebra.values import as_number
 from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import CompiledBackend
@@ -73,8 +75,11 @@ class Solver:
             possible, keeping the bounds on x first.
         least_norm: Give the freedom left after the last level to the smallest ``‖x‖``.
         conditioning: See `LevelSettings.conditioning`; one value or one per level.
+        max_time: Seconds for the whole solve. When they run out it returns the best feasible point so far, with the
+            status "budget", or raises `DeadlineError` if there is none yet.
     """
 
+    _max_time: float | None = None
     _copied: Sequence[tuple[Term, Any]] = ()  # the `_memories` of a copy that has not been built yet
 
     def __init__(
@@ -87,11 +92,14 @@ class Solver:
         on_infeasible: str = "raise",
         least_norm: bool = True,
         conditioning: float | Sequence[float] = 0.0,
+        max_time: float | None = None,
     ) -> None:
         self._stack: Stack = as_stack(stack)
         if on_infeasible not in ("raise", "relax"):
             raise InputError(f"on_infeasible must be 'raise' or 'relax', not {on_infeasible!r}")
         self._options = (bool(fallback), on_infeasible, bool(least_norm))
+        self._engine: Any = None
+        self.max_time = max_time
         self._levels = tuple(LevelSettings(k, term) for k, term in enumerate(self._stack.levels))
         for level, backend, epsilon, threshold in zip(
             self._levels,
@@ -104,7 +112,6 @@ class Solver:
         leaves = self._stack.leaves()
         for leaf in leaves:
             leaf._check_among(leaves)
-        self._engine: Any = None
         self._build()
 
     def solve(self, dt: float | None = None) -> Result:
@@ -144,6 +151,17 @@ class Solver:
         """As given to the constructor."""
         return self._options[2]
 
+    @property
+    def max_time(self) -> float | None:
+        """Seconds for one solve, or None for no limit. It can be assigned between two ticks."""
+        return self._max_time
+
+    @max_time.setter
+    def max_time(self, seconds: float | None) -> None:
+        self._max_time = None if seconds is None else as_number(seconds, None, "max_time", positive=True)
+        if self._engine is not None:
+            self._engine.set_max_time(self._max_time or math.inf)
+
     def _build(self, _: int = 0) -> None:
         stack, leaves = self._stack, self._stack.leaves()
         program = Program(stack)
@@ -163,6 +181,7 @@ class Solver:
             program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, Result
         )
         engine.set_least_norm(self.least_norm)
+        engine.set_max_time(self._max_time or math.inf)
         count, memories = len(stack), self._memories()
         self._plan = Plan(stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *self._options)
         self._engine, self._copied = engine, ()

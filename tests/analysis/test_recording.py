@@ -70,7 +70,7 @@ def test_every_number_and_name_comes_back(tmp_path):
 @pytest.mark.parametrize("last", [None, 10])
 def test_numpy_opens_it_without_pickle(tmp_path, last):
     with np.load(record(tmp_path / "run.npz", results(50), last=last), allow_pickle=False) as arrays:
-        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 1, True)
+        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 2, True)
         assert all(arrays[name].dtype.kind in "biuU" for name in arrays)
         np.savez_compressed(tmp_path / "again.npz", **arrays)
     assert len(sot.load_recording(tmp_path / "again.npz")) == (last or 50)
@@ -270,8 +270,8 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     for name in ("missing.npz", "."):
         with pytest.raises(sot.InputError, match="cannot read"):
             sot.load_recording(name)
-    np.savez("newer.npz", format="sot-recording", version=2)
-    with pytest.raises(sot.InputError, match=r"version 2.*upgrade"):
+    np.savez("newer.npz", format="sot-recording", version=3)
+    with pytest.raises(sot.InputError, match=r"version 3.*upgrade"):
         sot.load_recording("newer.npz")
 
 
@@ -312,3 +312,9 @@ def test_version_1_opens(name):
     assert recording[0].options == {"fallback": False, "on_infeasible": "raise", "least_norm": True}
     for problem, x in zip(recording, recording.commands(), strict=True):
         assert np.abs(x).max() > 0.1 and problem.solve().x == pytest.approx(x, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:hard constraints cannot all hold")
+def test_version_2_opens():
+    recording = sot.load_recording(DATA / "recording-v2.npz")
+    assert [list(x) for x in recording.commands()] == [list(recording[0].solve().x)] == [[1, 0]]

@@ -129,7 +129,7 @@ def test_a_hard_row_is_held_to_the_solvers_promise(row, far):
     assert within and beyond.violated
 
 
-@pytest.mark.parametrize(("status", "words"), [("budget", "budget"), ("inaccurate", "rounding")])
+@pytest.mark.parametrize(("status", "words"), [("budget", "budget"), ("corrected", "step changed")])
 def test_a_level_that_was_cut_short_says_why(status, words):
     problem = sot.Solver(sot.LinearTask([1], 1)).solve().problem
     assert words in str(explain(answer(problem, [np.array([0.5])], status=status)))

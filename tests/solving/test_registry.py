@@ -184,3 +184,8 @@ def test_each_level_gets_an_instance_of_its_own():
     for choice in ("mine", Still, Still()):
         first, second = (level.backend for level in sot.Solver(stack, choice).levels)
         assert isinstance(first, Still) and isinstance(second, Still) and first is not second
+
+
+def test_a_misspelt_option_gets_the_nearest_spelling():
+    with pytest.raises(sot.BackendError, match="Did you mean 'max_iterations'"):
+        sot.backend("active-set", max_iteration=3)

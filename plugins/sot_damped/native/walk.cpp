@@ -38,7 +38,7 @@ Outcome Walk::lock(Solution& solution) {
     double share = 1;
     int released = -1;
     bool undone = false;  // the last release was locked again on the spot, so a further step is only rounding
-    while (solution.iterations++ < 20 + 5 * (everything + rows.size)) {
+    while (solution.iterations++ < 20 + 5 * (everything + rows.size) && !level->out_of_time()) {
         rules.step(face, z.data(), share, d.data());
         Stop stop = first_stop();
         if (rules.settles() && !undone && progresses(stop.length * norm(d.data(), rows.stride)))

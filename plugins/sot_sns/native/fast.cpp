@@ -60,6 +60,7 @@ bool Fast::solve(const Equations& task, const Limits& limits) {
             axpy(u.data(), s, moving.data(), stride);
         }
         if (scaling.critical < 0) return true;
+        if (limits.level->out_of_time()) return false;
         const auto projection = set.project(scaling.critical);
         if (projection.distance <= 1e-8 * projection.length + 1e-14) return s >= 0;
         set.add(scaling.critical, scaling.side);

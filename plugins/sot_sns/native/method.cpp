@@ -171,7 +171,10 @@ Outcome Method::solve(const Level& given, Solution& solution) {
             return deformed ? Outcome::approximate : Outcome::solved;
         case Verdict::infeasible:  // more damping than the last feasible tick had would make the command jump
             return best_effort(solution, task.largest_damping);
-        default: solution.message = "the search for the largest scale did not end"; return Outcome::failed;
+        default:
+            if (given.out_of_time()) return best_effort(solution, given.regularization);
+            solution.message = "the search for the largest scale did not end";
+            return Outcome::failed;
     }
 }
 

@@ -235,7 +235,7 @@ Verdict Optimal::search() {
     std::fill_n(excused.begin(), limits->count, 0);
     const int limit = iterations + 200 + 30 * (limits->level->size + limits->count);
     int rounds = 12;  // in bulk the search is not sure to end
-    for (unsettled = true; iterations < limit;) {
+    for (unsettled = true; iterations < limit && !limits->level->out_of_time();) {
         settle(unsettled);
         unsettled = false;
         const Row row = most_violated();
