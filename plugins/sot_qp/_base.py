@@ -86,6 +86,8 @@ class QPBackend:
         for attempt in range(self._rounds):
             answer = self.run(program, program.linear(answer and answer.z), answer, attempt)
             iterations += answer.iterations
+            if self.time_left() <= 0:  # its point need not be feasible, and there is no time to make it so
+                return sot.LevelSolution(np.zeros_like(answer.z), status="budget", iterations=iterations)
             if self._refine and (optimum := program.refine(answer.z, answer.multipliers)):
                 self.remember(program, *optimum)
                 return sot.LevelSolution(optimum[0], 1.0, "solved", optimum[1], iterations)
@@ -94,8 +96,6 @@ class QPBackend:
                 break
             if not (self._refine or answer.failure):
                 break
-            if self.time_left() <= 0:  # its point need not be feasible, and there is no time to make it so
-                return sot.LevelSolution(np.zeros_like(answer.z), status="budget", iterations=iterations)
         assert answer is not None
         if answer.failure:
             self._workspaces.clear()

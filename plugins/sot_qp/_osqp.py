@@ -94,7 +94,6 @@ class OSQP(IterativeBackend):
         space = self.workspace(program, lambda program: _Workspace(program, self._settings))
         solver, start, accuracy = space.solver, self.start(program, previous), self.tolerance(attempt)
         space.set(eps_abs=accuracy, eps_rel=accuracy if self._eps_rel is None else self._eps_rel)
-        space.set(time_limit=min(max(self.time_left(), 1e-9), self._settings.get("time_limit", 1e10)))
         if previous is None:
             matrices = {"Px": program.hessian().take(space.triangle)}
             if len(program.C):
@@ -104,6 +103,7 @@ class OSQP(IterativeBackend):
             solver.warm_start(*(start or (program.center, np.zeros(len(program.C)))))
         else:
             solver.update(q=-linear)
+        space.set(time_limit=min(max(self.time_left(), 1e-9), self._settings.get("time_limit", 1e10)))
         result = solver.solve(raise_error=False)
         status = result.info.status
         return Answer(np.array(result.x), np.array(result.y), result.info.iter, "" if status == "solved" else status)

@@ -120,6 +120,12 @@ class Stage:
         gaps = (least_squares(held, rows, self.x, self.span, tolerance).gap for held, rows in self.yielding)
         return max(gaps, default=0.0)
 
+    def disturbed(self, final: Array) -> float:
+        """How much of what the level achieved is lost at a later command, which is in the user's units."""
+        x = final / self.units
+        lost = np.abs(kept(self.task, self.x).violation(x))
+        return float(np.max(lost / sizes(self.task, self.x, max(self.span, float(norm(x)))), initial=0))
+
     def posed(self, tolerance: float) -> Balance:
         """For the level's whole cost."""
         return least_squares(self.held, self.cost, self.x, self.span, tolerance)

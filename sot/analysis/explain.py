@@ -29,7 +29,7 @@ class Cause:
     """One thing in a level's way."""
 
     kind: str
-    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end" or "yielded"."""
+    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded" or "rounding"."""
     name: str
     """The row, the task, the constraint or the back end."""
     text: str
@@ -213,7 +213,7 @@ def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
     return causes
 
 
-def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
+def _level(stage: Stage, outcome: LevelResult, final: Array) -> LevelExplanation:
     rows, name = stage.level.rows, stage.level.name
     yielded = [
         Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
@@ -224,6 +224,12 @@ def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
     error, asked = stage.task.violation(stage.x), stage.task.asked
     residual, demand = float(norm(error)), float(norm(asked))
     if np.all(np.abs(error) <= _ROUNDING * stage.sizes):
+        if stage.disturbed(final) > _ROUNDING:
+            lost = Cause(
+                "rounding", name, "It was met, until a far longer step of a lower level left its rounding in it."
+            )
+            summary = f"not met, with a residual of {norm(rows.violation(final)):.3g}."
+            return LevelExplanation(name, False, summary, (lost, *yielded))
         return LevelExplanation(name, True, "met.", tuple(yielded))
     causes = _causes(stage, outcome, error)
     nearly = np.all(np.abs(error) <= _DAMPED * (stage.sizes + asked))
@@ -238,7 +244,7 @@ def _level(stage: Stage, outcome: LevelResult) -> LevelExplanation:
 
 def explain(result: Result) -> Explanation:
     """For each level, whether it is met and what stands in its way."""
-    levels = tuple(_level(stage, result.levels[stage.index]) for stage in stages(result))
+    levels = tuple(_level(stage, result.levels[stage.index], result.x) for stage in stages(result))
     notes = [f"These top-level constraints are not met: {listed(result.relaxed)}."] if result.relaxed else []
     notes += [
         f"The back end {level.backend} failed on level {k}, and the default one took over."

@@ -10,7 +10,7 @@ from numpy.linalg import norm
 from sot._tables import printable, table
 from sot.algebra.values import Array, as_number
 from sot.analysis._display import html_table, notes_html
-from sot.analysis._optimality import Stage, kept, sizes, stages
+from sot.analysis._optimality import Stage, stages
 from sot.solving.problem import strict_bounds, violation
 from sot.solving.result import Result
 
@@ -79,12 +79,6 @@ def _allowed(matrix: Array, x: Array) -> Array:
     return np.maximum(LIMIT_TOLERANCE, 2e-14 * norm(matrix, axis=1) * norm(x))
 
 
-def _disturbed(stage: Stage, final: Array) -> float:
-    x = final / stage.units
-    lost = np.abs(kept(stage.task, stage.x).violation(x))
-    return float(np.max(lost / sizes(stage.task, stage.x, max(stage.span, float(norm(x)))), initial=0))
-
-
 def _trespass(stage: Stage) -> float:
     """How far the point that is certified is itself outside what stands above it."""
     held, x = stage.held, stage.x
@@ -103,7 +97,7 @@ def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate
         if proof.gap > tolerance and stage.damped:  # a back end may do without the damping
             proof = min(proof, stage.undamped(tolerance), key=lambda found: found.gap)
         gap = proof.gap
-    gap, disturbed = max(gap, stage.yielded(tolerance), _trespass(stage)), _disturbed(stage, result.x)
+    gap, disturbed = max(gap, stage.yielded(tolerance), _trespass(stage)), stage.disturbed(result.x)
 
     forces = np.abs(proof.multipliers) * held.lengths
     multipliers: dict[str, float] = {}

@@ -43,9 +43,7 @@ void Cascade::solve(Record& given, Host& reports) {
     // Where the hard rows meet in a sliver, their last digit can cut off much of it. They are then given a part of
     // their tolerance, so that the true optimum is inside whatever the rounding.
     if (!sliver || conflicting || deadline.missed) return;
-    double size = INFINITY;
-    for (int k = 0; k <= count; ++k) size = std::min(size, norm(given.point(k), given.stride));
-    scaling.widen(0.4 * limit_rounding * size);
+    scaling.widen(0.4);
     scaled = true;
     run(first.data());
     if (!deadline.missed) return scaling.report();

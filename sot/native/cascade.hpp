@@ -93,9 +93,9 @@ private:
     void project();
     double secure(double largest);
     Nearest::Verdict search(double* x, double largest, bool widened);
-    void hold(const Row& row, int index, double size);
+    void hold(const Row& row, int index, Size size);
     void hold_level(Range rows);
-    double user_size(const double* x) const;
+    Size size_of(const double* x) const;
     void move() { std::swap(freedom.value, candidate); }
 
     void gather_multipliers();
@@ -118,7 +118,8 @@ private:
     std::vector<double> proof;
     std::vector<int> chosen, columns, sources, inequalities;
     dense::Buffer candidate, forces, work, saved, undamped, box, departure, first, norm_roots;
-    bool conflicting = false;  // the hard rows were proven to conflict, and are relaxed
+    bool conflicting = false;  // the hard rows are relaxed
+    bool unproven = false;     // although rounding hides whether they have to be
     bool widens = false;       // whether there are hard rows that a sliver would widen
     bool sliver = false;       // a level was held back by constraints that are nearly dependent
     bool unfinished = false;  // constraints were met only as far as a budget allowed

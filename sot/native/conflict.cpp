@@ -29,6 +29,7 @@ void Cascade::report_conflict(const double* x) {
     }
     // No x that is shorter than gap / rest meets the rows.
     if (gap > 2 * rest * size && rest <= rank_tolerance * total) return host->infeasible(proof);
+    unproven = true;
     host->unsettled(false);
 }
 

@@ -86,7 +86,8 @@ void Cascade::project() {
 // Checks the x in `candidate` against every held row, as the user would. The basis has its own rounding, so x can be
 // off although z was right: then it goes to the nearest x that is not. Returns how far that is, or infinity.
 double Cascade::secure(double largest) {
-    if (keeps(held, *record, candidate.data(), *scaling.user, std::min(user_size(candidate.data()), largest))) return 0;
+    const Size size = size_of(candidate.data());
+    if (keeps(held, *record, candidate.data(), scaling, {std::min(size.x, largest), size.y})) return 0;
     const int variables = freedom.variables;
     copy(grow(work, variables), candidate.data(), variables);
     const auto verdict = search(candidate.data(), largest, true);
@@ -108,11 +109,11 @@ Nearest::Verdict Cascade::search(double* x, double largest, bool widened) {
 }
 
 // From now on a constraint stays within its bounds or, if x is outside, gets no further from them.
-void Cascade::hold(const Row& row, int index, double size) {
+void Cascade::hold(const Row& row, int index, Size size) {
     if (row.norm == 0 || (row.unit >= 0 && !row.equality())) return;  // those are bounds
     Held& kept = held.emplace_back(Held{index, false, row.lower, row.upper});
     const double value = record->value(row, freedom.x());
-    if (row.violation(value) <= kept.tolerance(*scaling.user, size)) return;
+    if (row.violation(value) <= kept.tolerance(scaling, size)) return;
     kept.lower = std::min(row.lower, value);
     kept.upper = std::max(row.upper, value);
 }
@@ -120,7 +121,7 @@ void Cascade::hold(const Row& row, int index, double size) {
 // From now on a level's rows get no further from their targets. The rounding of a large x is more than the tolerance
 // at a small one, which lower levels may return to, so there the values are worked out with more digits.
 void Cascade::hold_level(Range rows) {
-    const bool large = user_size(freedom.x()) > 1e3;
+    const bool large = size_of(freedom.x()).x > 1e3;
     for (int i = rows.begin; i < rows.end; ++i) {
         const Row& row = record->rows[i];
         if (row.norm == 0 || (row.unit >= 0 && !row.equality())) continue;
@@ -130,11 +131,13 @@ void Cascade::hold_level(Range rows) {
     }
 }
 
-double Cascade::user_size(const double* x) const {
-    if (!scaled) return norm(x, record->stride);
+// Levels that are solved in the user's units have the rounding of those.
+Size Cascade::size_of(const double* x) const {
+    const double length = norm(x, record->stride);
+    if (!scaled) return {length, INFINITY};
     double squares = 0;
     for (int j = 0; j < record->n; ++j) squares += std::pow(scaling.units[j] * x[j], 2);
-    return std::sqrt(squares);
+    return {std::sqrt(squares), length};
 }
 
 }  // namespace sot

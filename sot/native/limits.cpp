@@ -43,8 +43,8 @@ void Cascade::intersect_bounds() {
         const double middle = (freedom.low[j] + freedom.high[j]) / 2;
         for (const int side : {0, 1}) {
             const int i = sources[2 * j + side];
-            const double size = std::abs(middle) * (scaled ? scaling.units[j] : 1);
-            if ((freedom.low[j] - middle) * record->rows[i].norm <= constraint_tolerance(scaling.user->rows[i].norm, size)) continue;
+            const double length = record->rows[i].norm;
+            if ((freedom.low[j] - middle) * length <= constraint_tolerance(scaling.user->rows[i].norm, length * std::abs(middle))) continue;
             for (const int end : {0, 1})
                 proof[sources[2 * j + end] - record->hard.begin] = (2 * end - 1) / scaling.user->rows[sources[2 * j + end]].factor;
         }
@@ -55,7 +55,7 @@ void Cascade::intersect_bounds() {
 
 void Cascade::start(const double* feasible) {
     held.clear();
-    searched = sliver = conflicting = unfinished = false;
+    searched = sliver = conflicting = unproven = unfinished = false;
     // Limits come before the deadline. They get about ten million operations whatever the time: enough for a robot.
     const double rows = record->hard.end - record->hard.begin, n = record->n;
     deadline.spare(int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4)));
@@ -92,7 +92,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
     chosen.clear();
     bool holds = true;
     int impossible = -1;  // a row of zeros that asks for something else
-    const double size = user_size(freedom.x());
+    const Size size = size_of(freedom.x());
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
         if (row.unit >= 0 || row.conflict == Conflict::yield) continue;
@@ -119,7 +119,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
         for (int j = 0; feasible && j < record->n; ++j) candidate[j] = feasible[j] / scaling.units[j];
         zero(grow(work, freedom.variables), freedom.variables);
         for (int j = 0; j < record->n; ++j) work[j] = std::max(-freedom.low[j], freedom.high[j]);  // x is no larger
-        const auto verdict = feasible ? Nearest::Verdict::found : search(candidate.data(), user_size(work.data()), false);
+        const auto verdict = feasible ? Nearest::Verdict::found : search(candidate.data(), size_of(work.data()).x, false);
         if ((holds = verdict == Nearest::Verdict::found)) {
             freedom.evaluate(*record, candidate.data());
             move();
@@ -127,7 +127,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
             collect_proof();
             report_conflict(candidate.data());
         } else {
-            conflicting = true;
+            conflicting = unproven = true;
             host->unsettled(verdict == Nearest::Verdict::late);
         }
     }
@@ -198,10 +198,10 @@ void Cascade::yield(Conflict kind, const Backend& backend) {
 
 // Whether the step in `candidate` meets these rows.
 bool Cascade::met(const std::vector<int>& rows) const {
-    const double size = user_size(candidate.data());
+    const Size size = size_of(candidate.data());
     return std::all_of(rows.begin(), rows.end(), [&](int i) {
         const Row& row = record->rows[i];
-        return row.violation(record->value(row, candidate.data())) <= constraint_tolerance(scaling.user->rows[i].norm, size);
+        return row.violation(record->value(row, candidate.data())) <= Held{i, false, row.lower, row.upper}.tolerance(scaling, size);
     });
 }
 
@@ -274,13 +274,15 @@ bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool ho
         copy(freedom.low.data(), saved.data(), count);
         copy(freedom.high.data(), saved.data() + count, count);
         list(rows);
+        // Rows that may or may not meet far away would lead there, where rounding hides what is violated.
+        for (const int i : rows) demand.regularization = std::max(demand.regularization, hopeless && unproven ? std::pow(1e-8 * record->rows[i].norm, 2) : 0);
         holds = solve();
     }
     if (solved && !hopeless && eases && !record->motion.accelerations && ease(rows, backend)) holds = false;
     move();
     keep();
     if (solved) pin_by_multipliers();
-    const double size = user_size(freedom.x());
+    const Size size = size_of(freedom.x());
     for (const int i : rows) hold(record->rows[i], i, size);
     return holds;
 }

@@ -12,7 +12,7 @@ constexpr int rounds = 12;
 
 }  // namespace
 
-SOT_HOT bool keeps(const std::vector<Held>& held, const Record& record, const double* x, const Record& user, double size) {
+SOT_HOT bool keeps(const std::vector<Held>& held, const Record& record, const double* x, const Scaling& scaling, Size size) {
     double products[4];  // of the stored rows from `first` on: neighbours are quicker together
     int first = 0, count = 0;
     for (const Held& kept : held) {
@@ -23,15 +23,15 @@ SOT_HOT bool keeps(const std::vector<Held>& held, const Record& record, const do
             multiply(products, record.coefficients(row), record.stride, count, x, record.stride);
         }
         const double value = row.factor * (row.stored >= 0 ? products[row.stored - first] : x[row.unit]);
-        if (!(std::max(kept.lower - value, value - kept.upper) <= kept.tolerance(user, size))) return false;
+        if (!(std::max(kept.lower - value, value - kept.upper) <= kept.tolerance(scaling, size))) return false;
     }
     return true;
 }
 
-double Nearest::size() const {
+Size Nearest::size() const {
     double squares = 0;
     for (int j = 0; j < record->n; ++j) squares += std::pow(request->scaling.units[j] * y[j], 2);
-    return std::min(std::sqrt(squares), request->largest);
+    return {std::min(std::sqrt(squares), request->largest), norm(y, stride)};
 }
 
 double Nearest::length(int index) const { return index < rows ? record->rows[request->held[index].row].norm : 1; }
@@ -43,7 +43,7 @@ double Nearest::bound(int index, double side) const {
 
 // Returns its distance, or 0 if none is violated by more than rounding.
 SOT_HOT double Nearest::most_violated(Member& found) const {
-    const double noise = rounding * norm(y, stride), user_noise = rounding * size();
+    const double noise = rounding * norm(y, stride), user_noise = rounding * size().x;
     double most = 0;
     for (int i = 0; i < rows; ++i) {
         if (working[i]) continue;
@@ -155,7 +155,6 @@ Nearest::Verdict Nearest::descend(Deadline& deadline) {
 Nearest::Verdict Nearest::find(const Request& given, double* point, Deadline& deadline) {
     request = &given;
     record = &given.scaling.scaled();
-    const Record& user = *given.scaling.user;
     y = point;
     stride = record->stride;
     rows = int(given.held.size());
@@ -167,16 +166,17 @@ Nearest::Verdict Nearest::find(const Request& given, double* point, Deadline& de
     zero(grow(margins, rows), rows);
     copy(grow(first, stride), y, stride);
 
-    double width = given.widened ? INFINITY : 0, extent = size();  // the widening as a distance, and the size of x
+    double width = given.widened ? INFINITY : 0;  // the widening, as a distance
+    Size extent = size();
     for (int round = 1; round <= rounds; ++round) {
         if (round >= rounds - 2) width = INFINITY;
-        for (int i = 0; width > 0 && i < rows; ++i) margins[i] = std::min(width * length(i), usable * given.held[i].tolerance(user, extent));
+        for (int i = 0; width > 0 && i < rows; ++i) margins[i] = std::min(width * length(i), usable * given.held[i].tolerance(given.scaling, extent));
         const Verdict verdict = descend(deadline);
         if (verdict == Verdict::late) return verdict;
         extent = size();
         if (verdict == Verdict::found) {
             for (int j = 0; j < record->n; ++j) y[j] = std::min(std::max(y[j], given.low[j]), given.high[j]);
-            if (keeps(given.held, *record, y, user, extent)) return verdict;
+            if (keeps(given.held, *record, y, given.scaling, extent)) return verdict;
             // A long way leaves its rounding behind. A short one from here does not.
             if (round % 3) continue;
         }
@@ -185,7 +185,7 @@ Nearest::Verdict Nearest::find(const Request& given, double* point, Deadline& de
             const auto [index, value] = weights[i];
             gap -= value * bound(index, value);
             if (index >= rows) continue;
-            excused += std::abs(value) * usable * given.held[index].tolerance(user, extent);
+            excused += std::abs(value) * usable * given.held[index].tolerance(given.scaling, extent);
             total += std::abs(value) * length(index);
         }
         if (gap > excused) return verdict;

@@ -11,19 +11,27 @@
 
 namespace sot {
 
+// How large a point is, in the user's units and in those of `Scaling`.
+struct Size {
+    double x, y;
+};
+
 // A row of the record, and the interval that it has to stay in.
 struct Held {
     int row;
     bool task;  // a higher level's, not a constraint
     double lower, upper;
 
-    double tolerance(const Record& user, double size) const {
-        return task ? task_tolerance(user.rows[row].norm, size) : constraint_tolerance(user.rows[row].norm, size);
+    // In mixed units, |row| |x| is far more than the row's terms. The lesser of the two measures counts.
+    double tolerance(const Scaling& scaling, Size size) const {
+        const double length = scaling.user->rows[row].norm;
+        const double terms = scaling.needed ? std::min(length * size.x, scaling.scaled().rows[row].norm * size.y) : length * size.x;
+        return task ? task_tolerance(length, terms) : constraint_tolerance(length, terms);
     }
 };
 
-// Whether x keeps them all. `user` has the lengths, and `size` is that of x in the user's units.
-bool keeps(const std::vector<Held>& held, const Record& record, const double* x, const Record& user, double size);
+// Whether a point keeps them all. `record` has the rows in the point's units.
+bool keeps(const std::vector<Held>& held, const Record& record, const double* point, const Scaling& scaling, Size size);
 
 class Nearest {
 public:
@@ -57,7 +65,7 @@ private:
     bool bring_in(Member entering, double violation);
     double project(const Member& entering);
     void let_go(int position);
-    double size() const;
+    Size size() const;
     double length(int index) const;
     double bound(int index, double side) const;
     double* basis(int i) { return Q.data() + std::size_t(i) * stride; }

@@ -39,7 +39,7 @@ std::vector<int> Record::violated(Range range) const {
     std::vector<int> found;
     const double size = dense::norm(answer(), stride);
     for (int i = range.begin; i < range.end; ++i)
-        if (rows[i].eased || rows[i].violation(value(rows[i], answer())) > 2 * constraint_tolerance(rows[i].norm, size)) found.push_back(i);
+        if (rows[i].eased || rows[i].violation(value(rows[i], answer())) > 2 * constraint_tolerance(rows[i].norm, rows[i].norm * size)) found.push_back(i);
     return found;
 }
 

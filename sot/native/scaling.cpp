@@ -8,6 +8,7 @@ namespace {
 
 // As powers of two. Units that differ by less cost no digits that matter, and are left as they are.
 constexpr double harmless = 8, furthest = 60;
+constexpr double unconfirmed = 13;  // twice this still leaves a posture half of its digits
 constexpr int most_sweeps = 30;
 
 // The binary exponents, plus a constant.
@@ -25,11 +26,12 @@ double witness(const Row& row, bool widths) {
 }  // namespace
 
 // One pass towards the exponents that bring each row's entries nearest to their geometric mean, after Curtis and Reid.
-// Returns the largest change.
-SOT_HOT double Scaling::sweep() {
+// Returns the largest change. `scatter` is how far the entries were from that mean, as a root mean square.
+SOT_HOT double Scaling::sweep(double& scatter) {
     const int stride = user->stride;
     double *sums = grow(work, 4 * stride), *counts = sums + stride, *sizes = counts + stride, *present = sizes + stride;
     zero(sums, 2 * stride);
+    Pack deviations{}, entries_seen{};
     for (const Row& row : user->rows) {
         if (row.stored < 0) continue;
         const double *entries = user->coefficients(row), noise = std::pow(limit_rounding * row.norm / row.factor, 2);
@@ -41,10 +43,14 @@ SOT_HOT double Scaling::sweep() {
         }
         const double mean = sum(total) / sum(count);
         for (int j = 0; j < stride; j += 4) {
-            at(sums + j) += at(sizes + j) - mean * at(present + j);
+            const Pack deviation = at(sizes + j) - mean * at(present + j);
+            at(sums + j) += deviation;
             at(counts + j) += at(present + j);
+            deviations += deviation * deviation;
         }
+        entries_seen += count;
     }
+    scatter = std::sqrt(sum(deviations) / std::max(sum(entries_seen), 1.0));
     double largest = 0;
     for (int j = 0; j < user->n; ++j) {
         const double change = sums[j] / std::max(counts[j], 1.0);
@@ -55,25 +61,31 @@ SOT_HOT double Scaling::sweep() {
 }
 
 // A column can also be short because a joint has next to no lever. So a unit goes only as far as the rows on single
-// variables bear it out.
+// variables bear it out. Equal weights are weak evidence: an identity is often written with no thought of units.
 void Scaling::confirm(Range rows, bool widths) {
     const auto power = [&](int i) { return std::log2(witness(user->rows[i], widths)); };
-    double offset = 0, count = 0;
-    for (int i = rows.begin; i < rows.end; ++i)
-        if (std::isfinite(power(i))) offset += exponents[user->rows[i].unit] - power(i), ++count;
+    double offset = 0, count = 0, least = INFINITY, most = -INFINITY;
+    for (int i = rows.begin; i < rows.end; ++i) {
+        const double seen = power(i);
+        if (!std::isfinite(seen)) continue;
+        offset += exponents[user->rows[i].unit] - seen, ++count;
+        least = std::min(least, seen), most = std::max(most, seen);
+    }
+    const double doubt = !widths && most - least < harmless ? unconfirmed : 0;
     for (int i = rows.begin; i < rows.end; ++i) {
         const double seen = power(i) + offset / count;
-        if (std::isfinite(seen)) units[user->rows[i].unit] = std::clamp(units[user->rows[i].unit], std::min(seen, 0.0), std::max(seen, 0.0));
+        if (std::isfinite(seen)) units[user->rows[i].unit] = std::clamp(units[user->rows[i].unit], std::min(seen, 0.0) - doubt, std::max(seen, 0.0) + doubt);
     }
 }
 
-// Whether those rows show at once that most variables are alike, as a robot's limits or its posture do.
-bool Scaling::alike(Range rows, bool widths) const {
+// Whether the bounds show at once that most variables are alike, as a robot's do.
+bool Scaling::alike() const {
+    const Range rows = user->hard;
     if (4 * (rows.end - rows.begin) < 3 * user->n) return false;
     double least = INFINITY, most = 0;
     int count = 0;
     for (int i = rows.begin; i < rows.end; ++i)
-        if (const double size = witness(user->rows[i], widths); size < INFINITY) least = std::min(least, size), most = std::max(most, size), ++count;
+        if (const double size = witness(user->rows[i], true); size < INFINITY) least = std::min(least, size), most = std::max(most, size), ++count;
     return 4 * count >= 3 * user->n && most < std::exp2(harmless) * least;
 }
 
@@ -83,11 +95,12 @@ bool Scaling::equilibrate() {
         const auto [least, most] = std::minmax_element(powers.begin(), powers.begin() + n);
         return *most - *least >= harmless;
     };
-    const auto plain = [&](const LevelRecord& level) { return alike(level.rows, false); };
-    if (alike(user->hard, true) || std::any_of(user->levels.begin(), user->levels.end(), plain)) return false;
+    if (alike()) return false;
     zero(grow(exponents, user->stride), user->stride);
-    if (sweep() < harmless / 2) return false;
-    for (int pass = 1; pass < most_sweeps && sweep() > 0.25;) ++pass;
+    double scatter;
+    sweep(scatter);
+    if (scatter < harmless / 2) return false;
+    for (int pass = 1; pass < most_sweeps && sweep(scatter) > 0.25;) ++pass;
     if (!matters(exponents)) return false;
     std::copy_n(exponents.begin(), n, units.begin());
     confirm(user->hard, true);
@@ -112,13 +125,21 @@ void Scaling::measure(Record& record) {
     }
 }
 
-void Scaling::widen(double distance) {
+void Scaling::widen(double share) {
+    double x = INFINITY, y = INFINITY;
+    for (int k = 0; k <= int(user->levels.size()); ++k) {
+        double squares = 0;
+        for (int j = 0; j < user->n; ++j) squares += std::pow(user->point(k)[j] / units[j], 2);
+        x = std::min(x, norm(user->point(k), user->stride));
+        y = std::min(y, std::sqrt(squares));
+    }
     if (!std::exchange(needed, true)) copy = *user;
     for (int i = copy.hard.begin; i < copy.hard.end; ++i) {
         Row& row = copy.rows[i];
         if (row.stored < 0 || row.conflict != Conflict::raise) continue;
-        row.lower -= distance * user->rows[i].norm;
-        row.upper += distance * user->rows[i].norm;
+        const double margin = share * limit_rounding * std::min(user->rows[i].norm * x, row.norm * y);
+        row.lower -= margin;
+        row.upper += margin;
     }
 }
 

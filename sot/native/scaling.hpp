@@ -13,8 +13,10 @@ public:
     void measure(Record& record);
     // The problem in y. It is the user's own if that needs no scaling.
     Record& scaled() { return needed ? copy : *user; }
-    // Moves the bounds of the hard rows of `scaled()` outwards by a distance in x. Those of single variables stay.
-    void widen(double distance);
+    const Record& scaled() const { return needed ? copy : *user; }
+    // Moves the bounds of the hard rows of `scaled()` outwards, by a share of their rounding at the user's answers.
+    // Those of single variables stay.
+    void widen(double share);
     // Hands what a solve of `scaled()` has reported to the user's record.
     void report();
 
@@ -24,8 +26,8 @@ public:
 
 private:
     bool equilibrate();
-    double sweep();
-    bool alike(Range rows, bool widths) const;
+    double sweep(double& scatter);
+    bool alike() const;
     void confirm(Range rows, bool widths);
 
     Record copy;

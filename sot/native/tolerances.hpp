@@ -10,12 +10,12 @@ namespace sot {
 // A hard row is promised to 1e-9 or, where that is more, to 1e-14 |row| |x|. The rest is for the rounding of whoever checks.
 inline constexpr double limit_tolerance = 5e-10, limit_rounding = 8e-15;
 
-// For a constraint of this length, at an x of this size. A short row counts as if it had unit length.
-inline double constraint_tolerance(double length, double size) {
-    return std::max(limit_tolerance * (length > 0 ? std::min(1.0, length) : 1), limit_rounding * length * size);
+// For a constraint of this length. `terms` is |row| |x|. A short row counts as if it had unit length.
+inline double constraint_tolerance(double length, double terms) {
+    return std::max(limit_tolerance * (length > 0 ? std::min(1.0, length) : 1), limit_rounding * terms);
 }
 
 // For a higher level's row. Lower levels move it by up to `rank_tolerance` of each step.
-inline double task_tolerance(double length, double size) { return length * (5e-11 * size + 1e-12); }
+inline double task_tolerance(double length, double terms) { return 5e-11 * terms + 1e-12 * length; }
 
 }  // namespace sot

@@ -161,3 +161,9 @@ def test_compare_finds_the_same_levels_met_and_the_same_limits_reached():
             rows = sot.compare(stack << sot.Bounds(problem.lb * d, problem.ub * d), ["active-set"]).rows
             found.append([(row.met, row.active_constraints) for row in rows])
         assert found[0] == found[1]
+
+
+def test_a_level_is_met_only_if_the_final_command_meets_it():
+    problem = sot.Solver(sot.LinearTask([1, 0], 1) / sot.LinearTask([0, 1], 1)).solve().problem
+    first = explain(answer(problem, [np.array([1.0, 0]), np.array([0.5, 1])])).levels[0]
+    assert not first.met and [cause.kind for cause in first.causes] == ["rounding"]

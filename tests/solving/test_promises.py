@@ -50,6 +50,12 @@ def test_units_change_no_residual(family, epsilon):
             assert twin.residuals(twin.solve(regularization=epsilon).x)[0] == pytest.approx(expected, 1e-6, 1e-6), seed
 
 
+def test_mixed_units_do_not_loosen_the_hard_rows():
+    rng = np.random.default_rng(102)
+    twin = families.in_units(families.vertex(rng), rng, 1e6)
+    assert twin.overshoot(twin.solve().x)[0] < 1e-9
+
+
 def test_the_least_norm_is_in_the_users_units():
     A = np.random.default_rng(0).normal(size=(3, 6)) * 10.0 ** np.array([-3, -2, 0, 0, 2, 3])
     assert sot.Solver(sot.LinearTask(A, 1)).solve().x == pytest.approx(np.linalg.pinv(A) @ np.ones(3), 1e-6, 1e-12)
@@ -104,3 +110,21 @@ def test_a_warm_start_keeps_the_promises(family, p):
                 task.b = b + spread * rng.normal(size=len(b))
             result = solver.solve()
         assert not families.judge(case, result), seed
+
+
+def test_hundreds_of_dependent_rows_through_one_point_do_not_stall():
+    rng, n = np.random.default_rng(0), 160
+    C = rng.normal(size=(120, n))
+    cone = sot.LinearConstraint(np.r_[C, -(C[:60] + C[60:])], 0, None)
+    result = sot.Solver(sot.LinearTask(np.eye(n), rng.normal(size=n)) << cone << sot.Bounds(0, 1)).solve()
+    assert result.levels[0].status == "solved" and result.levels[0].iterations < 10 * n and result.verify()
+
+
+def test_an_identity_level_does_not_hide_mixed_units():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(10, 16)
+        A, units = np.vander(rng.uniform(-2, 2, n - 3), n), 10 ** rng.uniform(-4, 4, n)
+        first = sot.LinearTask(A / units, A @ rng.normal(size=n))
+        result = sot.Solver(first / sot.LinearTask(np.eye(n), 0)).solve()
+        assert result.levels[0].residual < 1e-9 * np.linalg.norm(first.b), seed

@@ -89,15 +89,18 @@ SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
     return block;
 }
 
-SOT_HOT void ActiveSet::advance(const Block& block) {
+SOT_HOT void ActiveSet::advance(const Block& block, double noise) {
     const double length = block.length;
     axpy(z, length, p.data(), level->stride);
     axpy(values.data(), length, rates.data(), padded(level->constraints));
     for (std::size_t i = 0; i < members.size(); ++i) gap[i] *= 1 - length;
     excursion = std::max(excursion, norm(z, level->stride));
     if (length == 0) axpy(creep.data(), block.infinitesimal, rates.data(), padded(level->constraints));
-    if (length > 0 && crept) zero(creep.data(), padded(level->constraints));
-    crept = length == 0;
+    crept |= length == 0;
+    if (crept && length * norm(p.data(), level->stride) > noise + 1e-15 * excursion) {
+        zero(creep.data(), padded(level->constraints));
+        crept = false;
+    }
 }
 
 void ActiveSet::enter(const Block& block) {
@@ -171,8 +174,9 @@ Outcome ActiveSet::iterate(Solution& solution) {
         if (++solution.iterations == 8 && subproblem.damping > 0 && subproblem.factors.r > 32)
             subproblem.stack_damping();
 
-        const Block block = ratio_test(subproblem.step(z, gap.data(), p.data()));
-        advance(block);
+        const double noise = subproblem.step(z, gap.data(), p.data());
+        const Block block = ratio_test(noise);
+        advance(block, noise);
         if (block.index >= 0) {
             enter(block);
         } else {

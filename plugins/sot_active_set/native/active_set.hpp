@@ -44,7 +44,7 @@ private:
     void start(bool warm);
     Outcome iterate(Solution& solution);
     Block ratio_test(double noise);
-    void advance(const Block& block);
+    void advance(const Block& block, double noise);
     void enter(const Block& block);
     void leave(int position);
     int choose_leaving();
