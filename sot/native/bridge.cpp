@@ -157,10 +157,10 @@ nb::object call_compiled(nb::handle capsule, nb::handle given) {
 
     const nb::object dt = given.attr("dt");
     Level level{size, stride, rows, penalties, stacked.data(), b.data(), row_norms.data(), desired.data(),
-                      groups.data(), regularization, center.data(), count, padded(count), Ct.data(), lower.data(),
-                      upper.data(), ids.data(), variables, padded(variables), basis_t.data(), origin.data(),
-                      prismatic.data(), slacks, bool(nb::bool_(given.attr("joint_space"))),
-                      number(given.attr("row_scale")), dt.is_none() ? 0 : number(dt)};
+                groups.data(), regularization, center.data(), count, padded(count), Ct.data(), lower.data(),
+                upper.data(), ids.data(), variables, padded(variables), basis_t.data(), origin.data(),
+                prismatic.data(), slacks, bool(nb::bool_(given.attr("joint_space"))),
+                number(given.attr("row_scale")), dt.is_none() ? 0 : number(dt)};
     Deadline deadline;
     deadline.start(number(given.attr("time_left")));
     deadline.lend(level);

@@ -31,7 +31,7 @@ void Cascade::solve(Record& given, Host& reports) {
     grow(given.points, std::size_t(count + 1) * given.stride);
     for (Level* level : {&form.level, &auxiliary.level}) deadline.lend(*level);
     // Other back ends, conditioning, a method's own command and a robot's regulariser are defined on the rows as given.
-    bool ours = least_norm && given.vectors.empty() && given.motion.rest.empty();
+    bool ours = least_norm && !given.on_robot();
     for (int k = 0; ours && k < count; ++k) ours = levels[k].trusted && given.levels[k].conditioning == 0;
     scaling.measure(given);
     scaled = ours && scaling.needed;
@@ -234,9 +234,8 @@ Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
 int Cascade::keep() {
     for (const int i : demand.inequalities) freedom.bind(freedom.column[i], Freedom::interval(record->rows[i]));
     columns.clear();
-    for (const int i : demand.equalities) {
+    for (const int i : demand.equalities)
         if (freedom.column[i] >= 0) columns.push_back(freedom.column[i]);
-    }
     searched = false;
     return freedom.remove(columns, freedom.resolution);
 }

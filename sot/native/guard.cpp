@@ -4,6 +4,16 @@ namespace sot {
 
 using namespace dense;
 
+namespace {
+
+double most_asked(const Level& level) {
+    double most = 0;
+    for (int i = 0; i < level.rows; ++i) most = std::max(most, std::abs(level.b[i]));
+    return most;
+}
+
+}  // namespace
+
 // Calls a back end and leaves a safe step in `candidate`, or says why there is none.
 Cascade::Step Cascade::attempt(const Backend& backend, bool trusted) {
     Solution solution = form.blank();
@@ -41,15 +51,10 @@ Cascade::Step Cascade::attempt(const Backend& backend, bool trusted) {
     }
     // A step that is far longer than what it was asked for has gained along a direction that is next to none. What moves
     // with that direction must not be taken for fixed.
-    if (trusted && length > 1e8 * size) {
-        double asked = size;
-        for (int i = 0; i < form.level.rows; ++i) asked = std::max(asked, std::abs(form.level.b[i]));
-        freedom.resolution = std::clamp(1e-3 * asked / length, limit_rounding, freedom.resolution);
-    }
+    if (trusted && length > 1e8 * size)
+        freedom.resolution = std::clamp(1e-3 * std::max(size, most_asked(form.level)) / length, limit_rounding, freedom.resolution);
     if ((moved += std::min(repair, length)) == 0) return step;
-    double scale = size + length;
-    for (int i = 0; i < form.level.rows; ++i) scale = std::max(scale, std::abs(form.level.b[i]));
-    step.corrected = moved > 1e-6 * scale;
+    step.corrected = moved > 1e-6 * std::max(size + length, most_asked(form.level));
     if (deadline.missed) step.outcome = Outcome::budget;
     return step;
 }
@@ -133,11 +138,7 @@ void Cascade::hold_level(Range rows) {
 
 // Levels that are solved in the user's units have the rounding of those.
 Size Cascade::size_of(const double* x) const {
-    const double length = norm(x, record->stride);
-    if (!scaled) return {length, INFINITY};
-    double squares = 0;
-    for (int j = 0; j < record->n; ++j) squares += std::pow(scaling.units[j] * x[j], 2);
-    return {std::sqrt(squares), length};
+    return scaled ? scaling.size(x) : Size{norm(x, record->stride), INFINITY};
 }
 
 }  // namespace sot

@@ -275,7 +275,8 @@ bool Cascade::meet(const std::vector<int>& rows, const Backend& backend, bool ho
         copy(freedom.high.data(), saved.data() + count, count);
         list(rows);
         // Rows that may or may not meet far away would lead there, where rounding hides what is violated.
-        for (const int i : rows) demand.regularization = std::max(demand.regularization, hopeless && unproven ? std::pow(1e-8 * record->rows[i].norm, 2) : 0);
+        if (hopeless && unproven)
+            for (const int i : rows) demand.regularization = std::max(demand.regularization, std::pow(1e-8 * record->rows[i].norm, 2));
         holds = solve();
     }
     if (solved && !hopeless && eases && !record->motion.accelerations && ease(rows, backend)) holds = false;

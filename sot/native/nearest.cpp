@@ -29,9 +29,8 @@ SOT_HOT bool keeps(const std::vector<Held>& held, const Record& record, const do
 }
 
 Size Nearest::size() const {
-    double squares = 0;
-    for (int j = 0; j < record->n; ++j) squares += std::pow(request->scaling.units[j] * y[j], 2);
-    return {std::min(std::sqrt(squares), request->largest), norm(y, stride)};
+    const Size whole = request->scaling.size(y);
+    return {std::min(whole.x, request->largest), whole.y};
 }
 
 double Nearest::length(int index) const { return index < rows ? record->rows[request->held[index].row].norm : 1; }
@@ -43,7 +42,8 @@ double Nearest::bound(int index, double side) const {
 
 // Returns its distance, or 0 if none is violated by more than rounding.
 SOT_HOT double Nearest::most_violated(Member& found) const {
-    const double noise = rounding * norm(y, stride), user_noise = rounding * size().x;
+    const Size extent = size();
+    const double noise = rounding * extent.y, user_noise = rounding * extent.x;
     double most = 0;
     for (int i = 0; i < rows; ++i) {
         if (working[i]) continue;

@@ -11,11 +11,6 @@
 
 namespace sot {
 
-// How large a point is, in the user's units and in those of `Scaling`.
-struct Size {
-    double x, y;
-};
-
 // A row of the record, and the interval that it has to stay in.
 struct Held {
     int row;

@@ -27,23 +27,22 @@ SOT_HOT void Cascade::pin_by_multipliers() {
     if (freedom.size == 0 || std::none_of(offered, offered + form.level.constraints, [](double f) { return f != 0; })) return;
     const int count = freedom.constraints;
     gather_multipliers();
-    copy(grow(forces, count), form.multipliers.data(), count);
 
     double total = 0, slack = 0;
     for (int c = 0; c < count; ++c) {
-        if (forces[c] == 0) continue;
-        total += std::abs(forces[c]);
-        slack += std::max(0.0, forces[c] * ((forces[c] > 0 ? freedom.high[c] : freedom.low[c]) - freedom.value[c]));
+        if (offered[c] == 0) continue;
+        total += std::abs(offered[c]);
+        slack += std::max(0.0, offered[c] * ((offered[c] > 0 ? freedom.high[c] : freedom.low[c]) - freedom.value[c]));
     }
     if (!(total > 0 && total < INFINITY)) return;
     const int length = padded(freedom.size);
     zero(grow(work, length), length);
-    multiply(work.data(), freedom.line(0), freedom.width, freedom.size, forces.data(), count);
+    multiply(work.data(), freedom.line(0), freedom.width, freedom.size, offered, count);
     const double error = norm(work.data(), length) + 1e-16 * total + (slack > 0 ? slack / norm(freedom.x(), freedom.variables) : 0);
 
     columns.clear();
     for (int c = 0; c < count; ++c)
-        if (immobile * std::abs(forces[c]) > error) columns.push_back(c);
+        if (immobile * std::abs(offered[c]) > error) columns.push_back(c);
     freedom.remove(columns, pin_rank_tolerance);
 }
 

@@ -85,6 +85,7 @@ struct Record {
 
     double* point(int level) { return points.data() + std::size_t(level) * stride; }
     const double* point(int level) const { return points.data() + std::size_t(level) * stride; }
+    bool on_robot() const { return !vectors.empty() || !motion.rest.empty(); }  // as far as the rows show
     const double* answer() const { return point(int(levels.size())); }
     const double* coefficients(const Row& row) const { return matrix.data() + std::size_t(row.stored) * stride; }
 

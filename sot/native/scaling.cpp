@@ -114,7 +114,7 @@ void Scaling::measure(Record& record) {
     user = &record;
     std::fill_n(grow(units, record.stride), record.stride, 1.0);
     // A robot's variables are in the units that its regulariser is defined in.
-    needed = record.vectors.empty() && record.motion.rest.empty() && equilibrate();
+    needed = !record.on_robot() && equilibrate();
     if (!needed) return;
     copy = record;
     for (int i = 0; i < copy.stored; ++i)
@@ -123,6 +123,12 @@ void Scaling::measure(Record& record) {
         if (row.unit >= 0) row.norm = std::abs(row.factor *= units[row.unit]);
         if (row.stored >= 0) row.norm = std::abs(row.factor) * norm(copy.coefficients(row), copy.stride);
     }
+}
+
+Size Scaling::size(const double* y) const {
+    double squares = 0;
+    for (int j = 0; j < user->n; ++j) squares += std::pow(units[j] * y[j], 2);
+    return {std::sqrt(squares), norm(y, user->stride)};
 }
 
 void Scaling::widen(double share) {

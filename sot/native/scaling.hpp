@@ -8,12 +8,18 @@
 
 namespace sot {
 
+// How large a point is, in the user's units and in those of `Scaling`.
+struct Size {
+    double x, y;
+};
+
 class Scaling {
 public:
     void measure(Record& record);
     // The problem in y. It is the user's own if that needs no scaling.
     Record& scaled() { return needed ? copy : *user; }
     const Record& scaled() const { return needed ? copy : *user; }
+    Size size(const double* y) const;
     // Moves the bounds of the hard rows of `scaled()` outwards, by a share of their rounding at the user's answers.
     // Those of single variables stay.
     void widen(double share);
