@@ -44,17 +44,22 @@ def as_number(value: Any, owner: Any, what: str, *, positive: bool = False, infi
     raise complaint(owner, f"{what} must be {wanted}, not {value!r}")
 
 
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence, with a space before it, that offers the names close to a misspelt one. Empty if none is close."""
+    lowered = {candidate.lower(): candidate for candidate in known}
+    close = [lowered[match] for match in difflib.get_close_matches(str(name).lower(), lowered, n=5, cutoff=0.6)]
+    return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a misspelt name: all valid names if they are few, otherwise the nearest."""
     names = list(dict.fromkeys(known))
-    lowered = {candidate.lower(): candidate for candidate in names}
-    close = [lowered[match] for match in difflib.get_close_matches(str(name).lower(), lowered, n=5, cutoff=0.6)]
-    message = f"unknown {kind} {name!r}."
-    if close:
-        message += f" Did you mean {' or '.join(map(repr, close))}?"
+    close = suggestion(name, names)
+    message = f"unknown {kind} {name!r}.{close}"
     if len(names) <= 20:
         return f"{message} Known: {', '.join(names) or 'none'}."
     if close:
         return message
+    lowered = {candidate.lower(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).lower(), lowered, n=8, cutoff=0)
     return f"{message} The nearest of {len(names)}: {', '.join(lowered[match] for match in nearest)}."

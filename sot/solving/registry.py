@@ -7,13 +7,12 @@ a mapping from names to classes, and is called only when all names are listed or
 from __future__ import annotations
 
 import contextlib
-import difflib
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from sot._plugins import Group, provider
-from sot.algebra.values import unknown_name
+from sot.algebra.values import suggestion, unknown_name
 from sot.errors import BackendError, InputError, SotError
 
 DEFAULT = "active-set"
@@ -80,9 +79,8 @@ def instantiate(kind: type, name: str, options: dict[str, Any]) -> Any:
         if isinstance(error, TypeError) and options:
             parameters = inspect.signature(kind).parameters.values()
             known = [p.name for p in parameters if p.kind != p.VAR_KEYWORD]
-            near = [match for key in options if key not in known for match in difflib.get_close_matches(key, known, 1)]
-            message += f". Did you mean {near[0]!r}? " if near else ". "
-            message += f"Its options: {', '.join(known) or 'none'}"
+            near = "".join(suggestion(key, known) for key in options if key not in known)
+            message += f".{near} Its options: {', '.join(known) or 'none'}"
         raise BackendError(message) from error
     with contextlib.suppress(AttributeError):
         instance._sot_recipe = (name, dict(options))
