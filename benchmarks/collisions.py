@@ -16,7 +16,7 @@ import pinocchio as pin
 import sot
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from kinematics.mechanisms import facing, vibration
+from mechanisms import facing, vibration
 
 DT = 0.001
 ARMS = {"lwr4": ("tool", 1.5), "panda": ("panda_hand_tcp", 1.3), "ur5": ("tool0", 1.3)}

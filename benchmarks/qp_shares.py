@@ -16,8 +16,9 @@ import numpy as np
 import sot
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from hierarchies import REFERENCE_SETS, no_worse, reference
 from qp.attempts import attempt_in_turn
+
+from hierarchies import REFERENCE_SETS, no_worse, reference
 
 
 def measure(name: str, problems: list, refine: bool) -> str:

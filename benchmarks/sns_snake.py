@@ -19,7 +19,7 @@ import numpy as np
 import quadprog
 
 import sot
-from sot._imports import optional
+from sot._support.imports import optional
 from sot_sns import SNS
 
 LINKS = (20, 40, 60, 80, 100, 150, 200)

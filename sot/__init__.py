@@ -4,6 +4,19 @@ Compose tasks and constraints with operators, ``(T1 / T2) << C1``, and solve eac
 your choice. The public names are listed in `__init__.pyi`, and each is imported when it is first used.
 """
 
+import sys as _sys
+import types as _types
+
 import lazy_loader as _lazy
 
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+
+
+class _Package(_types.ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        # Importing the package `sot.compare` would otherwise hide the function of that name.
+        if name != "compare" or not isinstance(value, _types.ModuleType):
+            super().__setattr__(name, value)
+
+
+_sys.modules[__name__].__class__ = _Package

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 import sot
 from sot import dynamics
-from sot._imports import optional
+from sot._support.imports import optional
 
 _STEP = 0.001  # MuJoCo's longest step, in seconds
 _SOLE, _TOE = 0.01, 0.01  # half the thickness of a surface contact's box, and the radius of a point contact's ball

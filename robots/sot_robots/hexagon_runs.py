@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import sot
-from sot._imports import optional
+from sot._support.imports import optional
 from sot_robots.hexagon import Array, Hexagon
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sot._support.checks import Array, array_attribute
 from sot.algebra.terms import Constraint, Rows, Task
-from sot.algebra.values import Array, array_attribute
 
 
 def _row_count(matrix: Array) -> int:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.checks import Array, as_array, as_number, complaint, unknown_name
 from sot.algebra.terms import Constraint, Term, Weight
-from sot.algebra.values import Array, as_array, as_number, complaint, unknown_name
 from sot.errors import AlgebraError
 
 

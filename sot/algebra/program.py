@@ -1,15 +1,15 @@
-"""Flattens expressions into the list of nodes that the compiled core evaluates (sot/native/gather.hpp)."""
+"""Flattens expressions into the list of nodes that the compiled core evaluates (sot/solving/native/gather.hpp)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import Any
 
-from sot._native import core
+from sot._support.checks import as_number
+from sot._support.core import core
 from sot.algebra.composite import Selection, Sum, Weighted
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Constraint, Rows, Task, Term
-from sot.algebra.values import as_number
 from sot.errors import AlgebraError
 
 _TASK, _CONSTRAINT, _SUM, _WEIGHTED, _SELECTION, _GROUP = range(6)

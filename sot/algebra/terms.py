@@ -153,7 +153,7 @@ class Constraint(Term):
 
 
 class Compiled(Term):
-    """A leaf whose rows come from a kernel (sot/native/kernel.hpp). Overriding `compute` bypasses the kernel."""
+    """A leaf whose rows come from a kernel (native/kernel.hpp). Overriding `compute` bypasses the kernel."""
 
     def _kernel(self) -> object:
         raise NotImplementedError

@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._output import check_output, looks_like_formula, replacing, write_table
+from sot._support.output import check_output, looks_like_formula, replacing, write_table
 from sot.cli._csv_cells import DELIMITERS, decode, is_number, split, to_number
 from sot.cli._csv_layout import UNITS, header_and_data, name_and_unit
 from sot.errors import InputError

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from sot._imports import compiled
+from sot._support.imports import compiled
 from sot.algebra.terms import Term
 from sot.errors import InputError
 from sot.model.robot import Robot

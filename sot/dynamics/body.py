@@ -12,8 +12,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from sot._support.checks import Array, as_number, unknown_name
 from sot.algebra.terms import Term
-from sot.algebra.values import Array, as_number, unknown_name
 from sot.dynamics import constraints, limits
 from sot.dynamics.base import kernels
 from sot.dynamics.contacts import Contact

@@ -8,7 +8,7 @@ from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody, kernels
 from sot.errors import AlgebraError
-from sot.kinematics.base import OnRobot
+from sot.tasks.base import OnRobot
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot.algebra.values import Array, as_array, as_number, complaint
+from sot._support.checks import Array, as_array, as_number, complaint
 from sot.errors import InputError
-from sot.kinematics.arguments import as_direction, chart_around, frozen
+from sot.model.arguments import as_direction, chart_around, frozen
 
 # The layout of ContactNumbers in native/body.hpp.
 _SHARE, _RATE, _ANCHORED, _FRICTION, _HALF_LENGTH, _HALF_WIDTH, _MIN, _MAX, _STIFFNESS, _DAMPING = range(10)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sot._support.checks import Array, as_array, as_number
 from sot.algebra.arrays import LinearTask
-from sot.algebra.values import Array, as_array, as_number
 from sot.dynamics.base import require_body
 from sot.dynamics.body import WholeBody
 from sot.errors import InputError

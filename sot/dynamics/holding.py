@@ -9,7 +9,7 @@ import pinocchio as pin
 
 from sot.algebra.terms import Constraint, Rows
 from sot.dynamics.base import OnBody
-from sot.kinematics.arguments import Number
+from sot.model.arguments import Number
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sot._support.checks import Array, as_array, complaint
 from sot.algebra.terms import Compiled, Constraint
-from sot.algebra.values import Array, as_array, complaint
 from sot.dynamics.base import OnBody, kernels
-from sot.kinematics.arguments import Number, frozen
+from sot.model.arguments import Number, frozen
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sot._support.checks import Array, as_array, complaint
 from sot.algebra.terms import Compiled, Task
-from sot.algebra.values import Array, as_array, complaint
 from sot.dynamics.base import OnBody, kernels
-from sot.kinematics import center_of_mass, frames, posture
-from sot.kinematics.arguments import Number
-from sot.kinematics.base import TargetTask
+from sot.model.arguments import Number
+from sot.tasks import center_of_mass, frames, posture
+from sot.tasks.base import TargetTask
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody

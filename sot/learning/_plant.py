@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._imports import compiled
+from sot._support.imports import compiled
 from sot.errors import InputError
 from sot.learning._checks import choice
 

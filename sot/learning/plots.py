@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._imports import optional
+from sot._support.imports import optional
 from sot.errors import InputError
 from sot.learning._checks import choice
 from sot.learning._files import PathLike, write_whole

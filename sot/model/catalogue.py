@@ -6,8 +6,8 @@ import inspect
 import os
 from typing import Any
 
-from sot._plugins import Group
-from sot.algebra.values import unknown_name
+from sot._support.checks import unknown_name
+from sot._support.plugins import Group
 from sot.errors import InputError
 from sot.model.descriptions import load_description
 from sot.model.robot import Robot

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sot._imports import optional
-from sot.algebra.values import unknown_name
+from sot._support.checks import unknown_name
+from sot._support.imports import optional
 from sot.errors import InputError, SotError
 from sot.model import packages
 from sot.model.robot import Robot

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sot._imports import compiled
+from sot._support.checks import Array
+from sot._support.imports import compiled
 from sot.algebra.terms import Compiled, Constraint
-from sot.algebra.values import Array
 
 if TYPE_CHECKING:
     from sot.model.robot import Robot

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pinocchio as pin
 
-from sot.algebra.values import unknown_name
+from sot._support.checks import unknown_name
 from sot.errors import InputError
 from sot.model import markup
 

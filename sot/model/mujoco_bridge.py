@@ -8,8 +8,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._imports import optional
-from sot.algebra.values import Array, as_array, unknown_name
+from sot._support.checks import Array, as_array, unknown_name
+from sot._support.imports import optional
 from sot.errors import InputError
 from sot.model.mjcf_explicit import joint_name
 from sot.model.robot import Robot

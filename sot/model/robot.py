@@ -11,8 +11,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._imports import compiled
-from sot.algebra.values import Array, as_array, complaint, unknown_name
+from sot._support.checks import Array, as_array, complaint, unknown_name
+from sot._support.imports import compiled
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
 from sot.model.markup import PathLike

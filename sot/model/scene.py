@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
+from sot._support.checks import as_number
 from sot.algebra.stack import Stack
-from sot.algebra.values import as_number
 from sot.solving.result import Result
 from sot.solving.solver import Solver
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot.algebra.values import Array, unknown_name
+from sot._support.checks import Array, unknown_name
 from sot.errors import InputError
 from sot.model import markup
 

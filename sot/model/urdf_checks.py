@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from xml.etree.ElementTree import Element
 
-from sot.algebra.values import unknown_name
+from sot._support.checks import unknown_name
 from sot.errors import InputError
 from sot.model.markup import numbers
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sot.algebra.values import Array, as_array, complaint, unknown_name
+from sot._support.checks import Array, as_array, complaint, unknown_name
 
 _AXES = {
     "JointModelFreeFlyer": ("x", "y", "z", "rx", "ry", "rz"),

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sot._imports import optional
-from sot.algebra.values import unknown_name
+from sot._support.checks import unknown_name
+from sot._support.imports import optional
 from sot.errors import InputError, SotWarning
 from sot.model import markup, packages
 

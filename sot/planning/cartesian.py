@@ -10,16 +10,16 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from sot._support.checks import Array
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
-from sot.algebra.values import Array
+from sot.constraints.joint_limits import JointLimits
 from sot.errors import InfeasibleError, InputError
-from sot.kinematics.base import TargetTask
-from sot.kinematics.ik import solve_ik
-from sot.kinematics.joint_limits import JointLimits
+from sot.ik.solve import solve_ik
 from sot.planning import robots
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment, quintic
+from sot.tasks.base import TargetTask
 
 _STRIDE = 0.05
 """The most that the target moves between two solves, in metres or radians."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.checks import Array, as_number, complaint
 from sot.algebra.terms import Term
-from sot.algebra.values import Array, as_number, complaint
 from sot.errors import InputError, SotWarning
-from sot.kinematics.admittance import CartesianAdmittance, JointAdmittance
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment
 from sot.planning.trajectory import Trajectory
+from sot.tasks.admittance import CartesianAdmittance, JointAdmittance
 
 _FAR = 0.1
 """In metres or radians: a trajectory that starts further than this from its task is probably a slip."""

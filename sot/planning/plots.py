@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._imports import optional
+from sot._support.imports import optional
 from sot.planning.splines import MinimumJerkTrajectory
 
 _LEGEND_ROWS = 30

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot.algebra.values import Array, complaint
+from sot._support.checks import Array, complaint
 from sot.planning import robots
 from sot.planning.segments import RigidSegment
 from sot.planning.trajectory import Trajectory

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pinocchio as pin
 
-from sot.algebra.values import Array
+from sot._support.checks import Array
 from sot.errors import InputError
 
 if TYPE_CHECKING:

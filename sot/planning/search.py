@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sot._imports import compiled
+from sot._support.imports import compiled
 from sot.planning.equations import SplineEquations
 from sot.planning.local import Timings, descend
 

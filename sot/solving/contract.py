@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sot._native import core
-from sot.algebra.values import Array
+from sot._support.checks import Array
+from sot._support.core import core
 from sot.errors import BackendError
 
 

@@ -7,9 +7,9 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
+from sot._support.checks import Array, as_array
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
-from sot.algebra.values import Array, as_array
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Level, LevelSolution
 from sot.solving.problem import Problem

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sot._support.checks import Array
 from sot.algebra.composite import has_constraints
-from sot.algebra.values import Array
 from sot.errors import SotError, SotWarning
 from sot.solving import registry
 
@@ -187,7 +187,7 @@ class Problem:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
         # The analysis layer builds on this one, so it is reached only when called.
-        importlib.import_module("sot.analysis.recording").save(path, [self], overwrite)
+        importlib.import_module("sot.recording.recording").save(path, [self], overwrite)
 
     def _level(self, k: int) -> ProblemLevel:
         layout = self._layout

@@ -11,8 +11,8 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from sot._plugins import Group, provider
-from sot.algebra.values import suggestion, unknown_name
+from sot._support.checks import suggestion, unknown_name
+from sot._support.plugins import Group, provider
 from sot.errors import BackendError, InputError, SotError
 
 DEFAULT = "active-set"

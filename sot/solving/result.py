@@ -6,8 +6,8 @@ import html
 import importlib
 from typing import Any
 
-from sot._tables import printable, table
-from sot.algebra.values import Array
+from sot._support.checks import Array
+from sot._support.tables import printable, table
 from sot.solving.contract import Status
 from sot.solving.plan import Plan
 from sot.solving.problem import Problem
@@ -115,11 +115,11 @@ class Result:
     # The analysis layer builds on this one, so it is reached only when called.
     def explain(self) -> Any:
         """In words, what stands in the way of each level that is not met."""
-        return importlib.import_module("sot.analysis.explain").explain(self)
+        return importlib.import_module("sot.certify.explain").explain(self)
 
     def verify(self, tolerance: float = 1e-6) -> Any:
         """An optimality certificate for each level, which does not trust the back ends."""
-        return importlib.import_module("sot.analysis.verify").verify(self, tolerance)
+        return importlib.import_module("sot.certify.verify").verify(self, tolerance)
 
     def _at(self, x: Array) -> Result:
         """The same solve with another final command."""

@@ -1,4 +1,4 @@
-"""The solver: a stack, a back end for each level, and the compiled cascade (sot/native/cascade.cpp) between them."""
+"""The solver: a stack, a back end for each level, and the compiled cascade (native/cascade.cpp) between them."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from sot._native import core
+from sot._support.checks import as_number
+from sot._support.core import core
 from sot.algebra.operators import as_stack
 from sot.algebra.program import Program
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
-from sot.algebra.values import as_number
 from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import CompiledBackend

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._tables import printable
-from sot.kinematics.center_of_mass import CenterOfMass
-from sot.kinematics.directions import Gaze
-from sot.kinematics.frames import Orientation, Pose, Position
+from sot._support.tables import printable
+from sot.tasks.center_of_mass import CenterOfMass
+from sot.tasks.directions import Gaze
+from sot.tasks.frames import Orientation, Pose, Position
 from sot.viewer.shapes import move
 
 DRAGGABLE = (Pose, Position, Orientation, CenterOfMass, Gaze)

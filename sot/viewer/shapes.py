@@ -9,7 +9,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from sot._imports import optional
+from sot._support.imports import optional
 from sot.errors import InputError, SotWarning
 from sot.model.robot import Robot
 

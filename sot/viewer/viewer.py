@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from sot._imports import optional
-from sot._tables import printable
+from sot._support.checks import as_number
+from sot._support.imports import optional
+from sot._support.tables import printable
 from sot.algebra.operators import as_stack
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
-from sot.algebra.values import as_number
+from sot.constraints.collisions.avoidance import CollisionAvoidance
 from sot.errors import InputError
-from sot.kinematics.collisions.avoidance import CollisionAvoidance
 from sot.model.robot import Robot
 from sot.model.scene import Scene
 from sot.solving.result import Result

@@ -23,7 +23,7 @@ def _summary(backend: type) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot._tables import printable, table
+    from sot._support.tables import printable, table
     from sot.solving import registry
 
     listings = registry.survey()

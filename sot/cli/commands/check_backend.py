@@ -30,7 +30,7 @@ def _option(text: str) -> tuple[str, Any]:
 
 def run(arguments: argparse.Namespace) -> int:
     import sot
-    from sot._output import check_output
+    from sot._support.output import check_output
 
     if arguments.save:
         check_output(arguments.save, overwrite=arguments.force)

@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from sot._tables import printable
+from sot._support.tables import printable
 from sot.errors import InputError
 
 _DEFAULT_SETUPS = {"SNS": "sns", "QP": "active-set"}
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _function(path: str, name: str) -> Callable[[], Any]:
     import inspect
 
-    from sot.algebra.values import unknown_name
+    from sot._support.checks import unknown_name
 
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}")
@@ -75,8 +75,8 @@ def _setups(text: str) -> list[Any]:
 
 def run(arguments: argparse.Namespace) -> int:
     import sot
-    from sot._imports import optional
-    from sot._output import check_output
+    from sot._support.imports import optional
+    from sot._support.output import check_output
 
     script = re.fullmatch(r"(.+\.py)(?::(\w*))?", arguments.source)
     outputs = {kind: path for kind in _OUTPUTS if (path := getattr(arguments, kind)) is not None}

@@ -7,7 +7,7 @@ import math
 import warnings
 from typing import TYPE_CHECKING
 
-from sot._tables import printable, table
+from sot._support.tables import printable, table
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import SotWarning
 

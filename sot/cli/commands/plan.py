@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot.algebra.values import as_number
+    from sot._support.checks import as_number
     from sot.cli._waypoints import read_waypoints
     from sot.cli.tables import read_table, table_options
     from sot.planning import minimum_jerk
@@ -108,7 +108,7 @@ def _robot(name: str) -> Robot:
 
 def _destinations(arguments: argparse.Namespace) -> tuple[str, str | None]:
     """Where the samples and the plot go. What could not be written is refused before the search."""
-    from sot._imports import optional
+    from sot._support.imports import optional
     from sot.cli.tables import check_output
 
     source, image = Path(arguments.waypoints), arguments.plot
@@ -149,7 +149,7 @@ def _verdict(plan: MinimumJerkTrajectory, unit: str | None, weighted: bool) -> s
 
 
 def _tables(plan: MinimumJerkTrajectory, waypoints: Waypoints) -> str:
-    from sot._tables import table
+    from sot._support.tables import table
 
     passes = [[label, f"{time:.4f}"] for label, time in zip(waypoints.labels, plan.waypoint_times, strict=True)]
     columns = [*plan.extremes(), *map(plan.peak, (1, 2, 3))]
@@ -206,7 +206,7 @@ def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Rob
 
 
 def _write_plot(path: str, plan: MinimumJerkTrajectory, waypoints: Waypoints, unit: str | None, title: str) -> None:
-    from sot._tables import printable
+    from sot._support.tables import printable
     from sot.cli.tables import replacing
     from sot.planning.plots import draw
 

@@ -1,8 +1,8 @@
 // A robot's dynamics at one state, as functions of x = (acceleration, contact wrenches, the user's variables).
 #pragma once
 
-#include "../../kinematics/native/chain.hpp"
-#include "kernel.hpp"
+#include "model/native/chain.hpp"
+#include "algebra/native/kernel.hpp"
 
 namespace sot {
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sot._imports import optional
+from sot._support.imports import optional
 from sot.learning._checks import Array
 from sot.learning.optimize.problem import Sample
 from sot.learning.optimize.search import Search

@@ -3,7 +3,7 @@
 
 #include <tuple>
 
-#include "kernel.hpp"
+#include "algebra/native/kernel.hpp"
 #include "state.hpp"
 
 namespace sot {

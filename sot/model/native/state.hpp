@@ -5,8 +5,8 @@
 #include <tuple>
 #include <vector>
 
-#include "motion.hpp"
-#include "python.hpp"
+#include "algebra/native/motion.hpp"
+#include "_support/native/python.hpp"
 
 namespace sot {
 

@@ -1,5 +1,0 @@
-"""The compiled core, with an error that says what to do if it was never built."""
-
-from sot._imports import compiled
-
-core = compiled("sot._core")

@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, safe writing, tables, executors and progress, entry points."""

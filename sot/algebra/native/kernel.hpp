@@ -1,0 +1,82 @@
+// How a compiled task or constraint hands its rows to the solver. Internal to sot.
+//
+// A leaf that derives from `sot.algebra.terms.Compiled` returns a capsule from `_kernel()`, and each solver keeps its
+// own. Whatever a user can assign stays in the Python object, where the kernel reads it every tick.
+#pragma once
+
+#include <sot/backend.hpp>
+
+#include "motion.hpp"
+#include "_support/native/python.hpp"
+
+namespace sot {
+
+inline constexpr const char* kernel_capsule = "sot.kernel";
+inline constexpr double barely = 1e-100;  // as a curvature, it marks a row as curved and says no more
+
+// Rows to fill in, with the fields of `sot.Rows`. Matrix, drift, curvature and groups start at zero, and ids count the rows.
+struct Block {
+    int stride;
+    double* matrix;  // dense rows, `stride` apart; null for unit rows
+    int* units;      // unit rows: the variable that each one picks
+    double *lower, *upper, *drift, *curvature;
+    int* groups;
+    std::int64_t* ids;
+    Motion* motion;  // of the whole solve
+};
+
+class Sink {
+public:
+    // Called once per `compute`. Null, with a Python error set, if the size does not fit the stack.
+    virtual Block* reserve(int rows, int variables, bool unit) noexcept = 0;
+
+    Block& open(int rows, int variables, bool unit = false) {
+        Block* block = reserve(rows, variables, unit);
+        if (!block) throw nb::python_error();
+        return *block;
+    }
+
+protected:
+    ~Sink() = default;
+};
+
+// One use of a task in a stack, after `%` and the weights have had their say. All arrays go by the task's own rows.
+struct Use {
+    const std::uint8_t* kept;
+    const double* matrix;  // as in Block
+    int stride;
+    double* pull;  // to fill in for the rows that are kept: the part of the target that `compute` left out
+};
+
+class Kernel {
+public:
+    virtual ~Kernel() = default;
+    // dt is 0 if none was given. Errors are thrown as Python errors.
+    virtual void compute(nb::handle leaf, double dt, Sink& sink) = 0;
+
+    // A clamp or a brake acts on several rows at once, and must not count those that are dropped. So `compute` may
+    // leave the feedback out of its targets and set `steered` to its number of rows. `steer` then adds it, per use.
+    virtual void steer(const Use&) noexcept {}
+    int steered = 0;
+
+    // Exceptions stay inside the module that threw them.
+    virtual bool run(PyObject* leaf, double dt, Sink& sink) noexcept {
+        try {
+            compute(leaf, dt, sink);
+            return true;
+        } catch (nb::python_error& error) {
+            error.restore();
+        } catch (const std::exception& error) {
+            PyErr_SetString(PyExc_RuntimeError, error.what());
+        }
+        return false;
+    }
+};
+
+template <class K, class... Arguments>
+nb::capsule make_kernel(Arguments&&... arguments) {
+    Kernel* kernel = new K(std::forward<Arguments>(arguments)...);
+    return nb::capsule(kernel, kernel_capsule, [](void* p) noexcept { delete static_cast<Kernel*>(p); });
+}
+
+}  // namespace sot

@@ -1,1 +1,0 @@
-"""Comparing back ends, recording ticks, and explaining and checking results."""

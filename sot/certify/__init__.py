@@ -1,0 +1,1 @@
+"""Checking and explaining an answer, on plain arrays. It shares no code with the solver."""

@@ -1,0 +1,254 @@
+"""`result.explain()`: in words, what stands in the way of each level that is not met."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.linalg import norm
+
+from sot._support.checks import Array
+from sot._support.display import escaped, listed, notes_html
+from sot._support.tables import printable
+from sot.certify.descent import null_space
+from sot.certify.optimality import Balance, Stage, stages
+from sot.solving.problem import ProblemLevel, ProblemRows
+from sot.solving.result import LevelResult, Result
+
+_ROUNDING = 1e-6  # a relative residual or gap below this is none
+_SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
+_NEARLY_SINGULAR = 0.15  # the same under the default regulariser, which stops a level short of a singularity
+_DAMPED = 0.01  # a row that the regulariser keeps from its target by less than this share of it is met
+_STOPPED = {"budget": "ran out of its budget", "corrected": "had its step changed, to keep the rows above it"}
+_SHOWN = 5  # limits that are put into words; `causes` has all
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One thing in a level's way."""
+
+    kind: str
+    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded" or "rounding"."""
+    name: str
+    """The row, the task, the constraint or the back end."""
+    text: str
+    multiplier: float | None = None
+    """Of a limit: how fast half the squared residual falls, or the scale rises, as the limit is widened."""
+
+
+@dataclass(frozen=True)
+class LevelExplanation:
+    """One level: whether it is met, and if not, why."""
+
+    name: str
+    met: bool
+    summary: str
+    causes: tuple[Cause, ...] = ()
+
+    def _lines(self) -> list[str]:
+        limits = [cause for cause in self.causes if cause.kind == "limit"]
+        tasks = [cause for cause in self.causes if cause.kind == "task"]
+        merged = tasks if len(tasks) > 1 else []
+        lines = [f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs."] * bool(
+            merged
+        )
+        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:]]
+        if limits[_SHOWN:]:
+            lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
+        return lines
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """Prints as a few lines for each level."""
+
+    levels: tuple[LevelExplanation, ...]
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = [printable(note) for note in self.notes]
+        for k, level in enumerate(self.levels):
+            lines.append(printable(f"level {k}, {level.name}: {level.summary}"))
+            for line in level._lines():
+                lines += textwrap.wrap(printable(line), 110, initial_indent="  - ", subsequent_indent="    ")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return notes_html(self.notes) + "".join(
+            f"<p><b>level {k}, {escaped(level.name)}</b>: {escaped(level.summary)}</p>"
+            f"<ul>{''.join(f'<li>{escaped(line)}</li>' for line in level._lines())}</ul>"
+            for k, level in enumerate(self.levels)
+        )
+
+
+def _direction(rows: ProblemRows, weights: Array) -> str:
+    """A combination of rows, such as "0.80 hand[x] - 0.60 hand[z]"."""
+    unit = weights / norm(weights) * np.sign(weights[np.argmax(np.abs(weights))])
+    largest = [i for i in np.argsort(-np.abs(unit))[:4] if abs(unit[i]) > 0.1 * np.abs(unit).max()]
+    if len(largest) == 1:
+        return rows.names[largest[0]]
+    return " ".join(f"{'-' if unit[i] < 0 else '+'} {abs(unit[i]):.2f} {rows.names[i]}" for i in largest)[2:]
+
+
+def _lost(matrix: Array, error: Array, least: float) -> Array:
+    """The part of an error that the columns cannot reach, or only with a very large step."""
+    if not matrix.size:
+        return error
+    directions, strengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    reachable = directions[:, strengths > least]
+    return error - reachable @ (reachable.T @ error)
+
+
+def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
+    """The inequalities that push back, strongest first. `pull` is the size of a force that matters."""
+    held = stage.held
+    forces = np.abs(proof.multipliers) * held.lengths
+    single = np.count_nonzero(held.matrix, axis=1) == 1
+    bounds = (held.lower != held.upper) | (single & (np.array(held.levels) < 0))
+    rows = [int(i) for i in np.argsort(-forces) if bounds[i] and forces[i] > _ROUNDING * pull]
+    causes = []
+    for i in rows:
+        multiplier = float(proof.multipliers[i])
+        side, bound = ("upper", held.upper[i]) if multiplier > 0 else ("lower", held.lower[i])
+        owner = f", kept by level {held.levels[i]}," if held.levels[i] >= 0 else ""
+        unit = " in scale per unit" if scaled else ""
+        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound + 0:.4g}"
+        causes.append(
+            Cause("limit", held.names[i], f"{text} (multiplier {abs(multiplier):.3g}{unit}).", abs(multiplier))
+        )
+    return causes, rows
+
+
+def _own_fault(rows: ProblemRows, direction: Array) -> Cause:
+    """Why the level cannot move along a direction even with all the freedom there is."""
+    involved = np.abs(direction) > 0.1 * np.abs(direction).max()
+    terms = list(dict.fromkeys(term for term, part in zip(rows.terms, involved, strict=True) if part))
+    along = _direction(rows, direction)
+    if len(terms) > 1 and np.all(norm(rows.matrix[involved], axis=1) > 0):
+        text = f"{listed(terms)} share this level and pull against each other along {along}; their weights decide."
+        return Cause("conflict", listed(terms), text)
+    if len(rows) > rows.matrix.shape[1]:
+        text = f"Its {len(rows)} rows ask more than {rows.matrix.shape[1]} variables can give, along {along}."
+        return Cause("conflict", terms[0], text)
+    return Cause(
+        "singularity", terms[0], f"It is at or near a singularity: it can hardly move along {along}, if at all."
+    )
+
+
+def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
+    """The higher tasks and the equality constraints whose rows a force runs into."""
+    held = stage.held
+    lengths = norm(held.matrix, axis=1)
+    equalities = [int(i) for i in np.flatnonzero((held.lower == held.upper) & (lengths > 0)) if i not in limits]
+    normals = held.matrix[equalities + limits] / lengths[equalities + limits, None]
+    weights = np.linalg.lstsq(normals.T, force, rcond=1e-10)[0]
+    shares: dict[tuple[int, str], Array] = {}
+    for i, weight, normal in zip(equalities, weights, normals, strict=False):
+        key = (held.levels[i], held.terms[i])
+        shares[key] = shares.get(key, 0) + weight * normal
+    causes = []
+    for (level, term), share in sorted(shares.items(), key=lambda item: -float(norm(item[1]))):
+        if norm(share) <= _SINGULAR * norm(force):
+            break
+        if level < 0:
+            causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
+        else:
+            causes.append(Cause("task", term, f"The higher task {term} (level {level}) took freedom that it needs."))
+    return causes
+
+
+def _geometry(stage: Stage, error: Array, limits: list[int]) -> list[Cause]:
+    """The causes that lie in the rows themselves: the level's own, and the equalities above it."""
+    rows, held = stage.level.rows, stage.held
+    # Each task is brought to unit size, so that a small weight does not pass for a singularity. So is each row of
+    # one variable, whose length is only that variable's unit.
+    lengths, (names, terms) = norm(stage.task.matrix, axis=1), np.unique(rows.terms, return_inverse=True)
+    longest = np.zeros(len(names))
+    np.maximum.at(longest, terms, lengths)
+    sizes = np.where(longest > 0, longest, lengths.max() or 1.0)[terms]
+    sizes = np.where(np.count_nonzero(rows.matrix, axis=1) == 1, lengths, sizes)
+    in_play = (rows.lower == rows.upper) | (error != 0)
+    matrix, error = stage.task.matrix * (in_play / sizes)[:, None], error * sizes
+
+    blocked = held.lower == held.upper
+    blocked[limits] = True
+    least = _NEARLY_SINGULAR if len(stage.level.calming) else _SINGULAR
+    stuck = _lost(matrix @ null_space(held.matrix[blocked]), error, least)
+    if norm(stuck) < 0.1 * norm(error):
+        return []
+    own = _lost(matrix, stuck, least)
+    causes = _taken(stage, matrix.T @ (stuck - own), limits) if norm(stuck - own) > 0.01 * norm(stuck) else []
+    return [*causes, _own_fault(rows, own)] if norm(own) > 0.1 * norm(stuck) else causes
+
+
+def _regulariser(level: ProblemLevel) -> str:
+    if not level.automatic:
+        what = f"epsilon = {level.regularization:.3g}" if level.regularization else "a task"
+        return f"The regulariser that it was given ({what}) gives up some accuracy for a calmer command."
+    most = level.regularization + float(np.max(level.calming.matrix**2, initial=0))
+    return f"The default regulariser holds it back, so that it comes to rest (damping of up to {most:.3g} on a joint)."
+
+
+def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
+    level = stage.level
+    scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
+    proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
+    if scaled:
+        pulls = np.abs(proof.multipliers) * stage.held.lengths
+    else:  # a row that is met still pulls with its rounding
+        pulls = np.maximum(np.abs(error), _ROUNDING * stage.sizes) * stage.task.lengths
+    limits, rows = _limits(stage, proof, float(pulls.max(initial=0)), scaled)
+    causes = _geometry(stage, error, rows) + limits
+
+    if proof.gap > _ROUNDING:
+        could = "a larger scale is feasible" if scaled else "an exact back end would get closer"
+        how = _STOPPED.get(str(outcome.status), "stops short of the optimum")
+        causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
+    elif stage.damped and not scaled and (not causes or stage.undamped(_ROUNDING).distance > _DAMPED * norm(error)):
+        causes.append(Cause("damping", level.name, _regulariser(level)))
+    if not causes:
+        text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."
+        causes.append(Cause("singularity", level.name, text))
+    return causes
+
+
+def _level(stage: Stage, outcome: LevelResult, final: Array) -> LevelExplanation:
+    rows, name = stage.level.rows, stage.level.name
+    yielded = [
+        Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
+        for row in outcome.relaxed
+    ]
+    if not len(rows):
+        return LevelExplanation(name, True, "inactive.", tuple(yielded))
+    error, asked = stage.task.violation(stage.x), stage.task.asked
+    residual, demand = float(norm(error)), float(norm(asked))
+    if np.all(np.abs(error) <= _ROUNDING * stage.sizes):
+        if stage.disturbed(final) > _ROUNDING:
+            lost = Cause(
+                "rounding", name, "It was met, until a far longer step of a lower level left its rounding in it."
+            )
+            summary = f"not met, with a residual of {norm(rows.violation(final)):.3g}."
+            return LevelExplanation(name, False, summary, (lost, *yielded))
+        return LevelExplanation(name, True, "met.", tuple(yielded))
+    causes = _causes(stage, outcome, error)
+    nearly = np.all(np.abs(error) <= _DAMPED * (stage.sizes + asked))
+    damping = any(cause.kind == "damping" for cause in causes)
+    if nearly and damping and stage.undamped(np.inf).distance >= (1 - _DAMPED) * residual:
+        summary = f"met, but for a residual of {residual:.2g} from the regulariser's damping."
+        return LevelExplanation(name, True, summary, tuple(yielded))
+    state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"
+    summary = f"{state}, with a residual of {residual:.3g}" + (f" where it asks for {demand:.3g}." if demand else ".")
+    return LevelExplanation(name, False, summary, (*causes, *yielded))
+
+
+def explain(result: Result) -> Explanation:
+    """For each level, whether it is met and what stands in its way."""
+    levels = tuple(_level(stage, result.levels[stage.index], result.x) for stage in stages(result))
+    notes = [f"These top-level constraints are not met: {listed(result.relaxed)}."] if result.relaxed else []
+    notes += [
+        f"The back end {level.backend} failed on level {k}, and the default one took over."
+        for k, level in enumerate(result.levels)
+        if level.status == "fallback"
+    ]
+    return Explanation(levels, tuple(notes))

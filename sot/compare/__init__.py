@@ -1,0 +1,1 @@
+"""Comparing back ends, and checking one against the contract."""

@@ -1,0 +1,214 @@
+"""`sot.compare`: which back end for which level of this stack?"""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import itertools
+import numbers
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sized
+from typing import Any
+
+from tqdm.auto import tqdm
+
+import sot
+from sot._support.checks import as_number, unknown_name
+from sot.algebra.composite import Selection, Sum, Weighted
+from sot.algebra.operators import as_stack
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term, Weight
+from sot.compare import runs as _runs
+from sot.compare.comparison import Comparison
+from sot.compare.setups import Setup, as_setups
+from sot.errors import InfeasibleError, InputError
+from sot.recording.recording import Recording, load_recording
+from sot.solving.problem import Problem, ProblemReader
+from sot.solving.result import Result
+from sot.solving.solver import Solver
+
+MODES = ("replay", "closed-loop")
+
+
+def compare(
+    stack: Any,
+    setups: Any,
+    dt: float | None = None,
+    *,
+    mode: str | None = None,
+    isolated: bool = False,
+    ticks: int | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Solve the same thing with several setups, and set the outcomes side by side, level by level.
+
+    Args:
+        stack: For one tick: a stack, a `Solver`, a `Result` or a `Problem`. For a run: a `Scene`, the name of one, a
+            function that builds one, a `Recording`, the path of one, or any iterable of results. It is left as it was.
+        setups: A list of back ends, or a mapping from labels to them. Each is what `Solver` takes as `backends`, or
+            in a mapping a dict of that and other arguments of `Solver`.
+        dt: For a stack or a solver, as in `Solver.solve`.
+        mode: "closed-loop", the default for a scene, lets each setup drive a robot of its own. "replay" gives all of
+            them the same ticks: for a scene, those of a run with the default back end.
+        isolated: Replay, with the default back end on the levels above the one being measured, so that no
+            difference is inherited.
+        ticks: Stop after this many. A stack of kinematic tasks is then run as a scene, on copies of its robot.
+        progress: Show a progress bar once a run has taken two seconds.
+    """
+    chosen = as_setups(setups)
+    if mode is not None and mode not in MODES:
+        raise InputError(unknown_name("mode", mode, MODES))
+    if isolated and mode == "closed-loop":
+        raise InputError("isolated levels need the same ticks for every setup, which a closed loop does not give")
+    if ticks is not None and (isinstance(ticks, bool) or not isinstance(ticks, numbers.Integral) or ticks < 1):
+        raise InputError(f"ticks must be a whole number of at least 1, not {ticks!r}")
+
+    source, build = _resolve(stack)
+    if dt is not None and not isinstance(source, Stack | Term | Solver):
+        raise InputError("dt is for a stack or a solver: a scene, a result and a recording each have their own")
+    title = ""
+    if isinstance(source, Stack | Term) and ((ticks or 1) > 1 or mode == "closed-loop"):
+        source, make = _scene_of(as_stack(source), dt, ticks), build
+        build = None if make is None else lambda: _scene_of(as_stack(make()), dt, ticks)
+    elif isinstance(source, Solver | Result | Problem) and (ticks or 1) > 1:
+        raise InputError(f"a {type(source).__name__} gives one tick: for {ticks}, pass a robot's stack or a sot.Scene")
+    elif isinstance(source, Stack | Term | Solver):
+        source = _present_tick(source if isinstance(source, Solver) else Solver(source), dt)
+    if isinstance(source, Result | Problem):
+        source = [source]
+    elif isinstance(source, Recording):
+        title = os.path.basename(source.path)
+    elif _is_scene(source):
+        title, count = source.description, ticks or source.ticks
+        scenes = _scenes(source, build)
+        if mode != "replay" and not isolated:
+            return _closed_loop(source, scenes, chosen, ticks, progress)
+        source, ticks = next(scenes).run(ticks=ticks), count
+    if not isinstance(source, Iterable) or isinstance(source, bytes | dict):
+        raise InputError(f"compare takes a stack, a solver, a scene, a recording or results, not {source!r}")
+    if mode == "closed-loop":
+        raise InputError("a closed loop needs a robot to drive: pass a sot.Scene, or a function that builds one")
+
+    total = min(len(source), ticks or len(source)) if isinstance(source, Sized) else ticks
+    with _bar(total, progress) as bar:
+        first, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, bar)
+    return Comparison(title, "isolated" if isolated else "replay", first._layout.levels, tracks)
+
+
+def _closed_loop(
+    scene: Any, scenes: Iterator[Any], setups: list[Setup], ticks: int | None, progress: bool
+) -> Comparison:
+    if not (ticks or scene.ticks):
+        raise InputError("there are no ticks to compare: the scene's duration is shorter than its dt")
+    with _bar(len(setups) * (ticks or scene.ticks), progress) as bar:
+        tracks = _runs.closed_loop(scenes, setups, ticks, bar)
+    return Comparison(scene.description, "closed-loop", [str(level.name) for level in scene.stack.levels], tracks)
+
+
+def _bar(total: int | None, shown: bool) -> Any:
+    often = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)  # a log gets few lines
+    pace: dict[str, Any] = {"delay": 2, "mininterval": 0.2 if often else 10, "leave": not often}
+    return tqdm(total=total, desc="comparing", unit=" ticks", disable=not shown or sys.stderr is None, **pace)
+
+
+def _is_scene(source: object) -> bool:
+    return "sot.model.scene" in sys.modules and isinstance(source, sot.Scene)  # arrays alone need no Pinocchio
+
+
+def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Any:
+    """A run in which the stack's robot integrates the command."""
+    from sot.tasks.base import OnRobot
+
+    robots = {id(leaf.robot): leaf.robot for leaf in stack.leaves() if isinstance(leaf, OnRobot)}
+    if len(robots) != 1:
+        raise InputError("a run needs a robot to drive: pass kinematic tasks on one robot, or a sot.Scene")
+    if dt is None or ticks is None:
+        raise InputError("a run of a stack needs dt and ticks, as in compare(stack, setups, dt=0.001, ticks=2000)")
+    dt = as_number(dt, None, "dt", positive=True)
+    return sot.Scene(robots.popitem()[1], stack, dt=dt, duration=ticks * dt)
+
+
+def _resolve(source: Any) -> tuple[Any, Callable[[], Any] | None]:
+    """What a name, a path or a function stands for, and how to get another."""
+    if isinstance(source, str | os.PathLike):
+        name = os.fspath(source)
+        if isinstance(source, str) and not name.endswith(".npz") and name in sot.available_scenes():
+            return sot.load_scene(name), lambda: sot.load_scene(name)
+        if isinstance(source, str) and not (os.path.exists(name) or os.path.splitext(name)[1] or os.sep in name):
+            raise InputError(f"there is no file {name!r}, and {unknown_name('scene', name, sot.available_scenes())}")
+        return load_recording(source), None
+    if callable(source) and not isinstance(source, Term):
+        return source(), source
+    return source, None
+
+
+def _shared_by_copies(hook: Any) -> bool:
+    """Whether a deep copy of the hook would still act on the original objects. A method is copied with its object."""
+    function = getattr(hook, "func", hook)
+    return inspect.isfunction(function) or inspect.isbuiltin(function)
+
+
+def _scenes(scene: Any, build: Callable[[], Any] | None) -> Iterator[Any]:
+    """Scenes that can be run without moving the caller's robot."""
+    if build is not None:
+        yield scene
+    functions = [scene.update, scene.advance, *(leaf.before_solve for leaf in scene.stack.leaves())]
+    advice = "pass a function that builds the scene, such as compare(make_scene, ...)"
+    if build is None and any(map(_shared_by_copies, functions)):
+        raise InputError(f"this scene calls a function, which would go on moving the original's targets: {advice}")
+    while True:
+        if build is not None:
+            yield build()
+            continue
+        try:
+            duplicate = copy.deepcopy(scene)
+        except Exception as error:
+            raise InputError(f"this scene cannot be copied ({error}): {advice}") from error
+        yield duplicate
+
+
+def _has_clock(term: Term) -> bool:
+    """Whether a solve advances a state in the term."""
+    if isinstance(term, Sum):
+        return any(map(_has_clock, term.parts()))
+    if isinstance(term, Weighted | Selection):
+        return isinstance(getattr(term, "weight", None), Weight) or _has_clock(term.term)
+    return term.before_solve is not None
+
+
+def _present_tick(solver: Solver, dt: float | None) -> Problem:
+    """What the solver would be given now. Its tasks are read through a copy, since reading can advance them."""
+    settings = solver.levels
+    originals = (solver.stack, [level.regularization for level in settings])
+    try:
+        stack, regularization = copy.deepcopy(originals)
+    except Exception as error:
+        stack, regularization = originals
+        terms = [*stack.levels, *itertools.chain(*stack.constraints), *regularization]
+        if any(isinstance(term, Term) and _has_clock(term) for term in terms):
+            message = f"this stack advances with each solve and cannot be copied ({error}): compare a result of it"
+            raise InputError(message) from error
+    else:
+        for leaf in stack.leaves():
+            if _shared_by_copies(leaf.before_solve):
+                leaf.before_solve = None
+    conditioning = [level.conditioning for level in settings]
+    options: dict[str, Any] = {"on_infeasible": solver.on_infeasible, "least_norm": solver.least_norm}
+    reader = Solver(stack, None, regularization, conditioning=conditioning, **options)
+    for level, original in zip(reader.levels, settings, strict=True):
+        level.active = original.active
+    try:
+        return reader.solve(dt).problem
+    except InfeasibleError as error:  # each setup fails on it or relaxes it, as that setup says
+        if error.problem is None:
+            raise
+        return error.problem
+
+
+def _problems(ticks: Iterable[Any]) -> Iterator[Problem]:
+    reader = ProblemReader()
+    for tick in ticks:
+        if not isinstance(tick, Result | Problem):
+            raise InputError(f"the ticks to compare must be results or problems, not {type(tick).__name__}")
+        yield tick if isinstance(tick, Problem) else reader.of(tick)

@@ -1,0 +1,105 @@
+"""The figures of a comparison. docs/comparing.md defines each. NaN stands for one that does not apply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sot.compare.history import Track
+from sot.compare.measure import FIGURES
+
+
+@dataclass(frozen=True)
+class Row:
+    """One level under one setup. Figures are means over the ticks, unless their name or their note says otherwise."""
+
+    level: int
+    task: str
+    setup: str
+    backend: str
+    met: float
+    """The share of ticks on which the residual was within 1% of what the level asked for."""
+    residual: float
+    residual_max: float
+    direction_error: float
+    """In radians."""
+    direction_error_unmet: float
+    """Over the ticks on which the level was not met."""
+    direction_error_max: float
+    scale: float
+    scale_min: float
+    rank: float
+    active: float
+    """The number of active constraints."""
+    active_constraints: tuple[str, ...]
+    """All that were ever active, the most frequent first."""
+    disturbance: float
+    """Of the higher levels, at worst."""
+    overshoot: float
+    """Of the hard limits, at worst."""
+    distance: float
+    """From the exact answer, in the task's own units."""
+    distance_max: float
+    fallbacks: int
+    corrections: int
+    """The ticks on which the back end's own answer left the limits, and was brought back."""
+    time_median: float
+    """In seconds."""
+    time_worst: float
+
+
+@dataclass(frozen=True)
+class Total:
+    """One setup over all levels."""
+
+    setup: str
+    ticks: int
+    """Those that were solved."""
+    failures: int
+    """The ticks on which the solve raised an error. The first ends a closed loop."""
+    failure: str | None
+    duration: float | None
+    """In seconds of the robot's time, or None without a dt."""
+    distance: float
+    """The mean of ``‖x − x*‖``, where x* is the exact command."""
+    distance_max: float
+    time_median: float
+    time_worst: float
+
+
+def row_of(track: Track, level: int, task: str) -> Row:
+    series = track.figures
+    mean, least, most, total = (
+        dict(zip(FIGURES, figures[level].tolist(), strict=True))
+        for figures in (series.mean(), series.least(), series.most(), series.total.sum(axis=0))
+    )
+    return Row(
+        level=level,
+        task=task,
+        setup=track.label,
+        backend=track.backends[level],
+        met=mean["met"],
+        residual=mean["residual"],
+        residual_max=most["residual"],
+        direction_error=mean["direction"],
+        direction_error_unmet=mean["bend"],
+        direction_error_max=most["direction"],
+        scale=mean["scale"],
+        scale_min=least["scale"],
+        rank=mean["rank"],
+        active=mean["active"],
+        active_constraints=tuple(name for name, _ in track.active[level].most_common()),
+        disturbance=most["disturbance"],
+        overshoot=most["overshoot"],
+        distance=mean["distance"],
+        distance_max=most["distance"],
+        fallbacks=int(total["fallback"]),
+        corrections=int(total["corrected"]),
+        time_median=track.times[level].median(),
+        time_worst=track.times[level].worst(),
+    )
+
+
+def total_of(track: Track) -> Total:
+    distances = float(track.distance.mean()), float(track.distance.most())
+    times = track.times[-1].median(), track.times[-1].worst()
+    return Total(track.label, track.ticks, track.failures, track.failure, track.duration, *distances, *times)

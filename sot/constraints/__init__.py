@@ -1,0 +1,1 @@
+"""Constraints on a robot's velocity, one concept a file."""

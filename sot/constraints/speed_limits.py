@@ -1,0 +1,143 @@
+"""Limits on how fast a frame, the centre of mass or the base may move."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sot._support.checks import Array, as_array, complaint
+from sot.algebra.terms import Constraint, Rows
+from sot.model.arguments import Fixed, frozen
+from sot.model.robot import Robot
+from sot.tasks.base import OnRobot, kernels
+
+
+@functools.cache
+def _ball(dimension: int) -> tuple[Array, float]:
+    """Unit directions d and a radius r such that ``|d @ v| <= r`` for all d keeps ``‖v‖ <= 1``."""
+    if dimension == 1:
+        return np.ones((1, 1)), 1.0
+    if dimension == 2:
+        angles = np.arange(8) * math.pi / 8
+        return np.c_[np.cos(angles), np.sin(angles)].round(15), math.cos(math.pi / 16)
+    # The 31 axes of symmetry of an icosahedron: through its corners, its edges and its faces.
+    golden = (1 + math.sqrt(5)) / 2
+    corners = np.array([np.roll([0, a, b * golden], k) for a in (1, -1) for b in (1, -1) for k in range(3)])
+    cliques = (group for size in (1, 2, 3) for group in itertools.combinations(range(12), size))
+    adjacent = corners @ corners.T > 1
+    axes = np.array([corners[list(group)].sum(axis=0) for group in cliques if adjacent[np.ix_(group, group)].all()])
+    axes = axes[axes @ [1, math.pi, math.e**3] > 0]
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    # The polytope's farthest corners lie between one axis of each kind.
+    nearest = [kind[np.argmax(np.abs(kind @ [0.1, 0.3, 1]))] for kind in (axes[:6], axes[6:21], axes[21:])]
+    corner = np.linalg.solve(nearest, np.sign(np.array(nearest) @ [0.1, 0.3, 1]))
+    return axes, 1 / float(np.linalg.norm(corner))
+
+
+class _Speed(OnRobot, Constraint):
+    """`_directions` takes a twist, linear first, to the rows, which `_bound` limits either way."""
+
+    _sizes = (3, 3)
+
+    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+        directions, bounds, ids, given = [], [], [], []
+        for part, (what, value) in enumerate((("linear", linear), ("angular", angular))):
+            size, limit = self._sizes[part], as_array(value, None, self, what, False)
+            if limit.shape not in ((), (size,)) or not (limit >= 0).all():
+                raise complaint(self, f"{what} must be one speed or {size}, each at least 0, not {value!r}")
+            whole = limit.ndim == 0 and limit > 0 and size > 1
+            axes, radius = _ball(size) if whole else (np.eye(size), 1.0)
+            bound = np.full(len(axes), radius * limit)
+            kept = np.flatnonzero(bound < math.inf)
+            directions.append(np.pad(axes[kept], ((0, 0), (part * self._sizes[0], (1 - part) * self._sizes[1]))))
+            bounds.append(bound[kept])
+            ids.append(100 * part + (3 if whole else 3 - size if part else 0) + kept)
+            given.append(frozen(limit) if limit.ndim else float(limit))
+        self._linear, self._angular = given
+        self._directions, self._bound, self._ids = map(np.concatenate, (directions, bounds, ids))
+        self._lowest = -self._bound
+
+    @property
+    def linear(self) -> Any:
+        """In m/s: one number for the speed in any direction, or one per axis. inf is no limit."""
+        return self._linear
+
+    @linear.setter
+    def linear(self, value: ArrayLike) -> None:
+        self._set(value, self._angular)
+
+    @property
+    def angular(self) -> Any:
+        """In rad/s, like `linear`."""
+        return self._angular
+
+    @angular.setter
+    def angular(self, value: ArrayLike) -> None:
+        self._set(self._linear, value)
+
+    def row_name(self, key: int) -> str:
+        part, row = divmod(key, 100)
+        return f"{'angular' if part else 'linear'} {'xyz'[row] if row < 3 else row - 3}"
+
+
+class CartesianSpeed(_Speed):
+    """Limit the speed of a frame, or with ``frame=None`` of the centre of mass. The axes are the world's.
+
+    One number is never exceeded, and at least 94% of it is reached in every direction.
+    """
+
+    frame = Fixed()
+
+    def __init__(
+        self,
+        robot: Robot,
+        frame: str | None,
+        linear: ArrayLike = math.inf,
+        angular: ArrayLike = math.inf,
+        *,
+        name: str | None = None,
+    ) -> None:
+        self._frame = frame
+        super().__init__(robot, name)
+        robot._require_mass(self) if frame is None else robot._frame(frame, self)
+        self._set(linear, angular)
+
+    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+        if self._frame is None and np.isfinite(as_array(angular, None, self, "angular", False)).any():
+            raise complaint(self, "the centre of mass has no angular speed")
+        super()._set(linear, angular)
+
+    def _default_name(self) -> str:
+        return f"{type(self).__name__}({self._frame or 'centre of mass'})"
+
+    def compute(self, dt: float | None) -> Rows:
+        if self._frame is None:
+            matrix = self._directions[:, :3] @ kernels.centre_jacobian(self._robot._state)
+        else:
+            matrix = self._directions @ self._robot.jacobian(self._frame)
+        return Rows(matrix, self._lowest, self._bound, ids=self._ids)
+
+
+class BaseSpeed(_Speed):
+    """Limit the speed of a floating or planar base. The axes are the base's own."""
+
+    def __init__(
+        self, robot: Robot, linear: ArrayLike = math.inf, angular: ArrayLike = math.inf, *, name: str | None = None
+    ) -> None:
+        super().__init__(robot, name)
+        if not robot._variables.base:
+            raise complaint(self, "the robot has no floating or planar base. CartesianSpeed limits any frame")
+        self._sizes = (3, 3) if robot._variables.base == 6 else (2, 1)
+        self._set(linear, angular)
+
+    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+        super()._set(linear, angular)
+        self._matrix = np.pad(self._directions, ((0, 0), (0, self._robot.nv - sum(self._sizes))))
+
+    def compute(self, dt: float | None) -> Rows:
+        return Rows(self._matrix, self._lowest, self._bound, ids=self._ids)

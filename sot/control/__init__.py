@@ -1,0 +1,1 @@
+"""What runs around the solver in a control loop."""

@@ -1,0 +1,226 @@
+"""Changing the stack while running, without a jump in the command."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sot._support.checks import Array, as_number
+from sot.algebra.composite import Weighted
+from sot.algebra.operators import as_stack, require_term
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term, Weight
+from sot.errors import InfeasibleError, InputError
+from sot.solving.result import Result
+from sot.solving.solver import Solver
+
+
+@dataclass
+class _Fade:
+    """A solver on its way out, and how far the one after it has taken over."""
+
+    solver: Solver
+    duration: float
+    elapsed: float = 0.0
+
+
+class BlendingSolver(Solver):
+    """A `Solver` whose levels can be inserted, removed and reordered between two ticks.
+
+    During a change the old and the new stack are both solved, and the command moves from one answer to the other
+    along a smooth step. Hard constraints are convex, so the mixture meets them, and levels that both stacks start
+    with are undisturbed. A change may begin before the last has ended.
+    """
+
+    _fades: Sequence[_Fade] = ()
+
+    def __init__(
+        self,
+        stack: Stack | Term,
+        backends: Any = "active-set",
+        regularization: Any = None,
+        *arguments: Any,
+        **options: Any,
+    ) -> None:
+        super().__init__(stack, backends, regularization, *arguments, **options)
+        given = (backends, regularization, options.get("conditioning", 0.0))
+        # What was given for the whole stack serves the levels to come.
+        self._usual = [None if isinstance(value, list | tuple) or np.ndim(value) > 0 else value for value in given]
+
+    @property
+    def blending(self) -> bool:
+        """Whether a change is under way."""
+        return bool(self._fades)
+
+    def insert(self, task: Term, level: int, duration: float = 0.5, *, backend: Any = None) -> None:
+        """Make `task` the level with the index `level`, over `duration` seconds. Those from there on move down."""
+        require_term(task)
+        levels, groups = self._parts()
+        k = self._index(level, len(levels) + 1)
+        levels.insert(k, task)
+        groups.insert(k, ())
+        self._change(self._assemble(levels, groups), duration, {} if backend is None else {k: backend})
+
+    def remove(self, level: Term | int, duration: float = 0.5) -> None:
+        """Take out a level, given as its task or its index. Constraints that came in at it stay for those below."""
+        levels, groups = self._parts()
+        k = self._find(level)
+        if len(levels) == 1:
+            raise InputError(f"{levels[0].name} is the only level, and a stack needs one")
+        del levels[k]
+        own = groups.pop(k)
+        if k < len(groups):
+            groups[k] = own + groups[k]
+        self._change(self._assemble(levels, groups), duration)
+
+    def move(self, level: Term | int, to: int, duration: float = 0.5) -> None:
+        """Give a level the index `to`. Constraints that come in at it go along; the hard ones stay on top."""
+        levels, groups = self._parts()
+        k, to = self._find(level), self._index(to, len(levels))
+        levels.insert(to, levels.pop(k))
+        groups.insert(to, groups.pop(k))
+        self._change(self._assemble(levels, groups), duration)
+
+    def switch(self, stack: Stack | Term, duration: float = 0.5) -> None:
+        """Change to any other stack. Its hard constraints hold at once; those that it lacks fade out if they can."""
+        self._change(as_stack(stack), duration)
+
+    def solve(self, dt: float | None = None) -> Result:
+        """As `Solver.solve`. During a change, the result's levels are the new stack's, at the mixed command."""
+        if not self._fades:
+            return super().solve(dt)
+        if dt is None:
+            raise InputError("a change of stack takes time: call solve(dt=...)")
+        with _once_each(self._clocks):
+            result = super().solve(dt)
+            older = [self._older(fade, dt) for fade in reversed(self._fades)]
+        x, share = 0 * result.x, 1.0
+        for fade, command in zip(reversed(self._fades), [result.x, *older], strict=False):
+            fade.elapsed += dt
+            progress = min(fade.elapsed / fade.duration, 1.0)
+            weight = progress**3 * (10 - 15 * progress + 6 * progress**2)
+            x += share * weight * command
+            share *= 1 - weight
+        x += share * older[-1]
+        ended = [k for k, fade in enumerate(self._fades) if fade.elapsed >= fade.duration * (1 - 1e-9)]
+        self._fades = self._fades[ended[-1] + 1 :] if ended else self._fades
+        return result._at(x)
+
+    def _older(self, fade: _Fade, dt: float) -> Array:
+        """The command of a stack on its way out. Hard constraints that leave go at once if they conflict."""
+        try:
+            return fade.solver.solve(dt).x
+        except InfeasibleError:
+            old, hard = fade.solver.stack, self.stack.constraints[0]
+            fade.solver = self._solver(Stack(old.levels, [hard, *old.constraints[1:]]), fade.solver, {})
+            return fade.solver.solve(dt).x
+
+    def _parts(self) -> tuple[list[Term], list[tuple[Term, ...]]]:
+        return list(self.stack.levels), [(), *self.stack.constraints[1:]]
+
+    def _assemble(self, levels: list[Term], groups: list[tuple[Term, ...]]) -> Stack:
+        if groups[0]:
+            raise InputError(
+                f"that would put {groups[0][0].name} at the top, where it is hard. If that is meant, use switch(stack)"
+            )
+        return Stack(levels, [self.stack.constraints[0], *groups[1:]])
+
+    @staticmethod
+    def _index(level: Any, count: int) -> int:
+        if not isinstance(level, numbers.Integral) or not -count <= int(level) < count:
+            raise InputError(f"the level must be an index from 0 to {count - 1}, not {level!r}")
+        return int(level) % count
+
+    def _find(self, level: Term | int) -> int:
+        if not isinstance(level, Term):
+            return self._index(level, len(self.stack))
+        levels = list(enumerate(self.stack.levels))
+        found = [k for k, term in levels if term is level] or [k for k, term in levels if term.leaves() == (level,)]
+        if len(found) != 1:
+            problem = "is on several levels" if found else "is not a whole level"
+            raise InputError(f"{level.name} {problem} of {self.stack!r}: give an index, or use switch(stack)")
+        return found[0]
+
+    def _solver(self, stack: Stack, like: Solver, backends: dict[int, Any], strict: bool = False) -> Solver:
+        """A solver for `stack`. The levels that `like` has too keep their settings."""
+        backend, regularization, conditioning = copy.deepcopy(self._usual[0]), self._usual[1], self._usual[2] or 0.0
+        on_infeasible = "raise" if strict else self.on_infeasible
+        options = {"on_infeasible": on_infeasible, "least_norm": self.least_norm, "conditioning": conditioning}
+        solver = Solver(stack, backend, regularization, self.fallback, **options)  # type: ignore[arg-type]
+        known = list(like.levels)
+        for k, level in enumerate(solver.levels):
+            if old := next((other for other in known if other.task is level.task), None):
+                known.remove(old)
+                level.backend, level.active = (
+                    old.backend if like is not self else copy.deepcopy(old.backend),
+                    old.active,
+                )
+                level.regularization, level.conditioning = old.regularization, old.conditioning
+            if k in backends:
+                level.backend = backends[k]
+        solver._recall(like._memories())
+        return solver
+
+    def _change(self, stack: Stack, duration: float, backends: dict[int, Any] | None = None) -> None:
+        duration = as_number(duration, None, "duration")
+        incoming = self._solver(stack, self, backends or {})
+        fades = []
+        for fade in [*self._fades, _Fade(self, duration)] if duration else []:
+            old = fade.solver.stack
+            added = tuple(term for term in stack.constraints[0] if term not in old.constraints[0])
+            bound = Stack(old.levels, [old.constraints[0] + added, *old.constraints[1:]])
+            leaving = any(term not in stack.constraints[0] for term in old.constraints[0])
+            rebuilt = added or leaving or fade.solver is self
+            solver = self._solver(bound, fade.solver, {}, strict=leaving) if rebuilt else fade.solver
+            fades.append(_Fade(solver, fade.duration, fade.elapsed))
+        self._stack, self._levels, self._fades = incoming.stack, incoming.levels, fades
+        self._build()
+        self._clocks = _clocks([self, *(fade.solver for fade in fades)])
+
+    def __copy__(self) -> Solver:
+        shared = [item for solver in (self, *(fade.solver for fade in self._fades)) for item in solver._shared()]
+        owners = [owner for owner, _ in self._clocks] if self._fades else []
+        return copy.deepcopy(self, {id(item): item for item in shared + owners})
+
+
+def _clocks(solvers: list[Solver]) -> list[tuple[Any, str]]:
+    """The objects and methods that advance a state at each solve."""
+    terms = {id(term): term for solver in solvers for term in solver._plan.terms}.values()
+    weights = {id(term.weight): term.weight for term in terms if isinstance(term, Weighted)}.values()
+    hooked = [(term, "before_solve") for term in terms if term.before_solve is not None]
+    return [*hooked, *((weight, "value") for weight in weights if isinstance(weight, Weight))]
+
+
+def _once(method: Callable[[float], Any]) -> Callable[[float], Any]:
+    answers: list[Any] = []
+
+    def call(dt: float) -> Any:
+        if not answers:
+            answers.append(method(dt))
+        return answers[0]
+
+    return call
+
+
+@contextmanager
+def _once_each(clocks: list[tuple[Any, str]]) -> Iterator[None]:
+    """However many solvers read a task in one tick, its time advances once."""
+    saved = [
+        (vars(owner), name, vars(owner).get(name), method) for owner, name in clocks if (method := getattr(owner, name))
+    ]
+    try:
+        for attributes, name, _, method in saved:
+            attributes[name] = _once(method)
+        yield
+    finally:
+        for attributes, name, own, _ in saved:
+            if own is None:
+                attributes.pop(name, None)
+            else:
+                attributes[name] = own

@@ -1,0 +1,123 @@
+"""Pose IK for many targets, here or on an executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import pickle
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sot._support.checks import Array
+from sot.algebra.operators import as_stack
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term
+from sot.errors import InputError, SotError
+from sot.ik.result import IKResult
+from sot.ik.search import Options, searching
+
+
+def solve_ik_batch(
+    stack: Stack | Term,
+    targets: Mapping[Term, Any],
+    *,
+    executor: Executor | None = None,
+    follow: bool = False,
+    progress: bool = False,
+    start: ArrayLike | None = None,
+    tolerance: float | Sequence[float | None] = 1e-6,
+    restarts: int = 200,
+    iterations: int = 100,
+    seed: int = 0,
+) -> list[IKResult]:
+    """`solve_ik` for each of many targets. The results are in order, and the same on any executor or none.
+
+    Args:
+        targets: For each task whose target changes, a sequence of targets. All have one length.
+        executor: A `concurrent.futures.Executor`, such as a process pool or Dask's ``client.get_executor()``.
+        follow: Start each search from the last solution, as for points along a path. It cannot be shared out.
+        progress: Show a bar on standard error.
+    """
+    from tqdm import tqdm
+
+    if executor is not None and not isinstance(executor, Executor):
+        hint = "; for a Dask client, pass client.get_executor()" if hasattr(executor, "get_executor") else ""
+        raise InputError(f"the executor must be a concurrent.futures.Executor, not {type(executor).__name__}{hint}")
+    if executor is not None and follow:
+        raise InputError("with follow=True each target waits for the one before, so an executor cannot help")
+    stack, options = as_stack(stack), Options(tolerance, restarts, iterations, seed)
+    with searching(stack, options) as search:  # whatever is wrong with the input shows before any work is done
+        first = search.first_guess(start)
+        tasks, rows = _rows(stack, targets)
+    job = (stack, tasks, first, options)
+    work = _solve(job, rows, 0, follow) if executor is None else _shared_out(job, rows, executor)
+    with contextlib.closing(work):
+        return list(tqdm(work, total=len(rows), unit="pose", disable=not progress, leave=False))
+
+
+_Job = tuple[Stack, list[Any], Array, Options]
+
+
+def _rows(stack: Stack, targets: Mapping[Term, Any]) -> tuple[list[Any], list[tuple[Any, ...]]]:
+    if not isinstance(targets, Mapping) or not targets:
+        raise InputError("targets must map each task that changes to its targets, as in {hand: poses}")
+    tasks: list[Any] = list(targets)
+    columns = []
+    for task, column in zip(tasks, targets.values(), strict=True):
+        if not any(task is leaf for leaf in stack.leaves()) or not hasattr(task, "target"):
+            raise InputError(f"{task!r} is not a task of this stack with a target: {stack!r}")
+        try:
+            columns.append(list(column))
+        except TypeError:
+            raise InputError(f"{task.name} needs a sequence of targets, not {column!r}") from None
+        for index, target in enumerate(columns[-1]):
+            try:
+                task.target = target
+            except InputError as error:
+                raise InputError(f"target {index}: {error}") from error
+    if len(set(map(len, columns))) > 1:
+        counts = ", ".join(f"{len(column)} for {task.name}" for task, column in zip(tasks, columns, strict=True))
+        raise InputError(f"every task needs the same number of targets, but there are {counts}")
+    return tasks, list(zip(*columns, strict=True))
+
+
+def _solve(job: _Job, rows: Sequence[tuple[Any, ...]], first_index: int, follow: bool) -> Generator[IKResult]:
+    stack, tasks, start, options = job
+    with searching(stack, options) as search:
+        for index, row in enumerate(rows, first_index):
+            for task, target in zip(tasks, row, strict=True):
+                task.target = target
+            result = search.run(start, index)
+            if follow and result.success:
+                start = result.q
+            yield result
+
+
+def _solve_chunk(job: bytes, rows: bytes, first_index: int) -> list[IKResult]:
+    """Each chunk has its own copy of the robot, so threads do not meet."""
+    return list(_solve(pickle.loads(job), pickle.loads(rows), first_index, False))
+
+
+def _shared_out(job: _Job, rows: Sequence[tuple[Any, ...]], executor: Executor) -> Generator[IKResult]:
+    import cloudpickle  # it also takes the task classes that a script or a notebook defines
+
+    size = min(max(len(rows) // 64, 8), 500)
+    try:
+        packed = cloudpickle.dumps(job)
+        chunks = [(cloudpickle.dumps(rows[at : at + size]), at) for at in range(0, len(rows), size)]
+    except Exception as error:
+        raise InputError(f"the stack cannot be pickled, so it cannot go to an executor: {error}") from error
+    futures = []
+    try:
+        for chunk in chunks:
+            futures.append(executor.submit(_solve_chunk, packed, *chunk))
+        for future in futures:
+            yield from future.result()
+    except concurrent.futures.BrokenExecutor as error:
+        raise SotError(f"the executor's workers stopped before the batch was done: {error}") from error
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,206 @@
+"""The search for a configuration: damped Newton steps, restarts when they stall, then the levels that may be missed."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sot._support.checks import Array, as_number
+from sot.algebra.operators import as_stack
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Task, Term
+from sot.errors import InputError
+from sot.ik.restarts import Ranges
+from sot.ik.result import IKResult
+from sot.ik.steps import HARD_PRECISION, Stepper, at_rest, robot_of
+from sot.model.robot import Robot
+from sot.tasks.gradients import Manipulability, MinimumEffort
+from sot.tasks.posture import Posture
+from sot.tasks.rates import JointRateTask
+
+_DAMPING, _MOST_DAMPING = 0.02, 0.1
+_PROGRESS, _PATIENCE = 0.9, 4  # a search has stalled if so many steps have not cut its error to this fraction
+_PREFERENCES = (Posture, JointRateTask)
+
+
+@dataclass(frozen=True)
+class Options:
+    """As `solve_ik` describes them."""
+
+    tolerance: Any
+    restarts: int
+    iterations: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        for name, least in (("restarts", 0), ("iterations", 1), ("seed", 0)):
+            value = getattr(self, name)
+            if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+    def tolerances(self, stack: Stack) -> tuple[float | None, ...]:
+        """One per level."""
+        given = self.tolerance
+        if not isinstance(given, list | tuple) and not getattr(given, "ndim", 0):
+            given = [as_number(given, None, "tolerance", positive=True)] * len(stack)
+            # In `posture << hand` the goal is the constraint. A posture that stands alone is a goal itself.
+            held = any(isinstance(leaf, Task) for term in stack.constraints[0] for leaf in term.leaves())
+            for k in range(len(stack) - 1, -1 if held else 0, -1):
+                if not all(isinstance(leaf, _PREFERENCES) for leaf in stack.levels[k].leaves()):
+                    break
+                given[k] = None
+        if len(given) != len(stack):
+            raise InputError(f"tolerance has {len(given)} entries, but the stack has {len(stack)} levels: {stack!r}")
+        return tuple(
+            None if value is None or value == math.inf else as_number(value, None, "a tolerance", positive=True)
+            for value in given
+        )
+
+
+@contextlib.contextmanager
+def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
+    """A search that can be run many times. Afterwards the robot and the tasks, with their targets, are as before."""
+    stack = as_stack(stack)
+    robot = robot_of(stack)
+    with at_rest(stack, robot):
+        yield Search(stack, robot, options)
+
+
+class Search:
+    """See `searching`."""
+
+    def __init__(self, stack: Stack, robot: Robot, options: Options) -> None:
+        self._robot, self._state, self._options = robot, robot._state, options
+        self._tolerances = options.tolerances(stack)
+        self._levels = stack.levels
+        self._names = tuple(str(level.name) for level in stack.levels)
+        required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
+        tightest = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
+        self._slack = max(tightest, HARD_PRECISION)
+        # A level that may be missed still outranks those below it, so the fast search stops above it.
+        self._leading = [k for place, k in enumerate(required) if place == k]
+        self._goals = [tolerance or self._slack for tolerance in self._tolerances]
+        self._stepper, self._ranges = Stepper(stack, robot), Ranges(stack, robot)
+        self._hopeful = list(range(max(required, default=-1) + 1))
+
+    def first_guess(self, start: ArrayLike | None) -> Array:
+        """A checked configuration; for None, the robot's."""
+        return self._robot._configuration(self._robot.q if start is None else start, None, "start")
+
+    def run(self, start: Array, stream: int = 0) -> IKResult:
+        """Solve for the targets as they are now. `stream` picks one of the seed's sequences of random poses."""
+        stepper, state = self._stepper, self._state
+        stepper.solves, state.q = 0, start
+        poses = self._ranges.random_poses(start, stepper, (self._options.seed, stream))
+        misses: list[tuple[float, float, Array]] = []
+        while True:
+            if self._approach():
+                nearest = state.q
+                if (result := self._settle(len(self._leading), len(misses))).success:
+                    return result
+                misses.append((0.0, sum(result.errors[k] for k in self._hopeful), nearest))
+            else:
+                misses.append((max(stepper.violation - self._slack, 0.0), sum(stepper.errors), state.q))
+            if len(misses) > self._options.restarts or (pose := next(poses, None)) is None:
+                return self._nearest_miss(misses)
+            state.q = pose
+
+    def _nearest_miss(self, misses: list[tuple[float, float, Array]]) -> IKResult:
+        """The better of where the first guess led and of the best restart, each settled level by level."""
+        results = []
+        for index in sorted({0, min(range(len(misses)), key=lambda i: misses[i][:2])}):
+            self._state.q = misses[index][2]
+            results.append(self._settle(0, len(misses) - 1))
+        first, last = results[0], results[-1]
+        if (first.success, not first.violated) != (last.success, not last.violated):
+            return max(results, key=lambda result: (result.success, not result.violated))
+        for one, other, goal in zip(first.errors, last.errors, self._goals, strict=True):
+            if abs(one - other) > goal + 1e-4 * one:
+                return first if one < other else last
+        return first
+
+    def _approach(self) -> bool:
+        """Take long steps on the levels that must be met, until they are or the error stalls."""
+        self._stepper.use(self._leading, _MOST_DAMPING)
+        self._stepper.slide_near()
+        return self._descend(self._goals[: len(self._leading)], self._options.iterations, bold=True)
+
+    def _descend(self, goals: Sequence[float], iterations: int, bold: bool) -> bool:
+        stepper, mark, idle = self._stepper, math.inf, 0
+        for remaining in range(iterations, -1, -1):
+            step = stepper.linearize()
+            excess = max(stepper.violation - self._slack, 0.0)
+            for error, goal in zip(stepper.errors, goals, strict=True):
+                if error > goal:
+                    excess += error - goal
+            if not excess:
+                return True
+            if excess < _PROGRESS * mark:
+                mark, idle = excess, 0
+            elif (idle := idle + 1) >= _PATIENCE:
+                break
+            if remaining:
+                stepper.move(step)
+                if bold:
+                    stepper.damp(_DAMPING, _MOST_DAMPING)
+        return False
+
+    def _settle(self, met: int, restarts: int) -> IKResult:
+        """Improve the levels from `met` on, in order, and report."""
+        stepper, count = self._stepper, len(self._goals)
+        if not met:
+            stepper.use([])
+            self._descend([], self._options.iterations, bold=False)
+        for k in range(met, count):
+            self._improve(k)
+        self._state.q = self._ranges.rounded_in(self._state.q)
+        stepper.use(list(range(count)))
+        stepper.linearize()
+        violated = stepper.violated(self._slack)
+        within = all(
+            error <= (limit or math.inf) for error, limit in zip(stepper.errors, self._tolerances, strict=True)
+        )
+        errors = tuple(stepper.errors)
+        success = within and not violated
+        return IKResult(
+            self._state.q, success, errors, self._tolerances, self._names, violated, stepper.solves, restarts
+        )
+
+    def _improve(self, k: int) -> None:
+        """Lower level k's error for as long as the levels above, corrected after each step, get no worse."""
+        stepper, state, above, levels = self._stepper, self._state, list(range(k)), list(range(k + 1))
+        stepper.use(levels)
+        step, fraction = stepper.linearize(), 1.0
+        (*errors, error), best = stepper.errors, self._cost(k)
+        goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
+        for _ in range(self._options.iterations):
+            if error <= self._goals[k]:
+                return
+            before = state.q
+            if stepper.move(step, fraction) < 1e-2 * self._goals[k]:
+                state.q = before
+                return
+            stepper.use(above)
+            kept = self._descend(goals, 12, bold=False)
+            stepper.use(levels)
+            following = stepper.linearize()
+            gained = best - self._cost(k)
+            if kept and gained > 0:
+                step, error, best, fraction = following, stepper.errors[k], best - gained, min(1.5 * fraction, 1.0)
+                if gained < 1e-8 * abs(best):
+                    return
+            else:
+                state.q, fraction = before, fraction / 4
+
+    def _cost(self, k: int) -> float:
+        """What improving level k lowers: its error or, for a task that follows a gradient, its measure."""
+        task, *others = self._levels[k].leaves()
+        if not others and isinstance(task, Manipulability | MinimumEffort):
+            return -task._sign * task.current()
+        return self._stepper.errors[k]

@@ -1,0 +1,39 @@
+"""Pose IK in one call: a configuration at which a stack is met."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from sot.algebra.stack import Stack
+from sot.algebra.terms import Term
+from sot.ik.result import IKResult
+from sot.ik.search import Options, searching
+
+
+def solve_ik(
+    stack: Stack | Term,
+    *,
+    start: ArrayLike | None = None,
+    tolerance: float | Sequence[float | None] = 1e-6,
+    restarts: int = 200,
+    iterations: int = 100,
+    seed: int = 0,
+) -> IKResult:
+    """Iterate a stack to convergence. The robot and the tasks are left as they were: assign ``robot.q = result.q``.
+
+    Ranges and other limits on positions hold if the stack has them. Gains, speeds and accelerations play no part.
+
+    Args:
+        start: The first guess. By default `robot.q`.
+        tolerance: The error, in m and rad, below which a level is met. One number applies to every level but the
+            preferences at the bottom, such as `Posture`. In a list with one entry per level, None marks a level
+            that is improved as far as it can be, and need not be met.
+        restarts: How often a search that stalls may start again from a random pose. With 0 the answer is the one
+            that `start` leads to.
+        iterations: The most for each start.
+        seed: Of the random poses. The same call gives the same answer.
+    """
+    with searching(stack, Options(tolerance, restarts, iterations, seed)) as search:
+        return search.run(search.first_guess(start))

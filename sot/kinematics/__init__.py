@@ -1,1 +1,0 @@
-"""Tasks and constraints whose variable is a robot's velocity."""

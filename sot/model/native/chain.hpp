@@ -1,0 +1,76 @@
+// The motion of one frame against another, a row at a time.
+#pragma once
+
+#include <algorithm>
+
+#include "state.hpp"
+#include "geometry.hpp"
+
+namespace sot {
+
+struct Rigid {
+    Matrix rotation;
+    Vector origin{0, 0, 0};
+
+    static Rigid of(const Placement& p) { return {Matrix::columns_at(p.rotation), Vector::at(p.translation)}; }
+    Vector operator*(Vector point) const { return rotation * point + origin; }
+    Vector local(Vector point) const { return rotation.transposed() * (point - origin); }
+    Rigid local(const Rigid& other) const { return {rotation.transposed() * other.rotation, local(other.origin)}; }
+};
+
+// The velocity of the body's point at the world's origin, and its spin.
+struct Twist {
+    Vector linear{0, 0, 0}, angular{0, 0, 0};
+
+    Vector at(Vector point) const { return linear + cross(angular, point); }
+};
+
+inline Frame world_frame() { return {0, {{1, 0, 0, 0, 1, 0, 0, 0, 1}, {0, 0, 0}}, {}, {}}; }
+
+inline Vector read_vector(nb::handle owner, PyObject* name, const char* what) {
+    return Vector::at(python::Array::vector(python::attribute(owner, name), 3, owner, what).data());
+}
+
+// Adds to `row` the rate `force · (velocity of point) + torque · spin` of `frame` against `reference`, all in the
+// world's axes. Returns the highest speed that one variable gives the point.
+inline double add_rate(const State& state, const Frame& frame, const Frame& reference, double* row, Vector point,
+                       Vector force, Vector torque = {0, 0, 0}) {
+    // Joints that carry both frames do not move one against the other.
+    std::size_t shared = 0;
+    while (shared < std::min(frame.columns.size(), reference.columns.size()) && frame.columns[shared] == reference.columns[shared])
+        ++shared;
+    // An entry that is only rounding would, in a row of such entries, forbid a direction at random.
+    const double noise = 4e-15 * (length(force) * (1 + length(point)) + length(torque));
+    double lever = 0, sign = 1;
+    for (const Frame* moving : {&frame, &reference}) {
+        for (std::size_t k = shared; k < moving->columns.size(); ++k) {
+            const double* twist = state.jacobian + 6 * moving->columns[k];
+            const Vector spin = Vector::at(twist + 3), speed = Vector::at(twist) + cross(spin, point);
+            const double entry = dot(force, speed) + dot(torque, spin);
+            if (std::abs(entry) > noise) row[moving->variables[k]] += sign * entry;
+            lever = std::max(lever, dot(speed, speed) * dot(spin, spin));
+        }
+        sign = -1;
+    }
+    return std::sqrt(lever);
+}
+
+// A frame, and the frame or the world that it is measured against.
+struct Chain {
+    Chain(const State& state, const Frame& frame, const Frame* other)
+        : state(state), frame(frame), reference(other ? *other : world_frame()) {
+        state.require(frame);
+        state.require(reference);
+    }
+
+    Rigid tip() const { return Rigid::of(state.place(frame)); }
+    Rigid root() const { return Rigid::of(state.place(reference)); }
+    double add(double* row, Vector point, Vector force, Vector torque = {0, 0, 0}) const {
+        return add_rate(state, frame, reference, row, point, force, torque);
+    }
+
+    const State& state;
+    Frame frame, reference;
+};
+
+}  // namespace sot

@@ -1,0 +1,117 @@
+"""Ticks as frames of bytes: a layout whenever it changes, then the numbers. docs/recording.md has the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import struct
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sot._support.checks import Array
+from sot._support.core import core
+from sot.solving.problem import PARTS, Layout, Problem
+
+END, LAYOUT, TICK = range(3)
+_HEAD = struct.Struct("<II")  # kind, and the length of what follows
+_LONGEST = 1 << 29
+_PER_ROW = ("groups", "ids", "conflict", "bounds")
+_TUPLES = {
+    "prismatic": bool,
+    "levels": str,
+    "inequality": bool,
+    "backends": str,
+    "counts": int,
+    "names": str,
+    "terms": str,
+}
+
+
+class Encoder:
+    """Turns the ticks of one recording into bytes."""
+
+    def __init__(self) -> None:
+        self._layout: Layout | None = None
+
+    def encode(self, problem: Problem, x: Array | None) -> bytes:
+        layout, before = problem._layout, b""
+        if layout is not self._layout:
+            fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
+            text = json.dumps(fields, default=np.ndarray.tolist, separators=(",", ":")).encode()
+            self._layout, before = layout, _HEAD.pack(LAYOUT, len(text)) + text
+        head = [problem.dt or 0.0, *[value for level in problem._settings for value in level]]
+        command = np.full(layout.size, np.nan) if x is None else x
+        values = np.concatenate((head, command, problem._numbers.ravel(), problem._matrix.ravel()), dtype="<f8")
+        present = values != 0  # bounds and postures are nearly all zeros
+        body = np.packbits(present).tobytes() + values[present].tobytes()
+        return before + _HEAD.pack(TICK, len(body)) + body
+
+
+def frames(pieces: Iterable[bytes], finished: bool) -> Iterator[tuple[int, bytes]]:
+    """The kind and the body of each frame. A recording that was not finished may stop in the middle of one."""
+    pending, ended = bytearray(), False
+    for piece in pieces:  # all of them, since a checksum is tested at the end of its member
+        pending += piece
+        while not ended and len(pending) >= _HEAD.size:
+            kind, length = _HEAD.unpack_from(pending)
+            if kind > TICK or length > _LONGEST:
+                raise ValueError("it holds something that is not a tick")
+            if (ended := kind == END) or len(pending) < _HEAD.size + length:
+                break
+            yield kind, bytes(pending[_HEAD.size : _HEAD.size + length])
+            del pending[: _HEAD.size + length]
+        if ended:
+            pending.clear()
+    if finished and not ended:
+        raise ValueError("its last ticks are missing")
+
+
+def end() -> bytes:
+    """The frame that closes a recording."""
+    return _HEAD.pack(END, 0)
+
+
+def decode_layout(body: bytes) -> Layout:
+    try:
+        fields = json.loads(body)
+        fields = {"bounds": [0] * len(fields["ids"])} | fields  # version 1 has none
+        fields |= {name: np.array(fields[name], dtype=np.int64).reshape(-1) for name in _PER_ROW}
+        fields |= {name: tuple(map(kind, fields[name])) for name, kind in _TUPLES.items()}
+        layout = Layout(**fields | {"options": tuple(fields["options"])})
+    except (KeyError, TypeError, OverflowError) as error:
+        raise ValueError(f"the description of its rows cannot be read ({error})") from None
+    rows, levels = sum(layout.counts), len(layout.levels)
+    if not (
+        type(layout.size) is int
+        and 0 < layout.size == len(layout.prismatic) <= core.MAX_VARIABLES
+        and 0 < levels == len(layout.inequality) == len(layout.backends) == len(layout.options)
+        and all(isinstance(options, dict | None) for options in layout.options)
+        and type(layout.fallback) is type(layout.least_norm) is bool
+        and layout.on_infeasible in ("raise", "relax")
+        and len(layout.counts) == 1 + len(PARTS) * levels
+        and min(layout.counts) >= 0
+        and all(len(getattr(layout, name)) == rows for name in (*_PER_ROW, "names", "terms"))
+        and set(layout.conflict.tolist()) <= {0, 1, 2}
+        and set(layout.bounds.tolist()) <= {0, 1}
+    ):
+        raise ValueError("the description of its rows contradicts itself")
+    return layout
+
+
+def decode_tick(body: bytes, layout: Layout | None) -> tuple[Problem, Array]:
+    """A problem, and the command that it was given: NaN if there was none."""
+    if layout is None:
+        raise ValueError("it has a tick before any description of its rows")
+    size, rows = layout.size, len(layout.ids)
+    command = 1 + 4 * len(layout.levels)
+    numbers = command + size
+    matrix = numbers + 4 * rows
+    count = matrix + rows * size
+    mask = np.frombuffer(body, np.uint8, (count + 7) // 8)
+    values = np.zeros(count)
+    values[np.unpackbits(mask, count=count).view(bool)] = np.frombuffer(body, "<f8", offset=len(mask))
+    head = values[:command].tolist()
+    settings = tuple([(head[i] != 0, head[i + 1] != 0, head[i + 2], head[i + 3]) for i in range(1, command, 4)])
+    arrays = values[matrix:].reshape(rows, size), values[numbers:matrix].reshape(4, rows)
+    return Problem(head[0] or None, layout, settings, *arrays), values[command:numbers].copy()

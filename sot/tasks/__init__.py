@@ -1,0 +1,1 @@
+"""Tasks on a robot's velocity, one concept a file."""

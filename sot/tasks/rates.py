@@ -1,0 +1,128 @@
+"""Tasks that ask for a velocity or a momentum. They have no position to reach, and so no gain."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from sot._support.checks import Array, as_array, complaint
+from sot.model.arguments import Fixed, per_variable
+from sot.model.robot import Robot
+from sot.tasks.base import MaskedTask
+
+
+class JointRateTask(MaskedTask):
+    """``v = _wanted(dt)``, with one row per variable, named after it. The base has rows only with `base`."""
+
+    base = Fixed()
+
+    def __init__(self, robot: Robot, *, base: bool = False, name: str | None = None) -> None:
+        super().__init__(robot, name)
+        self._first = 0 if base else robot._variables.base
+        self.row_names = robot.variable_names[self._first :]
+        if not self.row_names:
+            raise complaint(self, "the robot has no joint beside its base")
+        self._identity = np.eye(robot.nv)[self._first :]
+
+    def _wanted(self, dt: float | None) -> Array:
+        raise NotImplementedError
+
+    def compute(self, dt: float | None) -> tuple[Any, ...]:
+        wanted = self._masked(self._wanted(dt))
+        return self._masked(self._identity), wanted[self._first :]
+
+
+class JointVelocity(JointRateTask):
+    """Move the joints at `target`. A floating or planar base has rows only with ``base=True``."""
+
+    def __init__(self, robot: Robot, target: Any = 0.0, *, base: bool = False, name: str | None = None) -> None:
+        super().__init__(robot, base=base, name=name)
+        self.target = target
+
+    @property
+    def target(self) -> Any:
+        """A whole velocity, like `robot.v`. Assign also a number, or a mapping from joint names (the rest 0)."""
+        return self._target
+
+    @target.setter
+    def target(self, value: Any) -> None:
+        self._target = per_variable(self._robot, value, 0, self, "target")
+
+    def _wanted(self, dt: float | None) -> Array:
+        return self._target
+
+
+class Damping(JointRateTask):
+    """Keep the joints slow: the cost is ``‖v‖²``, or with ``inertia=True`` twice the kinetic energy, ``vᵀMv``."""
+
+    inertia = Fixed()
+
+    def __init__(self, robot: Robot, *, base: bool = False, inertia: bool = False, name: str | None = None) -> None:
+        super().__init__(robot, base=base, name=name)
+        self._rest, self._data = np.zeros(robot.nv), robot.model.createData() if inertia else None
+
+    def _wanted(self, dt: float | None) -> Array:
+        return self._rest
+
+    def compute(self, dt: float | None) -> tuple[Any, ...]:
+        matrix, rest = super().compute(dt)
+        if self._data is None:
+            return matrix, rest
+        mass = pin.crba(self._robot.model, self._data, self._robot.q)[self._first :, self._first :]
+        try:
+            return np.linalg.cholesky(mass, upper=True) @ matrix, rest
+        except np.linalg.LinAlgError:
+            raise complaint(self, "inertia=True needs a model in which every joint moves some mass") from None
+
+
+class MinimumAcceleration(JointRateTask):
+    """Keep the command near the last one, `robot.v`. On its own it never stops: add some `Damping`."""
+
+    def _wanted(self, dt: float | None) -> Array:
+        return self._robot.v
+
+
+class _Momentum(MaskedTask):
+    row_names = ("x", "y", "z")
+    _part: slice
+
+    def __init__(self, robot: Robot, target: ArrayLike = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
+        super().__init__(robot, name)
+        robot._require_mass(self)
+        self.target, self._data = target, robot.model.createData()
+
+    @property
+    def target(self) -> Any:
+        """Along the world's axes."""
+        return self._target
+
+    @target.setter
+    def target(self, value: ArrayLike) -> None:
+        self._target = as_array(value, (3,), self, "target", True)
+
+    def jacobian(self) -> Array:
+        """The three rows of the centroidal momentum matrix."""
+        matrix = pin.computeCentroidalMap(self._robot.model, self._data, self._robot.q)
+        return np.array(matrix.reshape(6, -1)[self._part], order="C")
+
+    def current(self) -> Array:
+        """The momentum at `robot.v`."""
+        return self.jacobian() @ self._robot.v
+
+    def compute(self, dt: float | None) -> tuple[Any, ...]:
+        return self._masked(self.jacobian()), self._target
+
+
+class LinearMomentum(_Momentum):
+    """Give the robot the linear momentum `target`, in kg·m/s."""
+
+    _part = slice(0, 3)
+
+
+class AngularMomentum(_Momentum):
+    """Give the robot the angular momentum `target` about its centre of mass, in kg·m²/s."""
+
+    _part = slice(3, 6)
