@@ -11,12 +11,11 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sot._support.core import core
+from sot._support.types import Array
 from sot.errors import InputError
-
-Array = NDArray[np.float64]
 
 as_array: Callable[[ArrayLike, tuple[int, ...] | None, Any, str, bool], Array] = core.as_array
 """`as_array(value, shape, owner, what, finite)`. In `shape`, -1 is any length; `owner` has a `name`, or is None."""

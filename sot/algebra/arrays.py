@@ -11,7 +11,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, array_attribute
+from sot._support.checks import array_attribute
+from sot._support.types import Array
 from sot.algebra.terms import Constraint, Rows, Task
 
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_array, as_number, complaint, unknown_name
+from sot._support.checks import as_array, as_number, complaint, unknown_name
+from sot._support.types import Array
 from sot.algebra.terms import Constraint, Term, Weight
 from sot.errors import AlgebraError
 

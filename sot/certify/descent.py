@@ -13,7 +13,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.solving.problem import violation
 
 TINY = 1e-300

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.certify.descent import TINY, Region, Rows
 from sot.certify.units import natural_units
 from sot.solving.problem import ProblemLevel, ProblemRows, strict_bounds

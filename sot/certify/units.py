@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sot._support.checks import Array
+from sot._support.types import Array
 
 _ROUNDING = 1e-14  # an entry this far below its row's largest may be a zero that was computed
 _PASSES = 12

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 
-from sot._support.checks import Array, as_number
+from sot._support.checks import as_number
 from sot._support.display import html_table, notes_html
 from sot._support.tables import printable, table
+from sot._support.types import Array
 from sot.certify.optimality import Stage, stages
 from sot.solving.problem import strict_bounds, violation
 from sot.solving.result import Result

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from sot._support.checks import Array
 from sot._support.imports import optional
 from sot._support.tables import printable
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.model.scene import Scene
 from sot.solving.result import Result

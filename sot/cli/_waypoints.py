@@ -11,6 +11,7 @@ import numpy as np
 from sot.cli._csv_layout import UNITS
 from sot.cli.tables import Table
 from sot.errors import InputError
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot.model.robot import Robot
@@ -106,7 +107,9 @@ def _robot_units(
 ) -> list[str | None]:
     """The declared units, checked against the kind of joint, and the default where none is declared."""
     result: list[str | None] = []
-    for name, unit, joint, slides in zip(names, units, robot.variable_names, robot._variables.prismatic, strict=True):
+    for name, unit, joint, slides in zip(
+        names, units, robot.variable_names, variables_of(robot).prismatic, strict=True
+    ):
         if unit is not None and unit not in (("m", "cm", "mm") if slides else _ANGLES):
             motion = "slides" if slides else "turns"
             raise InputError(f"{table.source}: column {name!r} is in {unit}, but the joint {joint!r} {motion}")

@@ -9,10 +9,11 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from sot._support.checks import Array, unknown_name
+from sot._support.checks import unknown_name
 from sot._support.display import html_table, notes_html
 from sot._support.output import check_output, csv_text, replacing, write_table
 from sot._support.tables import printable, table
+from sot._support.types import Array
 from sot.compare import verdict as _verdict
 from sot.compare.history import Track
 from sot.compare.measure import FIGURES

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.arrays import Bounds, LinearConstraint, LinearTask
 from sot.algebra.stack import Stack
 from sot.solving.problem import Problem

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.terms import Term
 from sot.compare.measure import FIGURES, Sample, measure
 

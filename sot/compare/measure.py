@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.certify.units import natural_units
 from sot.solving.contract import Status
 from sot.solving.problem import LOCAL, Layout, Problem, strict_bounds, violation

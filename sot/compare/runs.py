@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.compare.history import Paths, Track
 from sot.compare.measure import Sample
 from sot.compare.setups import Setup

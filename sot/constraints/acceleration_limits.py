@@ -13,7 +13,7 @@ from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Constraint, Task, Term
 from sot.constraints.joint_limits import JointLimits
 from sot.model.arguments import frozen
-from sot.model.robot import Robot
+from sot.model.robot import Robot, state_of, variables_of
 from sot.tasks.base import OnRobot, kernels
 
 
@@ -42,17 +42,17 @@ class AccelerationLimits(Compiled, OnRobot, Constraint):
 
     @limit.setter
     def limit(self, value: Any) -> None:
-        limit = self._robot._variables.spread(value, self._limit, self, "limit")
+        limit = variables_of(self._robot).spread(value, self._limit, self, "limit")
         if value is None or not (limit > 0).all():
             raise complaint(self, f"each limit must be above 0, not {value!r}. LockedJoints holds a joint still")
         self._limit = frozen(limit)
 
     def _kernel(self) -> object:
-        return kernels.acceleration(self._robot._state, [])
+        return kernels.acceleration(state_of(self._robot), [])
 
     def _kernel_in(self, stack: Stack) -> object:
         ranges = [found for term in _as_firm_as(self, stack) for found in self._ranges(term)]
-        return kernels.acceleration(self._robot._state, ranges)
+        return kernels.acceleration(state_of(self._robot), ranges)
 
     def _ranges(self, term: Term) -> list[tuple[JointLimits, list[Term], list[int]]]:
         """Each `JointLimits` in `term`, with the terms that must be active for it to bind, and its variables."""

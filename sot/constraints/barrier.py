@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_number
+from sot._support.checks import as_number
+from sot._support.types import Array
 from sot.algebra.terms import Compiled, Constraint, Rows
 from sot.model.arguments import Number
 from sot.model.robot import Robot

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint
+from sot._support.types import Array
 from sot.constraints.barrier import Barrier, CompiledBarrier
 from sot.model.arguments import Fixed, as_direction, chart_around, frozen
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of
 from sot.tasks.base import kernels
 
 
@@ -78,7 +79,9 @@ class OrientationCone(CompiledBarrier):
 
     def _kernel(self) -> object:
         robot = self._robot
-        return kernels.cone(robot._state, robot._frame(self._frame, self), self._optional_frame(self._relative_to))
+        return kernels.cone(
+            state_of(robot), frame_of(robot, self._frame, self), self._optional_frame(self._relative_to)
+        )
 
 
 class YawLimits(Barrier):
@@ -96,7 +99,7 @@ class YawLimits(Barrier):
     ) -> None:
         self._frame, self._relative_to = frame, relative_to
         super().__init__(robot, **options)
-        robot._frame(frame, self)
+        frame_of(robot, frame, self)
         self._optional_frame(relative_to)
         self.range = (lower, upper)
 

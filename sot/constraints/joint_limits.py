@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_number, complaint
+from sot._support.checks import as_number, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Compiled, Constraint
 from sot.errors import SotWarning
-from sot.model.robot import Robot
+from sot.model.robot import Robot, state_of, variables_of
 from sot.tasks.base import OnRobot, kernels
 
 
@@ -29,7 +30,7 @@ class _Limit:
     def __set__(self, limits: JointLimits, value: Any) -> None:
         table = limits._table.copy()
         default = limits._defaults() if value is None else table
-        table[self._row] = limits.robot._variables.spread(value, default[self._row], limits, self._name)
+        table[self._row] = variables_of(limits.robot).spread(value, default[self._row], limits, self._name)
         limits._check(table)
         limits._table = table
 
@@ -68,13 +69,15 @@ class JointLimits(Compiled, OnRobot, Constraint):
         self.row_names = robot.variable_names
         given = {"lower": lower, "upper": upper, "velocity": velocity, "acceleration": acceleration}
         rows = zip(given.items(), self._defaults(), strict=True)
-        self._table: Array = np.array([robot._variables.spread(value, row, self, what) for (what, value), row in rows])
+        self._table: Array = np.array(
+            [variables_of(robot).spread(value, row, self, what) for (what, value), row in rows]
+        )
         self._check()
         self.approach_time, self.recovery_speed = approach_time, recovery_speed
         if velocity is None:
             self._mention("speed limit", "velocity=", np.isinf(self.velocity))
         if lower is None and upper is None:
-            ranged = np.array(robot._variables.coordinate) >= 0
+            ranged = np.array(variables_of(robot).coordinate) >= 0
             self._mention("range", "lower= and upper=", ranged & np.isinf(self.lower) & np.isinf(self.upper))
 
     @property
@@ -100,7 +103,7 @@ class JointLimits(Compiled, OnRobot, Constraint):
 
     def _check(self, table: Array | None = None) -> None:
         lower, upper, velocity, acceleration = self._table if table is None else table
-        curved = np.array(self.robot._variables.coordinate) < 0
+        curved = np.array(variables_of(self.robot).coordinate) < 0
         for wrong, problem in (
             (~(lower <= upper) | (lower == np.inf) | (upper == -np.inf), "has a lower limit above its upper limit"),
             (curved & (np.isfinite(lower) | np.isfinite(upper)), "is continuous, spherical or free: it takes no range"),
@@ -111,7 +114,7 @@ class JointLimits(Compiled, OnRobot, Constraint):
                 raise complaint(self, f"the joint {self.robot.variable_names[np.argmax(wrong)]!r} {problem}")
 
     def _mention(self, what: str, argument: str, missing: Array) -> None:
-        variables = self.robot._variables
+        variables = variables_of(self.robot)
         names = list(dict.fromkeys(variables.joints[i] for i in np.flatnonzero(missing) if i >= variables.base))
         if names and what not in self.robot._said:
             self.robot._said.add(what)
@@ -122,4 +125,4 @@ class JointLimits(Compiled, OnRobot, Constraint):
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _kernel(self) -> object:
-        return kernels.limits(self.robot._state)
+        return kernels.limits(state_of(self.robot))

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Constraint, Rows
 from sot.model.arguments import Fixed, frozen
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, require_mass, state_of, variables_of
 from sot.tasks.base import OnRobot, kernels
 
 
@@ -104,7 +105,7 @@ class CartesianSpeed(_Speed):
     ) -> None:
         self._frame = frame
         super().__init__(robot, name)
-        robot._require_mass(self) if frame is None else robot._frame(frame, self)
+        require_mass(robot, self) if frame is None else frame_of(robot, frame, self)
         self._set(linear, angular)
 
     def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
@@ -117,7 +118,7 @@ class CartesianSpeed(_Speed):
 
     def compute(self, dt: float | None) -> Rows:
         if self._frame is None:
-            matrix = self._directions[:, :3] @ kernels.centre_jacobian(self._robot._state)
+            matrix = self._directions[:, :3] @ kernels.centre_jacobian(state_of(self._robot))
         else:
             matrix = self._directions @ self._robot.jacobian(self._frame)
         return Rows(matrix, self._lowest, self._bound, ids=self._ids)
@@ -130,9 +131,9 @@ class BaseSpeed(_Speed):
         self, robot: Robot, linear: ArrayLike = math.inf, angular: ArrayLike = math.inf, *, name: str | None = None
     ) -> None:
         super().__init__(robot, name)
-        if not robot._variables.base:
+        if not variables_of(robot).base:
             raise complaint(self, "the robot has no floating or planar base. CartesianSpeed limits any frame")
-        self._sizes = (3, 3) if robot._variables.base == 6 else (2, 1)
+        self._sizes = (3, 3) if variables_of(robot).base == 6 else (2, 1)
         self._set(linear, angular)
 
     def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:

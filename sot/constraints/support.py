@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Compiled
 from sot.constraints.barrier import CompiledBarrier
 from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot
+from sot.model.robot import Robot, require_mass, state_of
 from sot.tasks.base import kernels
 
 
@@ -32,7 +33,7 @@ class SupportPolygon(CompiledBarrier):
         self, robot: Robot, contacts: Any, *, foot: ArrayLike | None = None, margin: float = 0.0, **options: Any
     ) -> None:
         super().__init__(robot, **options)
-        robot._require_mass(self)
+        require_mass(robot, self)
         self.margin, self._outline = margin, self._foot_corners(foot)
         self._contacts: tuple[Any, ...] = ()
         self.contacts = contacts
@@ -106,4 +107,4 @@ class SupportPolygon(CompiledBarrier):
     def _kernel(self) -> object:
         if self._carriers is None:
             self._attach()
-        return kernels.support(self._robot._state)
+        return kernels.support(state_of(self._robot))

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.constraints.barrier import Barrier, CompiledBarrier
 from sot.model.arguments import Fixed, frozen, per_variable
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of, variables_of
 from sot.tasks.base import kernels
 
 
@@ -82,8 +83,8 @@ class HalfSpaces(_Sides, CompiledBarrier):
         return np.asarray(self._planes[:, 3] - self._planes[:, :3] @ point)
 
     def _kernel(self) -> object:
-        frame, reference = self._robot._frame(self._frame, self), self._optional_frame(self._relative_to)
-        return kernels.half_spaces(self._robot._state, frame, reference)
+        frame, reference = frame_of(self._robot, self._frame, self), self._optional_frame(self._relative_to)
+        return kernels.half_spaces(state_of(self._robot), frame, reference)
 
 
 class WorkspaceBox(HalfSpaces):
@@ -138,7 +139,7 @@ class JointHalfSpaces(_Sides):
         if rows and not np.iterable(rows[0]):
             rows = [rows]
         matrix = np.array([per_variable(robot, row, 0, self, "a normal") for row in rows]).reshape(-1, robot.nv)
-        self._coordinates = np.array(robot._variables.coordinate)
+        self._coordinates = np.array(variables_of(robot).coordinate)
         if (curved := matrix.any(axis=0) & (self._coordinates < 0)).any():
             joint = robot.variable_names[np.argmax(curved)]
             raise complaint(self, f"the joint {joint!r} is continuous, spherical or free: it takes no range")

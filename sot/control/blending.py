@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_number
+from sot._support.checks import as_number
+from sot._support.types import Array
 from sot.algebra.composite import Weighted
 from sot.algebra.operators import as_stack, require_term
 from sot.algebra.stack import Stack

@@ -12,14 +12,15 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_number, unknown_name
+from sot._support.checks import as_number, unknown_name
+from sot._support.types import Array
 from sot.algebra.terms import Term
 from sot.dynamics import constraints, limits
 from sot.dynamics.base import kernels
 from sot.dynamics.contacts import Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
 from sot.errors import InputError, SotWarning
-from sot.model.robot import Robot, native
+from sot.model.robot import Robot, frame_of, native, require_mass, state_of, variables_of
 from sot.solving.plan import Plan
 from sot.solving.result import Result
 
@@ -72,14 +73,14 @@ class WholeBody:
     ) -> None:
         if not isinstance(robot, Robot):
             raise InputError(f"WholeBody takes a sot.Robot first, not {robot!r}")
-        robot._require_mass("WholeBody")
+        require_mass(robot, "WholeBody")
         self._robot, self._contacts = robot, _checked(robot, contacts)
         sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
         if variables is not None and not isinstance(variables, Mapping):
             raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")
         self._variables = Variables(sizes, **(variables or {}))
-        size, base = self._variables.size, robot._variables.base
-        self._prismatic = (*robot._variables.prismatic, *[True] * (size - robot.nv))
+        size, base = self._variables.size, variables_of(robot).base
+        self._prismatic = (*variables_of(robot).prismatic, *[True] * (size - robot.nv))
         self._couplings = [_coupling(robot.model, *mimic) for mimic in robot.mimics]
 
         self._bases: dict[str, Array] = {}
@@ -123,11 +124,11 @@ class WholeBody:
     def _native(self) -> Any:
         """Built at its first use, when the robot and the contacts of a copy are sure to be whole."""
         robot = self._robot
-        scratch = native.State(robot.model, robot._variables.coordinate, [])
-        built = kernels.Body(robot._state, scratch, self._variables.size, robot._variables.base)
+        scratch = native.State(robot.model, variables_of(robot).coordinate, [])
+        built = kernels.Body(state_of(robot), scratch, self._variables.size, variables_of(robot).base)
         for contact in self._contacts:
             first = self._variables.indices(contact.frame).start
-            built.add_contact(robot._frame(contact.frame), first, self._bases[contact.frame], contact._numbers)
+            built.add_contact(frame_of(robot, contact.frame), first, self._bases[contact.frame], contact._numbers)
         return built
 
     def __getstate__(self) -> dict[str, Any]:
@@ -140,11 +141,11 @@ class WholeBody:
         return self._native.momentum_terms(known(state))[:2]
 
     def _frame_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
-        return self._native.frame_terms(self._robot._frame(frame), known(state))[:2]
+        return self._native.frame_terms(frame_of(self._robot, frame), known(state))[:2]
 
     def _world_wrench_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
         matrix, offset = self._wrenches[frame]._terms(state)
-        rotation = self._native.frame_terms(self._robot._frame(frame), known(state))[2]
+        rotation = self._native.frame_terms(frame_of(self._robot, frame), known(state))[2]
         return (rotation @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
 
     @property
@@ -165,7 +166,7 @@ class WholeBody:
     @property
     def joint_names(self) -> tuple[str, ...]:
         """A name per entry of the torque: `robot.variable_names` without a floating base."""
-        return self._robot.variable_names[self._robot._variables.base :]
+        return self._robot.variable_names[variables_of(self._robot).base :]
 
     def contact(self, frame: str | Contact) -> Contact:
         """The contact at this frame."""
@@ -191,7 +192,7 @@ class WholeBody:
 
     def frame_acceleration(self, frame: str) -> Expression:
         """The acceleration of a frame's origin, then its angular one, along the world's axes, as an expression."""
-        self._robot._frame(frame)
+        frame_of(self._robot, frame)
         return Expression(self._variables, 6, partial(self._frame_terms, frame), f"acceleration({frame})", _TWIST)
 
     def integrate(self, result: Result | ArrayLike, dt: float) -> None:
@@ -209,7 +210,7 @@ def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
     for contact in found:
         if not isinstance(contact, Contact):
             raise InputError(f"contacts must each be a PointContact or a SurfaceContact, not {contact!r}")
-        robot._frame(contact.frame, contact)
+        frame_of(robot, contact.frame, contact)
         if contact._taken:
             raise InputError(f"{contact.name} belongs to another WholeBody: each needs contacts of its own")
         if contact.frame in frames:

@@ -8,6 +8,7 @@ from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody, kernels
 from sot.errors import AlgebraError
+from sot.model.robot import variables_of
 from sot.tasks.base import OnRobot
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ class FloatingBase(Compiled, OnBody, Constraint):
 
     def __init__(self, body: WholeBody, *, name: str | None = None) -> None:
         super().__init__(body, name=name)
-        self.row_names = body.robot.variable_names[: body.robot._variables.base]
+        self.row_names = body.robot.variable_names[: variables_of(body.robot).base]
 
     def _kernel(self) -> object:
         return kernels.base(self._body._native)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.model.arguments import as_direction, chart_around, frozen
 

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number
+from sot._support.checks import as_array, as_number
+from sot._support.types import Array
 from sot.algebra.arrays import LinearTask
 from sot.dynamics.base import require_body
 from sot.dynamics.body import WholeBody
 from sot.errors import InputError
+from sot.model.robot import variables_of
 from sot.solving.solver import Solver
 
 
@@ -34,7 +36,7 @@ class BaseVelocity:
     def __init__(self, body: WholeBody, imu: str, **options: Any) -> None:
         require_body(body, self)
         robot = body.robot
-        if robot._variables.base != 6:
+        if variables_of(robot).base != 6:
             raise InputError(f"BaseVelocity needs a floating base, and the robot {robot.model.name!r} has none")
         self._body, self._imu = body, imu
         self._imu_velocity = robot.jacobian(imu)[:3] @ robot.v  # along the world's axes

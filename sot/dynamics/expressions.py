@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint, unknown_name
+from sot._support.checks import as_array, complaint, unknown_name
+from sot._support.types import Array
 from sot.algebra.terms import Constraint, Rows, Task, Term
 from sot.errors import AlgebraError, InputError
 from sot.solving.result import Result

@@ -10,6 +10,7 @@ import pinocchio as pin
 from sot.algebra.terms import Constraint, Rows
 from sot.dynamics.base import OnBody
 from sot.model.arguments import Number
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody
@@ -34,7 +35,7 @@ class HoldingTorques(OnBody, Constraint):
         super().__init__(body, name=name)
         self.share, self.approach_time, self.row_names = share, approach_time, body.joint_names
         robot = body.robot
-        self._data, self._first = robot.model.createData(), robot._variables.base
+        self._data, self._first = robot.model.createData(), variables_of(robot).base
         self._supports = [robot.jacobian(contact.frame)[:, self._first :].any(axis=0) for contact in body.contacts]
 
     def compute(self, dt: float | None) -> Rows:

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody, kernels
 from sot.model.arguments import Number, frozen
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot.dynamics.body import WholeBody
@@ -54,8 +56,8 @@ class _Limits(Compiled, OnBody, Constraint):
         if value is not None and not isinstance(value, Mapping):
             value = as_array(value, None, self, what, False)
             if value.shape == (len(self._body.joint_names),):
-                value = np.r_[whole[: robot._variables.base], value]
-        return robot._variables.spread(value, whole, self, what)[robot.nv - len(default) :]
+                value = np.r_[whole[: variables_of(robot).base], value]
+        return variables_of(robot).spread(value, whole, self, what)[robot.nv - len(default) :]
 
     def _adopt(self, table: Array) -> None:
         for wrong, problem in self._faults(table):
@@ -90,7 +92,7 @@ class TorqueLimits(_Limits):
         self._adopt(np.array([-self._spread(value, -lower, "limit"), self._spread(value, upper, "limit")]))
 
     def _defaults(self) -> Array:
-        return np.outer([-1, 1], self.robot.effort_limit[self.robot._variables.base :])
+        return np.outer([-1, 1], self.robot.effort_limit[variables_of(self.robot).base :])
 
     def _kernel(self) -> object:
         return kernels.torque(self._body._native, self._body._couplings)
@@ -139,7 +141,7 @@ class JointLimits(_Limits):
 
     def _faults(self, table: Array) -> list[tuple[Any, str]]:
         lower, upper, velocity, braking = table
-        curved = np.array(self.robot._variables.coordinate) < 0
+        curved = np.array(variables_of(self.robot).coordinate) < 0
         return [
             *super()._faults(table),
             (curved & (np.isfinite(lower) | np.isfinite(upper)), "is continuous, spherical or free: it takes no range"),

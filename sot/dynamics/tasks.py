@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Compiled, Task
 from sot.dynamics.base import OnBody, kernels
 from sot.model.arguments import Number
+from sot.model.robot import frame_of
 from sot.tasks import center_of_mass, frames, posture
 from sot.tasks.base import TargetTask
 
@@ -140,7 +142,7 @@ class _FrameTask(MotionTask):
         return f"{type(self).__name__}({self._frame})"
 
     def _kernel(self) -> object:
-        frame, reference = self.robot._frame(self._frame), self._twin._optional_frame(self._relative_to)
+        frame, reference = frame_of(self.robot, self._frame), self._twin._optional_frame(self._relative_to)
         return kernels.frame(self._body._native, frame, reference, self._kind._linear, self._kind._angular)
 
 

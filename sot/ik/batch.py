@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.operators import as_stack
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.composite import Sum
 from sot.algebra.stack import Stack
 from sot.constraints.joint_limits import JointLimits
 from sot.ik.steps import Stepper
-from sot.model.robot import Robot
+from sot.model.robot import Robot, variables_of
 
 
 class Ranges:
@@ -25,7 +25,7 @@ class Ranges:
         self._limits = [part for part in parts if isinstance(part, JointLimits) and part.active]
         self._lower, self._upper = [-np.inf] * robot.nq, [np.inf] * robot.nq
         for limits in self._limits:
-            for at, low, high in zip(robot._variables.coordinate, *limits._table[:2].tolist(), strict=True):
+            for at, low, high in zip(variables_of(robot).coordinate, *limits._table[:2].tolist(), strict=True):
                 if at >= 0:
                     self._lower[at], self._upper[at] = max(self._lower[at], low), min(self._upper[at], high)
 
@@ -39,7 +39,7 @@ class Ranges:
 
         A floating base stays where it is. A joint that can turn more than once stays within half a turn.
         """
-        robot, variables = self._robot, self._robot._variables
+        robot, variables = self._robot, variables_of(self._robot)
         coordinate = np.array(variables.coordinate)
         here = np.where(coordinate >= 0, start[coordinate], 0.0)
         if self._limits:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sot._support.checks import Array
 from sot._support.tables import printable, table
+from sot._support.types import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

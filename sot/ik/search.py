@@ -11,7 +11,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_number
+from sot._support.checks import as_number
+from sot._support.types import Array
 from sot.algebra.operators import as_stack
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Task, Term
@@ -19,7 +20,7 @@ from sot.errors import InputError
 from sot.ik.restarts import Ranges
 from sot.ik.result import IKResult
 from sot.ik.steps import HARD_PRECISION, Stepper, at_rest, robot_of
-from sot.model.robot import Robot
+from sot.model.robot import Robot, as_configuration, state_of
 from sot.tasks.gradients import Manipulability, MinimumEffort
 from sot.tasks.posture import Posture
 from sot.tasks.rates import JointRateTask
@@ -76,7 +77,7 @@ class Search:
     """See `searching`."""
 
     def __init__(self, stack: Stack, robot: Robot, options: Options) -> None:
-        self._robot, self._state, self._options = robot, robot._state, options
+        self._robot, self._state, self._options = robot, state_of(robot), options
         self._tolerances = options.tolerances(stack)
         self._levels = stack.levels
         self._names = tuple(str(level.name) for level in stack.levels)
@@ -91,7 +92,7 @@ class Search:
 
     def first_guess(self, start: ArrayLike | None) -> Array:
         """A checked configuration; for None, the robot's."""
-        return self._robot._configuration(self._robot.q if start is None else start, None, "start")
+        return as_configuration(self._robot, self._robot.q if start is None else start, None, "start")
 
     def run(self, start: Array, stream: int = 0) -> IKResult:
         """Solve for the targets as they are now. `stream` picks one of the seed's sequences of random poses."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.arrays import Bounds
 from sot.algebra.composite import Selection, Sum, Weighted
 from sot.algebra.stack import Stack
@@ -18,7 +18,7 @@ from sot.algebra.terms import Term, Weight
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
 from sot.errors import InputError
-from sot.model.robot import Robot
+from sot.model.robot import Robot, state_of, variables_of
 from sot.solving.solver import Solver
 from sot.tasks.base import OnRobot, RobotTask
 
@@ -110,12 +110,12 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
         for item, before in saved:
             vars(item).clear()
             vars(item).update(before)
-        robot._state.q, robot._state.v = q, v
+        state_of(robot).q, state_of(robot).v = q, v
 
 
 def _no_turns(robot: Robot) -> Bounds | None:
     """For a robot with a free base or a long rail: bounds, switched off, that let it only slide."""
-    variables, model = robot._variables, robot.model
+    variables, model = variables_of(robot), robot.model
     slides = [at for at, prismatic in zip(variables.coordinate, variables.prismatic, strict=True) if prismatic]
     if not any(
         at < 0 or not 0 < model.upperPositionLimit[at] / 2 - model.lowerPositionLimit[at] / 2 < 1 for at in slides
@@ -139,11 +139,11 @@ class Stepper:
         self._no_turns = _no_turns(robot)
         self._solver = Solver(stack if self._no_turns is None else stack << self._no_turns, on_infeasible="relax")
         self._solver._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
-        self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, robot._state
+        self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, state_of(robot)
         self._engine.set_remembering(False)  # steps are taken back and restarted, and may end at a singularity
         self._scales = [DT / _lightest(level) for level in stack.levels]
         self._rest = np.zeros(robot.nv)
-        self._turns = [j for j, slides in enumerate(robot._variables.prismatic) if not slides]
+        self._turns = [j for j, slides in enumerate(variables_of(robot).prismatic) if not slides]
         self._levels: list[int] = []
         self._record: Any = None
         self._hard = [term for term in stack.constraints[0] if _has_barrier(term)]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_array, as_number, complaint
-from sot.model.robot import Robot
+from sot._support.checks import as_array, as_number, complaint
+from sot._support.types import Array
+from sot.model.robot import Robot, variables_of
 
 _AXES = {sign + name: float(sign + "1") * np.eye(3)[k] for k, name in enumerate("xyz") for sign in ("", "+", "-")}
 
@@ -89,7 +90,7 @@ def chosen_variables(robot: Robot, joints: Any, owner: Any) -> Any:
         return np.array(items)
     for item in items:
         if isinstance(item, str):
-            mask[robot._variables.indices(item, owner)] = True
+            mask[variables_of(robot).indices(item, owner)] = True
         elif isinstance(item, numbers.Integral) and -robot.nv <= int(item) < robot.nv:
             mask[int(item)] = True
         else:
@@ -99,7 +100,7 @@ def chosen_variables(robot: Robot, joints: Any, owner: Any) -> Any:
 
 def per_variable(robot: Robot, value: Any, default: float, owner: Any, what: str) -> Array:
     """One finite number per variable, from None, a number, a vector, or a mapping from joint names."""
-    values = robot._variables.spread(value, np.full(robot.nv, default, dtype=float), owner, what)
+    values = variables_of(robot).spread(value, np.full(robot.nv, default, dtype=float), owner, what)
     if not np.isfinite(values).all():
         raise complaint(owner, f"{what} contains infinity")
     return values

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sot._support.checks import Array
 from sot._support.imports import compiled
+from sot._support.types import Array
 from sot.algebra.terms import Compiled, Constraint
 
 if TYPE_CHECKING:

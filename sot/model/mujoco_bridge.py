@@ -8,11 +8,12 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, unknown_name
+from sot._support.checks import as_array, unknown_name
 from sot._support.imports import optional
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.model.mjcf_explicit import joint_name
-from sot.model.robot import Robot
+from sot.model.robot import Robot, as_configuration
 
 _FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
 _WORDS = ("free", "ball", "slide", "hinge")
@@ -103,7 +104,7 @@ class MujocoBridge:
         q[self._ours] = qpos[self._theirs]
         for pair, angle in self._angles:
             q[pair : pair + 2] = np.cos(qpos[angle]), np.sin(qpos[angle])
-        q = self._robot._configuration(q, None, "qpos")
+        q = as_configuration(self._robot, q, None, "qpos")
         for at, rate, placement in self._free:
             world = pin.XYZQUATToSE3(q[at : at + 7])
             v[rate : rate + 3] = v[rate : rate + 3] @ world.rotation
@@ -118,7 +119,7 @@ class MujocoBridge:
         return qpos, qvel
 
     def _fill(self, qpos: Array, qvel: Array, q: ArrayLike, v: ArrayLike) -> None:
-        q, v = self._robot._configuration(q, None, "q"), as_array(v, (self._robot.nv,), None, "v", True)
+        q, v = as_configuration(self._robot, q, None, "q"), as_array(v, (self._robot.nv,), None, "v", True)
         for at, rate, placement in self._free:
             world = pin.XYZQUATToSE3(q[at : at + 7])
             if placement is not None:

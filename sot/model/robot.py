@@ -11,8 +11,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint, unknown_name
+from sot._support.checks import as_array, complaint, unknown_name
 from sot._support.imports import compiled
+from sot._support.types import Array
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
 from sot.model.markup import PathLike
@@ -202,27 +203,7 @@ class Robot:
 
     @q.setter
     def q(self, value: ArrayLike) -> None:
-        self._state.q = self._configuration(value, None, "robot.q")
-
-    def _configuration(self, value: ArrayLike, owner: Any, what: str) -> Array:
-        q = as_array(value, (self._model.nq,), owner, what, True)
-        if len(q) == self.nv or pin.isNormalized(self._model, q, 1e-12):
-            return q
-        if not pin.isNormalized(self._model, q, 0.1):
-            for joint in self._model.joints[1:]:
-                part = q[joint.idx_q : joint.idx_q + joint.nq]
-                if not pin.isNormalized(self._model, self._only(joint, part), 0.1):
-                    raise complaint(
-                        owner,
-                        f"{what} gives the joint {self._model.names[joint.id]!r} {part.tolist()}, but its quaternion "
-                        "(x, y, z, w) or (cos, sin) pair must have length 1",
-                    )
-        return np.asarray(pin.normalize(self._model, q))
-
-    def _only(self, joint: Any, part: Array) -> Array:
-        q = pin.neutral(self._model)
-        q[joint.idx_q : joint.idx_q + joint.nq] = part
-        return np.asarray(q)
+        self._state.q = as_configuration(self, value, None, "robot.q")
 
     @property
     def v(self) -> Array:
@@ -254,15 +235,15 @@ class Robot:
 
     def pose(self, frame: str) -> Any:
         """Where a link, joint or other frame is in the world, as a new `pinocchio.SE3`."""
-        return pin.SE3(self._state.homogeneous(self._frame(frame)))
+        return pin.SE3(self._state.homogeneous(frame_of(self, frame)))
 
     def jacobian(self, frame: str) -> Array:
         """The 6 × nv matrix from `v` to the frame's linear, then angular, velocity along the world's axes."""
-        return self._state.jacobian(self._frame(frame))
+        return self._state.jacobian(frame_of(self, frame))
 
     def center_of_mass(self) -> Array:
         """The centre of mass of the moving bodies, in the world."""
-        self._require_mass(None)
+        require_mass(self, None)
         return self._state.centre()
 
     @property
@@ -279,32 +260,8 @@ class Robot:
 
     def frame_id(self, frame: str) -> int:
         """Pinocchio's index of a frame. Where a link and a joint share the name, the link's."""
-        self._frame(frame)
+        frame_of(self, frame)
         return self._frames[frame][0]
-
-    def _frame(self, name: str, owner: Any = None) -> Any:
-        if isinstance(name, str) and name in self._frames:
-            return self._frames[name][1]
-        model = self._model
-        matches = [index for index, frame in enumerate(model.frames) if frame.name == name]
-        if not matches:
-            links = [frame.name for frame in model.frames if frame.type == pin.FrameType.BODY]
-            raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
-        index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
-        frame = model.frames[index]
-        support = [(j, k) for j in list(model.supports[frame.parentJoint])[1:] for k in range(model.nvExtendeds[j])]
-        found = native.Frame(
-            frame.parentJoint,
-            np.r_[frame.placement.rotation.ravel(order="F"), frame.placement.translation],
-            [model.idx_vExtendeds[j] + k for j, k in support],
-            [model.idx_vs[j] + k for j, k in support],
-        )
-        self._frames[name] = (index, found)
-        return found
-
-    def _require_mass(self, owner: Any) -> None:
-        if not pin.computeTotalMass(self._model) > 0:
-            raise complaint(owner, f"the robot {self._model.name!r} has no mass, so it has no centre of mass")
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
@@ -317,3 +274,62 @@ class Robot:
 
     def __repr__(self) -> str:
         return f"<Robot {self._model.name!r}, {self.nv} variables>"
+
+
+# What the other packages of sot need of a robot. These are not methods, since a public method is a promise to users.
+
+
+def variables_of(robot: Robot) -> Variables:
+    """How the joints map to the variables."""
+    return robot._variables
+
+
+def state_of(robot: Robot) -> Any:
+    """The state as kernels read it (native/state.hpp)."""
+    return robot._state
+
+
+def frame_of(robot: Robot, name: str, owner: object = None) -> Any:
+    """A frame as kernels read it. An unknown name is an error of `owner`."""
+    if isinstance(name, str) and name in robot._frames:
+        return robot._frames[name][1]
+    model = robot.model
+    matches = [index for index, frame in enumerate(model.frames) if frame.name == name]
+    if not matches:
+        links = [frame.name for frame in model.frames if frame.type == pin.FrameType.BODY]
+        raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
+    index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
+    frame = model.frames[index]
+    support = [(j, k) for j in list(model.supports[frame.parentJoint])[1:] for k in range(model.nvExtendeds[j])]
+    found = native.Frame(
+        frame.parentJoint,
+        np.r_[frame.placement.rotation.ravel(order="F"), frame.placement.translation],
+        [model.idx_vExtendeds[j] + k for j, k in support],
+        [model.idx_vs[j] + k for j, k in support],
+    )
+    robot._frames[name] = (index, found)
+    return found
+
+
+def require_mass(robot: Robot, owner: object) -> None:
+    """Refuse a model without inertias."""
+    if not pin.computeTotalMass(robot.model) > 0:
+        raise complaint(owner, f"the robot {robot.model.name!r} has no mass, so it has no centre of mass")
+
+
+def as_configuration(robot: Robot, value: ArrayLike, owner: object, what: str) -> Array:
+    """A checked copy, with its quaternions normalised."""
+    model = robot._model
+    q = as_array(value, (model.nq,), owner, what, True)
+    if len(q) == robot.nv or pin.isNormalized(model, q, 1e-12):
+        return q
+    for joint in () if pin.isNormalized(model, q, 0.1) else model.joints[1:]:
+        part, alone = slice(joint.idx_q, joint.idx_q + joint.nq), pin.neutral(model)
+        alone[part] = q[part]
+        if not pin.isNormalized(model, alone, 0.1):
+            raise complaint(
+                owner,
+                f"{what} gives the joint {model.names[joint.id]!r} {q[part].tolist()}, but its quaternion "
+                "(x, y, z, w) or (cos, sin) pair must have length 1",
+            )
+    return np.asarray(pin.normalize(model, q))

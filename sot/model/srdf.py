@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array, unknown_name
+from sot._support.checks import unknown_name
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.model import markup
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_array, complaint, unknown_name
+from sot._support.checks import as_array, complaint, unknown_name
+from sot._support.types import Array
 
 _AXES = {
     "JointModelFreeFlyer": ("x", "y", "z", "rx", "ry", "rz"),

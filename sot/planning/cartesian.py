@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
 from sot.constraints.joint_limits import JointLimits

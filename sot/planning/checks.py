@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array
+from sot._support.checks import as_array
+from sot._support.types import Array
 from sot.errors import InputError
 
 LARGEST = 1e15

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import Array, as_number, complaint
+from sot._support.checks import as_number, complaint
+from sot._support.types import Array
 from sot.algebra.terms import Term
 from sot.errors import InputError, SotWarning
 from sot.planning.references import reference_for

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array, complaint
+from sot._support.checks import complaint
+from sot._support.types import Array
+from sot.model.robot import variables_of
 from sot.planning import robots
 from sot.planning.segments import RigidSegment
 from sot.planning.trajectory import Trajectory
@@ -52,7 +54,7 @@ class _Joints(Reference):
 
     def __init__(self, trajectory: Trajectory, robot: Any) -> None:
         super().__init__(trajectory)
-        self._model, self._base = robot.model, np.zeros(robot._variables.base)
+        self._model, self._base = robot.model, np.zeros(variables_of(robot).base)
         robots.check_size(robot, trajectory.size, beside_base=True)
 
     def _target(self, position: Array) -> Array:
@@ -130,7 +132,7 @@ def reference_for(task: Any, trajectory: Trajectory | RigidSegment, joint_space:
     robot, rows = getattr(task, "robot", None), tuple(task.row_names or ())
     shape = None if isinstance(task.target, pin.SE3) else np.shape(task.target)
     kind = {None: "pose", (3, 3): "rotation", (3,): "point"}.get(shape)
-    posture = robot is not None and rows == robot.variable_names[robot._variables.base :]
+    posture = robot is not None and rows == robot.variable_names[variables_of(robot).base :]
     if isinstance(trajectory, RigidSegment):
         if joint_space or posture or kind is None or (trajectory.size == 3 and kind != "rotation"):
             raise complaint(task, f"it cannot follow {trajectory!r}{' in joint space' if joint_space else ''}")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.errors import InputError
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot.model.robot import Robot
@@ -19,7 +20,7 @@ def check_size(robot: Robot, size: int, *, beside_base: bool = False) -> None:
     model = getattr(robot, "model", None)
     if not isinstance(model, pin.Model):
         raise InputError(f"robot must be a sot.Robot, not {type(robot).__name__}. Give limits by keyword")
-    base = robot._variables.base if beside_base else 0
+    base = variables_of(robot).base if beside_base else 0
     for name, joint in zip(model.names[1:], model.joints[1:], strict=True):
         if joint.nv > 1 and joint.nq != joint.nv and joint.idx_v >= base:
             raise InputError(

@@ -8,7 +8,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number
+from sot._support.checks import as_array, as_number
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.planning.trajectory import Sample, Trajectory
 

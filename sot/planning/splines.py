@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from sot._support.checks import Array, as_number, unknown_name
+from sot._support.checks import as_number, unknown_name
+from sot._support.types import Array
 from sot.errors import InputError, SotWarning
 from sot.planning.checks import per_joint, read_only, waypoints
 from sot.planning.equations import SplineEquations

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from sot._support.checks import Array, as_array, as_number
+from sot._support.checks import as_array, as_number
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.planning import robots
 from sot.planning.checks import limits, read_only

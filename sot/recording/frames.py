@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sot._support.checks import Array
 from sot._support.core import core
+from sot._support.types import Array
 from sot.solving.problem import PARTS, Layout, Problem
 
 END, LAYOUT, TICK = range(3)

@@ -14,8 +14,8 @@ from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import overload
 
-from sot._support.checks import Array
 from sot._support.output import check_output, replacing
+from sot._support.types import Array
 from sot.errors import InputError, SotError, SotWarning
 from sot.recording import archive as _archive
 from sot.recording import frames as _frames

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sot._support.checks import Array
 from sot._support.core import core
+from sot._support.types import Array
 from sot.errors import BackendError
 
 

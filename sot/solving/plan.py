@@ -7,7 +7,8 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-from sot._support.checks import Array, as_array
+from sot._support.checks import as_array
+from sot._support.types import Array
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Term
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning

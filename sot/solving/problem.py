@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.algebra.composite import has_constraints
 from sot.errors import SotError, SotWarning
 from sot.solving import registry

@@ -6,8 +6,8 @@ import html
 import importlib
 from typing import Any
 
-from sot._support.checks import Array
 from sot._support.tables import printable, table
+from sot._support.types import Array
 from sot.solving.contract import Status
 from sot.solving.plan import Plan
 from sot.solving.problem import Problem

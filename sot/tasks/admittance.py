@@ -9,9 +9,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.model.arguments import frozen, per_variable
-from sot.model.robot import Robot
+from sot.model.robot import Robot, as_configuration, variables_of
 from sot.tasks.base import OnRobot, kernels
 from sot.tasks.frames import Pose
 from sot.tasks.posture import Posture
@@ -162,7 +163,7 @@ class JointAdmittance(_Admittance, Posture):
     def _spread(self, value: Any, what: str) -> Array:
         usual = {"mass": 0.5, "damping": 10.0, "stiffness": 40.0}[what]
         if isinstance(value, Mapping) and hasattr(self, "_coefficients"):
-            value = self._robot._variables.spread(value, getattr(self, what), self, what)
+            value = variables_of(self._robot).spread(value, getattr(self, what), self, what)
         return per_variable(self._robot, value, usual, self, what)
 
     @property
@@ -172,7 +173,7 @@ class JointAdmittance(_Admittance, Posture):
 
     @reference.setter
     def reference(self, value: ArrayLike) -> None:
-        self._reference = self._robot._configuration(value, self, "reference")
+        self._reference = as_configuration(self._robot, value, self, "reference")
 
     @property
     def torque(self) -> Any:

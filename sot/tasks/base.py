@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint
 from sot._support.imports import compiled
+from sot._support.types import Array
 from sot.algebra.program import run_kernel
 from sot.algebra.stack import Stack
 from sot.algebra.terms import Compiled, Rows, Task, Term
 from sot.errors import InputError, SotWarning
 from sot.model.arguments import chosen_variables
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of, variables_of
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -30,7 +31,7 @@ class OnRobot(Term):
         if not isinstance(robot, Robot):
             raise InputError(f"{type(self).__name__} takes a sot.Robot first, not {robot!r}")
         self._robot = robot
-        self.prismatic = robot._variables.prismatic
+        self.prismatic = variables_of(robot).prismatic
         super().__init__(name)
 
     @property
@@ -50,7 +51,7 @@ class OnRobot(Term):
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _optional_frame(self, name: str | None) -> Any:
-        return None if name is None else self._robot._frame(name, self)
+        return None if name is None else frame_of(self._robot, name, self)
 
     def _pose_in(self, frame: str, reference: str | None) -> Any:
         pose = self._robot.pose(frame)
@@ -164,7 +165,7 @@ class RobotTask(MaskedTask):
         return error, jacobian
 
     def _methods(self) -> object:
-        return kernels.methods(self._robot._state, self._clamped_parts, self._curved)
+        return kernels.methods(state_of(self._robot), self._clamped_parts, self._curved)
 
     def _reader(self, stack: Stack | None) -> object:
         own = getattr(self.compute, "__func__", None) is RobotTask.compute

@@ -6,8 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array
-from sot.model.robot import Robot
+from sot._support.checks import as_array
+from sot._support.types import Array
+from sot.model.robot import Robot, require_mass, state_of
 from sot.tasks.base import TargetTask, kernels
 
 
@@ -28,7 +29,7 @@ class CenterOfMass(TargetTask):
         name: str | None = None,
     ) -> None:
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        robot._require_mass(self)
+        require_mass(robot, self)
         self.adaptive_clamp = adaptive_clamp
         self.target = self.current() if target is None else target
 
@@ -48,4 +49,4 @@ class CenterOfMass(TargetTask):
         return self._target - self.current()
 
     def _kernel(self) -> object:
-        return kernels.centre(self._robot._state)
+        return kernels.centre(state_of(self._robot))

@@ -10,9 +10,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.model.arguments import Fixed, frozen, per_variable
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of, variables_of
 from sot.tasks.base import RobotTask, TargetTask, kernels
 
 
@@ -47,10 +48,10 @@ class JointCoupling(RobotTask):
         if not self._matrix.any(axis=1).all():
             raise complaint(self, "each row needs a ratio that is not 0")
         self.row_names, self._velocity_shape = tuple(" & ".join(row) for row in rows), (len(rows),)
-        self._coordinates, model = np.array(robot._variables.coordinate), robot.model
+        self._coordinates, model = np.array(variables_of(robot).coordinate), robot.model
         self._circles: dict[int, tuple[int, float]] = {}  # per variable: where its cosine is in q, and its last angle
         for variable in np.flatnonzero(self._matrix.any(axis=0) & (self._coordinates < 0)):
-            joint = model.getJointId(robot._variables.joints[variable])
+            joint = model.getJointId(variables_of(robot).joints[variable])
             if model.nvs[joint] != 1:
                 raise complaint(self, f"the joint {model.names[joint]!r} is spherical, planar or free: it has no angle")
             self._circles[int(variable)] = (model.idx_qs[joint], 0.0)
@@ -137,5 +138,5 @@ class LoopClosure(TargetTask):
         return -np.r_[pose.translation, pin.log3(pose.rotation)][: self.row_count]
 
     def _kernel(self) -> object:
-        ends = [self._robot._frame(end, self) for end in self._frames]
-        return kernels.frame(self._robot._state, *ends, True, self._welded)
+        ends = [frame_of(self._robot, end, self) for end in self._frames]
+        return kernels.frame(state_of(self._robot), *ends, True, self._welded)

@@ -9,9 +9,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array
+from sot._support.checks import as_array
+from sot._support.types import Array
 from sot.model.arguments import as_direction, chart_around, frozen
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of
 from sot.tasks.base import TargetTask, kernels
 
 
@@ -70,8 +71,8 @@ class _Pointing(TargetTask):
         return math.atan2(sine, z) * (np.array([x, y]) / sine if sine else np.array([1.0, 0.0]))
 
     def _kernel(self) -> object:
-        frame, reference = self._robot._frame(self._frame, self), self._optional_frame(self._relative_to)
-        return kernels.pointing(self._robot._state, frame, reference, self._at_point)
+        frame, reference = frame_of(self._robot, self._frame, self), self._optional_frame(self._relative_to)
+        return kernels.pointing(state_of(self._robot), frame, reference, self._at_point)
 
 
 class Gaze(_Pointing):

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_number, complaint
+from sot._support.checks import as_number, complaint
+from sot._support.types import Array
 from sot.constraints.barrier import CompiledBarrier
 from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of
 from sot.tasks.base import OnRobot, TargetTask, kernels
 
 
@@ -30,7 +31,7 @@ class _Between(OnRobot):
     def _ends(self) -> list[Any]:
         if self._frames[0] == self._frames[1]:
             raise complaint(self, "the two frames are the same")
-        return [self._robot._frame(frame, self) for frame in self._frames]
+        return [frame_of(self._robot, frame, self) for frame in self._frames]
 
     def current(self) -> float:
         """The distance now, in metres."""
@@ -64,7 +65,7 @@ class Distance(_Between, TargetTask):
         return np.array([self.target - self.current()])
 
     def _kernel(self) -> object:
-        return kernels.distance(self._robot._state, *self._ends())
+        return kernels.distance(state_of(self._robot), *self._ends())
 
 
 class DistanceLimits(_Between, CompiledBarrier):
@@ -109,4 +110,4 @@ class DistanceLimits(_Between, CompiledBarrier):
         return np.array([distance - self._minimum, self._maximum - distance])
 
     def _kernel(self) -> object:
-        return kernels.distance_limit(self._robot._state, *self._ends())
+        return kernels.distance_limit(state_of(self._robot), *self._ends())

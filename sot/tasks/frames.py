@@ -8,8 +8,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array
-from sot.model.robot import Robot
+from sot._support.checks import as_array
+from sot._support.types import Array
+from sot.model.robot import Robot, frame_of, state_of
 from sot.tasks.base import TargetTask, kernels
 
 
@@ -48,8 +49,10 @@ class _FrameTask(TargetTask):
 
     def _kernel(self) -> object:
         robot = self._robot
-        reference = None if self._relative_to is None else robot._frame(self._relative_to, self)
-        return kernels.frame(robot._state, robot._frame(self._frame, self), reference, self._linear, self._angular)
+        reference = None if self._relative_to is None else frame_of(robot, self._relative_to, self)
+        return kernels.frame(
+            state_of(robot), frame_of(robot, self._frame, self), reference, self._linear, self._angular
+        )
 
     def _pose(self) -> Any:
         pose = self._robot.pose(self._frame)

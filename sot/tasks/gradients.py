@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array, complaint
+from sot._support.checks import complaint
+from sot._support.types import Array
 from sot.algebra.composite import Selection
 from sot.model.arguments import Fixed, Number, chosen_variables, frozen, per_variable
-from sot.model.robot import Robot
+from sot.model.robot import Robot, require_mass, variables_of
 from sot.tasks.frames import Pose
 from sot.tasks.rates import JointRateTask
 
@@ -109,12 +110,12 @@ class MinimumEffort(_Gradient):
 
     def __init__(self, robot: Robot, *, scale: Any = None, gain: float = 10.0, name: str | None = None) -> None:
         super().__init__(robot, name=name)
-        robot._require_mass(self)
+        require_mass(robot, self)
         model = robot.model
         if model.nvExtended != model.nv:
             raise complaint(self, "Pinocchio cannot differentiate its mimic joints: load the file with Robot.from_urdf")
         usual = np.where(np.isfinite(robot.effort_limit), robot.effort_limit, 9.81 * pin.computeTotalMass(model))
-        scales = per_variable(robot, robot._variables.spread(scale, usual, self, "scale"), 0, self, "scale")
+        scales = per_variable(robot, variables_of(robot).spread(scale, usual, self, "scale"), 0, self, "scale")
         if not (scales > 0).all():
             raise complaint(self, f"each scale must be above 0, not {scale!r}")
         self._weights = frozen(np.where(np.arange(robot.nv) < self._first, 0, scales**-2))

@@ -8,8 +8,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, complaint
-from sot.model.robot import Robot
+from sot._support.checks import complaint
+from sot._support.types import Array
+from sot.model.robot import Robot, as_configuration, state_of, variables_of
 from sot.tasks.base import TargetTask, kernels
 
 
@@ -32,7 +33,7 @@ class Posture(TargetTask):
         name: str | None = None,
     ) -> None:
         super().__init__(robot, max_error=max_error, name=name)
-        self._first, self._velocity_shape = robot._variables.base, (robot.nv,)
+        self._first, self._velocity_shape = variables_of(robot).base, (robot.nv,)
         self.row_names = robot.variable_names[self._first :]
         if not self.row_names:
             raise complaint(self, "the robot has no joint beside its base")
@@ -46,7 +47,7 @@ class Posture(TargetTask):
 
     @target.setter
     def target(self, value: ArrayLike) -> None:
-        self._target = self._robot._configuration(value, self, "target")
+        self._target = as_configuration(self._robot, value, self, "target")
 
     def current(self) -> Array:
         return self._robot.q.copy()
@@ -58,4 +59,4 @@ class Posture(TargetTask):
         return np.eye(self._robot.nv)[self._first :]
 
     def _kernel(self) -> object:
-        return kernels.posture(self._robot._state, self._first)
+        return kernels.posture(state_of(self._robot), self._first)

@@ -8,9 +8,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.types import Array
 from sot.model.arguments import Fixed, per_variable
-from sot.model.robot import Robot
+from sot.model.robot import Robot, require_mass, variables_of
 from sot.tasks.base import MaskedTask
 
 
@@ -21,7 +22,7 @@ class JointRateTask(MaskedTask):
 
     def __init__(self, robot: Robot, *, base: bool = False, name: str | None = None) -> None:
         super().__init__(robot, name)
-        self._first = 0 if base else robot._variables.base
+        self._first = 0 if base else variables_of(robot).base
         self.row_names = robot.variable_names[self._first :]
         if not self.row_names:
             raise complaint(self, "the robot has no joint beside its base")
@@ -91,7 +92,7 @@ class _Momentum(MaskedTask):
 
     def __init__(self, robot: Robot, target: ArrayLike = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
         super().__init__(robot, name)
-        robot._require_mass(self)
+        require_mass(robot, self)
         self.target, self._data = target, robot.model.createData()
 
     @property

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import Array, as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint
+from sot._support.types import Array
 from sot.model.arguments import Fixed, as_direction
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of, state_of, variables_of
 from sot.tasks.base import TargetTask, kernels
 
 
@@ -45,7 +46,7 @@ class RollingWheel(TargetTask):
     ) -> None:
         self._frame, self._relative_to, self._velocity_shape = frame, relative_to, (len(self.row_names),)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        robot._frame(frame, self)
+        frame_of(robot, frame, self)
         self._radius = as_number(radius, self, "radius", positive=True)
         self._axis = self._joint_axis() if axis is None else as_direction(axis, self, "axis")
         self._kernel()  # refuses an unknown floor
@@ -55,7 +56,7 @@ class RollingWheel(TargetTask):
     def _joint_axis(self) -> Array:
         robot, model = self._robot, self._robot.model
         joint = model.frames[robot.frame_id(self._frame)].parentJoint
-        if joint == 0 or model.nvs[joint] != 1 or robot._variables.prismatic[model.idx_vs[joint]]:
+        if joint == 0 or model.nvs[joint] != 1 or variables_of(robot).prismatic[model.idx_vs[joint]]:
             raise complaint(self, f"the frame is on {model.names[joint]!r}, which is not a revolute joint: give axis=")
         spin = robot.jacobian(self._frame)[3:, model.idx_vs[joint]]
         return as_direction(robot.pose(self._frame).rotation.T @ spin, self, "the joint's axis")
@@ -90,8 +91,8 @@ class RollingWheel(TargetTask):
         return np.r_[np.zeros(len(self.row_names) - 1), self._target - self.current()]
 
     def _kernel(self) -> object:
-        hub, floor = self._robot._frame(self._frame, self), self._optional_frame(self._relative_to)
-        return kernels.wheel(self._robot._state, hub, floor, self._radius, self._axis, self._roller_angle)
+        hub, floor = frame_of(self._robot, self._frame, self), self._optional_frame(self._relative_to)
+        return kernels.wheel(state_of(self._robot), hub, floor, self._radius, self._axis, self._roller_angle)
 
 
 class OmniWheel(RollingWheel):

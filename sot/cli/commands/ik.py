@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.cli.tables import add_table_arguments, check_output, read_table, table_options, write_table
 from sot.errors import InputError
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot import IKResult, Robot
@@ -69,9 +70,9 @@ def run(arguments: argparse.Namespace) -> int:
         wanted = np.tile(np.eye(4), (len(table), 1, 1))
         wanted[:, :3, :3], wanted[:, :3, 3] = targets.rotations, targets.positions
     speeds = np.full(robot.nv, np.inf)
-    speeds[: robot._variables.base] = 0  # a free base would reach anything
+    speeds[: variables_of(robot).base] = 0  # a free base would reach anything
     for joint in arguments.lock:
-        speeds[robot._variables.indices(joint)] = 0
+        speeds[variables_of(robot).indices(joint)] = 0
     with _executor(arguments.workers) as executor:
         results = sot.solve_ik_batch(
             task << sot.JointLimits(robot, velocity=speeds),
@@ -104,7 +105,7 @@ def _executor(workers: int) -> Any:
 def _joints(robot: Robot) -> list[tuple[str, int, bool]]:
     """Per output column: its name, its entry of q, and whether that starts a (cos, sin) pair."""
     model, columns = robot.model, []
-    for index in range(2 if robot._variables.base else 1, model.njoints):
+    for index in range(2 if variables_of(robot).base else 1, model.njoints):
         name, at, size = model.names[index], model.idx_qs[index], model.nqs[index]
         if model.nvs[index] == 1:
             columns.append((name, at, size == 2))

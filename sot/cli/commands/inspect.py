@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from sot._support.tables import printable, table
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import SotWarning
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot import Robot
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("ignore", SotWarning)  # the findings say the same
         robot = open_robot(arguments)
     mass = sum(inertia.mass for inertia in robot.model.inertias)
-    base = "a moving base" if robot._variables.base else "a fixed base"
+    base = "a moving base" if variables_of(robot).base else "a fixed base"
     print(printable(f"{robot.model.name}: {robot.nv} variables, {robot.nq} coordinates, {base}, {mass:.4g} kg"))
     if robot._source is not None:
         print(printable(f"file: {robot._source.path}"))
@@ -52,7 +53,7 @@ def _joints(robot: Robot) -> str:
         joint, name = model.joints[index], model.names[index]
         if joint.nv == 1:
             at, q = joint.idx_v, robot.q[joint.idx_q :]
-            kind = "prismatic" if robot._variables.prismatic[at] else "revolute" if joint.nq == 1 else "continuous"
+            kind = "prismatic" if variables_of(robot).prismatic[at] else "revolute" if joint.nq == 1 else "continuous"
             values = [q[0] if joint.nq == 1 else math.atan2(q[1], q[0]), *(limit[at] for limit in limits)]
             cells = [f"{value:.4g}" if math.isfinite(value) else "-" for value in values]
             rows.append([at, name, kind, *cells, follows.get(name, "")])

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sot.errors import InputError, MissingDependencyError, SotWarning
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot.cli._waypoints import Waypoints
@@ -172,7 +173,7 @@ def _broken_limits(motion: Trajectory, robot: Robot) -> list[str]:
     (lowest, highest), speed, (lower, upper) = motion.extremes(), motion.peak(1), robot.joint_range
     broken = []
     for k, name in enumerate(robot.variable_names):
-        unit = "m" if robot._variables.prismatic[k] else "rad"
+        unit = "m" if variables_of(robot).prismatic[k] else "rad"
         if lowest[k] < lower[k] - 1e-9 or highest[k] > upper[k] + 1e-9:
             spans = f"{lowest[k]:.5g} to {highest[k]:.5g} {unit}, but its range is {lower[k]:.5g} to {upper[k]:.5g}"
             broken.append(f"{name} spans {spans}")
@@ -200,7 +201,7 @@ def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Rob
         header += [
             f"{name} {quantity} [{'N' if slides else 'N m'}{per}]"
             for quantity, per in (("torque", ""), ("torque rate", "/s"))
-            for name, slides in zip(waypoints.names, robot._variables.prismatic, strict=True)
+            for name, slides in zip(waypoints.names, variables_of(robot).prismatic, strict=True)
         ]
     write_table(path, header, (row.tolist() for row in np.column_stack(blocks)))
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import InputError
+from sot.model.robot import variables_of
 
 if TYPE_CHECKING:
     from sot import Scene
@@ -51,7 +52,7 @@ def _free_play(arguments: argparse.Namespace) -> Scene:
     frames = arguments.frame or [max(reversed(links), key=lambda link: len(model.supports[link.parentJoint])).name]
     kind = sot.Position if arguments.position_only else sot.Pose
     levels: list[sot.Term] = [kind(robot, frame, gain=10.0, name=frame) for frame in frames]
-    if robot.nv > robot._variables.base:
+    if robot.nv > variables_of(robot).base:
         levels.append(sot.Posture(robot, gain=2.0, name="posture"))
     speeds = np.where(np.isinf(robot.velocity_limit), 3.0, robot.velocity_limit)
     return sot.Scene(robot, sot.Stack(levels) << sot.JointLimits(robot, velocity=speeds, name="limits"), dt=0.004)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sot._support.checks import Array
 from sot._support.tables import printable
+from sot._support.types import Array
 from sot.compare.history import Series, Track
 from sot.compare.measure import FIGURES
 

@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sot._support.checks import Array, as_number, complaint, unknown_name
+from sot._support.checks import as_number, complaint, unknown_name
+from sot._support.types import Array
 from sot.constraints.barrier import CompiledBarrier
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.constraints.collisions.obstacles import Obstacle, as_placement, require_shape
 from sot.constraints.collisions.pairs import Links, cramped, left_out, links_of
 from sot.errors import SotWarning
 from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot
+from sot.model.robot import Robot, frame_of
 from sot.tasks.base import kernels
 
 
@@ -155,7 +156,7 @@ class CollisionAvoidance(CompiledBarrier):
         that hang from its joint, as fingers do.
         """
         require_shape(shape, self)
-        self._robot._frame(frame, self)
+        frame_of(self._robot, frame, self)
         if any(body.name == name for body in self._bodies):
             raise complaint(self, f"the name {name!r} is taken")
         carrier = self._robot.model.frames[self._robot.frame_id(frame)]

@@ -11,10 +11,10 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.constraints.collisions.meshes import STAND_INS
 from sot.constraints.collisions.obstacles import Obstacle
-from sot.model.robot import Robot, native
+from sot.model.robot import Robot, native, state_of
 from sot.tasks.base import kernels
 
 
@@ -64,7 +64,7 @@ class Packer:
         index = {body: k for k, body in enumerate(bodies)}
         caps = [math.inf] * len(pairs) if widest is None else widest
         entries = [(index[a], index[b], cap) for (a, b), cap in zip(pairs, caps, strict=True)]
-        return kernels.Proximity(robot._state, list(self._packed.values()), entries)
+        return kernels.Proximity(state_of(robot), list(self._packed.values()), entries)
 
     @staticmethod
     def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:

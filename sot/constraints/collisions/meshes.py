@@ -8,7 +8,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import Array
+from sot._support.types import Array
 from sot.model.arguments import chart_around
 
 

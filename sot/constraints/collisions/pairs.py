@@ -12,7 +12,7 @@ import pinocchio as pin
 
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.model.mimic import followed
-from sot.model.robot import Robot
+from sot.model.robot import Robot, variables_of
 
 Links = tuple[str, str]
 SAMPLES = 40
@@ -41,7 +41,7 @@ def _adjacent(model: Any, first: Body, second: Body) -> bool:
 
 def _random_pose(robot: Robot, rng: np.random.Generator) -> Any:
     lower, upper = robot.joint_range
-    span = np.where(robot._variables.prismatic, 1.0, math.tau)
+    span = np.where(variables_of(robot).prismatic, 1.0, math.tau)
     low = np.where(np.isfinite(lower), lower, np.minimum(upper - span, -span / 2))
     step = rng.uniform(low, np.where(np.isfinite(upper), upper, np.maximum(low + span, span / 2)))
     return followed(pin.integrate(robot.model, pin.neutral(robot.model), step), robot.mimics, robot.model)
