@@ -69,7 +69,7 @@ def through(name: str, seed: int, limited: bool, meshes: str) -> tuple[Any, ...]
     robot = facing(name, distance)
     robot.q = robot.q * np.sign(robot.pose(tool).translation[0])
     fingers = [(f"{p}panda_leftfinger", f"{p}panda_rightfinger") for p in ("", "other_") if name == "panda"]
-    avoid = sot.CollisionAvoidance(robot, ignore=fingers, meshes=meshes, deceleration=1.0 if limited else np.inf)
+    avoid = sot.CollisionAvoidance(robot, ignore=fingers, meshes=meshes, braking=1.0 if limited else np.inf)
     hands = [sot.Position(robot, prefix + tool, max_error=0.025) for prefix in ("", "other_")]
     targets = np.random.default_rng(seed).normal([hands[1].target, hands[0].target], 0.03)
     hands[0].target, hands[1].target = targets

@@ -5,7 +5,7 @@ import sot
 robot = sot.load_robot("talos")
 feet = sot.Pose(robot, "left_sole_link") + sot.Pose(robot, "right_sole_link")
 hand = sot.Position(robot, "gripper_left_base_link", [0, 0, 0.1], relative_to="torso_2_link", max_error=0.025)
-avoid = sot.CollisionAvoidance(robot, margin=0.01, deceleration=1.0)
+avoid = sot.CollisionAvoidance(robot, margin=0.01, braking=1.0)
 limits = sot.JointLimits(robot) + sot.AccelerationLimits(robot, 20.0)
 solver = sot.Solver((feet / sot.CenterOfMass(robot) / hand / sot.Posture(robot)) << limits << avoid)
 

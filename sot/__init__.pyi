@@ -4,12 +4,12 @@ from . import planning as planning
 from .algebra.arrays import Bounds as Bounds
 from .algebra.arrays import LinearConstraint as LinearConstraint
 from .algebra.arrays import LinearTask as LinearTask
-from .algebra.stack import Stack as Stack
+from .algebra.expressions import Stack as Stack
+from .algebra.expressions import Term as Term
+from .algebra.program import Rows as Rows
 from .algebra.terms import Constraint as Constraint
-from .algebra.terms import Rows as Rows
 from .algebra.terms import Task as Task
-from .algebra.terms import Term as Term
-from .algebra.terms import Weight as Weight
+from .algebra.weights import Weight as Weight
 from .compare.compare import compare as compare
 from .compare.comparison import Comparison as Comparison
 from .compare.conformance import BackendTests as BackendTests
@@ -20,6 +20,7 @@ from .constraints.collisions.avoidance import CollisionAvoidance as CollisionAvo
 from .constraints.collisions.obstacles import Obstacle as Obstacle
 from .constraints.cone import OrientationCone as OrientationCone
 from .constraints.cone import YawLimits as YawLimits
+from .constraints.distance_limits import DistanceLimits as DistanceLimits
 from .constraints.joint_limits import JointLimits as JointLimits
 from .constraints.locking import LockedJoints as LockedJoints
 from .constraints.speed_limits import BaseSpeed as BaseSpeed
@@ -72,7 +73,6 @@ from .tasks.coupling import LoopClosure as LoopClosure
 from .tasks.directions import AxisAlignment as AxisAlignment
 from .tasks.directions import Gaze as Gaze
 from .tasks.distance import Distance as Distance
-from .tasks.distance import DistanceLimits as DistanceLimits
 from .tasks.frames import Orientation as Orientation
 from .tasks.frames import Pose as Pose
 from .tasks.frames import Position as Position

@@ -5,26 +5,17 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-import operator
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sot._support.core import core
+from sot._support.imports import compiled
 from sot._support.types import Array
 from sot.errors import InputError
 
-as_array: Callable[[ArrayLike, tuple[int, ...] | None, Any, str, bool], Array] = core.as_array
+as_array: Callable[[object, tuple[int, ...] | None, Any, str, bool], Array] = compiled("sot._support._values").as_array
 """`as_array(value, shape, owner, what, finite)`. In `shape`, -1 is any length; `owner` has a `name`, or is None."""
-
-
-def array_attribute(name: str, absent: float | None = None) -> Any:
-    """A property that stores a float64 copy as `_name`. None stands for `absent`, where there is one."""
-    storage = sys.intern(f"_{name}")
-    return property(operator.attrgetter(storage), core.array_setter(name, storage, absent), doc="An array.")
 
 
 def complaint(owner: Any, message: str) -> InputError:

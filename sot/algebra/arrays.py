@@ -7,13 +7,11 @@ one attribute may have its new shape while another still has the old.
 from __future__ import annotations
 
 import math
-from typing import Any
 
-from numpy.typing import ArrayLike
-
-from sot._support.checks import array_attribute
-from sot._support.types import Array
-from sot.algebra.terms import Constraint, Rows, Task
+from sot._support.settings import Setting, array
+from sot._support.types import Array, Matrix, Numbers, Vector
+from sot.algebra.program import Rows
+from sot.algebra.terms import Constraint, Task
 
 
 def _row_count(matrix: Array) -> int:
@@ -30,19 +28,19 @@ class LinearTask(Task):
         groups: Per row, a whole number that the rows of one end effector share.
     """
 
-    A = array_attribute("A")
-    b = array_attribute("b")
+    A: Setting[Matrix, Array] = array("A")
+    b: Setting[Numbers, Array] = array("b")
     _A: Array
     _b: Array
 
     def __init__(
         self,
-        A: ArrayLike,
-        b: ArrayLike,
+        A: Matrix,
+        b: Numbers,
         name: str | None = None,
         *,
-        drift: ArrayLike | None = None,
-        groups: ArrayLike | None = None,
+        drift: Numbers | None = None,
+        groups: Vector | None = None,
     ) -> None:
         super().__init__(name)
         self.A, self.b, self.drift, self.groups = A, b, drift, groups
@@ -51,24 +49,29 @@ class LinearTask(Task):
     def row_count(self) -> int:
         return _row_count(self._A)
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
+    def compute(self, dt: float | None) -> tuple[Array, Array] | Rows:
         if self.drift is None and self.groups is None:
             return self._A, self._b
         return Rows(self._A, self._b, drift=self.drift, groups=self.groups)
 
 
 class LinearConstraint(Constraint):
-    """``lower <= C x <= upper``. A row with ``lower == upper`` is an equality, and ±inf is no bound."""
+    """``lower <= C x <= upper``. A row with ``lower == upper`` is an equality, and ±inf is no bound.
 
-    C = array_attribute("C")
-    lower = array_attribute("lower", -math.inf)
-    upper = array_attribute("upper", math.inf)
+    Args:
+        C: A matrix, or a vector for one row.
+        lower, upper: One entry per row, or a number for all. None is no bound.
+    """
+
+    C: Setting[Matrix, Array] = array("C")
+    lower: Setting[Numbers | None, Array] = array("lower", -math.inf)
+    upper: Setting[Numbers | None, Array] = array("upper", math.inf)
     _C: Array
     _lower: Array
     _upper: Array
 
     def __init__(
-        self, C: ArrayLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None, name: str | None = None
+        self, C: Matrix, lower: Numbers | None = None, upper: Numbers | None = None, name: str | None = None
     ) -> None:
         super().__init__(name)
         self.C, self.lower, self.upper = C, lower, upper
@@ -77,19 +80,23 @@ class LinearConstraint(Constraint):
     def row_count(self) -> int:
         return _row_count(self._C)
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
+    def compute(self, dt: float | None) -> tuple[Array, Array, Array]:
         return self._C, self._lower, self._upper
 
 
 class Bounds(Constraint):
-    """``lower <= x <= upper``. A number bounds every variable, and ±inf is no bound."""
+    """``lower <= x <= upper``. Bounds are the last to give way under ``on_infeasible="relax"``.
 
-    lower = array_attribute("lower", -math.inf)
-    upper = array_attribute("upper", math.inf)
+    Args:
+        lower, upper: One entry per variable, or a number for all, in the units of x. None and ±inf are no bound.
+    """
+
+    lower: Setting[Numbers | None, Array] = array("lower", -math.inf)
+    upper: Setting[Numbers | None, Array] = array("upper", math.inf)
     _lower: Array
     _upper: Array
 
-    def __init__(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, name: str | None = None) -> None:
+    def __init__(self, lower: Numbers | None = None, upper: Numbers | None = None, name: str | None = None) -> None:
         super().__init__(name)
         self.lower, self.upper = lower, upper
 
@@ -97,5 +104,5 @@ class Bounds(Constraint):
     def row_count(self) -> int | None:
         return next((len(bound) for bound in (self._lower, self._upper) if bound.ndim), None)
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
+    def compute(self, dt: float | None) -> tuple[None, Array, Array]:
         return None, self._lower, self._upper

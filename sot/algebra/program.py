@@ -1,59 +1,56 @@
-"""Flattens expressions into the list of nodes that the compiled core evaluates (sot/solving/native/gather.hpp)."""
+"""Expressions as the list of nodes that the compiled core evaluates (sot/solving/native/gather.hpp), and their rows."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from sot._support.checks import as_number
 from sot._support.core import core
-from sot.algebra.composite import Selection, Sum, Weighted
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Constraint, Rows, Task, Term
-from sot.errors import AlgebraError
+from sot._support.types import Matrix, Numbers, Vector
 
-_TASK, _CONSTRAINT, _SUM, _WEIGHTED, _SELECTION, _GROUP = range(6)
-_ALWAYS = Term()
+TASK, CONSTRAINT, SUM, WEIGHTED, SELECTION, GROUP = range(6)
+
+
+class Rows(NamedTuple):
+    """``lower <= matrix @ x <= upper``, with what a plain tuple cannot say. A task may leave `upper` out."""
+
+    matrix: Matrix | None
+    """One row per condition. None is the identity."""
+    lower: Numbers
+    upper: Numbers | None = None
+    drift: Numbers | None = None
+    """The part of the target that task scaling must leave alone, such as ``-J̇v`` at the acceleration level."""
+    curvature: Numbers | None = None
+    """Per row: 0 if it is the same in every pose. Any other value asks for the regulariser of docs/motion.md.
+
+    It is the least lever to assume: how much an entry of the row can change per radian, in the units of `matrix`.
+    """
+    groups: Vector | None = None
+    """Per row, a whole number: the rows of one end effector share it."""
+    ids: Vector | None = None
+    """Per row, a whole number that follows it from tick to tick when rows come and go. See `Term.row_name`."""
 
 
 class Program:
-    """`nodes` holds (kind, index in `terms`, children, detail), children first."""
+    """`nodes` holds (kind, index in `terms`, children, detail), children first. `stack` is the one being solved."""
 
-    def __init__(self, stack: Stack | None = None) -> None:
-        self._stack = stack
-        self.terms: list[Term] = []
+    def __init__(self, stack: Any = None) -> None:
+        self.stack = stack
+        self.terms: list[Any] = []
         self.nodes: list[tuple[int, int, list[int], Any]] = []
         self._indices: dict[int, int] = {}
 
-    def add(self, term: Term, weighted: bool = True) -> int:
+    def add(self, term: Any, weighted: bool = True) -> int:
         """Add an expression and return its root. Without `weighted`, its weights have no effect."""
-        if isinstance(term, Sum):
-            # sum(tasks) nests to the left, as deep as the list is long.
-            chain = [term]
-            while isinstance(chain[-1].terms[0], Sum):
-                chain.append(chain[-1].terms[0])
-            root = self.add(chain[-1].terms[0], weighted)
-            for link in reversed(chain):
-                root = self._node(_SUM, link, [root, *(self.add(part, weighted) for part in link.terms[1:])])
-            return root
-        if isinstance(term, Weighted):
-            return self._node(_WEIGHTED if weighted else _GROUP, term, [self.add(term.term, weighted)])
-        if isinstance(term, Selection):
-            return self._node(_SELECTION, term, [self.add(term.term, weighted)], term.indices)
-        if not isinstance(term, Task | Constraint):
-            raise AlgebraError(f"{term!r} must derive from sot.Task or sot.Constraint")
-        return self.add_leaf(term, term._reader(self._stack))
+        return term._add_to(self, weighted)
 
-    def add_leaf(self, term: Term, kernel: object) -> int:
-        """Add a task or a constraint, to be read through its kernel or, for None, its `compute`."""
-        return self._node(_TASK if isinstance(term, Task) else _CONSTRAINT, term, [], kernel)
-
-    def add_constraints(self, terms: Iterable[Term]) -> int:
+    def add_constraints(self, terms: Any) -> int:
         """Add constraints that must all hold. A weight cannot soften them or switch them off. -1 if there are none."""
         children = [self.add(term, weighted=False) for term in terms]
-        return self._node(_GROUP, _ALWAYS, children) if children else -1
+        return self.node(GROUP, _Always, children) if children else -1
 
-    def _node(self, kind: int, term: Term, children: list[int], detail: Any = None) -> int:
+    def node(self, kind: int, term: object, children: list[int], detail: object = None) -> int:
+        """Add one node, and return its index."""
         if id(term) not in self._indices:
             self._indices[id(term)] = len(self.terms)
             self.terms.append(term)
@@ -66,16 +63,5 @@ class Program:
         return core.evaluate(self.nodes, tuple(self.terms), period)
 
 
-def evaluate(term: Term, dt: float | None) -> Rows:
-    """The rows of any expression."""
-    program = Program()
-    program.add(term)
-    return Rows(*program.arrays(dt)[:7])
-
-
-def run_kernel(term: Term, kernel: object, dt: float | None) -> Rows:
-    """The rows of a leaf as a kernel gives them, with its own ids."""
-    program = Program()
-    program.add_leaf(term, kernel)
-    arrays = program.arrays(dt)
-    return Rows._make((*arrays[:6], arrays[8]))
+class _Always:
+    active, before_solve = True, None

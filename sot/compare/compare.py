@@ -15,10 +15,8 @@ from tqdm.auto import tqdm
 
 import sot
 from sot._support.checks import as_number, unknown_name
-from sot.algebra.composite import Selection, Sum, Weighted
-from sot.algebra.operators import as_stack
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term, Weight
+from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, as_stack
+from sot.algebra.weights import Weight
 from sot.compare import runs as _runs
 from sot.compare.comparison import Comparison
 from sot.compare.setups import Setup, as_setups
@@ -118,7 +116,7 @@ def _is_scene(source: object) -> bool:
 
 def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Any:
     """A run in which the stack's robot integrates the command."""
-    from sot.tasks.base import OnRobot
+    from sot.model.terms import OnRobot
 
     robots = {id(leaf.robot): leaf.robot for leaf in stack.leaves() if isinstance(leaf, OnRobot)}
     if len(robots) != 1:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Term
 from sot.compare.measure import FIGURES, Sample, measure
 
 _BINS = 1024

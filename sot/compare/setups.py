@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sot._support.checks import unknown_name
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Term
 from sot.errors import BackendError, InputError
 from sot.solving import registry
 from sot.solving.solver import _is_list

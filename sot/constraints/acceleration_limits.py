@@ -3,67 +3,71 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from sot._support.checks import complaint
-from sot.algebra.composite import Selection, Sum
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Compiled, Constraint, Task, Term
+from sot._support.settings import (
+    Setting,
+    frozen,
+)
+from sot._support.types import Array, PerJoint
+from sot.algebra.expressions import Selection, Stack, Sum, Term
+from sot.algebra.selection import pick
+from sot.algebra.terms import Compiled, Constraint, Task
+from sot.constraints.barrier import kernels
 from sot.constraints.joint_limits import JointLimits
-from sot.model.arguments import frozen
-from sot.model.robot import Robot, state_of, variables_of
-from sot.tasks.base import OnRobot, kernels
+from sot.model.robot import (
+    Robot,
+    state_of,
+    variables_of,
+)
+from sot.model.terms import LimitsAcceleration
 
 
-class AccelerationLimits(Compiled, OnRobot, Constraint):
+class AccelerationLimits(Compiled, LimitsAcceleration, Constraint):
     """Keep the command within ``limit * dt`` of `robot.v`. Needs ``solve(dt=...)``.
 
     Joints brake in time for the ends of their range: those of the stack's `JointLimits`, or else the model's. The
     stack's built-in tasks brake in time for their targets. Where another hard constraint needs a sharper stop, this
     one gives way, and `result.relaxed` says so.
+
+    Args:
+        limit: In rad/s² or m/s²: a number, one per variable, or a mapping from joint names.
     """
 
     on_conflict = "yield"
-    _limits_acceleration = True
 
-    def __init__(self, robot: Robot, limit: Any, *, name: str | None = None) -> None:
+    def __init__(self, robot: Robot, limit: PerJoint, *, name: str | None = None) -> None:
         super().__init__(robot, name)
         self._limit = np.full(robot.nv, math.inf)
         self.row_names, self.limit = robot.variable_names, limit
         lower, upper = robot.joint_range
         self._model_limits = JointLimits(robot, lower=lower, upper=upper, velocity=math.inf, name=name)
 
-    @property
-    def limit(self) -> Any:
-        """In rad/s² or m/s²: a number, one per variable, or a mapping from joint names, which leaves the rest."""
-        return self._limit
-
-    @limit.setter
-    def limit(self, value: Any) -> None:
-        limit = variables_of(self._robot).spread(value, self._limit, self, "limit")
+    @Setting
+    def limit(self, value: PerJoint) -> Array:
+        """Per variable. Assigning a mapping from joint names leaves the rest."""
+        limit = variables_of(self.robot).spread(value, self._limit, self, "limit")
         if value is None or not (limit > 0).all():
             raise complaint(self, f"each limit must be above 0, not {value!r}. LockedJoints holds a joint still")
-        self._limit = frozen(limit)
+        return frozen(limit)
 
-    def _kernel(self) -> object:
-        return kernels.acceleration(state_of(self._robot), [])
-
-    def _kernel_in(self, stack: Stack) -> object:
-        ranges = [found for term in _as_firm_as(self, stack) for found in self._ranges(term)]
-        return kernels.acceleration(state_of(self._robot), ranges)
+    def _kernel(self, stack: Stack | None) -> object:
+        terms = [] if stack is None else _as_firm_as(self, stack)
+        ranges = [found for term in terms for found in self._ranges(term)]
+        return kernels.acceleration(state_of(self.robot), ranges or self._ranges(self._model_limits))
 
     def _ranges(self, term: Term) -> list[tuple[JointLimits, list[Term], list[int]]]:
         """Each `JointLimits` in `term`, with the terms that must be active for it to bind, and its variables."""
-        if isinstance(term, JointLimits) and term.robot is self._robot:
-            return [(term, [term], list(range(self._robot.nv)))]
-        if not any(isinstance(leaf, JointLimits) and leaf.robot is self._robot for leaf in term.leaves()):
+        if isinstance(term, JointLimits) and term.robot is self.robot:
+            return [(term, [term], list(range(self.robot.nv)))]
+        if not any(isinstance(leaf, JointLimits) and leaf.robot is self.robot for leaf in term.leaves()):
             return []
         parts = term.terms if isinstance(term, Sum) else [term.term]  # type: ignore[attr-defined]
         found = [item for part in parts for item in self._ranges(part)]
         if isinstance(term, Selection) and len(term.leaves()) == 1:
-            found = [(limits, gates, list(term._pick(variables))) for limits, gates, variables in found]
+            found = [(limits, gates, pick(variables, term.indices)) for limits, gates, variables in found]
         return [(limits, [*gates, term], variables) for limits, gates, variables in found]
 
 

@@ -3,46 +3,69 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
-import numpy as np
-
-from sot._support.checks import as_number
+from sot._support.imports import compiled
+from sot._support.settings import (
+    alias,
+    either,
+    number,
+    optional_number,
+)
 from sot._support.types import Array
-from sot.algebra.terms import Compiled, Constraint, Rows
-from sot.model.arguments import Number
-from sot.model.robot import Robot
-from sot.tasks.base import OnRobot, kernels
+from sot.algebra.expressions import Stack
+from sot.algebra.terms import Compiled, Constraint
+from sot.model.robot import (
+    Robot,
+    state_of,
+)
+from sot.model.terms import OnRobot
+
+kernels = compiled("sot.constraints._limits")
 
 
-class Barrier(OnRobot, Constraint):
-    """Keep `clearance()` at or above 0. A subclass defines `clearance` and `jacobian`. Needs ``solve(dt=...)``.
+class Interface(NamedTuple):
+    """What the stage (native/barrier.hpp) is told of a barrier, beside the settings that it reads on every tick."""
 
+    state: object
+    methods: Mapping[str, object]
+
+
+class Barrier(Compiled, OnRobot, Constraint):
+    """Keep `clearance()` at or above 0. Needs ``solve(dt=...)``.
+
+    A subclass defines `clearance` and `jacobian`, and what they return is what the solver uses.
     The rows are ``jacobian() @ v >= -clearance() / approach_time``. A clearance that is negative never gets worse,
     and comes back as fast as the other hard constraints allow. Every argument can be assigned between solves.
 
     Args:
         approach_time: The time constant of the last approach, in s. The default is 20 ms or four ticks.
-        deceleration: With it, the approach slows in time to stop at this rate, in the clearance's unit per s².
+        braking: With it, the approach slows in time to stop at this rate, in the clearance's unit per s².
         recovery_speed: The most that is demanded on the way back, in the clearance's unit per s.
+        deceleration: An older name of `braking`.
     """
 
     on_conflict = "hold"
-    approach_time = Number(optional=True)
-    deceleration = Number(positive=True, infinite=True)
-    recovery_speed = Number(infinite=True)
+    approach_time = optional_number("In seconds, or None for the default.")
+    braking = number("In the clearance's unit per s². inf is no braking.", positive=True, infinite=True)
+    recovery_speed = number("In the clearance's unit per s.", infinite=True)
+    deceleration = alias(braking)
 
     def __init__(
         self,
         robot: Robot,
         *,
         approach_time: float | None = None,
-        deceleration: float = math.inf,
+        braking: float | None = None,
         recovery_speed: float = 0.25,
         name: str | None = None,
+        deceleration: float | None = None,
     ) -> None:
         super().__init__(robot, name)
-        self.approach_time, self.deceleration, self.recovery_speed = approach_time, deceleration, recovery_speed
+        braking = either(self, braking=braking, deceleration=deceleration)
+        self.approach_time, self.recovery_speed = approach_time, recovery_speed
+        self.braking = math.inf if braking is None else braking
 
     def clearance(self) -> Array:
         """How far the robot is from each limit: negative beyond it."""
@@ -52,20 +75,9 @@ class Barrier(OnRobot, Constraint):
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
-        period = 0.0 if dt is None else as_number(dt, self, "dt", positive=True)
-        rates = kernels.lowest_rates(self, self.clearance(), period)
-        return Rows(self.jacobian(), rates, math.inf, curvature=1e-100)  # curved, with a lever that is not known
+    def _geometry(self, interface: Interface) -> object:
+        """The stage, with a faster way to the built-in methods if there is one."""
+        return kernels.stage(interface)
 
-
-class CompiledBarrier(Compiled, Barrier):
-    """A barrier whose rows come from a kernel."""
-
-    def __init_subclass__(cls) -> None:
-        own = vars(cls)
-        overrides = "clearance" in own or "jacobian" in own
-        if overrides and "compute" not in own and not cls.__module__.startswith("sot."):
-            cls.compute = Barrier.compute  # type: ignore[assignment]  # the kernel would ignore the override
-
-    def jacobian(self) -> Array:
-        return np.asarray(Compiled.compute(self, 1e-3).matrix)
+    def _kernel(self, stack: Stack | None) -> object:
+        return self._geometry(Interface(state_of(self.robot), self._methods))

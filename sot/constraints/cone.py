@@ -6,20 +6,33 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number, complaint
-from sot._support.types import Array
-from sot.constraints.barrier import Barrier, CompiledBarrier
-from sot.model.arguments import Fixed, as_direction, chart_around, frozen
-from sot.model.robot import Robot, frame_of, state_of
-from sot.tasks.base import kernels
+from sot._support.settings import (
+    Fixed,
+    Setting,
+    frozen,
+)
+from sot._support.types import Array, Direction, Vector
+from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.model.arguments import (
+    as_direction,
+)
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+)
+from sot.model.sphere import bearing, chart_around
 
 
-class OrientationCone(CompiledBarrier):
-    """Keep `axis` of a frame within `angle` of `direction`, which starts where the axis points now.
+class OrientationCone(Barrier):
+    """Keep an axis of a frame within `angle` of `direction`.
 
-    `direction` is in the world, or in the frame `relative_to`. For the other options see `Barrier`.
+    Args:
+        angle: In radians.
+        axis: In the frame's own coordinates.
+        direction: In the world, or in the frame `relative_to`. By default, where the axis points now.
+        options: See `Barrier`.
     """
 
     frame, axis, relative_to = Fixed(), Fixed(), Fixed()
@@ -31,64 +44,53 @@ class OrientationCone(CompiledBarrier):
         frame: str,
         angle: float,
         *,
-        axis: ArrayLike | str = "z",
-        direction: ArrayLike | str | None = None,
+        axis: Direction = "z",
+        direction: Direction | None = None,
         relative_to: str | None = None,
         **options: Any,
     ) -> None:
-        self._frame, self._relative_to = frame, relative_to
+        self._subject = str(frame)
         super().__init__(robot, **options)
         self._axis = as_direction(axis, self, "axis")
-        self._kernel()  # refuses unknown frames
+        self._chain = Chain(robot, frame, relative_to, self)
         self.angle, self.direction = angle, self._pointing() if direction is None else direction
 
-    @property
-    def angle(self) -> float:
+    @Setting
+    def angle(self, value: float) -> float:
         """From the cone's axis to its side, in radians."""
-        return self._angle
-
-    @angle.setter
-    def angle(self, value: float) -> None:
-        angle = as_number(value, self, "angle", positive=True)
-        if angle >= math.pi:
+        if (angle := as_number(value, self, "angle", positive=True)) >= math.pi:
             raise complaint(self, f"angle is in radians and must be below π, not {value!r}")
-        self._angle = angle
+        return angle
 
-    @property
-    def direction(self) -> Any:
+    @Setting
+    def direction(self, value: Direction) -> Array:
         """The cone's axis, a unit vector."""
-        return frozen(self._chart[6:])
-
-    @direction.setter
-    def direction(self, value: ArrayLike | str) -> None:
-        self._chart = chart_around(as_direction(value, self, "direction")).ravel()
-
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
+        return frozen(as_direction(value, self, "direction"))
 
     def _pointing(self) -> Array:
-        return np.asarray(self._pose_in(self._frame, self._relative_to).rotation @ self._axis)
+        return self._chain.pose().rotation @ self._axis
 
     def clearance(self) -> Array:
         """The angle that is left, in radians."""
-        x, y, z = self._chart.reshape(3, 3) @ self._pointing()
-        return np.array([self._angle - math.atan2(math.hypot(x, y), z)])
+        return np.array([self.angle - math.hypot(*bearing(chart_around(self.direction), self._pointing())[0])])
 
     def jacobian(self) -> Array:
-        return super().jacobian()[:1]
+        axis = self._pointing()
+        return np.cross(bearing(chart_around(self.direction), axis)[2], axis)[None] @ self._chain.jacobian()[3:]
 
-    def _kernel(self) -> object:
-        robot = self._robot
-        return kernels.cone(
-            state_of(robot), frame_of(robot, self._frame, self), self._optional_frame(self._relative_to)
-        )
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.cone(interface, *self._chain.ends(), self._axis)
 
 
 class YawLimits(Barrier):
     """Keep the heading of a frame's x axis from `lower` to `upper`, in radians, and leave its pitch and roll free.
 
     The heading is measured about z from the x axis of the world, or of the frame `relative_to`. It means nothing
-    where the axis points straight up. For the other options see `Barrier`.
+    where the axis points straight up.
+
+    Args:
+        lower, upper: In radians, less than a whole turn apart.
+        options: See `Barrier`.
     """
 
     frame, relative_to = Fixed(), Fixed()
@@ -97,28 +99,23 @@ class YawLimits(Barrier):
     def __init__(
         self, robot: Robot, frame: str, lower: float, upper: float, *, relative_to: str | None = None, **options: Any
     ) -> None:
-        self._frame, self._relative_to = frame, relative_to
+        self._subject = str(frame)
         super().__init__(robot, **options)
-        frame_of(robot, frame, self)
-        self._optional_frame(relative_to)
+        self._chain = Chain(robot, frame, relative_to, self)
         self.range = (lower, upper)
 
-    @property
-    def range(self) -> Any:
+    @Setting
+    def range(self, value: Vector) -> tuple[float, float]:
         """The pair (lower, upper), less than a whole turn apart."""
-        return self._range
-
-    @range.setter
-    def range(self, value: ArrayLike) -> None:
         lower, upper = as_array(value, (2,), self, "the range", True).tolist()
         if not 0 <= upper - lower < math.tau:
             raise complaint(self, f"upper must be from 0 to 2π radians above lower, not {upper:g} above {lower:g}")
-        self._range = (lower, upper)
+        return lower, upper
 
     @property
     def lower(self) -> float:
         """In radians."""
-        return self._range[0]
+        return self.range[0]
 
     @lower.setter
     def lower(self, value: float) -> None:
@@ -127,25 +124,18 @@ class YawLimits(Barrier):
     @property
     def upper(self) -> float:
         """In radians."""
-        return self._range[1]
+        return self.range[1]
 
     @upper.setter
     def upper(self, value: float) -> None:
         self.range = (self.lower, value)
 
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
-
     def clearance(self) -> Array:
-        (lower, upper), (x, y, _) = self._range, self._pose_in(self._frame, self._relative_to).rotation[:, 0]
+        (lower, upper), (x, y, _) = self.range, self._chain.pose().rotation[:, 0]
         off_centre = math.remainder(math.atan2(y, x) - (lower + upper) / 2, math.tau)
         return (upper - lower) / 2 + np.array([off_centre, -off_centre])
 
     def jacobian(self) -> Array:
-        robot, reference = self._robot, self._relative_to
-        spin = robot.jacobian(self._frame)[3:]
-        if reference is not None:
-            spin = robot.pose(reference).rotation.T @ (spin - robot.jacobian(reference)[3:])
-        x, y, z = self._pose_in(self._frame, reference).rotation[:, 0]
+        spin, (x, y, z) = self._chain.jacobian()[3:], self._chain.pose().rotation[:, 0]
         rate = spin[2] - z * (x * spin[0] + y * spin[1]) / max(x * x + y * y, 1e-12)
         return np.array([rate, -rate])

@@ -5,17 +5,25 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, complaint
-from sot._support.types import Array
-from sot.algebra.terms import Constraint, Rows
-from sot.model.arguments import Fixed, frozen
-from sot.model.robot import Robot, frame_of, require_mass, state_of, variables_of
-from sot.tasks.base import OnRobot, kernels
+from sot._support.settings import (
+    Fixed,
+    frozen,
+)
+from sot._support.types import Array, Numbers
+from sot.algebra.program import Rows
+from sot.algebra.terms import Constraint
+from sot.model.robot import (
+    Robot,
+    frame_of,
+    require_mass,
+    state_of,
+    variables_of,
+)
+from sot.model.terms import OnRobot
 
 
 @functools.cache
@@ -45,7 +53,7 @@ class _Speed(OnRobot, Constraint):
 
     _sizes = (3, 3)
 
-    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+    def _set(self, linear: Numbers, angular: Numbers) -> None:
         directions, bounds, ids, given = [], [], [], []
         for part, (what, value) in enumerate((("linear", linear), ("angular", angular))):
             size, limit = self._sizes[part], as_array(value, None, self, what, False)
@@ -64,21 +72,21 @@ class _Speed(OnRobot, Constraint):
         self._lowest = -self._bound
 
     @property
-    def linear(self) -> Any:
+    def linear(self) -> float | Array:
         """In m/s: one number for the speed in any direction, or one per axis. inf is no limit."""
         return self._linear
 
     @linear.setter
-    def linear(self, value: ArrayLike) -> None:
+    def linear(self, value: Numbers) -> None:
         self._set(value, self._angular)
 
     @property
-    def angular(self) -> Any:
+    def angular(self) -> float | Array:
         """In rad/s, like `linear`."""
         return self._angular
 
     @angular.setter
-    def angular(self, value: ArrayLike) -> None:
+    def angular(self, value: Numbers) -> None:
         self._set(self._linear, value)
 
     def row_name(self, key: int) -> str:
@@ -90,6 +98,9 @@ class CartesianSpeed(_Speed):
     """Limit the speed of a frame, or with ``frame=None`` of the centre of mass. The axes are the world's.
 
     One number is never exceeded, and at least 94% of it is reached in every direction.
+
+    Args:
+        linear, angular: In m/s and rad/s: one number for the speed in any direction, or one per axis. inf is no limit.
     """
 
     frame = Fixed()
@@ -98,37 +109,38 @@ class CartesianSpeed(_Speed):
         self,
         robot: Robot,
         frame: str | None,
-        linear: ArrayLike = math.inf,
-        angular: ArrayLike = math.inf,
+        linear: Numbers = math.inf,
+        angular: Numbers = math.inf,
         *,
         name: str | None = None,
     ) -> None:
-        self._frame = frame
+        self._frame, self._subject = frame, str(frame or "centre of mass")
         super().__init__(robot, name)
         require_mass(robot, self) if frame is None else frame_of(robot, frame, self)
         self._set(linear, angular)
 
-    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+    def _set(self, linear: Numbers, angular: Numbers) -> None:
         if self._frame is None and np.isfinite(as_array(angular, None, self, "angular", False)).any():
             raise complaint(self, "the centre of mass has no angular speed")
         super()._set(linear, angular)
 
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame or 'centre of mass'})"
-
     def compute(self, dt: float | None) -> Rows:
         if self._frame is None:
-            matrix = self._directions[:, :3] @ kernels.centre_jacobian(state_of(self._robot))
+            matrix = self._directions[:, :3] @ state_of(self.robot).centre_jacobian()
         else:
-            matrix = self._directions @ self._robot.jacobian(self._frame)
+            matrix = self._directions @ self.robot.jacobian(self._frame)
         return Rows(matrix, self._lowest, self._bound, ids=self._ids)
 
 
 class BaseSpeed(_Speed):
-    """Limit the speed of a floating or planar base. The axes are the base's own."""
+    """Limit the speed of a floating or planar base. The axes are the base's own.
+
+    Args:
+        linear, angular: In m/s and rad/s: one number for the speed in any direction, or one per axis. inf is no limit.
+    """
 
     def __init__(
-        self, robot: Robot, linear: ArrayLike = math.inf, angular: ArrayLike = math.inf, *, name: str | None = None
+        self, robot: Robot, linear: Numbers = math.inf, angular: Numbers = math.inf, *, name: str | None = None
     ) -> None:
         super().__init__(robot, name)
         if not variables_of(robot).base:
@@ -136,9 +148,9 @@ class BaseSpeed(_Speed):
         self._sizes = (3, 3) if variables_of(robot).base == 6 else (2, 1)
         self._set(linear, angular)
 
-    def _set(self, linear: ArrayLike, angular: ArrayLike) -> None:
+    def _set(self, linear: Numbers, angular: Numbers) -> None:
         super()._set(linear, angular)
-        self._matrix = np.pad(self._directions, ((0, 0), (0, self._robot.nv - sum(self._sizes))))
+        self._matrix = np.pad(self._directions, ((0, 0), (0, self.robot.nv - sum(self._sizes))))
 
     def compute(self, dt: float | None) -> Rows:
         return Rows(self._matrix, self._lowest, self._bound, ids=self._ids)

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pinocchio as pin
 
 from sot._support.checks import as_array, complaint
-from sot._support.types import Array
-from sot.algebra.terms import Compiled
-from sot.constraints.barrier import CompiledBarrier
-from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot, require_mass, state_of
-from sot.tasks.base import kernels
+from sot._support.settings import (
+    Fixed,
+    Setting,
+    number,
+)
+from sot._support.types import Array, Matrix, Vector
+from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+    frame_of,
+    joint_frame,
+    require_mass,
+    state_of,
+)
 
 
-class SupportPolygon(CompiledBarrier):
+class SupportPolygon(Barrier):
     """Keep the centre of mass, seen along the world's z, inside the convex hull of the contacts.
 
     Args:
@@ -27,18 +37,23 @@ class SupportPolygon(CompiledBarrier):
     """
 
     foot = Fixed()
-    margin = Number()
+    margin = number("In metres.")
 
     def __init__(
-        self, robot: Robot, contacts: Any, *, foot: ArrayLike | None = None, margin: float = 0.0, **options: Any
+        self,
+        robot: Robot,
+        contacts: str | Iterable[str | Vector],
+        *,
+        foot: Matrix | None = None,
+        margin: float = 0.0,
+        **options: Any,
     ) -> None:
         super().__init__(robot, **options)
         require_mass(robot, self)
         self.margin, self._outline = margin, self._foot_corners(foot)
-        self._contacts: tuple[Any, ...] = ()
         self.contacts = contacts
 
-    def _foot_corners(self, foot: ArrayLike | None) -> Array:
+    def _foot_corners(self, foot: Matrix | None) -> Array:
         if foot is None:
             return np.zeros((1, 3))
         given = as_array(foot, None, self, "foot", True)
@@ -48,63 +63,72 @@ class SupportPolygon(CompiledBarrier):
             raise complaint(self, f"foot must be (length, width) or a list of corners, not of shape {given.shape}")
         return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
 
-    @property
-    def contacts(self) -> Any:
+    @Setting
+    def contacts(self, contacts: str | Iterable[str | Vector]) -> tuple[str | tuple[float, float], ...]:
         """Assign others when a foot lifts or lands."""
-        return self._contacts
+        listed = contacts if np.iterable(contacts) and not isinstance(contacts, str) else [contacts]
+        checked = tuple(item if isinstance(item, str) else self._point(item) for item in listed)
+        self._hull(checked)  # refuses unknown frames, and contacts on one line
+        return checked
 
-    @contacts.setter
-    def contacts(self, contacts: Any) -> None:
-        before = dict(vars(self))
-        try:
-            listed = contacts if np.iterable(contacts) and not isinstance(contacts, str) else [contacts]
-            self._contacts = tuple(item if isinstance(item, str) else self._point(item) for item in listed)
-            self._attach()
-            self._edges()  # refuses contacts on one line
-        except BaseException:
-            vars(self).update(before)
-            raise
-
-    def _point(self, value: ArrayLike) -> tuple[float, float]:
+    def _point(self, value: object) -> tuple[float, float]:
         point = as_array(value, None, self, "a contact", True)
         if point.shape not in ((2,), (3,)):
             raise complaint(self, f"a contact is the name of a frame or a point (x, y), not {value!r}")
         return float(point[0]), float(point[1])
 
-    def _attach(self) -> None:
-        names: list[str | None] = []
-        corners: list[Any] = []
-        for contact in self._contacts:
-            names += [contact] * len(self._outline) if isinstance(contact, str) else [None]
-            corners += list(self._outline) if isinstance(contact, str) else [(*contact, 0.0)]
-        self._names, self._corners = names, np.array(corners, dtype=float).reshape(-1, 3)
-        self._carriers: Any = tuple(map(self._optional_frame, names))
+    def _corners(self, contacts: Iterable[Any]) -> list[tuple[str | None, Array]]:
+        """Each corner's frame, or None for the world, and its place there."""
+        return [
+            (contact, corner) if isinstance(contact, str) else (None, corner)
+            for contact in contacts
+            for corner in (self._outline if isinstance(contact, str) else np.array([[*contact, 0.0]]))
+        ]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_carriers": None}
+    def _carried(self) -> list[tuple[object, Array]]:
+        """The same as the kernel reads it."""
+        robot, world = self.robot, joint_frame(self.robot.model, 0)
+        return [(frame_of(robot, name) if name else world, place) for name, place in self._corners(self.contacts)]
 
-    def _edges(self) -> list[tuple[int, int]]:
-        return [divmod(int(key), 1 << 20) for key in Compiled.compute(self, 1e-3).ids]
+    def _hull(self, contacts: Iterable[Any]) -> list[tuple[str | None, Array]]:
+        """The frames of the polygon's corners, and where those corners are in the world."""
+        corners = [
+            (name, Chain(self.robot, name, None, self).pose().act(place) if name else place)
+            for name, place in self._corners(contacts)
+        ]
+        return [corners[k] for k in kernels.outline(self, [point for _, point in corners])[:-1]]
 
     def vertices(self) -> Array:
         """The polygon's corners now, counter-clockwise, as rows (x, y)."""
-        corners = [(self._names[start], self._corners[start]) for start, _ in self._edges()]
-        return np.array([point if name is None else self._robot.pose(name).act(point) for name, point in corners])[
-            :, :2
-        ]
+        return np.array([point[:2] for _, point in self._hull(self.contacts)])
+
+    def _edges(self) -> tuple[Array, Array, Array]:
+        """Per edge: itself, its inward normal, and the way from its start to the centre of mass."""
+        vertices = np.asarray(self.vertices())
+        edges = np.roll(vertices, -1, axis=0) - vertices
+        inward = edges[:, ::-1] * [-1, 1] / np.linalg.norm(edges, axis=1, keepdims=True)
+        return edges, inward, self.robot.center_of_mass()[:2] - vertices
 
     def clearance(self) -> Array:
         """Per edge, how far the centre of mass is inside the margin, in metres."""
-        vertices = self.vertices()
-        edges, offsets = np.roll(vertices, -1, axis=0) - vertices, self._robot.center_of_mass()[:2] - vertices
-        areas = edges[:, 0] * offsets[:, 1] - edges[:, 1] * offsets[:, 0]
-        return np.asarray(areas / np.linalg.norm(edges, axis=1) - self.margin)
+        _, inward, offsets = self._edges()
+        return np.asarray((inward * offsets).sum(axis=1) - self.margin)
+
+    def jacobian(self) -> Array:
+        robot, (edges, inward, offsets), hull = self.robot, self._edges(), self._hull(self.contacts)
+        starts = np.zeros((len(edges), 2, robot.nv))
+        for k, (name, point) in enumerate(hull if len(hull) == len(edges) else ()):  # other vertices are fixed
+            if name:
+                frame = robot.jacobian(name)
+                starts[k] = (frame[:3] - pin.skew(point - robot.pose(name).translation) @ frame[3:])[:2]
+        along = ((edges * offsets).sum(axis=1) / (edges * edges).sum(axis=1))[:, None, None]
+        feet = (1 - along) * starts + along * np.roll(starts, -1, axis=0)
+        return np.asarray(np.einsum("ki,kij->kj", inward, state_of(robot).centre_jacobian()[:2] - feet))
 
     def row_name(self, key: int) -> str:
-        ends = [(self._names[k] if k < len(self._names) else None) or f"point {k}" for k in divmod(key, 1 << 20)]
+        names = [name for name, _ in self._corners(self.contacts)]
+        ends = [(names[k] if k < len(names) else None) or f"point {k}" for k in divmod(key, 1 << 20)]
         return " to ".join(dict.fromkeys(ends))
 
-    def _kernel(self) -> object:
-        if self._carriers is None:
-            self._attach()
-        return kernels.support(state_of(self._robot))
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.support(interface, SupportPolygon._carried)

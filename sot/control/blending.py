@@ -13,10 +13,8 @@ import numpy as np
 
 from sot._support.checks import as_number
 from sot._support.types import Array
-from sot.algebra.composite import Weighted
-from sot.algebra.operators import as_stack, require_term
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term, Weight
+from sot.algebra.expressions import Stack, Term, Weighted, as_stack, require_term
+from sot.algebra.weights import Weight
 from sot.errors import InfeasibleError, InputError
 from sot.solving.result import Result
 from sot.solving.solver import Solver

@@ -1,6 +1,5 @@
 """Whole-body inverse dynamics: stacks whose unknowns are accelerations and contact wrenches, and give torques."""
 
-from sot.dynamics.body import WholeBody
 from sot.dynamics.constraints import (
     CenterOfPressure,
     FloatingBase,
@@ -16,6 +15,7 @@ from sot.dynamics.forces import ContactForce, LeastTorque
 from sot.dynamics.holding import HoldingTorques
 from sot.dynamics.limits import JointLimits, TorqueLimits
 from sot.dynamics.tasks import AngularMomentum, CenterOfMass, Orientation, Pose, Position, Posture
+from sot.dynamics.whole_body import WholeBody
 
 __all__ = [
     "AngularMomentum",

@@ -10,29 +10,32 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_number, unknown_name
-from sot._support.types import Array
-from sot.algebra.terms import Term
-from sot.dynamics import constraints, limits
-from sot.dynamics.base import kernels
+from sot._support.imports import compiled
+from sot._support.types import Array, Vector
 from sot.dynamics.contacts import Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
 from sot.errors import InputError, SotWarning
+from sot.model.mimic import couplings
 from sot.model.robot import Robot, frame_of, native, require_mass, state_of, variables_of
 from sot.solving.plan import Plan
 from sot.solving.result import Result
 
+kernels = compiled("sot.dynamics._dynamics")
 _WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "ry", "rz")
+
+
+class BaseEquation:
+    """Marks the constraint without which torques are of no use on a floating base."""
 
 
 class _Torque(Expression):
     """Its value is read every tick, and needs no matrix."""
 
-    _body: WholeBody
+    _body: Body
 
-    def __call__(self, result: Result | ArrayLike) -> Array:
+    def __call__(self, result: Result | Vector) -> Array:
         x, state = solution(result, self._variables.size)
         torque = self._body._native.torque(x, known(state))
         if isinstance(result, Result) and "floating base" not in result._plan.warned:
@@ -41,7 +44,7 @@ class _Torque(Expression):
 
     def _check_base(self, plan: Plan) -> None:
         plan.warned.add("floating base")
-        if self._rows < self._body.robot.nv and not any(isinstance(t, constraints.FloatingBase) for t in plan.terms):
+        if self._rows < self._body.robot.nv and not any(isinstance(t, BaseEquation) for t in plan.terms):
             message = (
                 "these torques leave out the force that the base would need, and will not give the accelerations: "
                 "add `<< body.constraints`, or at least `<< body.floating_base`, to the stack"
@@ -49,24 +52,8 @@ class _Torque(Expression):
             warnings.warn(message, SotWarning, stacklevel=3)
 
 
-class WholeBody:
-    """The dynamics of a robot that touches the world at `contacts`, at `robot.q` and `robot.v`.
-
-    x holds the acceleration, then each contact's wrench in a scaled form, then `variables`. Read it through the
-    expressions here.
-
-    Args:
-        contacts: Every contact that the robot will use. Each can be made and released at run time.
-        variables: Further unknowns of your own, as names with their sizes.
-
-    Attributes:
-        acceleration: The rate of `robot.v`, as an expression: ``body.acceleration(result)`` is its value.
-        torque: The torque or force of each of `joint_names`, as an expression. A floating base has none.
-        momentum_rate: The rate of the linear and angular momentum about the centre of mass, as an expression.
-        constraints: The sum of `floating_base`, `rigid_contacts`, `friction_cones`, `center_of_pressure`,
-            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`. Where a target may be out of reach, add
-            `HoldingTorques`, or the robot can fall.
-    """
+class Body:
+    """What a `WholeBody` is without its constraints, which are built on it."""
 
     def __init__(
         self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
@@ -81,7 +68,7 @@ class WholeBody:
         self._variables = Variables(sizes, **(variables or {}))
         size, base = self._variables.size, variables_of(robot).base
         self._prismatic = (*variables_of(robot).prismatic, *[True] * (size - robot.nv))
-        self._couplings = [_coupling(robot.model, *mimic) for mimic in robot.mimics]
+        self._couplings = couplings(robot.mimics, robot.model)
 
         self._bases: dict[str, Array] = {}
         self._wrenches: dict[str, Expression] = {}
@@ -94,20 +81,6 @@ class WholeBody:
         self.torque = _Torque(self._variables, robot.nv - base, self._torque_terms, "torque", self.joint_names)
         self.torque._body = self
         self.momentum_rate = Expression(self._variables, 6, self._momentum_terms, "momentum_rate", _TWIST)
-
-        self._variables._implied = (constraints.Structure(self),)
-        self.floating_base = constraints.FloatingBase(self)
-        self.rigid_contacts = constraints.RigidContacts(self)
-        self.friction_cones = constraints.FrictionCones(self)
-        self.center_of_pressure = constraints.CenterOfPressure(self)
-        self.yaw_torque = constraints.YawTorque(self)
-        self.normal_forces = constraints.NormalForces(self)
-        self.torque_limits = limits.TorqueLimits(self)
-        self.joint_limits = limits.JointLimits(self)
-        wrenches = self.friction_cones + self.center_of_pressure + self.yaw_torque + self.normal_forces
-        self.constraints: Term = (
-            self.rigid_contacts + self.floating_base + wrenches + self.torque_limits + self.joint_limits
-        )
 
     def _attach(self, contact: Contact) -> None:
         # Forces per kilogram are of the size of accelerations, which keeps the rows well scaled.
@@ -186,7 +159,7 @@ class WholeBody:
             return local
         return Expression(self._variables, 6, partial(self._world_wrench_terms, frame), local.name, _WRENCH)
 
-    def wrench(self, result: Result | ArrayLike, contact: str | Contact, *, world: bool = False) -> Array:
+    def wrench(self, result: Result | Vector, contact: str | Contact, *, world: bool = False) -> Array:
         """The value of `contact_wrench`: six numbers. The moment of a point contact is 0."""
         return self.contact_wrench(contact, world=world)(result)
 
@@ -195,7 +168,7 @@ class WholeBody:
         frame_of(self._robot, frame)
         return Expression(self._variables, 6, partial(self._frame_terms, frame), f"acceleration({frame})", _TWIST)
 
-    def integrate(self, result: Result | ArrayLike, dt: float) -> None:
+    def integrate(self, result: Result | Vector, dt: float) -> None:
         """Move the robot for `dt` seconds at the result's acceleration, as perfect motors and contacts would."""
         x = result.x if isinstance(result, Result) else result
         self._native.integrate(x, dt if type(dt) is float and 0 <= dt < math.inf else as_number(dt, None, "dt"))
@@ -217,8 +190,3 @@ def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
             raise InputError(f"there are two contacts at {contact.frame!r}")
         frames.add(contact.frame)
     return found
-
-
-def _coupling(model: Any, joint: str, leader: str, multiplier: float, offset: float) -> tuple[Any, ...]:
-    follows, leads = (model.joints[model.getJointId(name)] for name in (joint, leader))
-    return follows.idx_v, follows.idx_q, leads.idx_v, leads.idx_q, multiplier, offset

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from sot.algebra.stack import Stack
+from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
-from sot.dynamics.base import OnBody, kernels
+from sot.dynamics.base import OnBody
+from sot.dynamics.body import BaseEquation, Body, kernels
 from sot.errors import AlgebraError
-from sot.model.robot import variables_of
-from sot.tasks.base import OnRobot
+from sot.model.robot import (
+    variables_of,
+)
+from sot.model.terms import OnRobot
 
-if TYPE_CHECKING:
-    from sot.dynamics.body import WholeBody
 
-
-class FloatingBase(Compiled, OnBody, Constraint):
+class FloatingBase(Compiled, OnBody, Constraint, BaseEquation):
     """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
 
-    def __init__(self, body: WholeBody, *, name: str | None = None) -> None:
+    def __init__(self, body: Body, *, name: str | None = None) -> None:
         super().__init__(body, name=name)
         self.row_names = body.robot.variable_names[: variables_of(body.robot).base]
 
-    def _kernel(self) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         return kernels.base(self._body._native)
 
 
@@ -34,16 +32,19 @@ class _PerContact(Compiled, OnBody, Constraint):
         contact, side = divmod(key, 8)
         return f"{self._body.contacts[contact].frame}.{self._sides[side]}"
 
-    def _kernel(self) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         return kernels.wrench(self._body._native, self._part)
 
 
 class RigidContacts(_PerContact):
-    """Each closed contact stays where it was made."""
+    """Each closed contact stays where it was made: ``J a + J̇ v = stiffness * slip − damping * J v``, in SI units.
+
+    The gains are those of each `Contact` of `body`.
+    """
 
     _sides = ("x", "y", "z", "rx", "ry", "rz")
 
-    def _kernel(self) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         return kernels.rigid(self._body._native)
 
 
@@ -54,19 +55,25 @@ class FrictionCones(_PerContact):
 
 
 class CenterOfPressure(_PerContact):
-    """No surface contact tips: its centre of pressure stays inside its rectangle."""
+    """No surface contact tips: its centre of pressure stays inside its rectangle.
+
+    That is ``|mx| <= fz * width / 2`` and ``|my| <= fz * length / 2``, in N·m.
+    """
 
     _part, _sides = 1, ("+x", "-x", "+y", "-y")
 
 
 class YawTorque(_PerContact):
-    """No surface contact spins: friction at its corners can supply the moment about its normal."""
+    """No surface contact spins: friction at its corners can supply the moment about its normal.
+
+    The eight rows, in N·m, are those of Caron, Pham and Nakamura (2015).
+    """
 
     _part, _sides = 2, tuple(f"{sign}rz{corner}" for sign in "+-" for corner in range(4))
 
 
 class NormalForces(_PerContact):
-    """Each normal force is between the contact's `min_force` and `max_force`, and follows its ramps."""
+    """Each normal force is between the contact's `min_force` and `max_force`, in N, and follows its ramps."""
 
     _part, _sides = 3, ("fz",)
 
@@ -82,12 +89,9 @@ class Structure(Compiled, OnBody, Constraint):
             return f"{body.robot.variable_names[key]} mimics"
         return next(f"{name} is open" for name in body.variables if key < body.variables.indices(name).stop)
 
-    def _kernel(self) -> object:
-        return kernels.structure(self._body._native, self._body._couplings)
-
-    def _kernel_in(self, stack: Stack) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         # On a fixed base these have as many variables as the body, and would be solved without complaint.
-        for leaf in stack.leaves():
+        for leaf in () if stack is None else stack.leaves():
             if isinstance(leaf, OnRobot):
                 raise AlgebraError(
                     f"{leaf.name} is about velocities, but this stack solves for accelerations: "
@@ -95,4 +99,4 @@ class Structure(Compiled, OnBody, Constraint):
                 )
             if any(isinstance(term, Structure) and term is not self for term in leaf.implied_constraints()):
                 raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
-        return self._kernel()
+        return kernels.structure(self._body._native, self._body._couplings)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number, complaint
-from sot._support.types import Array
+from sot._support.settings import Watchful, frozen
+from sot._support.types import Array, Direction, Vector
 from sot.errors import InputError
-from sot.model.arguments import as_direction, chart_around, frozen
+from sot.model.arguments import as_direction
+from sot.model.sphere import chart_around
 
 # The layout of ContactNumbers in native/body.hpp.
 _SHARE, _RATE, _ANCHORED, _FRICTION, _HALF_LENGTH, _HALF_WIDTH, _MIN, _MAX, _STIFFNESS, _DAMPING = range(10)
@@ -26,8 +27,8 @@ class _Setting:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, contact: Contact | None, owner: type) -> Any:
-        return self if contact is None else float(contact._numbers[self._index])
+    def __get__(self, contact: Contact | None, owner: type) -> float:
+        return cast(float, self) if contact is None else float(contact._numbers[self._index])
 
     def __set__(self, contact: Contact, value: float) -> None:
         numbers = contact._numbers.copy()
@@ -37,7 +38,7 @@ class _Setting:
         contact._numbers[:] = numbers
 
 
-class Contact:
+class Contact(Watchful):
     """What `PointContact` and `SurfaceContact` share. Every argument but the frame can be assigned between solves.
 
     Args:
@@ -56,7 +57,7 @@ class Contact:
         frame: str,
         *,
         friction: float = 0.6,
-        normal: ArrayLike | str = "z",
+        normal: Direction = "z",
         min_force: float = 0.0,
         max_force: float = np.inf,
         stiffness: float = 100.0,
@@ -89,12 +90,12 @@ class Contact:
         return frozen(self._numbers[_CHART][6:].copy())
 
     @normal.setter
-    def normal(self, value: ArrayLike | str) -> None:
+    def normal(self, value: Direction) -> None:
         if self._size == 6:
             raise complaint(self, "the normal of a surface is fixed in its frame, and is given at construction")
         self._turn_to(value)
 
-    def _turn_to(self, normal: ArrayLike | str) -> None:
+    def _turn_to(self, normal: Direction) -> None:
         self._numbers[_CHART] = chart_around(as_direction(normal, self, "normal")).ravel()
 
     @property
@@ -159,17 +160,17 @@ class SurfaceContact(Contact):
 
     _size = 6
 
-    def __init__(self, frame: str, size: ArrayLike, friction: float = 0.6, **options: Any) -> None:
+    def __init__(self, frame: str, size: Vector, friction: float = 0.6, **options: Any) -> None:
         super().__init__(frame, friction=friction, **options)
         self.size = size
 
     @property
-    def size(self) -> Any:
+    def size(self) -> Array:
         """The length and the width."""
         return frozen(2 * self._numbers[[_HALF_LENGTH, _HALF_WIDTH]])
 
     @size.setter
-    def size(self, value: ArrayLike) -> None:
+    def size(self, value: Vector) -> None:
         size = as_array(value, (2,), self, "size", True)
         if not (size > 0).all():
             raise complaint(self, f"size must be a length and a width above 0, not {value!r}")

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number
-from sot._support.types import Array
+from sot._support.types import Array, Vector
 from sot.algebra.arrays import LinearTask
 from sot.dynamics.base import require_body
-from sot.dynamics.body import WholeBody
+from sot.dynamics.whole_body import WholeBody
 from sot.errors import InputError
 from sot.model.robot import variables_of
+from sot.solving.result import Result
 from sot.solving.solver import Solver
 
 
@@ -44,13 +44,13 @@ class BaseVelocity:
             LinearTask(np.zeros((3, 6)), 0, name=name) for name in ("gyroscope", "contacts", "prediction")
         )
         self.solver = Solver(self.gyroscope / self.contacts / self.prediction, **options)
-        self.result: Any = None
+        self.result: Result | None = None
 
     def update(
         self,
-        joint_velocity: ArrayLike,
-        gyroscope: ArrayLike,
-        accelerometer: ArrayLike | None = None,
+        joint_velocity: Vector,
+        gyroscope: Vector,
+        accelerometer: Vector | None = None,
         dt: float | None = None,
     ) -> Array:
         """Set `robot.v` from the sensors, at the present `robot.q`, and return it.

@@ -9,11 +9,13 @@ from operator import itemgetter
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, complaint, unknown_name
-from sot._support.types import Array
-from sot.algebra.terms import Constraint, Rows, Task, Term
+from sot._support.settings import Setting
+from sot._support.types import Array, Choice, Matrix, Numbers, Vector
+from sot.algebra.expressions import Term
+from sot.algebra.program import Rows
+from sot.algebra.terms import Constraint, Task
 from sot.errors import AlgebraError, InputError
 from sot.solving.result import Result
 
@@ -54,7 +56,7 @@ class Variables(Mapping[str, "Expression"]):
             raise InputError(unknown_name("variable", name, self._slices))
         return self._slices[name]
 
-    def affine(self, function: Callable[[], tuple[ArrayLike, ArrayLike]], name: str = "affine") -> Expression:
+    def affine(self, function: Callable[[], tuple[Matrix, Numbers]], name: str = "affine") -> Expression:
         """An expression that changes: `function()` gives its matrix, with `size` columns, and its offset."""
         if not callable(function):
             raise InputError(f"affine takes a function that returns (matrix, offset), not {function!r}")
@@ -116,7 +118,7 @@ def _scaled(factors: Array, rows: Array) -> Array:
     return (rows.T * factors).T
 
 
-def solution(result: Result | ArrayLike, size: int) -> tuple[Array, Array | None]:
+def solution(result: Result | Vector, size: int) -> tuple[Array, Array | None]:
     """A result's x, and the robot's state when it was solved. A bare x goes with the present state."""
     if not isinstance(result, Result):
         return as_array(result, (size,), None, "x", True), None
@@ -160,18 +162,18 @@ class Expression:
         matrix, offset = self._terms(None)
         return matrix.copy(), offset.copy()
 
-    def __call__(self, result: Result | ArrayLike) -> Array:
+    def __call__(self, result: Result | Vector) -> Array:
         """The value for a result, at the state that it was solved for."""
         x, state = solution(result, self._variables.size)
         matrix, offset = self._terms(state)
         return matrix @ x + offset
 
-    def equals(self, target: ArrayLike = 0.0, *, name: str | None = None) -> ExpressionTask:
+    def equals(self, target: Numbers = 0.0, *, name: str | None = None) -> ExpressionTask:
         """The task of bringing this to `target`."""
         return ExpressionTask(self, target, name=name)
 
     def between(
-        self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, *, name: str | None = None
+        self, lower: Numbers | None = None, upper: Numbers | None = None, *, name: str | None = None
     ) -> ExpressionConstraint:
         """The constraint of keeping this within bounds. None is no bound."""
         return ExpressionConstraint(self, lower, upper, name=name)
@@ -185,7 +187,7 @@ class Expression:
         if other._variables is not self._variables:
             raise AlgebraError(f"{self.name} and {other.name} are expressions over different variables")
 
-    def _plus(self, other: Expression | ArrayLike, sign: float) -> Expression:
+    def _plus(self, other: Expression | Numbers, sign: float) -> Expression:
         if isinstance(other, Expression):
             self._require_kin(other)
             if len(other) != self._rows:
@@ -199,22 +201,22 @@ class Expression:
         name = f"({self.name} {'+' if sign > 0 else '-'} {label})"
         return Expression(self._variables, self._rows, partial(_added, self._terms, sign, second), name, self.row_names)
 
-    def __add__(self, other: Expression | ArrayLike) -> Expression:
+    def __add__(self, other: Expression | Numbers) -> Expression:
         return self._plus(other, 1)
 
-    def __radd__(self, other: ArrayLike) -> Expression:
+    def __radd__(self, other: Numbers) -> Expression:
         return self if isinstance(other, int) and other == 0 else self._plus(other, 1)  # sum() starts at 0
 
-    def __sub__(self, other: Expression | ArrayLike) -> Expression:
+    def __sub__(self, other: Expression | Numbers) -> Expression:
         return self._plus(other, -1)
 
-    def __rsub__(self, other: ArrayLike) -> Expression:
+    def __rsub__(self, other: Numbers) -> Expression:
         return -self + other
 
     def __neg__(self) -> Expression:
         return self._mapped(np.negative, f"-{self.name}", self.row_names)
 
-    def __mul__(self, factor: ArrayLike) -> Expression:
+    def __mul__(self, factor: Numbers) -> Expression:
         if isinstance(factor, Expression):
             raise AlgebraError(f"the product of {self.name} and {factor.name} is not affine")
         factors = _per_row(factor, self._rows, self, "the factor")
@@ -222,7 +224,7 @@ class Expression:
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: ArrayLike) -> Expression:
+    def __truediv__(self, divisor: Numbers) -> Expression:
         if isinstance(divisor, Expression | Term):
             self._refuse(divisor)
         divisors = _per_row(divisor, self._rows, self, "the divisor", finite=False)
@@ -238,13 +240,13 @@ class Expression:
     def __matmul__(self, vector: object) -> NoReturn:
         raise AlgebraError(f"a matrix or a vector goes on the left of an expression: write matrix @ {self.name}")
 
-    def __rmatmul__(self, matrix: ArrayLike) -> Expression:
+    def __rmatmul__(self, matrix: Matrix) -> Expression:
         left = np.atleast_2d(as_array(matrix, None, self, "the matrix", True))
         if left.shape[1:] != (self._rows,):
             raise complaint(self, f"a matrix of shape {left.shape} cannot multiply {self._rows} rows")
         return self._mapped(partial(np.matmul, left), f"matrix @ {self.name}", None)
 
-    def __getitem__(self, rows: Any) -> Expression:
+    def __getitem__(self, rows: Choice) -> Expression:
         names = list(self.row_names or ())
 
         def index(row: Any) -> Any:
@@ -280,23 +282,6 @@ def concatenate(expressions: Iterable[Expression]) -> Expression:
     return Expression(parts[0]._variables, sum(map(len, parts)), terms, f"[{', '.join(p.name for p in parts)}]")
 
 
-class _PerRow:
-    """An attribute with one number per row. None stands for `absent`, where there is one."""
-
-    def __init__(self, absent: float | None = None) -> None:
-        self._absent = absent
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, term: _OnExpression | None, owner: type) -> Any:
-        return self if term is None else getattr(term, f"_{self._name}")
-
-    def __set__(self, term: _OnExpression, value: Any) -> None:
-        given = self._absent if value is None else value
-        setattr(term, f"_{self._name}", _per_row(given, len(term.expression), term, self._name, self._absent is None))
-
-
 class _OnExpression(Term):
     def __init__(self, expression: Expression, name: str | None) -> None:
         if not isinstance(expression, Expression):
@@ -318,15 +303,23 @@ class _OnExpression(Term):
 
 
 class ExpressionTask(_OnExpression, Task):
-    """``expression = target``. Task scaling shrinks the target, and never the expression's offset."""
+    """``expression = target``. Task scaling shrinks the target, and never the expression's offset.
 
-    target = _PerRow()
-    velocity: Any = None
+    Args:
+        target: One number per row, or one for all, in the expression's units.
+    """
+
+    velocity: Vector | None = None
     """Set by `sot.planning.follow`. The target is met within the tick, so its rate has no effect."""
 
-    def __init__(self, expression: Expression, target: ArrayLike = 0.0, *, name: str | None = None) -> None:
+    def __init__(self, expression: Expression, target: Numbers = 0.0, *, name: str | None = None) -> None:
         super().__init__(expression, name)
         self.target = target
+
+    @Setting
+    def target(self, value: Numbers) -> Array:
+        """One number per row."""
+        return _per_row(value, len(self._expression), self, "target")
 
     def compute(self, dt: float | None) -> Rows:
         matrix, offset = self._expression._terms(None)
@@ -334,20 +327,32 @@ class ExpressionTask(_OnExpression, Task):
 
 
 class ExpressionConstraint(_OnExpression, Constraint):
-    """``lower <= expression <= upper``."""
+    """``lower <= expression <= upper``.
 
-    lower, upper = _PerRow(-np.inf), _PerRow(np.inf)
+    Args:
+        lower, upper: One number per row, or one for all, in the expression's units. None is no bound.
+    """
 
     def __init__(
         self,
         expression: Expression,
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
+        lower: Numbers | None = None,
+        upper: Numbers | None = None,
         *,
         name: str | None = None,
     ) -> None:
         super().__init__(expression, name)
         self.lower, self.upper = lower, upper
+
+    @Setting
+    def lower(self, value: Numbers | None) -> Array:
+        """One number per row."""
+        return _per_row(-np.inf if value is None else value, len(self._expression), self, "lower", False)
+
+    @Setting
+    def upper(self, value: Numbers | None) -> Array:
+        """One number per row."""
+        return _per_row(np.inf if value is None else value, len(self._expression), self, "upper", False)
 
     def compute(self, dt: float | None) -> Rows:
         matrix, offset = self._expression._terms(None)

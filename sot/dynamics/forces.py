@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from numpy.typing import ArrayLike
-
+from sot._support.types import Numbers
 from sot.dynamics.base import require_body
 from sot.dynamics.contacts import Contact
 from sot.dynamics.expressions import ExpressionTask
-
-if TYPE_CHECKING:
-    from sot.dynamics.body import WholeBody
+from sot.dynamics.whole_body import WholeBody
 
 
 class ContactForce(ExpressionTask):
     """Have the world apply `target` at a contact: a force for a point, a force and a moment for a surface.
 
     It is along the contact frame's axes or, with `world`, along the world's. ``task % "fz"`` keeps one row.
+
+    Args:
+        contact: One of `body.contacts`, or the name of its frame.
+        target: In N and N·m.
     """
 
     def __init__(
         self,
         body: WholeBody,
         contact: str | Contact,
-        target: ArrayLike = 0.0,
+        target: Numbers = 0.0,
         *,
         world: bool = False,
         name: str | None = None,
@@ -37,8 +36,11 @@ class ContactForce(ExpressionTask):
 
 
 class LeastTorque(ExpressionTask):
-    """Keep the torques near `target`. Alone it lets the robot sag: put it below a `Posture`, or add the two."""
+    """Keep the torques near `target`: the cost is ``‖torque − target‖²``, in (N·m)².
 
-    def __init__(self, body: WholeBody, target: ArrayLike = 0.0, *, name: str | None = None) -> None:
+    Alone it lets the robot sag: put it below a `Posture`, or add the two.
+    """
+
+    def __init__(self, body: WholeBody, target: Numbers = 0.0, *, name: str | None = None) -> None:
         require_body(body, self)
         super().__init__(body.torque, target, name="LeastTorque" if name is None else name)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pinocchio as pin
 
-from sot.algebra.terms import Constraint, Rows
+from sot._support.settings import (
+    number,
+)
+from sot.algebra.program import Rows
+from sot.algebra.terms import Constraint
 from sot.dynamics.base import OnBody
-from sot.model.arguments import Number
-from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot.dynamics.body import WholeBody
+from sot.dynamics.whole_body import WholeBody
+from sot.model.robot import (
+    variables_of,
+)
 
 
 class HoldingTorques(OnBody, Constraint):
@@ -27,7 +28,9 @@ class HoldingTorques(OnBody, Constraint):
     """
 
     on_conflict = "yield"
-    share, approach_time = Number(positive=True), Number(positive=True)
+    share = number("Of each torque limit.", positive=True)
+    approach_time = number("In seconds.", positive=True)
+    _body: WholeBody
 
     def __init__(
         self, body: WholeBody, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None

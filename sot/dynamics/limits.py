@@ -3,52 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint
-from sot._support.types import Array
-from sot.algebra.terms import Compiled, Constraint
-from sot.dynamics.base import OnBody, kernels
-from sot.model.arguments import Number, frozen
-from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot.dynamics.body import WholeBody
-
-_BRAKING = 10.0  # rad/s² or m/s²
-
-
-class _Limit:
-    """One row of the table that the kernel reads. A refused value leaves the table as it was."""
-
-    def __init__(self, row: int) -> None:
-        self._row = row
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, limits: _Limits | None, owner: type) -> Any:
-        return self if limits is None else limits._table[self._row]
-
-    def __set__(self, limits: _Limits, value: Any) -> None:
-        table = limits._table.copy()
-        default = limits._defaults() if value is None else table
-        table[self._row] = limits._spread(value, default[self._row], self._name)
-        limits._adopt(table)
+from sot._support.checks import as_array
+from sot._support.settings import (
+    frozen,
+    number,
+)
+from sot._support.types import Array, PerJoint
+from sot.algebra.expressions import Stack
+from sot.constraints.joint_limits import JointRanges, PerJointLimits
+from sot.dynamics.base import OnBody
+from sot.dynamics.body import Body, kernels
+from sot.model.robot import (
+    variables_of,
+)
 
 
-class _Limits(Compiled, OnBody, Constraint):
-    _table: Array
-
-    def _defaults(self) -> Array:
-        raise NotImplementedError
-
-    def _faults(self, table: Array) -> list[tuple[Any, str]]:
-        lower, upper = table[:2]
-        return [(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf), "has a lower limit above its upper limit")]
-
+class _OnJoints(PerJointLimits, OnBody):
     def _spread(self, value: Any, default: Array, what: str) -> Array:
         """As many numbers as `default`, which may leave out the base. So may a vector that is given."""
         robot = self.robot
@@ -59,46 +33,39 @@ class _Limits(Compiled, OnBody, Constraint):
                 value = np.r_[whole[: variables_of(robot).base], value]
         return variables_of(robot).spread(value, whole, self, what)[robot.nv - len(default) :]
 
-    def _adopt(self, table: Array) -> None:
-        for wrong, problem in self._faults(table):
-            if wrong.any():
-                raise complaint(self, f"the joint {self.row_name(int(np.argmax(wrong)))!r} {problem}")
-        self._table = table
 
-
-class TorqueLimits(_Limits):
-    """Keep each torque between `lower` and `upper`, which start at ``∓limit``.
+class TorqueLimits(_OnJoints):
+    """Keep each torque between `lower` and `upper`, in N·m or N. They start at ``∓limit``.
 
     A limit is a number, one number per joint, or a mapping from joint names. None takes the model's, inf is no limit,
     and 0 makes a joint passive. The limit of a mimic joint's leader also covers what it passes on to its followers.
     """
 
-    lower, upper = _Limit(0), _Limit(1)
-
-    def __init__(self, body: WholeBody, limit: Any = None, *, name: str | None = None) -> None:
+    def __init__(self, body: Body, limit: PerJoint | None = None, *, name: str | None = None) -> None:
         super().__init__(body, name=name)
         self.row_names = body.joint_names
-        self._table = self._defaults()
+        self._assign({"lower": None})
         self.limit = limit
 
     @property
-    def limit(self) -> Any:
+    def limit(self) -> Array:
         """Per joint, the torque that is allowed in both directions. Assigning sets `lower` and `upper`."""
         return frozen(np.minimum(-self.lower, self.upper))
 
     @limit.setter
-    def limit(self, value: Any) -> None:
-        lower, upper = self._defaults() if value is None else self._table
-        self._adopt(np.array([-self._spread(value, -lower, "limit"), self._spread(value, upper, "limit")]))
+    def limit(self, value: PerJoint | None) -> None:
+        lower, upper = self._defaults().values() if value is None else (self.lower, self.upper)
+        self._assign({"lower": -self._spread(value, -lower, "limit"), "upper": self._spread(value, upper, "limit")})
 
-    def _defaults(self) -> Array:
-        return np.outer([-1, 1], self.robot.effort_limit[variables_of(self.robot).base :])
+    def _defaults(self) -> dict[str, Array]:
+        limit = self.robot.effort_limit[variables_of(self.robot).base :]
+        return {"lower": -limit, "upper": limit}
 
-    def _kernel(self) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         return kernels.torque(self._body._native, self._body._couplings)
 
 
-class JointLimits(_Limits):
+class JointLimits(JointRanges, _OnJoints):
     """Keep each joint inside its range and under its speed limit, by bounds on its acceleration. Needs `dt`.
 
     A joint that meets these bounds can meet them at every later tick without slowing faster than `braking`. Where
@@ -108,46 +75,32 @@ class JointLimits(_Limits):
     no limit.
 
     Args:
+        lower, upper, velocity: The range, in rad or m, and the speed, in rad/s or m/s.
         braking: The deceleration to count on near the end of a range. The default is 10 rad/s² or m/s².
         approach_time: The time constant of the last approach to the end of a range. At least four ticks are used.
         recovery_speed: The most that is demanded of a joint on its way back into its range.
     """
 
     on_conflict = "yield"
-    lower, upper, velocity, braking = _Limit(0), _Limit(1), _Limit(2), _Limit(3)
-    approach_time, recovery_speed = Number(), Number(infinite=True)
+    approach_time = number("In seconds.")
+    _usual_braking = 10.0
 
     def __init__(
         self,
-        body: WholeBody,
+        body: Body,
         *,
-        lower: Any = None,
-        upper: Any = None,
-        velocity: Any = None,
-        braking: Any = None,
+        lower: PerJoint | None = None,
+        upper: PerJoint | None = None,
+        velocity: PerJoint | None = None,
+        braking: PerJoint | None = None,
         approach_time: float = 0.05,
         recovery_speed: float = 0.5,
         name: str | None = None,
     ) -> None:
         super().__init__(body, name=name)
         self.row_names = body.robot.variable_names
-        given = {"lower": lower, "upper": upper, "velocity": velocity, "braking": braking}
-        rows = zip(given.items(), self._defaults(), strict=True)
-        self._adopt(np.array([self._spread(value, row, what) for (what, value), row in rows]))
+        self._assign({"lower": lower, "upper": upper, "velocity": velocity, "braking": braking})
         self.approach_time, self.recovery_speed = approach_time, recovery_speed
 
-    def _defaults(self) -> Array:
-        return np.array([*self.robot.joint_range, self.robot.velocity_limit, np.full(self.robot.nv, _BRAKING)])
-
-    def _faults(self, table: Array) -> list[tuple[Any, str]]:
-        lower, upper, velocity, braking = table
-        curved = np.array(variables_of(self.robot).coordinate) < 0
-        return [
-            *super()._faults(table),
-            (curved & (np.isfinite(lower) | np.isfinite(upper)), "is continuous, spherical or free: it takes no range"),
-            (~(velocity >= 0), "needs a speed limit of at least 0"),
-            (~(braking > 0), "needs a braking rate above 0"),
-        ]
-
-    def _kernel(self) -> object:
+    def _kernel(self, stack: Stack | None) -> object:
         return kernels.range(self._body._native)

@@ -2,242 +2,270 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pinocchio as pin
 
-from sot._support.checks import as_array, complaint
-from sot._support.types import Array
+from sot._support.checks import as_array
+from sot._support.settings import (
+    Setting,
+    as_gain,
+    optional_number,
+    vector,
+)
+from sot._support.types import Array, Numbers, Vector
+from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Task
-from sot.dynamics.base import OnBody, kernels
-from sot.model.arguments import Number
-from sot.model.robot import frame_of
-from sot.tasks import center_of_mass, frames, posture
-from sot.tasks.base import TargetTask
-
-if TYPE_CHECKING:
-    from sot.dynamics.body import WholeBody
-
-
-class _Rate:
-    """A feed-forward term: a vector, or None for 0."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._storage = name, f"_{name}"
-
-    def __get__(self, task: Any, owner: type) -> Any:
-        return self if task is None else getattr(task, self._storage)
-
-    def __set__(self, task: Any, value: ArrayLike | None) -> None:
-        rate = None if value is None else as_array(value, task._rate_shape, task, self._name, True)
-        setattr(task, self._storage, rate)
+from sot.dynamics.base import OnBody
+from sot.dynamics.body import kernels
+from sot.dynamics.whole_body import WholeBody
+from sot.model.chain import Chain
+from sot.model.robot import (
+    state_of,
+)
+from sot.model.spatial import Rotation
+from sot.tasks.center_of_mass import Centre
+from sot.tasks.frames import FrameOrientation, FramePose, FramePosition, OnFrame
+from sot.tasks.posture import Joints
 
 
-def _gain(value: ArrayLike, task: Task, what: str) -> Any:
-    gain = as_array(value, None, task, what, True)
-    if gain.shape not in ((), (task.row_count,)) or (gain < 0).any():
-        raise complaint(task, f"{what} must be one number or one per row, each at least 0, not {value!r}")
-    return gain if gain.ndim else float(gain)
+class Interface(NamedTuple):
+    """What the stage (native/tasks.cpp) is told of a task, beside the settings that it reads on every tick."""
+
+    body: object
+    methods: Mapping[str, object]
+    drift: Callable[[Any], Array]
 
 
-class MotionTask(Compiled, OnBody, Task):
-    """Leads `current()` to `target`, which starts at the present value and takes what the kinematic task's takes.
+class _Quantity(Compiled, OnBody, Task):
+    """A task that is its `error()` and its `jacobian()`: what they return is what the solver uses."""
 
-    Attributes:
-        velocity, acceleration: The feed-forward: how the target moves. None is 0.
-        max_error: A longer error is shortened to this length, so the task asks for a speed of at most
-            ``max_error · stiffness / damping``. None is no limit. Beyond it the feed-forward fades.
-    """
+    _velocity: Array | None = None
+    _velocity_shape: tuple[int, ...]
 
-    velocity, acceleration = _Rate(), _Rate()
-    max_error = Number(positive=True, infinite=True, optional=True)
+    @Setting
+    def velocity(self, value: Vector | None) -> Array | None:
+        """The feed-forward: how fast the target moves. None is at rest."""
+        return None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
 
-    def _start(self, twin: TargetTask, target: Any, stiffness: ArrayLike, damping: ArrayLike | None) -> None:
-        self._twin = twin  # keeps the target, and measures the error
-        twin.name, self.row_names, self._rate_shape = self.name, twin.row_names, twin._velocity_shape
-        self._critical, self.velocity, self.acceleration = True, None, None
-        self.stiffness = stiffness
-        self.damping = damping
-        if target is not None:
-            self.target = target
+    def jacobian(self) -> Array:
+        """From the robot's velocity to that of the quantity: one row per entry of `error`, `robot.nv` columns."""
+        raise NotImplementedError
 
-    @property
-    def target(self) -> Any:
-        """Where to go."""
-        return self._twin.target
+    def _drift(self) -> Array:
+        """``J̇ v`` of a Jacobian that is not the built-in one, by a central difference along the motion."""
+        robot = self.robot
+        q, v, here = robot.q, robot.v, robot.q.copy()
+        step, rates = 1e-5 / max(float(np.abs(v).max()), 1e-3), []
+        try:
+            for sign in (1, -1):
+                q[:] = pin.integrate(robot.model, here, sign * step * v)  # in place, as the user may hold the array
+                rates.append(np.atleast_2d(self.jacobian()) @ v)
+        finally:
+            q[:] = here
+        return (rates[0] - rates[1]) / (2 * step)
 
-    @target.setter
-    def target(self, value: Any) -> None:
-        self._twin.target = value
+    def _geometry(self, interface: Interface) -> object:
+        raise NotImplementedError
 
-    @property
-    def stiffness(self) -> Any:
+    def _kernel(self, stack: Stack | None) -> object:
+        return self._geometry(Interface(self._body._native, self._methods, _Quantity._drift))
+
+
+class MotionTask(_Quantity):
+    """Leads `current()` to `target`, which starts at the present value and takes what the kinematic task's takes."""
+
+    target: Any
+    current: Any
+    _acceleration: Array | None = None
+    max_error = optional_number(
+        "A longer error is shortened to this length, so the task asks for a speed of at most "
+        "``max_error · stiffness / damping``. None is no limit. Beyond it the feed-forward fades.",
+        positive=True,
+        infinite=True,
+    )
+
+    def _start(self, target: object, stiffness: Numbers, damping: Numbers | None, max_error: float | None) -> None:
+        self._critical = True
+        self.stiffness, self.damping, self.max_error = stiffness, damping, max_error
+        self.target = self.current() if target is None else target
+
+    @Setting
+    def acceleration(self, value: Vector | None) -> Array | None:
+        """The target's acceleration. None is 0."""
+        return None if value is None else as_array(value, self._velocity_shape, self, "acceleration", True)
+
+    @Setting
+    def stiffness(self, value: Numbers) -> float | Array:
         """In 1/s²: one number, or one per row. It is capped at 1/(2 dt²)."""
-        return self._stiffness
-
-    @stiffness.setter
-    def stiffness(self, value: ArrayLike) -> None:
-        self._stiffness = _gain(value, self, "stiffness")
+        stiffness = as_gain(value, self, "stiffness")
         if self._critical:
-            self.damping = None
+            self._damping = 2 * stiffness**0.5
+        return stiffness
 
-    @property
-    def damping(self) -> Any:
+    @Setting
+    def damping(self, value: Numbers | None) -> float | Array:
         """In 1/s, capped at 1/dt. With None it is ``2 √stiffness``, and follows the stiffness."""
-        return self._damping
-
-    @damping.setter
-    def damping(self, value: ArrayLike | None) -> None:
-        self._damping = _gain(2 * np.sqrt(self._stiffness) if value is None else value, self, "damping")
+        damping = as_gain(2 * np.sqrt(self.stiffness) if value is None else value, self, "damping")
         self._critical = value is None
-
-    def current(self) -> Any:
-        """The present value of what `target` sets."""
-        return self._twin.current()
-
-    def error(self) -> Array:
-        """The target less the present value."""
-        return self._twin.error()
+        return damping
 
     def reset(self) -> None:
         """Stay here: put the target at the present value, at rest."""
         self.target, self.velocity, self.acceleration = self.current(), None, None
 
 
-class _FrameTask(MotionTask):
-    _kind: ClassVar[type[frames._FrameTask]]
-    max_angle = Number(positive=True, infinite=True, optional=True)
-    """What `max_error` is to the position, in radians."""
+class _FrameTask(OnFrame, MotionTask):
+    _part: slice
+    max_angle = optional_number("What `max_error` is to the position, in radians.", positive=True, infinite=True)
 
     def __init__(
         self,
         body: WholeBody,
         frame: str,
-        target: Any = None,
+        target: Rotation | None = None,
         *,
         relative_to: str | None = None,
-        stiffness: ArrayLike = 100.0,
-        damping: ArrayLike | None = None,
+        stiffness: Numbers = 100.0,
+        damping: Numbers | None = None,
         max_error: float | None = 0.1,
         max_angle: float | None = 0.3,
         name: str | None = None,
     ) -> None:
-        self._frame, self._relative_to = frame, relative_to
+        self._subject = str(frame)
         super().__init__(body, name=name)
-        self.max_error, self.max_angle = max_error, max_angle
-        self._start(self._kind(body.robot, frame, relative_to=relative_to, name=self.name), target, stiffness, damping)
+        self._chain, self.max_angle = Chain(body.robot, frame, relative_to, self), max_angle
+        self._start(target, stiffness, damping, max_error)
 
-    @property
-    def frame(self) -> str:
-        """The frame that the task moves."""
-        return self._frame
+    def jacobian(self) -> Array:
+        return self._chain.jacobian()[self._part]
 
-    @property
-    def relative_to(self) -> str | None:
-        """The frame that the target and its rates are expressed in. None is the world."""
-        return self._relative_to
-
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
-
-    def _kernel(self) -> object:
-        frame, reference = frame_of(self.robot, self._frame), self._twin._optional_frame(self._relative_to)
-        return kernels.frame(self._body._native, frame, reference, self._kind._linear, self._kind._angular)
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.frame(interface, *self._chain.ends(), self._part.start == 0, self._part.stop == 6)
 
 
-class Position(_FrameTask):
-    """Lead a frame's origin to `target`, in metres."""
+class Position(FramePosition, _FrameTask):
+    """Lead a frame's origin to `target`, in metres.
 
-    _kind = frames.Position
+    Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
-
-class Orientation(_FrameTask):
-    """Turn a frame to `target`, a rotation. The error is ``log(target @ current.T)``."""
-
-    _kind = frames.Orientation
-
-
-class Pose(_FrameTask):
-    """`Position` and `Orientation` as one task. `target` is a `pinocchio.SE3`, and the rates are linear first."""
-
-    _kind = frames.Pose
+    Args:
+        relative_to: The frame that the target and its rates are expressed in. None is the world.
+        stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
+        max_error: A longer error is shortened to this, in metres, which bounds the speed.
+    """
 
 
-class CenterOfMass(MotionTask):
-    """Lead the centre of mass of the moving bodies to `target`, in the world."""
+class Orientation(FrameOrientation, _FrameTask):
+    """Turn a frame to `target`, a rotation. The error is ``log(target @ current().T)``, in radians.
+
+    Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
+
+    Args:
+        relative_to: The frame that the target and its rates are expressed in. None is the world.
+        stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
+        max_angle: A longer error is shortened to this, in radians, which bounds the speed.
+    """
+
+
+class Pose(FramePose, _FrameTask):
+    """`Position` and `Orientation` as one task. `target` is a `pinocchio.SE3`, and the rates are linear first.
+
+    Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
+
+    Args:
+        relative_to: The frame that the target and its rates are expressed in. None is the world.
+        stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
+        max_error, max_angle: The two halves of the error are shortened to these, in metres and radians.
+    """
+
+
+class CenterOfMass(Centre, MotionTask):
+    """Lead the centre of mass of the moving bodies to `target`, in the world, in metres.
+
+    Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
+
+    Args:
+        stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
+        max_error: A longer error is shortened to this, in metres, which bounds the speed.
+    """
 
     def __init__(
         self,
         body: WholeBody,
-        target: ArrayLike | None = None,
+        target: Vector | None = None,
         *,
-        stiffness: ArrayLike = 30.0,
-        damping: ArrayLike | None = None,
+        stiffness: Numbers = 30.0,
+        damping: Numbers | None = None,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
         super().__init__(body, name=name)
-        self.max_error = max_error
-        self._start(center_of_mass.CenterOfMass(body.robot), target, stiffness, damping)
+        self._start(target, stiffness, damping, max_error)
 
-    def _kernel(self) -> object:
-        return kernels.centre(self._body._native)
+    def jacobian(self) -> Array:
+        return state_of(self.robot).centre_jacobian()
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.centre(interface)
 
 
-class Posture(MotionTask):
-    """Lead the joints to `target`, which is like `robot.q`; the rates are like `robot.v`. The base has no rows."""
+class Posture(Joints, MotionTask):
+    """Lead the joints to `target`, which is like `robot.q`; the rates are like `robot.v`. The base has no rows.
+
+    Their acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
+
+    Args:
+        stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
+        max_error: A longer error is shortened to this, in radians or metres, which bounds the speed.
+    """
 
     def __init__(
         self,
         body: WholeBody,
-        target: ArrayLike | None = None,
+        target: Vector | None = None,
         *,
-        stiffness: ArrayLike = 30.0,
-        damping: ArrayLike | None = None,
+        stiffness: Numbers = 30.0,
+        damping: Numbers | None = None,
         max_error: float | None = 0.5,
         name: str | None = None,
     ) -> None:
         super().__init__(body, name=name)
-        self.max_error = max_error
-        self._start(posture.Posture(body.robot, name=self.name), target, stiffness, damping)
+        self._choose_rows()
+        self._start(target, stiffness, damping, max_error)
 
-    def _kernel(self) -> object:
-        return kernels.posture(self._body._native)
+    def jacobian(self) -> Array:
+        return np.eye(self.robot.nv)[self._first :]
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.posture(interface)
 
 
-class AngularMomentum(Compiled, OnBody, Task):
+class AngularMomentum(_Quantity):
     """Lead the angular momentum about the centre of mass to `target`, in kg·m²/s along the world's axes.
 
     Its rate is to be ``velocity + damping · error``: a momentum is a speed, so there is no stiffness.
+
+    Args:
+        damping: In 1/s: one number, or one per row.
     """
 
     row_names = ("x", "y", "z")
-    velocity, _rate_shape = _Rate(), (3,)
+    _velocity_shape = (3,)
+    target = vector("In kg·m²/s, along the world's axes.", 3)
 
     def __init__(
-        self, body: WholeBody, target: ArrayLike = (0, 0, 0), *, damping: ArrayLike = 10.0, name: str | None = None
+        self, body: WholeBody, target: Vector = (0, 0, 0), *, damping: Numbers = 10.0, name: str | None = None
     ) -> None:
         super().__init__(body, name=name)
-        self.target, self.damping, self.velocity = target, damping, None
+        self.target, self.damping = target, damping
 
-    @property
-    def target(self) -> Any:
-        """Three numbers."""
-        return self._target
-
-    @target.setter
-    def target(self, value: ArrayLike) -> None:
-        self._target = as_array(value, (3,), self, "target", True)
-
-    @property
-    def damping(self) -> Any:
+    @Setting
+    def damping(self, value: Numbers) -> float | Array:
         """In 1/s: one number, or one per row. It is capped at 1/dt."""
-        return self._damping
-
-    @damping.setter
-    def damping(self, value: ArrayLike) -> None:
-        self._damping = _gain(value, self, "damping")
+        return as_gain(value, self, "damping")
 
     def current(self) -> Array:
         """The present angular momentum."""
@@ -245,7 +273,10 @@ class AngularMomentum(Compiled, OnBody, Task):
 
     def error(self) -> Array:
         """The target less the present value."""
-        return self._target - self.current()
+        return self.target - self.current()
 
-    def _kernel(self) -> object:
-        return kernels.momentum(self._body._native)
+    def jacobian(self) -> Array:
+        return self._body._native.momentum_terms(None)[0][3:, : self.robot.nv]
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.momentum(interface)

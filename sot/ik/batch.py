@@ -12,9 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sot._support.types import Array
-from sot.algebra.operators import as_stack
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Stack, Term, as_stack
 from sot.errors import InputError, SotError
 from sot.ik.result import IKResult
 from sot.ik.search import Options, searching

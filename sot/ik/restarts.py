@@ -8,8 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
-from sot.algebra.composite import Sum
-from sot.algebra.stack import Stack
+from sot.algebra.expressions import Stack, Sum
 from sot.constraints.joint_limits import JointLimits
 from sot.ik.steps import Stepper
 from sot.model.robot import Robot, variables_of
@@ -25,7 +24,9 @@ class Ranges:
         self._limits = [part for part in parts if isinstance(part, JointLimits) and part.active]
         self._lower, self._upper = [-np.inf] * robot.nq, [np.inf] * robot.nq
         for limits in self._limits:
-            for at, low, high in zip(variables_of(robot).coordinate, *limits._table[:2].tolist(), strict=True):
+            for at, low, high in zip(
+                variables_of(robot).coordinate, limits.lower.tolist(), limits.upper.tolist(), strict=True
+            ):
                 if at >= 0:
                     self._lower[at], self._upper[at] = max(self._lower[at], low), min(self._upper[at], high)
 

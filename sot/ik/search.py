@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 
 from sot._support.checks import as_number
 from sot._support.types import Array
-from sot.algebra.operators import as_stack
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Task, Term
+from sot.algebra.expressions import Stack, Term, as_stack
+from sot.algebra.terms import Task
 from sot.errors import InputError
 from sot.ik.restarts import Ranges
 from sot.ik.result import IKResult

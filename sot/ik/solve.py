@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Stack, Term
 from sot.ik.result import IKResult
 from sot.ik.search import Options, searching
 

@@ -12,15 +12,16 @@ import numpy as np
 
 from sot._support.types import Array
 from sot.algebra.arrays import Bounds
-from sot.algebra.composite import Selection, Sum, Weighted
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term, Weight
+from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted
+from sot.algebra.weights import Weight
+from sot.algebra.selection import pick
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
 from sot.errors import InputError
 from sot.model.robot import Robot, state_of, variables_of
+from sot.model.terms import OnRobot
 from sot.solving.solver import Solver
-from sot.tasks.base import OnRobot, RobotTask
+from sot.tasks.base import RobotTask
 
 # Over so long a tick every gain is capped at 1/dt and no speed limit binds: x·dt is the step that cancels the error.
 DT = 256.0
@@ -56,7 +57,8 @@ def _lightest(term: Term) -> float:
         return inner
     if isinstance(term.weight, float):
         return inner * math.sqrt(term.weight or math.inf)
-    weights = np.linalg.eigvalsh(term.weight) if np.ndim(term.weight) == 2 else term.weight
+    weights = np.asarray(term.weight)
+    weights = np.linalg.eigvalsh(weights) if weights.ndim == 2 else weights
     return inner * math.sqrt(weights[weights > 1e-14 * weights.max()].min(initial=math.inf))
 
 
@@ -75,7 +77,7 @@ def _depths(term: Term) -> list[tuple[Term, float]]:
         return [(term, -clearance) for clearance in np.ravel(term.clearance()).tolist()]
     found = [depth for part in _parts(term) for depth in _depths(part)]
     if isinstance(term, Selection):
-        return term._pick(found) if all(isinstance(leaf, Barrier) for leaf in term.leaves()) else []
+        return pick(found, term.indices) if all(isinstance(leaf, Barrier) for leaf in term.leaves()) else []
     return found
 
 
@@ -97,12 +99,12 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
             if term.before_solve is not None:
                 term.before_solve = None
             if isinstance(term, RobotTask):
-                term._max_error = term._velocity = None
-                term._gain = 1.0  # one below 1/DT would hide a part of the error
+                term.max_error = term.velocity = None
+                term.gain = 1.0  # one below 1/DT would hide a part of the error
             elif isinstance(term, JointLimits):
-                term._approach_time, term._recovery_speed = 0.0, math.inf
+                term.approach_time, term.recovery_speed = 0.0, math.inf
             elif isinstance(term, Barrier):
-                term.approach_time, term.recovery_speed, term.deceleration = 0.0, math.inf, math.inf
+                term.approach_time, term.recovery_speed, term.braking = 0.0, math.inf, math.inf
             elif isinstance(term, Weighted) and isinstance(term.weight, Weight):
                 term.weight = copy.deepcopy(term.weight).value(None)
         yield

@@ -9,10 +9,8 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot.algebra.composite import Weighted
+from sot.algebra.expressions import Stack, Term, Weighted
 from sot.algebra.program import Program
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
 from sot.errors import BackendError, InfeasibleError, InputError
 from sot.learning._checks import Array, choice, number, vector
 from sot.learning._plant import Plant, checked_model

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot.algebra.terms import Weight
+from sot.algebra.weights import Weight
 from sot.errors import InputError
 from sot.learning._checks import Array, choice, number, vector, whole
 from sot.learning._files import PathLike, read_versioned, write_whole

@@ -1,60 +1,21 @@
-"""Arguments that several tasks and constraints take: axes, joints and plain numbers."""
+"""Arguments that several tasks and constraints take: axes, joints and poses."""
 
 from __future__ import annotations
 
 import numbers
-import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
-from sot._support.checks import as_array, as_number, complaint
+from sot._support.checks import as_array, complaint
+from sot._support.settings import Setting
 from sot._support.types import Array
-from sot.model.robot import Robot, variables_of
+from sot.model.robot import Robot, native, variables_of
+from sot.model.spatial import SE3, Placement
 
 _AXES = {sign + name: float(sign + "1") * np.eye(3)[k] for k, name in enumerate("xyz") for sign in ("", "+", "-")}
-
-
-class Number:
-    """An attribute `name`, stored as the float `_name`: at least 0, or above 0 if `positive`."""
-
-    def __init__(self, *, positive: bool = False, infinite: bool = False, optional: bool = False) -> None:
-        self._positive, self._infinite, self._optional = positive, infinite, optional
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name, self._storage = name, sys.intern(f"_{name}")
-
-    def __get__(self, instance: object, owner: type) -> Any:
-        return self if instance is None else getattr(instance, self._storage)
-
-    def __set__(self, instance: object, value: float | None) -> None:
-        if value is not None or not self._optional:
-            value = as_number(value, instance, self._name, positive=self._positive, infinite=self._infinite)
-        setattr(instance, self._storage, value)
-
-
-class Fixed:
-    """An argument of the constructor that cannot change: assigning it is an error, where it would do nothing."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type) -> Any:
-        if instance is not None and self._name in vars(instance):
-            return vars(instance)[self._name]
-        raise AttributeError(f"{owner.__name__} does not keep `{self._name}`")
-
-    def __set__(self, instance: object, value: Any) -> None:
-        if not type(instance).__module__.startswith("sot."):
-            vars(instance)[self._name] = value  # a user's subclass may have its own use for the name
-            return
-        raise complaint(instance, f"`{self._name}` is fixed at construction: build a new {type(instance).__name__}")
-
-
-def frozen(array: Array) -> Array:
-    """The array, read-only: an edit in place would pass by the checks, or not reach what was derived from it."""
-    array.flags.writeable = False
-    return array
 
 
 def as_direction(value: Any, owner: Any, what: str) -> Array:
@@ -67,14 +28,6 @@ def as_direction(value: Any, owner: Any, what: str) -> Array:
     if not (length := float(np.linalg.norm(vector))) > 0:
         raise complaint(owner, f"{what} is zero, so it has no direction")
     return vector / length
-
-
-def chart_around(pole: Array) -> Array:
-    """Three orthonormal rows, right-handed, of which `pole` is the last. Around x they are y, z, x, and so on."""
-    first = np.eye(3)[(np.argmax(np.abs(pole)) + 1) % 3]
-    first = first - (first @ pole) * pole
-    first /= np.linalg.norm(first)
-    return np.array([first, pole[[1, 2, 0]] * first[[2, 0, 1]] - pole[[2, 0, 1]] * first[[1, 2, 0]], pole])
 
 
 def chosen_variables(robot: Robot, joints: Any, owner: Any) -> Any:
@@ -104,3 +57,35 @@ def per_variable(robot: Robot, value: Any, default: float, owner: Any, what: str
     if not np.isfinite(values).all():
         raise complaint(owner, f"{what} contains infinity")
     return values
+
+
+def chosen_names(robot: Robot, mask: Any) -> tuple[str, ...]:
+    """The way back from `chosen_variables`."""
+    return tuple(robot.variable_names[i] for i in np.flatnonzero(mask))
+
+
+def as_point(value: Any, owner: object) -> Array:
+    """A target of three coordinates. Of a `pinocchio.SE3`, the translation is taken."""
+    return as_array(value.translation if type(value) is pin.SE3 else value, (3,), owner, "target", True)
+
+
+as_transform: Callable[[object, int, object, str], Any] = native.as_transform
+"""``as_transform(value, size, owner, what)``: a checked copy of a rotation (3) or a pose (4), as a matrix."""
+
+
+class _HandedOut(tuple[Array, Array, Any]):
+    """Live views of an SE3 that the user holds and may edit, and the SE3. It is saved as a plain matrix."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.array, (self[2].homogeneous,)
+
+
+class PoseSetting(Setting[Placement, SE3]):
+    """A setting whose check returns a 4 × 4 matrix. An SE3 is slow to make, so that waits until one is asked for."""
+
+    def show(self, owner: object) -> SE3:
+        kept = getattr(owner, f"_{self.name}")
+        if not isinstance(kept, _HandedOut):
+            pose = pin.SE3(kept)
+            kept = vars(owner)[f"_{self.name}"] = _HandedOut((pose.rotation.T, pose.translation, pose))
+        return kept[2]

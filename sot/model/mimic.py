@@ -4,16 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from sot._support.imports import compiled
 from sot._support.types import Array
-from sot.algebra.terms import Compiled, Constraint
-
-if TYPE_CHECKING:
-    from sot.model.robot import Robot
-
-native = compiled("sot.model._state")
 
 
 class Mimic(NamedTuple):
@@ -55,19 +48,7 @@ def followed(q: Array, mimics: Iterable[Mimic], model: Any) -> Array:
     return q
 
 
-class MimicJoints(Compiled, Constraint):
-    """``v_joint − multiplier · v_leader = gain · (multiplier · q_leader + offset − q_joint)``, one row per mimic."""
-
-    name = "mimic"
-    on_conflict = "hold"
-
-    def __init__(self, robot: Robot) -> None:
-        self._robot = robot
-        self.row_names = [mimic.joint for mimic in robot.mimics]
-
-    def _kernel(self) -> object:
-        model, rows = self._robot.model, []
-        for mimic in self._robot.mimics:
-            joint, leader = (model.joints[model.getJointId(name)] for name in mimic[:2])
-            rows.append((joint.idx_v, joint.idx_q, leader.idx_v, leader.idx_q, mimic.multiplier, mimic.offset))
-        return native.mimic(self._robot._state, rows)
+def couplings(mimics: Iterable[Mimic], model: Any) -> list[tuple[int, int, int, int, float, float]]:
+    """As kernels read them (native/mimic.hpp)."""
+    ends = [(model.joints[model.getJointId(m.joint)], model.joints[model.getJointId(m.leader)], m) for m in mimics]
+    return [(joint.idx_v, joint.idx_q, leader.idx_v, leader.idx_q, *mimic[2:]) for joint, leader, mimic in ends]

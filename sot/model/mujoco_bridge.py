@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from sot._support.checks import as_array, unknown_name
 from sot._support.imports import optional
-from sot._support.types import Array
+from sot._support.types import Array, Vector
 from sot.errors import InputError
 from sot.model.mjcf_explicit import joint_name
 from sot.model.robot import Robot, as_configuration
+
+if TYPE_CHECKING:
+    import mujoco
 
 _FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
 _WORDS = ("free", "ball", "slide", "hinge")
@@ -28,7 +31,7 @@ class MujocoBridge:
     differs is paired through the body that it moves.
     """
 
-    def __init__(self, robot: Robot, model: Any) -> None:
+    def __init__(self, robot: Robot, model: mujoco.MjModel) -> None:
         mujoco = optional("mujoco", "mujoco")
         if not isinstance(robot, Robot) or not isinstance(model, mujoco.MjModel):
             raise InputError(f"MujocoBridge takes a sot.Robot and a mujoco.MjModel, not {robot!r} and {model!r}")
@@ -56,7 +59,7 @@ class MujocoBridge:
         self._ours, self._theirs = np.array(ours, dtype=int), np.array(theirs, dtype=int)
 
     @property
-    def dofs(self) -> Any:
+    def dofs(self) -> NDArray[np.int64]:
         """Per variable of the robot, its index in `qvel` and `qfrc_applied`."""
         return self._dofs.copy()
 
@@ -96,7 +99,7 @@ class MujocoBridge:
             raise InputError(f"the robot's {name!r} is free, but in MuJoCo's model {len(found)} free joints carry it")
         return found[0]
 
-    def from_mujoco(self, qpos: ArrayLike, qvel: ArrayLike | None = None) -> tuple[Array, Array]:
+    def from_mujoco(self, qpos: Vector, qvel: Vector | None = None) -> tuple[Array, Array]:
         """The robot's `q` and `v` for MuJoCo's state. Without `qvel`, at rest."""
         qpos = as_array(qpos, self._rest.shape, None, "qpos", True)
         v = np.zeros(self._robot.nv) if qvel is None else as_array(qvel, (self._nv,), None, "qvel", True)[self._dofs]
@@ -112,13 +115,13 @@ class MujocoBridge:
                 q[at : at + 7] = pin.SE3ToXYZQUAT(placement.actInv(world))
         return q, v
 
-    def to_mujoco(self, q: ArrayLike, v: ArrayLike | None = None) -> tuple[Array, Array]:
+    def to_mujoco(self, q: Vector, v: Vector | None = None) -> tuple[Array, Array]:
         """MuJoCo's `qpos` and `qvel` for a state of the robot. Its other joints are at their defaults, at rest."""
         qpos, qvel = self._rest.copy(), np.zeros(self._nv)
         self._fill(qpos, qvel, q, np.zeros(self._robot.nv) if v is None else v)
         return qpos, qvel
 
-    def _fill(self, qpos: Array, qvel: Array, q: ArrayLike, v: ArrayLike) -> None:
+    def _fill(self, qpos: Array, qvel: Array, q: Vector, v: Vector) -> None:
         q, v = as_configuration(self._robot, q, None, "q"), as_array(v, (self._robot.nv,), None, "v", True)
         for at, rate, placement in self._free:
             world = pin.XYZQUATToSE3(q[at : at + 7])
@@ -130,11 +133,11 @@ class MujocoBridge:
         for pair, angle in self._angles:  # by the shortest way, so that MuJoCo keeps its count of turns
             qpos[angle] += (np.arctan2(q[pair + 1], q[pair]) - qpos[angle] + np.pi) % (2 * np.pi) - np.pi
 
-    def read(self, data: Any) -> None:
+    def read(self, data: mujoco.MjData) -> None:
         """Set `robot.q` and `robot.v` from a `mujoco.MjData`."""
         self._robot.q, self._robot.v = self.from_mujoco(data.qpos, data.qvel)
 
-    def write(self, data: Any) -> None:
+    def write(self, data: mujoco.MjData) -> None:
         """Set the robot's joints in a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows from them."""
         if data.qpos.shape != self._rest.shape or data.qvel.shape != (self._nv,):
             raise InputError("this MjData belongs to another model")

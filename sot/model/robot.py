@@ -5,33 +5,42 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, complaint, unknown_name
 from sot._support.imports import compiled
-from sot._support.types import Array
+from sot._support.settings import Watchful
+from sot._support.types import Array, Vector
+from sot.algebra.expressions import Stack, Term
+from sot.algebra.terms import Compiled, Constraint
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
 from sot.model.markup import PathLike
 from sot.model.mjcf import Mjcf
+from sot.model.spatial import SE3, Data, GeometryModel, Model
 from sot.model.srdf import Srdf
 from sot.model.urdf import Urdf
 from sot.model.variables import Variables
 
-if TYPE_CHECKING:
-    from sot.algebra.terms import Term
-
 native = compiled("sot.model._state")
 
 
-class Robot:
-    """A Pinocchio model with a configuration `q` and a velocity `v`. It starts at rest in the neutral pose."""
+class Robot(Watchful):
+    """A Pinocchio model with a configuration `q` and a velocity `v`, in SI units.
 
-    def __init__(self, model: Any, *, collision_model: Any = None, visual_model: Any = None) -> None:
+    It starts at rest in the neutral pose.
+
+    Args:
+        model: For a file, use `from_urdf` or `from_mjcf` instead.
+        collision_model, visual_model: The shapes to keep apart, and those to draw.
+    """
+
+    def __init__(
+        self, model: Model, *, collision_model: GeometryModel | None = None, visual_model: GeometryModel | None = None
+    ) -> None:
         if not isinstance(model, pin.Model):
             raise InputError(f"Robot takes a pinocchio.Model, not {model!r}. For a file, use Robot.from_urdf(path)")
         if model.nv == 0:
@@ -95,7 +104,7 @@ class Robot:
             self._mimics, unusable = mimic.usable(found, self._model)
             self._unkept = lost + unusable
         if self._mimics:
-            self._implied = (*self._implied, mimic.MimicJoints(self))
+            self._implied = (*self._implied, _MimicJoints(self))
             self.q = mimic.followed(self.q, self._mimics, self._model)
         if self._unkept:
             more = f"; and {len(self._unkept) - 3} more" if len(self._unkept) > 3 else ""
@@ -104,26 +113,26 @@ class Robot:
         return self
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Model:
         """The `pinocchio.Model`."""
         return self._model
 
     @property
-    def collision_model(self) -> Any:
+    def collision_model(self) -> GeometryModel:
         """The collision shapes, a `pinocchio.GeometryModel` without pairs. Read at first use; can be assigned."""
         return self._shapes("collision")
 
     @collision_model.setter
-    def collision_model(self, shapes: Any) -> None:
+    def collision_model(self, shapes: GeometryModel | None) -> None:
         self._set_shapes("collision", shapes)
 
     @property
-    def visual_model(self) -> Any:
+    def visual_model(self) -> GeometryModel:
         """The shapes to draw, a `pinocchio.GeometryModel`. Read at first use; can be assigned."""
         return self._shapes("visual")
 
     @visual_model.setter
-    def visual_model(self, shapes: Any) -> None:
+    def visual_model(self, shapes: GeometryModel | None) -> None:
         self._set_shapes("visual", shapes)
 
     def _shapes(self, kind: str) -> Any:
@@ -202,7 +211,7 @@ class Robot:
         return self._state.q
 
     @q.setter
-    def q(self, value: ArrayLike) -> None:
+    def q(self, value: Vector) -> None:
         self._state.q = as_configuration(self, value, None, "robot.q")
 
     @property
@@ -211,7 +220,7 @@ class Robot:
         return self._state.v
 
     @v.setter
-    def v(self, value: ArrayLike) -> None:
+    def v(self, value: Vector) -> None:
         self._state.v = value
 
     @property
@@ -229,11 +238,11 @@ class Robot:
         """Per variable, the lowest and the highest position, or ±inf."""
         return self._variables.range()
 
-    def integrate(self, v: ArrayLike, dt: float) -> None:
+    def integrate(self, v: Vector, dt: float) -> None:
         """Move at the velocity `v` for `dt` seconds, and keep `v` as the robot's velocity."""
         self._state.integrate(v, dt)
 
-    def pose(self, frame: str) -> Any:
+    def pose(self, frame: str) -> SE3:
         """Where a link, joint or other frame is in the world, as a new `pinocchio.SE3`."""
         return pin.SE3(self._state.homogeneous(frame_of(self, frame)))
 
@@ -247,7 +256,7 @@ class Robot:
         return self._state.centre()
 
     @property
-    def data(self) -> Any:
+    def data(self) -> Data:
         """A `pinocchio.Data` with placements and Jacobians at `q`, for your own use: the solver has another."""
         key = (self._model.nframes, self.q.tobytes())
         if self._data is None or len(self._data.oMf) != self._model.nframes:
@@ -276,6 +285,20 @@ class Robot:
         return f"<Robot {self._model.name!r}, {self.nv} variables>"
 
 
+class _MimicJoints(Compiled, Constraint):
+    """``v_joint − multiplier · v_leader = gain · (multiplier · q_leader + offset − q_joint)``, one row per mimic."""
+
+    name = "mimic"
+    on_conflict = "hold"
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self.row_names = [coupling.joint for coupling in robot.mimics]
+
+    def _kernel(self, stack: Stack | None) -> object:
+        return native.mimic(self._robot._state, mimic.couplings(self._robot.mimics, self._robot.model))
+
+
 # What the other packages of sot need of a robot. These are not methods, since a public method is a promise to users.
 
 
@@ -300,15 +323,22 @@ def frame_of(robot: Robot, name: str, owner: object = None) -> Any:
         raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
     index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
     frame = model.frames[index]
-    support = [(j, k) for j in list(model.supports[frame.parentJoint])[1:] for k in range(model.nvExtendeds[j])]
-    found = native.Frame(
-        frame.parentJoint,
-        np.r_[frame.placement.rotation.ravel(order="F"), frame.placement.translation],
-        [model.idx_vExtendeds[j] + k for j, k in support],
-        [model.idx_vs[j] + k for j, k in support],
-    )
+    found = joint_frame(model, frame.parentJoint, frame.placement)
     robot._frames[name] = (index, found)
     return found
+
+
+def joint_frame(model: Model, joint: int, placement: SE3 | None = None) -> Any:
+    """Likewise the frame of a joint, or one at `placement` in it. The joint 0 is the world."""
+    offset = pin.SE3.Identity() if placement is None else placement
+    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
+    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
+    return native.Frame(joint, np.r_[offset.rotation.ravel(order="F"), offset.translation], columns, variables)
+
+
+def first_mention(robot: Robot, what: str) -> bool:
+    """Whether a warning that is given once per robot is still to be given."""
+    return what not in robot._said and not robot._said.add(what)  # type: ignore[func-returns-value]
 
 
 def require_mass(robot: Robot, owner: object) -> None:
@@ -317,7 +347,7 @@ def require_mass(robot: Robot, owner: object) -> None:
         raise complaint(owner, f"the robot {robot.model.name!r} has no mass, so it has no centre of mass")
 
 
-def as_configuration(robot: Robot, value: ArrayLike, owner: object, what: str) -> Array:
+def as_configuration(robot: Robot, value: object, owner: object, what: str) -> Array:
     """A checked copy, with its quaternions normalised."""
     model = robot._model
     q = as_array(value, (model.nq,), owner, what, True)

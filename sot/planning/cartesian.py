@@ -11,8 +11,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from sot._support.types import Array
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Stack, Term
 from sot.constraints.joint_limits import JointLimits
 from sot.errors import InfeasibleError, InputError
 from sot.ik.solve import solve_ik

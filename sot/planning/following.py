@@ -9,7 +9,7 @@ import numpy as np
 
 from sot._support.checks import as_number, complaint
 from sot._support.types import Array
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Term
 from sot.errors import InputError, SotWarning
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment

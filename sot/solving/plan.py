@@ -9,8 +9,7 @@ from typing import Any
 
 from sot._support.checks import as_array
 from sot._support.types import Array
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Stack, Term
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Level, LevelSolution
 from sot.solving.problem import Problem

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
-from sot.algebra.composite import has_constraints
+from sot.algebra.expressions import has_constraints
 from sot.errors import SotError, SotWarning
 from sot.solving import registry
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Constraint, Task, Term
+from sot.algebra.expressions import Stack, Term
+from sot.algebra.terms import Constraint, Task
 from sot.errors import InputError, SotError
 from sot.solving import registry
 from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields

@@ -9,8 +9,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from sot._support.checks import as_number
-from sot.algebra.composite import has_constraints
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Term, has_constraints
 from sot.errors import BackendError, InputError
 from sot.solving import registry
 

@@ -13,10 +13,8 @@ import numpy as np
 
 from sot._support.checks import as_number
 from sot._support.core import core
-from sot.algebra.operators import as_stack
+from sot.algebra.expressions import Stack, Term, as_stack, check_company
 from sot.algebra.program import Program
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
 from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import CompiledBackend
@@ -109,9 +107,7 @@ class Solver:
             strict=True,
         ):
             level.backend, level.regularization, level.conditioning = backend, epsilon, threshold
-        leaves = self._stack.leaves()
-        for leaf in leaves:
-            leaf._check_among(leaves)
+        check_company(self._stack)
         self._build()
 
     def solve(self, dt: float | None = None) -> Result:

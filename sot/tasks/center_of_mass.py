@@ -2,28 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike
+from sot._support.settings import (
+    vector,
+)
+from sot._support.types import Array, Numbers, Vector
+from sot.algebra.expressions import Term
+from sot.model.robot import (
+    Robot,
+    require_mass,
+    state_of,
+)
+from sot.tasks.base import Interface, TargetTask, kernels
 
-from sot._support.checks import as_array
-from sot._support.types import Array
-from sot.model.robot import Robot, require_mass, state_of
-from sot.tasks.base import TargetTask, kernels
+
+class Centre(Term):
+    """The centre of mass of the moving bodies, at either level."""
+
+    robot: Any
+    row_names: Sequence[str] = ("x", "y", "z")
+    _velocity_shape: tuple[int, ...] = (3,)
+    target = vector("Three coordinates in the world, in metres.", 3)
+
+    def current(self) -> Array:
+        """The centre of mass now."""
+        return self.robot.center_of_mass()
+
+    def error(self) -> Array:
+        """``target − current()``."""
+        return self.target - self.current()
 
 
-class CenterOfMass(TargetTask):
-    """Lead the centre of mass of the moving bodies to `target`, in the world. `velocity` is in m/s."""
+class CenterOfMass(Centre, TargetTask):
+    """Lead the centre of mass to `target`: its velocity is to be ``gain * (target − current()) + velocity``, in m/s.
 
-    row_names = ("x", "y", "z")
-    _velocity_shape = (3,)
+    Args:
+        target: In the world, in metres. By default, where it is now.
+        gain, max_error, adaptive_clamp: See `RobotTask`.
+    """
 
     def __init__(
         self,
         robot: Robot,
-        target: ArrayLike | None = None,
+        target: Vector | None = None,
         *,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
@@ -33,20 +58,8 @@ class CenterOfMass(TargetTask):
         self.adaptive_clamp = adaptive_clamp
         self.target = self.current() if target is None else target
 
-    @property
-    def target(self) -> Any:
-        """Three coordinates, in metres."""
-        return self._target
+    def jacobian(self) -> Array:
+        return self._masked(state_of(self.robot).centre_jacobian())
 
-    @target.setter
-    def target(self, value: ArrayLike) -> None:
-        self._target = as_array(value, (3,), self, "target", True)
-
-    def current(self) -> Array:
-        return self._robot.center_of_mass()
-
-    def error(self) -> Array:
-        return self._target - self.current()
-
-    def _kernel(self) -> object:
-        return kernels.centre(state_of(self._robot))
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.centre(interface)

@@ -8,13 +8,25 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, complaint
-from sot._support.types import Array
-from sot.model.arguments import Fixed, frozen, per_variable
-from sot.model.robot import Robot, frame_of, state_of, variables_of
-from sot.tasks.base import RobotTask, TargetTask, kernels
+from sot._support.settings import (
+    Fixed,
+    Setting,
+    frozen,
+)
+from sot._support.types import Array, Numbers
+from sot.model.arguments import (
+    per_variable,
+)
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+    variables_of,
+)
+from sot.model.spatial import SE3
+from sot.tasks.base import Interface, RobotTask, TargetTask, kernels
+from sot.tasks.frames import pose_rate
 
 
 class JointCoupling(RobotTask):
@@ -24,6 +36,7 @@ class JointCoupling(RobotTask):
         ratios: A mapping from joint names, or a list of them for several rows. ``{"a": 1, "b": -2}`` keeps a = 2b.
         target: One number per row, by default the present value. A continuous joint counts its whole turns from where
             it is at construction, as long as it moves by less than half a turn between two solves.
+        gain, max_error: See `RobotTask`.
     """
 
     ratios = Fixed()
@@ -34,9 +47,9 @@ class JointCoupling(RobotTask):
         self,
         robot: Robot,
         ratios: Mapping[str, float] | Sequence[Mapping[str, float]],
-        target: ArrayLike | None = None,
+        target: Numbers | None = None,
         *,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
@@ -57,21 +70,17 @@ class JointCoupling(RobotTask):
             self._circles[int(variable)] = (model.idx_qs[joint], 0.0)
         self.gain, self.target = gain, self.current() if target is None else target
 
-    @property
-    def target(self) -> Any:
+    @Setting
+    def target(self, value: Numbers) -> Array:
         """One number per row."""
-        return self._target
-
-    @target.setter
-    def target(self, value: ArrayLike) -> None:
         target = as_array(value, None, self, "target", True)
         if target.shape not in ((), self._velocity_shape):
             raise complaint(self, f"target has shape {target.shape}, not {self._velocity_shape}")
-        self._target = np.full(self._velocity_shape, target)
+        return np.full(self._velocity_shape, target)
 
     def current(self) -> Array:
         """The present value of what `target` sets."""
-        q = as_array(self._robot.q, None, None, "robot.q", True)
+        q = as_array(self.robot.q, None, None, "robot.q", True)
         positions = q[self._coordinates]
         for variable, (index, last) in self._circles.items():
             positions[variable] = angle = last + math.remainder(math.atan2(q[index + 1], q[index]) - last, math.tau)
@@ -83,10 +92,10 @@ class JointCoupling(RobotTask):
         self.target, self.velocity = self.current(), None
 
     def error(self) -> Array:
-        return self._target - self.current()
+        return self.target - self.current()
 
     def jacobian(self) -> Array:
-        return self._matrix
+        return self._masked(self._matrix)
 
 
 class LoopClosure(TargetTask):
@@ -94,6 +103,10 @@ class LoopClosure(TargetTask):
 
     The origins meet, as in a ball joint; with ``orientation=True`` the axes do too. The rows are along the axes of
     `other`, so ``LoopClosure(..., orientation=True) % ["x", "y", "z", "rx", "ry"]`` is a hinge about its z.
+
+    Args:
+        frame, other: The two ends of the cut. The error is their offset, in metres and radians.
+        gain, max_error: See `RobotTask`.
     """
 
     frame, other, orientation = Fixed(), Fixed(), Fixed()
@@ -106,37 +119,45 @@ class LoopClosure(TargetTask):
         other: str,
         *,
         orientation: bool = False,
-        gain: ArrayLike = 100.0,
+        gain: Numbers = 100.0,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._frames, self._welded = (frame, other), bool(orientation)
+        self._subject, self._welded = f"{frame}, {other}", bool(orientation)
         self.row_names = ("x", "y", "z", "rx", "ry", "rz")[: 6 if orientation else 3]
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
         self._target, self._velocity_shape = np.eye(4) if orientation else np.zeros(3), (len(self.row_names),)
-        self._kernel()  # refuses unknown frames
-        if len({robot.model.frames[robot.frame_id(end)].parentJoint for end in self._frames}) == 1:
+        self._clamped_parts = 2 if orientation else 1
+        self._chain = Chain(robot, frame, other, self)
+        if len({robot.model.frames[robot.frame_id(end)].parentJoint for end in (frame, other)}) == 1:
             raise complaint(self, "the two frames are on one body, so there is no loop to close")
 
     @property
-    def target(self) -> Any:
+    def target(self) -> Array:
         """Always no offset. `Pose` with `relative_to` keeps any other."""
         return self._target.copy()
 
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frames[0]}, {self._frames[1]})"
-
-    def current(self) -> Any:
-        pose = self._pose_in(*self._frames)
+    def current(self) -> SE3 | Array:
+        """The position of `frame` in `other` or, with `orientation`, its pose."""
+        pose = self._chain.pose()
         return pose if self._welded else np.array(pose.translation)
 
     def reset(self) -> None:
         """A loop stays closed."""
 
     def error(self) -> Array:
-        pose = self._pose_in(*self._frames)
-        return -np.r_[pose.translation, pin.log3(pose.rotation)][: self.row_count]
+        now: Any = self.current()
+        return -np.r_[now.translation, pin.log3(now.rotation)] if self._welded else -now
 
-    def _kernel(self) -> object:
-        ends = [frame_of(self._robot, end, self) for end in self._frames]
-        return kernels.frame(state_of(self._robot), *ends, True, self._welded)
+    def _rate(self) -> Array:
+        now: Any = self.current()
+        return pose_rate(now.rotation.T) if self._welded else np.eye(3)
+
+    def jacobian(self) -> Array:
+        return self._masked(self._rate() @ self._chain.jacobian()[: 6 if self._welded else 3])
+
+    def _lead(self, velocity: Array) -> Array:
+        return self._rate().T @ velocity
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.frame(interface, *self._chain.ends(), True, self._welded)

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
-from sot._support.checks import as_array
-from sot._support.types import Array
-from sot.model.arguments import as_direction, chart_around, frozen
-from sot.model.robot import Robot, frame_of, state_of
-from sot.tasks.base import TargetTask, kernels
+from sot._support.settings import (
+    Setting,
+    frozen,
+)
+from sot._support.types import Array, Direction, Numbers, Vector
+from sot.model.arguments import (
+    as_direction,
+    as_point,
+)
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+)
+from sot.model.spatial import SE3
+from sot.model.sphere import bearing, chart_around
+from sot.tasks.base import Interface, TargetTask, kernels
+from sot.tasks.frames import OnFrame
 
 
-class _Pointing(TargetTask):
+class _Pointing(OnFrame, TargetTask):
     """The error is the angle to the wanted direction, in radians, split along the two other axes of the frame."""
 
     row_names = ("u", "v")
@@ -28,87 +36,92 @@ class _Pointing(TargetTask):
         self,
         robot: Robot,
         frame: str,
-        target: Any = None,
+        target: Direction | SE3 | None = None,
         *,
-        axis: ArrayLike | str | None = None,
+        axis: Direction | None = None,
         relative_to: str | None = None,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._frame, self._relative_to = frame, relative_to
+        self._subject = str(frame)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
         self._axis = frozen(as_direction(self._usual_axis if axis is None else axis, self, "axis"))
-        self._chart = chart_around(self._axis).ravel()
-        self._kernel()  # refuses unknown frames
+        self._chain, self._chart = Chain(robot, frame, relative_to, self), chart_around(self._axis)
         self.target = self.current() if target is None else target
-
-    @property
-    def frame(self) -> str:
-        """The frame that the task turns."""
-        return self._frame
 
     @property
     def axis(self) -> Array:
         """A unit vector, in the frame's own coordinates."""
         return self._axis
 
-    @property
-    def relative_to(self) -> str | None:
-        """The frame that the target and the velocity are expressed in. None is the world."""
-        return self._relative_to
-
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
+    def _measure(self) -> tuple[Array, Array]:
+        """The error, and the rate at which the frame's velocity and spin lower it."""
+        pose = self._chain.pose()
+        eye = pose.translation if self._at_point else 0
+        turn = pin.Quaternion.FromTwoVectors(pose.rotation @ self._axis, np.subtract(self.current(), eye, dtype=float))
+        chart, sight = self._chart @ (turn.matrix() @ pose.rotation).T, self.target - eye
+        distance = float(np.linalg.norm(sight))
+        direction, parallax = (sight / distance, self._at_point / distance) if distance > 1e-12 else (chart[2], 0.0)
+        place, gradient, _ = bearing(chart, direction)
+        return place, np.c_[parallax * gradient, np.cross(direction, gradient)]
 
     def error(self) -> Array:
-        pose = self._pose_in(self._frame, self._relative_to)
-        sight = self.target - pose.translation if self._at_point else self.target
-        if np.linalg.norm(sight) <= 1e-12:
-            return np.zeros(2)
-        x, y, z = self._chart.reshape(3, 3) @ pose.rotation.T @ sight
-        sine = math.hypot(x, y)
-        return math.atan2(sine, z) * (np.array([x, y]) / sine if sine else np.array([1.0, 0.0]))
+        return self._measure()[0]
 
-    def _kernel(self) -> object:
-        frame, reference = frame_of(self._robot, self._frame, self), self._optional_frame(self._relative_to)
-        return kernels.pointing(state_of(self._robot), frame, reference, self._at_point)
+    def jacobian(self) -> Array:
+        return self._masked(self._measure()[1] @ self._chain.jacobian())
+
+    def _lead(self, velocity: Array) -> Array:
+        return self._measure()[1][:, slice(0, 3) if self._at_point else slice(3, 6)] @ velocity
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.pointing(interface, *self._chain.ends(), self._axis, self._at_point)
 
 
 class Gaze(_Pointing):
-    """Point `axis` of a frame, by default "x", at the point `target`. `velocity` is the point's, in m/s.
+    """Point an axis of a frame at the point `target`. The robot may move the frame as well as turn it.
 
-    The robot may move the frame as well as turn it. Without a target it looks at the point one metre ahead.
+    The error is the angle to go, in radians, split along the frame's two other axes. `velocity` is the point's, in m/s.
+
+    Args:
+        target: In metres. By default, the point one metre ahead.
+        axis: In the frame's own coordinates; "x" by default.
+        relative_to: The frame that the target and the velocity are expressed in. None is the world.
+        gain, max_error: See `RobotTask`.
     """
 
     _at_point, _usual_axis = True, "x"
 
-    @property
-    def target(self) -> Any:
+    @Setting
+    def target(self, value: Vector | SE3) -> Array:
         """Three coordinates. Of a `pinocchio.SE3`, the translation is taken."""
-        return self._target
-
-    @target.setter
-    def target(self, value: Any) -> None:
-        self._target = as_array(value.translation if type(value) is pin.SE3 else value, (3,), self, "target", True)
+        return as_point(value, self)
 
     def current(self) -> Array:
-        return np.array(self._pose_in(self._frame, self._relative_to).act(self._axis.copy()))
+        """The point one metre along the axis."""
+        return np.array(self._chain.pose().act(self._axis.copy()))
 
 
 class AxisAlignment(_Pointing):
-    """Turn `axis` of a frame, by default "z", to the direction `target`. `velocity` is its spin, in rad/s."""
+    """Turn an axis of a frame to the direction `target`, and leave the turn about it free.
+
+    The error is the angle to go, in radians, split along the frame's two other axes. `velocity` is a spin, in rad/s.
+
+    Args:
+        target: A direction. By default, that of the axis now.
+        axis: In the frame's own coordinates; "z" by default.
+        relative_to: The frame that the target and the velocity are expressed in. None is the world.
+        gain, max_error: See `RobotTask`.
+    """
 
     _at_point, _usual_axis = False, "z"
 
-    @property
-    def target(self) -> Any:
+    @Setting
+    def target(self, value: Direction) -> Array:
         """A unit vector. Any length, or a name such as "-z", can be assigned."""
-        return self._target
-
-    @target.setter
-    def target(self, value: ArrayLike | str) -> None:
-        self._target = as_direction(value, self, "target")
+        return as_direction(value, self, "target")
 
     def current(self) -> Array:
-        return np.array(self._pose_in(self._frame, self._relative_to).rotation @ self._axis)
+        """The direction of the axis."""
+        return np.array(self._chain.pose().rotation @ self._axis)

@@ -2,48 +2,59 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sot._support.checks import as_number, complaint
-from sot._support.types import Array
-from sot.constraints.barrier import CompiledBarrier
-from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot, frame_of, state_of
-from sot.tasks.base import OnRobot, TargetTask, kernels
+from sot._support.checks import complaint
+from sot._support.settings import (
+    Fixed,
+    number,
+)
+from sot._support.types import Array, Numbers
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+    frame_of,
+)
+from sot.model.terms import OnRobot
+from sot.tasks.base import Interface, TargetTask, kernels
 
 
-class _Between(OnRobot):
+class Between(OnRobot):
+    """The distance between two frames, for a task or a limit."""
+
     frame, other = Fixed(), Fixed()
-    _frames: tuple[str, str]
+
+    def _join(self, frame: str, other: str) -> None:
+        if frame == other:
+            raise complaint(self, "the two frames are the same")
+        frame_of(self.robot, other, self)  # None is not the world here
+        self._chain = Chain(self.robot, frame, other, self)
 
     @property
     def frames(self) -> tuple[str, str]:
         """The two frames."""
-        return self._frames
-
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frames[0]}, {self._frames[1]})"
-
-    def _ends(self) -> list[Any]:
-        if self._frames[0] == self._frames[1]:
-            raise complaint(self, "the two frames are the same")
-        return [frame_of(self._robot, frame, self) for frame in self._frames]
+        return self._chain.frame, str(self._chain.reference)
 
     def current(self) -> float:
         """The distance now, in metres."""
-        return float(np.linalg.norm(self._pose_in(*self._frames).translation))
+        return float(np.linalg.norm(self._chain.pose().translation))
+
+    def _gradient(self) -> Array:
+        offset = self._chain.pose().translation
+        return (offset / np.linalg.norm(offset) if offset.any() else np.eye(3)[0]) @ self._chain.jacobian()[:3]
 
 
-class Distance(_Between, TargetTask):
-    """Lead the distance between two frames to `target`, in metres. `velocity` is one number, in m/s."""
+class Distance(Between, TargetTask):
+    """Lead the distance between the origins of two frames to `target`. `velocity` is one number, in m/s.
+
+    Args:
+        target: In metres. By default, the distance now.
+        gain, max_error: See `RobotTask`.
+    """
 
     row_names = ("distance",)
     _velocity_shape = (1,)
-    target = Number()
+    target = number("In metres.")
 
     def __init__(
         self,
@@ -52,62 +63,20 @@ class Distance(_Between, TargetTask):
         other: str,
         target: float | None = None,
         *,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._frames = (frame, other)
+        self._subject = f"{frame}, {other}"
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._kernel()  # refuses unknown frames
+        self._join(frame, other)
         self.target = self.current() if target is None else target
 
     def error(self) -> Array:
         return np.array([self.target - self.current()])
 
-    def _kernel(self) -> object:
-        return kernels.distance(state_of(self._robot), *self._ends())
+    def jacobian(self) -> Array:
+        return self._masked(self._gradient()[None])
 
-
-class DistanceLimits(_Between, CompiledBarrier):
-    """Keep the distance between two frames from `minimum` to `maximum`, in metres. For the options see `Barrier`."""
-
-    row_names = ("minimum", "maximum")
-
-    def __init__(
-        self, robot: Robot, frame: str, other: str, minimum: float = 0.0, maximum: float = math.inf, **options: Any
-    ) -> None:
-        self._frames = (frame, other)
-        super().__init__(robot, **options)
-        self._kernel()  # refuses unknown frames
-        self._set(minimum, maximum)
-
-    def _set(self, minimum: float, maximum: float) -> None:
-        least, most = as_number(minimum, self, "minimum"), as_number(maximum, self, "maximum", infinite=True)
-        if least > most:
-            raise complaint(self, f"the minimum {least:g} is above the maximum {most:g}")
-        self._minimum, self._maximum = least, most
-
-    @property
-    def minimum(self) -> float:
-        """0 is no limit."""
-        return self._minimum
-
-    @minimum.setter
-    def minimum(self, value: float) -> None:
-        self._set(value, self._maximum)
-
-    @property
-    def maximum(self) -> float:
-        """inf is no limit."""
-        return self._maximum
-
-    @maximum.setter
-    def maximum(self, value: float) -> None:
-        self._set(self._minimum, value)
-
-    def clearance(self) -> Array:
-        distance = self.current()
-        return np.array([distance - self._minimum, self._maximum - distance])
-
-    def _kernel(self) -> object:
-        return kernels.distance_limit(state_of(self._robot), *self._ends())
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.distance(interface, *self._chain.ends())

@@ -1,142 +1,192 @@
-"""Tasks on a frame: its position, its orientation, or both."""
+"""Tasks on a frame: its position, its orientation, or both. The torque level shares the first four classes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
-from sot._support.checks import as_array
-from sot._support.types import Array
-from sot.model.robot import Robot, frame_of, state_of
-from sot.tasks.base import TargetTask, kernels
+from sot._support.settings import (
+    Setting,
+)
+from sot._support.types import Array, Numbers, Vector
+from sot.algebra.expressions import Term
+from sot.model.arguments import (
+    PoseSetting,
+    as_point,
+    as_transform,
+)
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+)
+from sot.model.spatial import SE3, Placement, Rotation
+from sot.tasks.base import Interface, TargetTask, kernels
 
 
-class _FrameTask(TargetTask):
-    _linear = _angular = True
+class OnFrame(Term):
+    """A task on a frame, at either level."""
+
+    _chain: Chain
+
+    @property
+    def frame(self) -> str:
+        """The frame that the task moves."""
+        return self._chain.frame
+
+    @property
+    def relative_to(self) -> str | None:
+        """The frame that the target, the error and the feed-forward are expressed in. None is the world."""
+        return self._chain.reference
+
+
+class FramePosition(OnFrame):
+    """The position of a frame's origin."""
+
+    row_names: Sequence[str] = ("x", "y", "z")
+    _part = slice(0, 3)
+    _velocity_shape: tuple[int, ...] = (3,)
+
+    @Setting
+    def target(self, value: Vector | SE3) -> Array:
+        """Three coordinates, in metres. Of a `pinocchio.SE3`, the translation is taken."""
+        return as_point(value, self)
+
+    def current(self) -> Array:
+        """The position now."""
+        return np.array(self._chain.pose().translation)
+
+    def error(self) -> Array:
+        """``target − current()``."""
+        return self.target - self.current()
+
+
+class FrameOrientation(OnFrame):
+    """The orientation of a frame."""
+
+    row_names: Sequence[str] = ("rx", "ry", "rz")
+    _part = slice(3, 6)
+    _velocity_shape: tuple[int, ...] = (3,)
+
+    @Setting
+    def target(self, value: Rotation) -> Array:
+        """A rotation matrix. A `pinocchio.SE3`, `Quaternion` or `AngleAxis` or a SciPy `Rotation` can be assigned."""
+        given: Any = value
+        if isinstance(given, pin.SE3):
+            given = given.rotation
+        elif isinstance(given, pin.Quaternion | pin.AngleAxis):
+            given = given.matrix()
+        return as_transform(given.as_matrix() if hasattr(given, "as_matrix") else given, 3, self, "target")
+
+    def current(self) -> Array:
+        """The rotation matrix now."""
+        return np.array(self._chain.pose().rotation)
+
+    def error(self) -> Array:
+        """``log(target @ current().T)``: the axis to turn about, times the angle."""
+        return np.asarray(pin.log3(self.target @ self.current().T))
+
+
+class FramePose(OnFrame):
+    """Both."""
+
+    row_names: Sequence[str] = ("x", "y", "z", "rx", "ry", "rz")
+    _part = slice(0, 6)
+    _velocity_shape: tuple[int, ...] = (6,)
+
+    @PoseSetting
+    def target(self, value: Placement) -> SE3:
+        """A `pinocchio.SE3`, which may be edited in place. A 4 × 4 matrix can be assigned too."""
+        return as_transform(value, 4, self, "target")
+
+    def current(self) -> SE3:
+        """The pose now."""
+        return self._chain.pose()
+
+    def error(self) -> Array:
+        """That of the position, then that of the orientation."""
+        target, pose = self.target, self.current()
+        return np.r_[target.translation - pose.translation, pin.log3(target.rotation @ pose.rotation.T)]
+
+
+class _FrameTask(OnFrame, TargetTask):
+    _part: slice
 
     def __init__(
         self,
         robot: Robot,
         frame: str,
-        target: Any = None,
+        target: Rotation | None = None,
         *,
         relative_to: str | None = None,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
-        self._frame, self._relative_to, self.adaptive_clamp = frame, relative_to, adaptive_clamp
+        self._subject = str(frame)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._kernel()  # refuses unknown frames
+        self._chain, self.adaptive_clamp = Chain(robot, frame, relative_to, self), adaptive_clamp
         self.target = self.current() if target is None else target
 
-    @property
-    def frame(self) -> str:
-        """The frame that the task moves."""
-        return self._frame
+    def _rate(self) -> Array:
+        """From the frame's velocity and spin to the rate at which they lower the error."""
+        return np.eye(self._part.stop - self._part.start)
 
-    @property
-    def relative_to(self) -> str | None:
-        """The frame that the target, the error and the velocity are expressed in. None is the world."""
-        return self._relative_to
+    def jacobian(self) -> Array:
+        return self._masked(self._rate() @ self._chain.jacobian()[self._part])
 
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
+    def _lead(self, velocity: Array) -> Array:
+        return self._rate().T @ velocity
 
-    def _kernel(self) -> object:
-        robot = self._robot
-        reference = None if self._relative_to is None else frame_of(robot, self._relative_to, self)
-        return kernels.frame(
-            state_of(robot), frame_of(robot, self._frame, self), reference, self._linear, self._angular
-        )
-
-    def _pose(self) -> Any:
-        pose = self._robot.pose(self._frame)
-        return pose if self._relative_to is None else self._robot.pose(self._relative_to).actInv(pose)
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.frame(interface, *self._chain.ends(), self._part.start == 0, self._part.stop == 6)
 
 
-class Position(_FrameTask):
-    """Lead a frame's origin to `target`, in metres. `velocity` is in m/s."""
+class Position(FramePosition, _FrameTask):
+    """Lead a frame's origin to `target`: its velocity is to be ``gain * (target − current()) + velocity``, in m/s.
 
-    row_names = ("x", "y", "z")
-    _angular, _velocity_shape = False, (3,)
-
-    @property
-    def target(self) -> Any:
-        """Three coordinates. Of a `pinocchio.SE3`, the translation is taken."""
-        return self._target
-
-    @target.setter
-    def target(self, value: Any) -> None:
-        self._target = as_array(value.translation if type(value) is pin.SE3 else value, (3,), self, "target", True)
-
-    def current(self) -> Array:
-        return np.array(self._pose().translation)
-
-    def error(self) -> Array:
-        return self._target - self.current()
+    Args:
+        target: In metres. By default, where the frame is now.
+        relative_to: The frame that the target and the velocity are expressed in. None is the world.
+        gain, max_error, adaptive_clamp: See `RobotTask`.
+    """
 
 
-class Orientation(_FrameTask):
-    """Turn a frame to `target`. The error is ``log(target @ current.T)``, in radians; `velocity` is in rad/s."""
+class Orientation(FrameOrientation, _FrameTask):
+    """Turn a frame to `target`. The error is ``log(target @ current().T)``, in radians; `velocity` is a spin, in rad/s.
 
-    row_names = ("rx", "ry", "rz")
-    _linear, _velocity_shape = False, (3,)
+    Args:
+        target: A rotation. By default, that of the frame now.
+        relative_to: The frame that the target and the velocity are expressed in. None is the world.
+        gain, max_error, adaptive_clamp: See `RobotTask`.
+    """
 
-    @property
-    def target(self) -> Any:
-        """A rotation matrix. A `pinocchio.SE3`, `Quaternion` or `AngleAxis` or a SciPy `Rotation` can be assigned."""
-        return self._target
-
-    @target.setter
-    def target(self, value: Any) -> None:
-        if isinstance(value, pin.SE3):
-            value = value.rotation
-        elif isinstance(value, pin.Quaternion | pin.AngleAxis):
-            value = value.matrix()
-        elif hasattr(value, "as_matrix"):
-            value = value.as_matrix()
-        self._target = kernels.as_rotation(value, self)
-
-    def current(self) -> Array:
-        return np.array(self._pose().rotation)
-
-    def error(self) -> Array:
-        return np.asarray(pin.log3(self._target @ self.current().T))
+    def _rate(self) -> Array:
+        return np.asarray(pin.Jlog3(self.target @ self.current().T))
 
 
-class _HandedOut(tuple[Array, Array, Any]):
-    """Live views of an SE3 that the user holds and may edit, and the SE3. It is saved as a plain matrix."""
+class Pose(FramePose, _FrameTask):
+    """`Position` and `Orientation` as one task. The origin moves on a straight line.
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return np.array, (self[2].homogeneous,)
+    The error and `velocity` are linear first, in metres and radians. `max_error` shortens each half by itself.
+
+    Args:
+        target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's pose now.
+        relative_to: The frame that the target and the velocity are expressed in. None is the world.
+        gain, max_error, adaptive_clamp: See `RobotTask`.
+    """
+
+    _clamped_parts = 2
+
+    def _rate(self) -> Array:
+        return pose_rate(self.target.rotation @ self.current().rotation.T)
 
 
-class Pose(_FrameTask):
-    """`Position` and `Orientation` as one task. The origin moves on a straight line; `velocity` is linear first."""
-
-    row_names = ("x", "y", "z", "rx", "ry", "rz")
-    _velocity_shape, _clamped_parts = (6,), 2
-
-    @property
-    def target(self) -> Any:
-        """A `pinocchio.SE3`, which may be edited in place. A 4 × 4 matrix can be assigned too."""
-        if not isinstance(self._target, _HandedOut):
-            pose = pin.SE3(self._target)
-            self._target: Any = _HandedOut((pose.rotation.T, pose.translation, pose))
-        return self._target[2]
-
-    @target.setter
-    def target(self, value: Any) -> None:
-        self._target = kernels.as_pose(value, self)
-
-    def current(self) -> Any:
-        return self._pose()
-
-    def error(self) -> Array:
-        target, pose = self.target, self._pose()
-        return np.r_[target.translation - pose.translation, pin.log3(target.rotation @ pose.rotation.T)]
+def pose_rate(turn: Array) -> Array:
+    """From a frame's velocity and spin to the rate at which they lower the error of a pose that is `turn` away."""
+    rate = np.eye(6)
+    rate[3:, 3:] = pin.Jlog3(turn)
+    return rate

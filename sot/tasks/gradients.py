@@ -6,22 +6,32 @@ at the best pose that those allow. One row ``gradient @ v = rate`` would ask for
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import complaint
-from sot._support.types import Array
-from sot.algebra.composite import Selection
-from sot.model.arguments import Fixed, Number, chosen_variables, frozen, per_variable
-from sot.model.robot import Robot, require_mass, variables_of
+from sot._support.settings import (
+    Fixed,
+    frozen,
+    number,
+)
+from sot._support.types import Array, Choice, PerJoint
+from sot.algebra.selection import pick
+from sot.model.arguments import (
+    chosen_variables,
+    per_variable,
+)
+from sot.model.robot import (
+    Robot,
+    require_mass,
+    variables_of,
+)
 from sot.tasks.frames import Pose
 from sot.tasks.rates import JointRateTask
 
 
 class _Gradient(JointRateTask):
-    gain = Number()
+    gain = number("In rad²/s per unit of the measure.")
     _sign: float
 
     def gradient(self) -> Array:
@@ -46,12 +56,12 @@ class Manipulability(_Gradient):
     _sign = 1.0
 
     def __init__(
-        self, robot: Robot, frame: str, *, rows: Any = slice(None), gain: float = 10.0, name: str | None = None
+        self, robot: Robot, frame: str, *, rows: Choice = slice(None), gain: float = 10.0, name: str | None = None
     ) -> None:
-        self._frame = frame
+        self._frame, self._subject = frame, str(frame)
         super().__init__(robot, name=name)
         model = robot.model
-        self._rows = Selection(Pose(robot, frame, name=self.name), rows)._pick(range(6))
+        self._rows = pick(range(6), (Pose(robot, frame, name=self.name) % rows).indices)
         joints = list(model.supports[model.frames[robot.frame_id(frame)].parentJoint])[2 if self._first else 1 :]
         if not joints:
             raise complaint(self, "no joint moves the frame against the base")
@@ -61,14 +71,11 @@ class Manipulability(_Gradient):
         self._base = model.names[1] if self._first else None
         self.gain, self.joints = gain, chosen_variables(robot, self._columns, self)
 
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
-
     def _jacobian(self) -> Array:
-        jacobian = self._robot.jacobian(self._frame)[:, self._columns]
+        jacobian = self.robot.jacobian(self._frame)[:, self._columns]
         if self._base is None:
             return jacobian
-        return np.asarray(self._robot.pose(self._base).rotation.T @ jacobian.reshape(2, 3, -1)).reshape(6, -1)
+        return np.asarray(self.robot.pose(self._base).rotation.T @ jacobian.reshape(2, 3, -1)).reshape(6, -1)
 
     def current(self) -> float:
         """The measure now."""
@@ -85,7 +92,7 @@ class Manipulability(_Gradient):
         speed, spin = jacobian[:3], jacobian[3:]
         turned = (_cross(speed, slope[:3]) + _cross(spin, slope[3:])) @ self._carries.T
         moved = _cross(slope[:3], spin) @ (1 - self._carries.T)
-        return np.bincount(self._columns, (spin * turned + speed * moved).sum(axis=0), self._robot.nv).astype(float)
+        return np.bincount(self._columns, (spin * turned + speed * moved).sum(axis=0), self.robot.nv).astype(float)
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -108,7 +115,9 @@ class MinimumEffort(_Gradient):
     scale = Fixed()
     _sign = -1.0
 
-    def __init__(self, robot: Robot, *, scale: Any = None, gain: float = 10.0, name: str | None = None) -> None:
+    def __init__(
+        self, robot: Robot, *, scale: PerJoint | None = None, gain: float = 10.0, name: str | None = None
+    ) -> None:
         super().__init__(robot, name=name)
         require_mass(robot, self)
         model = robot.model
@@ -123,12 +132,10 @@ class MinimumEffort(_Gradient):
 
     def current(self) -> float:
         """The measure now."""
-        return (
-            float(self._weights @ pin.computeGeneralizedGravity(self._robot.model, self._data, self._robot.q) ** 2) / 2
-        )
+        return float(self._weights @ pin.computeGeneralizedGravity(self.robot.model, self._data, self.robot.q) ** 2) / 2
 
     def gradient(self) -> Array:
-        robot = self._robot
+        robot = self.robot
         slopes = pin.computeGeneralizedGravityDerivatives(robot.model, self._data, robot.q).reshape(robot.nv, -1)
         gradient = np.asarray((self._weights * self._data.g) @ slopes)
         gradient[: self._first] = 0

@@ -6,18 +6,55 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import complaint
-from sot._support.types import Array
-from sot.model.robot import Robot, as_configuration, state_of, variables_of
-from sot.tasks.base import TargetTask, kernels
+from sot._support.settings import (
+    Setting,
+)
+from sot._support.types import Array, Numbers, Vector
+from sot.algebra.expressions import Term
+from sot.model.robot import (
+    Robot,
+    as_configuration,
+    variables_of,
+)
+from sot.tasks.base import Interface, TargetTask, kernels
 
 
-class Posture(TargetTask):
-    """Lead the joints to `target`. A floating or planar base has no rows; the others are named after their joints.
+class Joints(Term):
+    """The positions of the joints, at either level. A floating or planar base has no rows."""
 
-    `target` is a whole configuration, like `robot.q`, and `velocity` a whole velocity, like `robot.v`.
+    robot: Any
+
+    def _choose_rows(self) -> None:
+        self._first = variables_of(self.robot).base
+        self._velocity_shape: tuple[int, ...] = (self.robot.nv,)
+        self.row_names = self.robot.variable_names[self._first :]
+        if not self.row_names:
+            raise complaint(self, "the robot has no joint beside its base")
+
+    @Setting
+    def target(self, value: Vector) -> Array:
+        """A whole configuration, like `robot.q`."""
+        return as_configuration(self.robot, value, self, "target")
+
+    def current(self) -> Array:
+        """A copy of `robot.q`."""
+        return self.robot.q.copy()
+
+    def error(self) -> Array:
+        """Per joint, the way from `current()` to `target`."""
+        return np.asarray(pin.difference(self.robot.model, self.current(), self.target)[self._first :])
+
+
+class Posture(Joints, TargetTask):
+    """Lead the joints to `target`: ``v = gain * error() + velocity``, in rad/s or m/s, with a row named after each.
+
+    `velocity` is a whole velocity, like `robot.v`.
+
+    Args:
+        target: A whole configuration, like `robot.q`. By default, the present one.
+        gain, max_error, adaptive_clamp: See `RobotTask`.
     """
 
     _curved = False
@@ -25,38 +62,23 @@ class Posture(TargetTask):
     def __init__(
         self,
         robot: Robot,
-        target: ArrayLike | None = None,
+        target: Vector | None = None,
         *,
-        gain: ArrayLike = 10.0,
+        gain: Numbers = 10.0,
         max_error: float | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
         super().__init__(robot, max_error=max_error, name=name)
-        self._first, self._velocity_shape = variables_of(robot).base, (robot.nv,)
-        self.row_names = robot.variable_names[self._first :]
-        if not self.row_names:
-            raise complaint(self, "the robot has no joint beside its base")
+        self._choose_rows()
         self.gain, self.adaptive_clamp = gain, adaptive_clamp
         self.target = self.current() if target is None else target
 
-    @property
-    def target(self) -> Any:
-        """A configuration."""
-        return self._target
-
-    @target.setter
-    def target(self, value: ArrayLike) -> None:
-        self._target = as_configuration(self._robot, value, self, "target")
-
-    def current(self) -> Array:
-        return self._robot.q.copy()
-
-    def error(self) -> Array:
-        return np.asarray(pin.difference(self._robot.model, self._robot.q, self._target)[self._first :])
-
     def jacobian(self) -> Array:
-        return np.eye(self._robot.nv)[self._first :]
+        return self._masked(np.eye(self.robot.nv)[self._first :])
 
-    def _kernel(self) -> object:
-        return kernels.posture(state_of(self._robot), self._first)
+    def _lead(self, velocity: Array) -> Array:
+        return velocity[self._first :]
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.posture(interface, self._first)

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
-from sot._support.checks import as_array, complaint
-from sot._support.types import Array
-from sot.model.arguments import Fixed, per_variable
-from sot.model.robot import Robot, require_mass, variables_of
+from sot._support.checks import complaint
+from sot._support.settings import (
+    Fixed,
+    Setting,
+    vector,
+)
+from sot._support.types import Array, PerJoint, Vector
+from sot.model.arguments import (
+    per_variable,
+)
+from sot.model.robot import (
+    Robot,
+    require_mass,
+    variables_of,
+)
 from sot.tasks.base import MaskedTask
 
 
@@ -31,33 +39,39 @@ class JointRateTask(MaskedTask):
     def _wanted(self, dt: float | None) -> Array:
         raise NotImplementedError
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
+    def compute(self, dt: float | None) -> tuple[Array, Array]:
         wanted = self._masked(self._wanted(dt))
         return self._masked(self._identity), wanted[self._first :]
 
 
 class JointVelocity(JointRateTask):
-    """Move the joints at `target`. A floating or planar base has rows only with ``base=True``."""
+    """Move the joints at a given speed: ``v = target``.
 
-    def __init__(self, robot: Robot, target: Any = 0.0, *, base: bool = False, name: str | None = None) -> None:
+    Args:
+        target: In rad/s or m/s: a number, one per variable, or a mapping from joint names.
+        base: Whether a floating or planar base has rows too.
+    """
+
+    def __init__(self, robot: Robot, target: PerJoint = 0.0, *, base: bool = False, name: str | None = None) -> None:
         super().__init__(robot, base=base, name=name)
         self.target = target
 
-    @property
-    def target(self) -> Any:
+    @Setting
+    def target(self, value: PerJoint) -> Array:
         """A whole velocity, like `robot.v`. Assign also a number, or a mapping from joint names (the rest 0)."""
-        return self._target
-
-    @target.setter
-    def target(self, value: Any) -> None:
-        self._target = per_variable(self._robot, value, 0, self, "target")
+        return per_variable(self.robot, value, 0, self, "target")
 
     def _wanted(self, dt: float | None) -> Array:
-        return self._target
+        return self.target
 
 
 class Damping(JointRateTask):
-    """Keep the joints slow: the cost is ``‖v‖²``, or with ``inertia=True`` twice the kinetic energy, ``vᵀMv``."""
+    """Keep the joints slow: the cost is ``‖v‖²``.
+
+    Args:
+        inertia: Make the cost twice the kinetic energy, ``vᵀMv``, in J.
+        base: Whether a floating or planar base has rows too.
+    """
 
     inertia = Fixed()
 
@@ -68,11 +82,11 @@ class Damping(JointRateTask):
     def _wanted(self, dt: float | None) -> Array:
         return self._rest
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
+    def compute(self, dt: float | None) -> tuple[Array, Array]:
         matrix, rest = super().compute(dt)
         if self._data is None:
             return matrix, rest
-        mass = pin.crba(self._robot.model, self._data, self._robot.q)[self._first :, self._first :]
+        mass = pin.crba(self.robot.model, self._data, self.robot.q)[self._first :, self._first :]
         try:
             return np.linalg.cholesky(mass, upper=True) @ matrix, rest
         except np.linalg.LinAlgError:
@@ -80,50 +94,54 @@ class Damping(JointRateTask):
 
 
 class MinimumAcceleration(JointRateTask):
-    """Keep the command near the last one, `robot.v`. On its own it never stops: add some `Damping`."""
+    """Keep the command near the last one: ``v = robot.v``. On its own it never stops: add some `Damping`.
+
+    Args:
+        base: Whether a floating or planar base has rows too.
+    """
 
     def _wanted(self, dt: float | None) -> Array:
-        return self._robot.v
+        return self.robot.v
 
 
 class _Momentum(MaskedTask):
     row_names = ("x", "y", "z")
     _part: slice
+    target = vector("Along the world's axes.", 3)
 
-    def __init__(self, robot: Robot, target: ArrayLike = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
+    def __init__(self, robot: Robot, target: Vector = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
         super().__init__(robot, name)
         require_mass(robot, self)
         self.target, self._data = target, robot.model.createData()
 
-    @property
-    def target(self) -> Any:
-        """Along the world's axes."""
-        return self._target
-
-    @target.setter
-    def target(self, value: ArrayLike) -> None:
-        self._target = as_array(value, (3,), self, "target", True)
-
     def jacobian(self) -> Array:
         """The three rows of the centroidal momentum matrix."""
-        matrix = pin.computeCentroidalMap(self._robot.model, self._data, self._robot.q)
+        matrix = pin.computeCentroidalMap(self.robot.model, self._data, self.robot.q)
         return np.array(matrix.reshape(6, -1)[self._part], order="C")
 
     def current(self) -> Array:
         """The momentum at `robot.v`."""
-        return self.jacobian() @ self._robot.v
+        return self.jacobian() @ self.robot.v
 
-    def compute(self, dt: float | None) -> tuple[Any, ...]:
-        return self._masked(self.jacobian()), self._target
+    def compute(self, dt: float | None) -> tuple[Array, Array]:
+        return self._masked(self.jacobian()), self.target
 
 
 class LinearMomentum(_Momentum):
-    """Give the robot the linear momentum `target`, in kg·m/s."""
+    """Give the robot a linear momentum: ``jacobian() @ v = target``.
+
+    Args:
+        target: In kg·m/s, along the world's axes.
+    """
 
     _part = slice(0, 3)
 
 
 class AngularMomentum(_Momentum):
-    """Give the robot the angular momentum `target` about its centre of mass, in kg·m²/s."""
+    """Give the robot an angular momentum about its centre of mass: ``jacobian() @ v = target``.
+
+    Args:
+        target: In kg·m²/s, along the world's axes.
+    """
 
     _part = slice(3, 6)

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number, complaint
-from sot._support.types import Array
-from sot.model.arguments import Fixed, as_direction
-from sot.model.robot import Robot, frame_of, state_of, variables_of
-from sot.tasks.base import TargetTask, kernels
+from sot._support.settings import (
+    Fixed,
+    Setting,
+)
+from sot._support.types import Array, Direction, Numbers
+from sot.model.arguments import (
+    as_direction,
+)
+from sot.model.chain import Chain
+from sot.model.robot import (
+    Robot,
+    variables_of,
+)
+from sot.tasks.base import Interface, TargetTask, kernels
 
 
 class RollingWheel(TargetTask):
@@ -24,10 +34,11 @@ class RollingWheel(TargetTask):
         target: The height of the floor. By default, that of the wheel's lowest point now.
         axis: The axle, in the frame's coordinates. By default, the axis of the joint that carries the frame.
         relative_to: A frame whose x-y plane the floor is parallel to. None is the world.
+        gain, max_error: See `RobotTask`. Only the row "up" has an error.
     """
 
     axis, relative_to = Fixed(), Fixed()
-    row_names: Any = ("forward", "side", "up")
+    row_names: Sequence[str] = ("forward", "side", "up")
     on_conflict = "hold"
     _roller_angle: float | None = None
 
@@ -38,61 +49,68 @@ class RollingWheel(TargetTask):
         radius: float,
         target: float | None = None,
         *,
-        axis: ArrayLike | str | None = None,
+        axis: Direction | None = None,
         relative_to: str | None = None,
-        gain: ArrayLike = 20.0,
+        gain: Numbers = 20.0,
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._frame, self._relative_to, self._velocity_shape = frame, relative_to, (len(self.row_names),)
+        self._subject, self._velocity_shape = str(frame), (len(self.row_names),)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        frame_of(robot, frame, self)
+        self._chain = Chain(robot, frame, relative_to, self)
         self._radius = as_number(radius, self, "radius", positive=True)
         self._axis = self._joint_axis() if axis is None else as_direction(axis, self, "axis")
-        self._kernel()  # refuses an unknown floor
         self.target = self.current() if target is None else target
-        self.jacobian()  # refuses a wheel that lies flat
+        self._contact()  # refuses a wheel that lies flat
 
     def _joint_axis(self) -> Array:
-        robot, model = self._robot, self._robot.model
-        joint = model.frames[robot.frame_id(self._frame)].parentJoint
+        robot, model = self.robot, self.robot.model
+        joint = model.frames[robot.frame_id(self.frame)].parentJoint
         if joint == 0 or model.nvs[joint] != 1 or variables_of(robot).prismatic[model.idx_vs[joint]]:
             raise complaint(self, f"the frame is on {model.names[joint]!r}, which is not a revolute joint: give axis=")
-        spin = robot.jacobian(self._frame)[3:, model.idx_vs[joint]]
-        return as_direction(robot.pose(self._frame).rotation.T @ spin, self, "the joint's axis")
+        spin = robot.jacobian(self.frame)[3:, model.idx_vs[joint]]
+        return as_direction(robot.pose(self.frame).rotation.T @ spin, self, "the joint's axis")
 
     @property
     def frame(self) -> str:
         """The frame at the hub."""
-        return self._frame
+        return self._chain.frame
 
     @property
     def radius(self) -> float:
         """In metres."""
         return self._radius
 
-    @property
-    def target(self) -> Any:
+    @Setting
+    def target(self, value: float) -> float:
         """The height of the floor, in metres."""
-        return self._target
+        return float(as_array(value, (), self, "target", True))
 
-    @target.setter
-    def target(self, value: float) -> None:
-        self._target = float(as_array(value, (), self, "target", True))
-
-    def _default_name(self) -> str:
-        return f"{type(self).__name__}({self._frame})"
+    def _contact(self) -> tuple[Array, Array]:
+        """The way from the hub to the lowest point, and the directions in which that point is held."""
+        axle, up = self._chain.pose().rotation @ self._axis, np.eye(3)[2]
+        if (length := math.hypot(*axle[:2])) < 1e-6:
+            raise complaint(self, "the wheel lies flat on the floor, so it has no lowest point")
+        forward = np.cross(axle, up) / length
+        side, angle = np.cross(up, forward), self._roller_angle
+        held = [forward, side] if angle is None else [math.cos(angle) * forward + math.sin(angle) * side]
+        return self._radius * np.cross(axle, forward), np.array([*held, up])
 
     def current(self) -> float:
-        hub = self._pose_in(self._frame, self._relative_to)
+        """The height of the lowest point."""
+        hub = self._chain.pose()
         return float(hub.translation[2] - self._radius * math.hypot(*(hub.rotation @ self._axis)[:2]))
 
     def error(self) -> Array:
-        return np.r_[np.zeros(len(self.row_names) - 1), self._target - self.current()]
+        return np.r_[np.zeros(2 if self._roller_angle is None else 1), self.target - self.current()]
 
-    def _kernel(self) -> object:
-        hub, floor = frame_of(self._robot, self._frame, self), self._optional_frame(self._relative_to)
-        return kernels.wheel(state_of(self._robot), hub, floor, self._radius, self._axis, self._roller_angle)
+    def jacobian(self) -> Array:
+        arm, held = self._contact()
+        return self._masked(np.c_[held, np.cross(arm, held)] @ self._chain.jacobian())
+
+    def _geometry(self, interface: Interface) -> object:
+        angle = self._roller_angle
+        return kernels.wheel(interface, *self._chain.ends(), self._radius, self._axis, angle is not None, angle or 0.0)
 
 
 class OmniWheel(RollingWheel):

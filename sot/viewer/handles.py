@@ -64,6 +64,6 @@ class Handle:
         if isinstance(task, Pose):
             move(self._control, task.target)
         elif isinstance(task, Orientation):
-            move(self._control, pin.SE3(task.target, task._pose().translation))
+            move(self._control, pin.SE3(task.target, task._chain.pose().translation))
         else:
             move(self._control, pin.SE3(np.eye(3), task.target))

@@ -17,9 +17,7 @@ import numpy as np
 from sot._support.checks import as_number
 from sot._support.imports import optional
 from sot._support.tables import printable
-from sot.algebra.operators import as_stack
-from sot.algebra.stack import Stack
-from sot.algebra.terms import Term
+from sot.algebra.expressions import Stack, Term, as_stack
 from sot.constraints.collisions.avoidance import CollisionAvoidance
 from sot.errors import InputError
 from sot.model.robot import Robot

@@ -21,6 +21,9 @@ namespace nb = nanobind;
 
 // An attribute name, interned once.
 #define SOT_NAME(text) ([] { static PyObject* const name = PyUnicode_InternFromString(text); return name; }())
+// The value of a `Setting` (settings.py). SOT_KEPT is for one that keeps another form than it shows.
+#define SOT_KEPT(owner, name) ::sot::python::attribute(owner, SOT_NAME("_" name))
+#define SOT_SETTING(owner, name) ::sot::python::setting(owner, SOT_NAME(name), SOT_NAME("_" name))
 
 namespace sot::python {
 
@@ -37,6 +40,20 @@ inline nb::object checked(PyObject* result) {
 }
 
 inline nb::object attribute(nb::handle object, PyObject* name) { return checked(PyObject_GetAttr(object.ptr(), name)); }
+
+// A `Setting` keeps its value in the form that kernels read. What a subclass puts in its place is asked instead.
+inline nb::object setting(nb::handle owner, PyObject* name, PyObject* storage) {
+    PyObject* found = _PyType_Lookup(Py_TYPE(owner.ptr()), name);
+    const bool kept = found && !Py_IS_TYPE(found, &PyProperty_Type) && (PyObject_TypeCheck(found, &PyProperty_Type) || PyFunction_Check(found));
+    return attribute(owner, kept ? storage : name);
+}
+
+// Whether the object itself has this attribute, as against its class.
+inline bool holds(nb::handle object, PyObject* name) {
+    const nb::object own = nb::steal(PyObject_GenericGetDict(object.ptr(), nullptr));
+    if (!own.is_valid()) PyErr_Clear();
+    return own.is_valid() && PyDict_GetItem(own.ptr(), name);
+}
 
 inline double number(nb::handle object) {
     const double value = PyFloat_AsDouble(object.ptr());
@@ -141,5 +158,31 @@ private:
 };
 
 using Array = ArrayOf<double>;
+
+inline double number_or(nb::handle value, double absent) { return value.is_none() ? absent : number(value); }
+
+// An empty array for None.
+inline Array optional_vector(nb::handle value, int size, nb::handle owner, const char* what) {
+    return value.is_none() ? Array() : Array::vector(value, size, owner, what);
+}
+
+// A number, or one per row.
+class PerRow {
+public:
+    PerRow(nb::handle value, int rows, nb::handle owner, const char* what) {
+        if (PyFloat_Check(value.ptr()) || PyLong_Check(value.ptr()))
+            all = number(value);
+        else
+            each = Array::view(value, owner, what);
+        if (each && (each.ndim() != 1 || each.size() != rows))
+            fail(owner, std::string(what) + " has " + std::to_string(each.size()) + " entries, but the error has " + std::to_string(rows));
+        if (each) each.require_finite(owner, what);
+    }
+    double operator[](int i) const { return each ? each[i] : all; }
+
+private:
+    double all = 0;
+    Array each;
+};
 
 }  // namespace sot::python

@@ -1,7 +1,8 @@
 // How a compiled task or constraint hands its rows to the solver. Internal to sot.
 //
 // A leaf that derives from `sot.algebra.terms.Compiled` returns a capsule from `_kernel()`, and each solver keeps its
-// own. Whatever a user can assign stays in the Python object, where the kernel reads it every tick.
+// own. What is fixed goes to the kernel's constructor. What a user can assign is declared as a `Setting` of the Python
+// class, and the kernel reads it every tick with SOT_SETTING. It reads nothing else of the object.
 #pragma once
 
 #include <sot/backend.hpp>
@@ -16,18 +17,20 @@ inline constexpr double barely = 1e-100;  // as a curvature, it marks a row as c
 
 // Rows to fill in, with the fields of `sot.Rows`. Matrix, drift, curvature and groups start at zero, and ids count the rows.
 struct Block {
-    int stride;
+    int rows, variables, stride;
     double* matrix;  // dense rows, `stride` apart; null for unit rows
     int* units;      // unit rows: the variable that each one picks
     double *lower, *upper, *drift, *curvature;
     int* groups;
     std::int64_t* ids;
     Motion* motion;  // of the whole solve
+
+    double* row(int i) const { return matrix + std::size_t(i) * stride; }
 };
 
 class Sink {
 public:
-    // Called once per `compute`. Null, with a Python error set, if the size does not fit the stack.
+    // A second call starts afresh. Null, with a Python error set, if the size does not fit the stack.
     virtual Block* reserve(int rows, int variables, bool unit) noexcept = 0;
 
     Block& open(int rows, int variables, bool unit = false) {
@@ -48,6 +51,14 @@ struct Use {
     double* pull;  // to fill in for the rows that are kept: the part of the target that `compute` left out
 };
 
+// What a method of a leaf returned. If it raised, the error says which leaf.
+inline nb::object annotated(PyObject* returned, nb::handle leaf) {
+    if (returned) return nb::steal(returned);
+    nb::python_error error;
+    error.value().attr("add_note")(nb::str("raised while computing {!r}").format(leaf));
+    throw error;
+}
+
 class Kernel {
 public:
     virtual ~Kernel() = default;
@@ -58,6 +69,9 @@ public:
     // leave the feedback out of its targets and set `steered` to its number of rows. `steer` then adds it, per use.
     virtual void steer(const Use&) noexcept {}
     int steered = 0;
+
+    // Tells the solver where the robot's joints are.
+    virtual void describe(Motion&, int /* variables */) noexcept {}
 
     // Exceptions stay inside the module that threw them.
     virtual bool run(PyObject* leaf, double dt, Sink& sink) noexcept {
@@ -73,10 +87,13 @@ public:
     }
 };
 
+// Offers K's constructor, which takes `Arguments`, as a function that returns a capsule.
 template <class K, class... Arguments>
-nb::capsule make_kernel(Arguments&&... arguments) {
-    Kernel* kernel = new K(std::forward<Arguments>(arguments)...);
-    return nb::capsule(kernel, kernel_capsule, [](void* p) noexcept { delete static_cast<Kernel*>(p); });
+void offer(nb::module_& module, const char* name) {
+    module.def(name, [](Arguments... arguments) {
+        Kernel* kernel = new K(std::move(arguments)...);
+        return nb::capsule(kernel, kernel_capsule, [](void* p) noexcept { delete static_cast<Kernel*>(p); });
+    });
 }
 
 }  // namespace sot

@@ -5,23 +5,32 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import operator
 import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+import pinocchio as pin
 
 from sot._support.checks import as_number, complaint, unknown_name
+from sot._support.settings import (
+    Fixed,
+    number,
+    optional_number,
+)
 from sot._support.types import Array
-from sot.constraints.barrier import CompiledBarrier
+from sot.constraints.barrier import Barrier, Interface, kernels
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.constraints.collisions.obstacles import Obstacle, as_placement, require_shape
 from sot.constraints.collisions.pairs import Links, cramped, left_out, links_of
 from sot.errors import SotWarning
-from sot.model.arguments import Fixed, Number
-from sot.model.robot import Robot, frame_of
-from sot.tasks.base import kernels
+from sot.model.robot import (
+    Robot,
+    frame_of,
+)
+from sot.model.spatial import Placement, Shape
 
 
 class ClosestPoints(NamedTuple):
@@ -34,7 +43,7 @@ class ClosestPoints(NamedTuple):
     second_point: Array
 
 
-class CollisionAvoidance(CompiledBarrier):
+class CollisionAvoidance(Barrier):
     """Keep the shapes of `robot.collision_model` at least `margin` from each other and from the obstacles.
 
     Args:
@@ -51,8 +60,8 @@ class CollisionAvoidance(CompiledBarrier):
     """
 
     self_collision, meshes = Fixed(), Fixed()
-    margin = Number()
-    influence = Number(positive=True, infinite=True, optional=True)
+    margin = number("In metres.")
+    influence = optional_number("In metres, or None for the default.", positive=True, infinite=True)
 
     def __init__(
         self,
@@ -111,16 +120,16 @@ class CollisionAvoidance(CompiledBarrier):
         return str(name)
 
     def _choose_pairs(self) -> None:
-        self._ignored = left_out(self._robot, self._bodies, self._packer, self.margin, self)
+        self._ignored = left_out(self.robot, self._bodies, self._packer, self.margin, self)
         surprises = [" and ".join(links) for links, reason in self._ignored.items() if "SRDF" not in reason]
-        if surprises and self._robot.srdf is not None:
+        if surprises and self.robot.srdf is not None:
             listed = "; ".join(surprises[:4]) + (f"; {len(surprises) - 4} more in .ignored" if surprises[4:] else "")
             message = f"{self.name}: not checked, though the SRDF asks for it, as they never clear the margin: {listed}"
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _narrow(self) -> None:
         own = [pair for pair in self._body_pairs() if not pair[1].obstacle]
-        self._narrowed = cramped(self._robot, self._bodies, own, self._packer, self.margin, self)
+        self._narrowed = cramped(self.robot, self._bodies, own, self._packer, self.margin, self)
         if kept := [f"{a} and {b} keep {1000 * margin:.1f} mm" for (a, b), margin in self._narrowed.items()]:
             listed = "; ".join(kept[:4]) + (f"; {len(kept) - 4} more in .narrowed" if kept[4:] else "")
             message = f"{self.name}: some links stand within the margin, and no small move clears it: {listed}"
@@ -149,18 +158,18 @@ class CollisionAvoidance(CompiledBarrier):
         if obstacle not in self.obstacles:
             self._add(obstacle.name, obstacle.shape, obstacle=obstacle)
 
-    def attach(self, shape: Any, frame: str, pose: Any = (0, 0, 0), *, name: str) -> None:
+    def attach(self, shape: Shape, frame: str, pose: Placement = (0, 0, 0), *, name: str) -> None:
         """Let a frame carry a shape of coal, such as a tool, at `pose` in that frame.
 
         It is kept from obstacles and, under ``self_collision=True``, from every link but those that it is fixed to or
         that hang from its joint, as fingers do.
         """
         require_shape(shape, self)
-        frame_of(self._robot, frame, self)
+        frame_of(self.robot, frame, self)
         if any(body.name == name for body in self._bodies):
             raise complaint(self, f"the name {name!r} is taken")
-        carrier = self._robot.model.frames[self._robot.frame_id(frame)]
-        placement = carrier.placement * as_placement(pose, self)
+        carrier = self.robot.model.frames[self.robot.frame_id(frame)]
+        placement = carrier.placement * pin.SE3(as_placement(pose, self))
         self._held.add(self._add(name, shape, joint=carrier.parentJoint, placement=placement, meshes=self._meshes))
 
     def remove(self, item: Obstacle | str) -> None:
@@ -210,7 +219,7 @@ class CollisionAvoidance(CompiledBarrier):
         return [math.inf if pair[1].obstacle else self._narrowed.get(links_of(*pair), math.inf) for pair in pairs]
 
     def _body_pairs(self) -> list[tuple[Body, Body]]:
-        own, supports = [body for body in self._bodies if not body.obstacle], self._robot.model.supports
+        own, supports = [body for body in self._bodies if not body.obstacle], self.robot.model.supports
 
         def checked(first: Body, second: Body) -> bool:
             links = links_of(first, second)
@@ -229,7 +238,7 @@ class CollisionAvoidance(CompiledBarrier):
     @functools.cached_property
     def _proximity(self) -> Any:
         pairs = self._body_pairs()
-        return self._packer.proximity(self._robot, self._bodies, pairs, self._caps(pairs))
+        return self._packer.proximity(self.robot, self._bodies, pairs, self._caps(pairs))
 
     def closest(self, within: float = math.inf) -> list[ClosestPoints]:
         """The checked pairs of shapes that are nearer than `within` now, nearest first, with points in the world."""
@@ -260,8 +269,8 @@ class CollisionAvoidance(CompiledBarrier):
         first, second, anchor = key >> 32, key >> 8 & 0xFFFFFF, key & 0xFF
         return f"{self._names[first]}, {self._names[second]}" + (f", point {anchor}" if anchor else "")
 
-    def _kernel(self) -> object:
-        return kernels.collisions()
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.collisions(interface, operator.attrgetter("_proximity"), CollisionAvoidance._stuck)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_proximity"}

@@ -12,10 +12,10 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
+from sot.constraints.barrier import kernels
 from sot.constraints.collisions.meshes import STAND_INS
 from sot.constraints.collisions.obstacles import Obstacle
-from sot.model.robot import Robot, native, state_of
-from sot.tasks.base import kernels
+from sot.model.robot import Robot, joint_frame, state_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +38,6 @@ def _sphere_around(shape: Any) -> Array:
         return np.array([0, 0, 0, math.inf])
     shape.computeLocalAABB()
     return np.r_[shape.aabb_center, shape.radius if isinstance(shape, coal.Sphere) else shape.aabb_radius]
-
-
-def _joint_frame(model: Any, joint: int) -> Any:
-    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
-    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
-    return native.Frame(joint, np.r_[np.eye(3).ravel(), 0, 0, 0], columns, variables)
 
 
 class Packer:
@@ -72,7 +66,7 @@ class Packer:
         if body.meshes != "exact" and isinstance(shape, coal.BVHModelBase):
             shape, inside = STAND_INS[body.meshes](np.unique(shape.vertices(), axis=0))
             offset = offset * inside
-        frame = _joint_frame(robot.model, body.joint)
+        frame = joint_frame(robot.model, body.joint)
         skin = shape.radius if isinstance(shape, coal.Capsule) else 0.0
         numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape), skin]
         convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)

@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
-from sot.model.arguments import chart_around
+from sot.model.sphere import chart_around
 
 
 def _principal(vertices: Array) -> tuple[Array, Array]:

@@ -7,22 +7,31 @@ from typing import Any
 import coal
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number, complaint
-from sot.model.arguments import Fixed, as_direction
-from sot.tasks.base import kernels
+from sot._support.settings import (
+    Fixed,
+    Setting,
+    Watchful,
+)
+from sot._support.types import Array, Direction, Vector
+from sot.model.arguments import (
+    PoseSetting,
+    as_direction,
+    as_transform,
+)
+from sot.model.spatial import SE3, Placement, Shape
 
 
-def as_placement(value: Any, owner: Any) -> Any:
-    """A new `pinocchio.SE3`, from one, from a 4 × 4 matrix, or from a position."""
+def as_placement(value: Placement, owner: object) -> Any:
+    """A new 4 × 4 matrix, from one, from a `pinocchio.SE3`, or from a position."""
     if not isinstance(value, pin.SE3):
         value = as_array(value, None, owner, "pose", True)
         if value.shape == (3,):
-            return pin.SE3(np.eye(3), value)
+            return pin.SE3(np.eye(3), value).homogeneous
         if value.shape != (4, 4):
             raise complaint(owner, f"pose has shape {value.shape}: give a position, a pinocchio.SE3 or a 4 × 4 matrix")
-    return pin.SE3(kernels.as_pose(value, owner))
+    return as_transform(value, 4, owner, "pose")
 
 
 def require_shape(shape: Any, owner: Any) -> None:
@@ -31,11 +40,16 @@ def require_shape(shape: Any, owner: Any) -> None:
         raise complaint(owner, f"a shape is a primitive, a mesh or an octree of coal, not {shape!r}")
 
 
-class Obstacle:
+class Obstacle(Watchful):
     """A shape of coal at a pose in the world. A mesh is taken as it is, hollows included.
 
     An obstacle that moves needs its `velocity` set as well as its pose. Without it the robot reacts late, and loses
     the obstacle's speed times the constraint's `approach_time` from its margin.
+
+    Args:
+        shape: A primitive, a mesh or an octree of coal. `sphere`, `box` and the like make the usual ones.
+        pose: A position in metres, a `pinocchio.SE3` or a 4 × 4 matrix.
+        velocity: In m/s and rad/s, along the world's axes.
     """
 
     radius, size, length, normal = Fixed(), Fixed(), Fixed(), Fixed()
@@ -43,79 +57,66 @@ class Obstacle:
     """An inactive obstacle is not there."""
 
     def __init__(
-        self, shape: Any, pose: Any = (0, 0, 0), *, velocity: ArrayLike | None = None, name: str | None = None
+        self, shape: Shape, pose: Placement = (0, 0, 0), *, velocity: Vector | None = None, name: str | None = None
     ) -> None:
         self.name = type(shape).__name__.lower() if name is None else str(name)
         require_shape(shape, self)
         self._shape, self.pose, self.velocity = shape, pose, velocity
 
     @classmethod
-    def sphere(cls, radius: float, position: Any, **options: Any) -> Obstacle:
+    def sphere(cls, radius: float, position: Placement, **options: Any) -> Obstacle:
         """A ball."""
         return cls(coal.Sphere(as_number(radius, "sphere", "radius")), position, **options)
 
     @classmethod
-    def box(cls, size: ArrayLike, pose: Any, **options: Any) -> Obstacle:
+    def box(cls, size: Vector, pose: Placement, **options: Any) -> Obstacle:
         """`size` holds the whole lengths of the sides, and `pose` places the centre."""
         sides = (as_number(side, "box", "a side", positive=True) for side in as_array(size, (3,), "box", "size", True))
         return cls(coal.Box(*sides), pose, **options)
 
     @classmethod
-    def capsule(cls, radius: float, length: float, pose: Any, **options: Any) -> Obstacle:
+    def capsule(cls, radius: float, length: float, pose: Placement, **options: Any) -> Obstacle:
         """Along its own z. `length` is between the centres of the two caps."""
         radius, length = as_number(radius, "capsule", "radius"), as_number(length, "capsule", "length")
         return cls(coal.Capsule(radius, length), pose, **options)
 
     @classmethod
-    def cylinder(cls, radius: float, length: float, pose: Any, **options: Any) -> Obstacle:
+    def cylinder(cls, radius: float, length: float, pose: Placement, **options: Any) -> Obstacle:
         """Along its own z, with `pose` at the centre."""
         radius = as_number(radius, "cylinder", "radius", positive=True)
         return cls(coal.Cylinder(radius, as_number(length, "cylinder", "length", positive=True)), pose, **options)
 
     @classmethod
-    def wall(cls, normal: ArrayLike | str, position: Any = (0, 0, 0), **options: Any) -> Obstacle:
+    def wall(cls, normal: Direction, position: Placement = (0, 0, 0), **options: Any) -> Obstacle:
         """All that is behind a plane through `position`. `normal` points to the free side: "z" makes a floor."""
         return cls(coal.Halfspace(as_direction(normal, "wall", "normal"), 0.0), position, **{"name": "wall", **options})
 
     @property
-    def shape(self) -> Any:
+    def shape(self) -> Shape:
         """Fixed at construction: do not resize it."""
         return self._shape
 
-    @property
-    def pose(self) -> Any:
+    @PoseSetting
+    def pose(self, value: Placement) -> SE3:
         """A `pinocchio.SE3`, which may be edited in place."""
-        return self._pose
-
-    @pose.setter
-    def pose(self, value: Any) -> None:
-        self._pose = pose = as_placement(value, self)
-        self._columns, self._origin = pose.rotation.T, pose.translation  # live views, which the kernel reads
+        return as_placement(value, self)
 
     @property
-    def position(self) -> Any:
+    def position(self) -> Array:
         """The translation of `pose`."""
-        return self._origin
+        return self.pose.translation
 
     @position.setter
-    def position(self, value: ArrayLike) -> None:
-        self.pose = pin.SE3(self._pose.rotation, as_array(value, (3,), self, "position", True))
+    def position(self, value: Vector) -> None:
+        self.pose = pin.SE3(self.pose.rotation, as_array(value, (3,), self, "position", True))
 
-    @property
-    def velocity(self) -> Any:
+    @Setting
+    def velocity(self, value: Vector | None) -> Array:
         """Linear, then angular, along the world's axes. Three numbers are linear, and None is at rest."""
-        return self._velocity
-
-    @velocity.setter
-    def velocity(self, value: ArrayLike | None) -> None:
         given = np.zeros(6) if value is None else as_array(value, (-1,), self, "velocity", True)
         if len(given) not in (3, 6):
             raise complaint(self, f"velocity takes three numbers or six, not {len(given)}")
-        self._velocity = np.concatenate((given, np.zeros(6 - len(given))))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.pose = self._pose
+        return np.concatenate((given, np.zeros(6 - len(given))))
 
     def __repr__(self) -> str:
-        return f"<Obstacle {self.name!r} at {self._origin.round(4).tolist()}>"
+        return f"<Obstacle {self.name!r} at {self.position.round(4).tolist()}>"

@@ -12,9 +12,8 @@ struct Approach {
     Approach(nb::handle limit, double dt) : dt(dt) {
         using namespace python;
         if (!(dt > 0)) fail(limit, "the limits depend on the time step: call solve(dt=...)");
-        const nb::object time = attribute(limit, SOT_NAME("_approach_time"));
-        tau = time.is_none() ? std::max(0.02, 4 * dt) : std::max(number(time), dt);
-        recovery = number(attribute(limit, SOT_NAME("_recovery_speed")));
+        tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), std::max(0.02, 4 * dt)), dt);
+        recovery = number(SOT_SETTING(limit, "recovery_speed"));
     }
 
     // The highest speed towards a limit that is `distance` ahead. Beyond the limit it is negative.
@@ -37,20 +36,9 @@ struct Approach {
     double dt, tau, recovery;
 };
 
-// The bounds of rows whose matrix is the gradient of a clearance: a quantity that must stay at or above zero.
+// The same for a `sot.Barrier`, which has one braking rate for all its rows.
 struct Barrier : Approach {
-    Barrier(nb::handle limit, double dt)
-        : Approach(limit, dt), braking(python::number(python::attribute(limit, SOT_NAME("_deceleration")))) {}
-
-    // `closing` is the rate at which the clearance shrinks while the robot stands still.
-    double lowest_rate(double clearance, double closing = 0) const { return closing - allowed(clearance, HUGE_VAL, braking); }
-
-    // `lever` bounds the clearance's curvature in the joints; 0 is none.
-    void bound(Block& block, int i, double clearance, double lever, double closing = 0) const {
-        block.lower[i] = lowest_rate(clearance, closing);
-        block.curvature[i] = lever;
-        block.upper[i] = HUGE_VAL;
-    }
+    Barrier(nb::handle limit, double dt) : Approach(limit, dt), braking(python::number(SOT_SETTING(limit, "braking"))) {}
 
     double braking;
 };

@@ -1,5 +1,5 @@
 // Collision avoidance: a barrier on each contact.
-#include "tasks/native/kernels.hpp"
+#include "barrier.hpp"
 #include "proximity.hpp"
 
 namespace sot {
@@ -8,28 +8,39 @@ using namespace python;
 
 namespace {
 
-class CollisionKernel final : public Kernel {
+class CollisionKernel final : public BarrierKernel {
 public:
-    void compute(nb::handle limit, double dt, Sink& sink) override {
-        const Barrier barrier(limit, dt);
-        const double margin = number(attribute(limit, SOT_NAME("_margin")));
-        const nb::object influence = attribute(limit, SOT_NAME("_influence"));
-        const nb::object holder = attribute(limit, SOT_NAME("_proximity"));
-        Proximity& near = nb::cast<Proximity&>(holder);
-        near.watch(limit, barrier, margin, influence.is_none() ? std::clamp(10 * dt, 0.03, 0.5) : number(influence));
+    // `proximity_of(limit)` gives its broad phase. `stuck(limit, id, distance)` hears of a pair that cannot get clear.
+    CollisionKernel(nb::handle interface, nb::object proximity_of, nb::object stuck)
+        : BarrierKernel(interface), proximity_of(proximity_of), stuck(stuck) {}
 
-        Block& block = sink.open(int(near.contacts.size()), near.state.nv);
-        for (int i = 0; i < int(near.contacts.size()); ++i) {
-            const Contact& contact = near.contacts[i];
+private:
+    Block* measure(nb::handle limit, const Barrier& barrier, const Sample* own, Sink& sink) override {
+        const double margin = number(SOT_SETTING(limit, "margin"));
+        const double influence = number_or(SOT_SETTING(limit, "influence"), std::clamp(10 * barrier.dt, 0.03, 0.5));
+        const nb::object holder = proximity_of(limit);
+        Proximity& near = nb::cast<Proximity&>(holder);
+        entries = near.locate();
+        if (own && own->rows != entries) return nullptr;
+        near.watch(limit, barrier, margin, influence, own ? own->values.data() : nullptr);
+
+        Block& block = sink.open(int(near.contacts.size()), state.nv);
+        double distance = 0;  // of the pair, whose own contact comes before its anchors
+        for (int i = 0; i < block.rows; ++i) {
+            const Contact& contact = near.contacts.at(i);
             Pair& pair = near.pairs[contact.pair];
-            double* row = block.matrix + i * block.stride;
-            const double lever = near.gradient(contact, row), wanted = std::min(margin, pair.widest);
+            const double lever = near.gradient(contact, block.row(i)), wanted = std::min(margin, pair.widest);
             block.ids[i] = near.bodies[pair.first].id << 32 | near.bodies[pair.second].id << 8 | contact.slot;
-            if (contact.slot == 0 && pair.escape.observe(row, near.state.nv, contact.gap.distance, wanted, pair.pose.origin))
-                limit.attr("_stuck")(block.ids[i], contact.gap.distance);
-            barrier.bound(block, i, contact.gap.distance - pair.escape.margin(wanted), lever, near.closing(contact));
+            if (contact.slot == 0) distance = contact.gap.distance;
+            const bool summit = contact.slot == 0 && pair.escape.observe(block.row(i), state.nv, distance, wanted, pair.pose.origin);
+            const double spare = contact.gap.distance - distance + wanted - pair.escape.margin(wanted);
+            sides.push_back({pair.entry, distance - wanted, lever, spare, near.closing(contact)});
+            if (summit) stuck(limit, block.ids[i], distance);
         }
+        return &block;
     }
+
+    nb::object proximity_of, stuck;
 };
 
 // Per pair that is near: its index, its two bodies, the distance, the two points, and the gradient.
@@ -57,7 +68,7 @@ void bind_collisions(nb::module_& module) {
         .def(nb::init<nb::handle, nb::handle, nb::handle>())
         .def("survey", &survey)
         .def_prop_ro("queries", [](const Proximity& near) { return near.coal.queries; });
-    module.def("collisions", [] { return make_kernel<CollisionKernel>(); });
+    offer<CollisionKernel, nb::handle, nb::object, nb::object>(module, "collisions");
 }
 
 }  // namespace sot

@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "model/native/poses.hpp"
+
 namespace sot {
 
 using namespace python;
@@ -62,7 +64,7 @@ Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given
     }
 }
 
-void Proximity::locate() {
+int Proximity::locate() {
     state.update();
     const double* v = state.velocity();
     for (Body& body : bodies) {
@@ -77,17 +79,17 @@ void Proximity::locate() {
         } else {
             const nb::handle obstacle = body.obstacle;
             body.active = PyObject_IsTrue(attribute(obstacle, SOT_NAME("active")).ptr()) != 0;
-            const Array columns = Array::view(attribute(obstacle, SOT_NAME("_columns")), obstacle, "pose");
-            if (columns.size() != 9 || !is_rotation(Matrix::columns_at(columns.data())))
-                fail(obstacle, "the pose's rotation is not orthonormal with determinant 1");
-            body.pose = {Matrix::columns_at(columns.data()), read_vector(obstacle, SOT_NAME("_origin"), "position")};
-            const Array twist = Array::vector(attribute(obstacle, SOT_NAME("_velocity")), 6, obstacle, "velocity");
+            body.pose = read_pose(SOT_SETTING(obstacle, "pose"), obstacle, "pose");
+            const Array twist = Array::vector(SOT_SETTING(obstacle, "velocity"), 6, obstacle, "velocity");
             const Vector spin = Vector::at(&twist[3]);
             body.twist = {Vector::at(&twist[0]) - cross(spin, body.pose.origin), spin};
         }
         body.middle = body.pose * body.centre;
         body.speed = length(body.twist.at(body.middle)) + (body.radius < HUGE_VAL ? body.radius * length(body.twist.angular) : 0);
     }
+    int count = 0;
+    for (Pair& pair : pairs) pair.entry = bodies[pair.first].active && bodies[pair.second].active ? count++ : -1;
+    return count;
 }
 
 // The broad phase, first step: the spheres around the shapes.
@@ -112,6 +114,7 @@ bool Proximity::still_apart(const Pair& pair, const Rigid& pose, double distance
 
 Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
+    if (pair.surveyed && !std::memcmp(&pair.surveyed->first, &pose, sizeof pose)) return pair.surveyed->second;
     if (!pair.query) pair.query = coal.between(a.shape, b.shape);
     // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
     for (const double nudge : {0.0, 1e-7, -1e-5}) {
@@ -216,12 +219,12 @@ void Proximity::survey(nb::handle owner, double within) {
         const Rigid pose = root.local(bodies[pairs[i].second].pose);
         if (still_apart(pairs[i], pose, within)) continue;
         const Gap gap = measure(owner, pairs[i], pose);
+        pairs[i].surveyed = {pose, gap};
         if (gap.distance <= within) contacts.push_back({i, 0, gap.seen_from(root)});
     }
 }
 
-void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, double influence) {
-    locate();
+void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, double influence, const double* own) {
     contacts.clear();
     ++clock;
     // A row comes in while it still allows half as much again as the present speed.
@@ -231,7 +234,8 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
         Pair& pair = pairs[i];
         const Body &a = bodies[pair.first], &b = bodies[pair.second];
         const bool tracked = std::exchange(pair.tracked, false);
-        if (apart(pair, margin + std::max(influence, reach(a.speed + b.speed)))) continue;
+        const double farthest = std::max(influence, reach(a.speed + b.speed));
+        if (pair.entry < 0 || (own ? own[pair.entry] > farthest : apart(pair, margin + farthest))) continue;
         const Vector slide = a.twist.at(b.middle) - b.twist.at(b.middle), spin = b.twist.angular - a.twist.angular;
         const auto horizon = [&] {
             const Vector normal = a.pose.rotation * pair.gap.normal;
@@ -240,18 +244,19 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
             return margin + std::max(influence, reach(std::max(speed, 0.0)));
         };
         const Rigid pose = a.pose.local(b.pose);
-        if (still_apart(pair, pose, horizon())) continue;
+        if (!own && still_apart(pair, pose, horizon())) continue;
 
         const Gap gap = measure(owner, pair, pose), before = std::exchange(pair.gap, gap);
         const Rigid pose_before = std::exchange(pair.pose, pose);
         pair.known = true;
-        if (gap.distance > horizon()) continue;
+        const double wanted = std::min(margin, pair.widest), kept = own ? gap.distance - own[pair.entry] : wanted;
+        if (gap.distance > horizon() + (kept - wanted)) continue;
         contacts.push_back({i, 0, gap.seen_from(a.pose)});
         if (!tracked) pair.anchors.clear();
         pair.tracked = tracked;
         // The distance from a sphere to a convex shape has no kinks.
         if (!(a.round && b.convex) && !(b.round && a.convex))
-            follow(owner, i, before, pose_before, barrier, std::min(margin, pair.widest));
+            follow(owner, i, before, pose_before, barrier, kept);
         pair.tracked = true;
     }
 }

@@ -1,6 +1,7 @@
 // Which shapes are near each other, and where.
 #pragma once
 
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -47,6 +48,9 @@ struct Pair {
     Gap gap{};
     std::vector<Anchor> anchors{};
     Escape escape{};
+    int entry = 0;  // of `clearance()`, which leaves out the pairs that are not active
+    // Between flat faces a second search may end elsewhere, so at the same pose `survey` and `watch` share the first.
+    std::optional<std::pair<Rigid, Gap>> surveyed{};
 };
 
 // One row to be. The gap is in the world.
@@ -59,12 +63,13 @@ class Proximity {
 public:
     Proximity(nb::handle state, nb::handle bodies, nb::handle pairs);
 
-    // Reads where every body is, and how it moves.
-    void locate();
+    // Reads where every body is, and how it moves. Returns the number of active pairs.
+    int locate();
     // The closest points of the pairs that are nearer than `within`.
     void survey(nb::handle owner, double within);
-    // The closest points and the anchors of the pairs that could reach `margin` soon.
-    void watch(nb::handle owner, const Barrier& barrier, double margin, double influence);
+    // The closest points and the anchors of the pairs that could reach `margin` soon, after `locate`.
+    // `own`, if given, holds each pair's clearance in place of its distance less the margin.
+    void watch(nb::handle owner, const Barrier& barrier, double margin, double influence, const double* own);
     // Writes the gradient of a contact's distance, and returns its lever.
     double gradient(const Contact& contact, double* row) const;
     // How fast an obstacle's own motion shrinks that distance.

@@ -6,19 +6,10 @@ using namespace python;
 
 namespace {
 
-const double* live(State& state, nb::handle view, npy_intp size) {
-    auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
-    if (!PyArray_Check(view.ptr()) || PyArray_TYPE(array) != NPY_DOUBLE || PyArray_SIZE(array) != size ||
-        !PyArray_IS_F_CONTIGUOUS(array) || PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA))
-        fail(nb::none(), "this Pinocchio does not share its memory with NumPy; call eigenpy.sharedMemory(True)", "SotError");
-    state.views.attr("append")(view);
-    return static_cast<const double*>(PyArray_DATA(array));
-}
-
 const double* spatial(State& state, const char* name, int joint) {
     const nb::object entry = state.data.attr(name)[nb::int_(joint)];
     state.views.attr("append")(entry);
-    return live(state, entry.attr("vector"), 6);
+    return state.live(entry.attr("vector"), 6);
 }
 
 }  // namespace
@@ -31,9 +22,9 @@ Body::Body(nb::handle given, nb::handle scratch, int size, int base)
     crba = pin.attr("crba");
     convention = pin.attr("Convention").attr("WORLD");  // which also leaves the Jacobians and the centroidal map
     nonlinear_effects = pin.attr("nonLinearEffects");
-    inertia = live(own, own.data.attr("M"), npy_intp(nv) * nv);
-    bias = live(own, own.data.attr("nle"), nv);
-    centroidal = live(own, own.data.attr("Ag"), 6 * nv);
+    inertia = own.live(own.data.attr("M"), npy_intp(nv) * nv);
+    bias = own.live(own.data.attr("nle"), nv);
+    centroidal = own.live(own.data.attr("Ag"), 6 * nv);
     for (int joint = 0; joint < own.joints; ++joint) {
         velocities.push_back(spatial(own, "v", joint));
         accelerations.push_back(spatial(own, "a_gf", joint));

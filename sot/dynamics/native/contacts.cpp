@@ -49,7 +49,7 @@ enum class Part { friction, pressure, yaw, normal };
 // Rows on the wrench (fx, fy, fz, mx, my, mz) in the contact's chart, where z is the normal.
 class WrenchKernel final : public BodyKernel {
 public:
-    WrenchKernel(nb::handle owner, Part part) : BodyKernel(owner), part(part) {}
+    WrenchKernel(nb::handle owner, int part) : BodyKernel(owner), part(Part(part)) {}
 
     void compute(nb::handle, double, Sink& sink) override {
         refresh();
@@ -114,8 +114,8 @@ private:
 }  // namespace
 
 void bind_contacts(nb::module_& module) {
-    module.def("rigid", [](nb::handle body) { return make_kernel<RigidKernel>(body); });
-    module.def("wrench", [](nb::handle body, int part) { return make_kernel<WrenchKernel>(body, Part(part)); });
+    offer<RigidKernel, nb::handle>(module, "rigid");
+    offer<WrenchKernel, nb::handle, int>(module, "wrench");
 }
 
 }  // namespace sot

@@ -3,18 +3,14 @@
 #include <nanobind/stl/vector.h>
 
 #include "body.hpp"
+#include "constraints/native/ranges.hpp"
+#include "model/native/mimic.hpp"
 
 namespace sot {
 
 using namespace python;
 
 namespace {
-
-Array table_of(nb::handle leaf, int rows, int columns) {
-    const Array table = Array::view(attribute(leaf, SOT_NAME("_table")), leaf, "the limits");
-    if (table.size() != rows * columns) fail(leaf, "the limits have shape " + table.shape());
-    return table;
-}
 
 // The rows of the equation of motion that no motor drives.
 class BaseKernel final : public BodyKernel {
@@ -31,15 +27,8 @@ public:
     }
 };
 
-// (follower's variable, its place in q, leader's variable, its place in q, multiplier, offset), leaders first.
-using Coupling = std::tuple<int, int, int, int, double, double>;
-
 std::vector<Coupling> checked_couplings(const Body& body, std::vector<Coupling> couplings) {
-    for (const auto& [joint, at, leader, from, multiplier, offset] : couplings)
-        for (const auto& [variable, place] : {std::pair(joint, at), std::pair(leader, from)})
-            if (variable < body.base || variable >= body.nv || place < 0 ||
-                place + (body.robot.coordinate[variable] < 0) >= body.robot.nq)
-                fail(nb::none(), "the mimic joints belong to another robot");
+    for (const Coupling& coupling : couplings) require_fit(body.robot, coupling, body.base);
     return couplings;
 }
 
@@ -50,7 +39,7 @@ public:
 
     void compute(nb::handle leaf, double, Sink& sink) override {
         const int first = body.base, rows = body.nv - first;
-        const Array table = table_of(leaf, 2, rows);
+        const Array lower = per_joint(SOT_SETTING(leaf, "lower"), rows, leaf), upper = per_joint(SOT_SETTING(leaf, "upper"), rows, leaf);
         refresh();
         Block& block = sink.open(rows, body.size);
         for (int i = 0; i < rows; ++i) {
@@ -65,8 +54,8 @@ public:
             block.drift[leader] += multiplier * block.drift[joint];
         }
         for (int i = 0; i < rows; ++i) {
-            block.lower[i] = table[i] + block.drift[i];
-            block.upper[i] = table[rows + i] + block.drift[i];
+            block.lower[i] = lower[i] + block.drift[i];
+            block.upper[i] = upper[i] + block.drift[i];
         }
     }
 
@@ -101,19 +90,17 @@ public:
     void compute(nb::handle leaf, double dt, Sink& sink) override {
         if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
         const int nv = body.nv;
-        const Array table = table_of(leaf, 4, nv);
-        const double approach = std::max(number(attribute(leaf, SOT_NAME("_approach_time"))), 4 * dt);
-        const double recovery = number(attribute(leaf, SOT_NAME("_recovery_speed")));
+        const Ranges ranges(leaf, nv);
+        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
+        const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
         const double *q = body.robot.position(), *v = body.robot.velocity();
         Block& block = sink.open(nv, body.size, true);
         for (int j = 0; j < nv; ++j) {
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
-            const End end{table[2 * nv + j], table[3 * nv + j], approach, recovery, dt};
-            if (!(table[j] <= table[nv + j] && end.top_speed >= 0 && end.braking > 0))
-                fail(leaf, "the limits of " + text(leaf.attr("row_name")(j)) + " are crossed, negative or NaN");
-            block.lower[j] = -end.most_acceleration(position - table[j], -v[j]);
-            block.upper[j] = end.most_acceleration(table[nv + j] - position, v[j]);
+            const End end{ranges.speed[j], ranges.braking[j], approach, recovery, dt};
+            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
+            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
         }
     }
@@ -133,12 +120,7 @@ public:
         for (const Contact& contact : body.contacts) rows += contact.loaded() ? 0 : contact.size;
         Block& block = sink.open(rows, body.size);
         for (const auto& [joint, at, leader, from, multiplier, offset] : couplings) {
-            const auto turns = [&](int variable) { return body.robot.coordinate[variable] < 0; };
-            const auto angle = [&](int variable, int i) { return turns(variable) ? std::atan2(q[i + 1], q[i]) : q[i]; };
-            double error = multiplier * angle(leader, from) + offset - angle(joint, at);
-            if (turns(joint)) error = std::remainder(error, 2 * M_PI);
-            // A leader's whole turns cannot be read from q, so with a fractional ratio only the speeds are tied.
-            if (turns(leader) && !(turns(joint) && multiplier == std::round(multiplier))) error = 0;
+            const double error = mimic_error(body.robot, q, {joint, at, leader, from, multiplier, offset});
             block.matrix[row * block.stride + joint] = 1;
             block.matrix[row * block.stride + leader] = -multiplier;
             block.lower[row] = block.upper[row] =
@@ -192,14 +174,10 @@ private:
 }  // namespace
 
 void bind_joints(nb::module_& module) {
-    module.def("base", [](nb::handle body) { return make_kernel<BaseKernel>(body); });
-    module.def("range", [](nb::handle body) { return make_kernel<RangeKernel>(body); });
-    module.def("torque", [](nb::handle body, std::vector<Coupling> couplings) {
-        return make_kernel<TorqueKernel>(body, std::move(couplings));
-    });
-    module.def("structure", [](nb::handle body, std::vector<Coupling> couplings) {
-        return make_kernel<StructureKernel>(body, std::move(couplings));
-    });
+    offer<BaseKernel, nb::handle>(module, "base");
+    offer<RangeKernel, nb::handle>(module, "range");
+    offer<TorqueKernel, nb::handle, std::vector<Coupling>>(module, "torque");
+    offer<StructureKernel, nb::handle, std::vector<Coupling>>(module, "structure");
 }
 
 }  // namespace sot

@@ -1,5 +1,9 @@
 // Tasks on motion: J a + drift = acceleration + stiffness · error + damping · (velocity − J v).
+#include <numeric>
+
+#include "algebra/native/methods.hpp"
 #include "body.hpp"
+#include "tasks/native/quantities.hpp"
 
 namespace sot {
 
@@ -7,39 +11,64 @@ using namespace python;
 
 namespace {
 
-// A number, or one per row.
-class Gain {
-public:
-    Gain(nb::handle task, PyObject* name, int rows, const char* what) {
-        const nb::object given = attribute(task, name);
-        if (PyFloat_Check(given.ptr()))
-            all = number(given);
-        else
-            each = Array::vector(given, rows, task, what);
+// A task that is its `error()` and `jacobian()`. `measure` is a faster way to what the built-in ones return.
+class QuantityKernel : public BodyKernel {
+protected:
+    // A `sot.dynamics.tasks.Interface`.
+    explicit QuantityKernel(nb::handle interface)
+        : BodyKernel(nb::object(interface.attr("body"))), methods(interface.attr("methods")), python_drift(interface.attr("drift")) {}
+
+    // Writes the error to `lower`, the Jacobian J to the rows, J v to `upper` and J̇ v to `drift`.
+    virtual Block& measure(nb::handle task, Sink& sink) = 0;
+
+    // The same, from the Python methods if they are overridden.
+    Block& sample(nb::handle task, Sink& sink) {
+        if (!methods.overridden(task)) return measure(task, sink);
+        const Sample own(task, "error", "the error");
+        own.values.require_finite(task, "the error");
+        own.require_columns(task, body.nv);
+        Block* block = &measure(task, sink);
+        if (!own.matches(*block)) {
+            block = &own.open(sink, body.size);
+            const double* v = body.robot.velocity();
+            for (int i = 0; i < own.rows; ++i) block->upper[i] = std::inner_product(v, v + body.nv, block->row(i), 0.0);
+            std::copy_n(Array::vector(python_drift(task), own.rows, task, "the Jacobian's rate").data(), own.rows, block->drift);
+        }
+        std::copy_n(own.values.data(), own.rows, block->lower);
+        return *block;
     }
-    double operator[](int i) const { return each ? each[i] : all; }
 
 private:
-    double all = 0;
-    Array each;
+    Methods methods;
+    nb::object python_drift;
 };
 
-Array optional_vector(nb::handle task, PyObject* name, int size, const char* what) {
-    const nb::object given = attribute(task, name);
-    return given.is_none() ? Array() : Array::vector(given, size, task, what);
-}
-
-double optional_limit(nb::handle task, PyObject* name) {
-    const nb::object limit = attribute(task, name);
-    return limit.is_none() ? HUGE_VAL : number(limit);
-}
-
-// A task with a spring and a damper on each row.
-class MotionKernel : public BodyKernel {
+// The one stage from those to the rows: a spring and a damper on each.
+class MotionKernel : public QuantityKernel {
 public:
+    void compute(nb::handle task, double dt, Sink& sink) final {
+        Block& block = sample(task, sink);
+        const int rows = steered = block.rows, skip = rows == body.nv - base ? base : 0;
+        const PerRow stiffness(SOT_SETTING(task, "stiffness"), rows, task, "stiffness"), damping(SOT_SETTING(task, "damping"), rows, task, "damping");
+        const Array velocity = optional_vector(SOT_SETTING(task, "velocity"), skip + rows, task, "velocity");
+        const Array acceleration = optional_vector(SOT_SETTING(task, "acceleration"), skip + rows, task, "acceleration");
+        limits[0] = number_or(linear ? SOT_SETTING(task, "max_error") : SOT_SETTING(task, "max_angle"), HUGE_VAL);
+        run = linear && angular && rows == 6 ? 3 : rows;
+        if (run < rows) limits[1] = number_or(SOT_SETTING(task, "max_angle"), HUGE_VAL);
+        springs.resize(rows);
+        for (int i = 0; i < rows; ++i) {
+            const double gain = stable_damping(damping[i], dt);
+            const double lead = (acceleration ? acceleration[skip + i] : 0) + (velocity ? gain * velocity[skip + i] : 0);
+            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead};
+            if (curved) block.curvature[i] = (stiffness[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
+            block.drift[i] = -block.drift[i];
+            block.lower[i] = block.upper[i] = block.drift[i] - gain * block.upper[i];
+        }
+    }
+
     // Each run of the error is shortened to its limit. The feed-forward fades with that: how a far target moves is of
     // no use yet.
-    void steer(const Use& use) noexcept override {
+    void steer(const Use& use) noexcept final {
         double least = 1;
         for (int k = 0; k < steered; k += run) {
             double squares = 0;
@@ -52,47 +81,20 @@ public:
     }
 
 protected:
-    using BodyKernel::BodyKernel;
+    using QuantityKernel::QuantityKernel;
 
-    // On entry `lower` holds the error, `upper` the present velocity and `drift` the drift. The feed-forward terms
-    // have `skip` entries in front of the first row's.
-    void close_loop(nb::handle task, double dt, Block& block, int rows, bool curved, int skip = 0) {
-        const Gain stiffness(task, SOT_NAME("_stiffness"), rows, "stiffness"), damping(task, SOT_NAME("_damping"), rows, "damping");
-        const Array velocity = optional_vector(task, SOT_NAME("_velocity"), skip + rows, "velocity");
-        const Array acceleration = optional_vector(task, SOT_NAME("_acceleration"), skip + rows, "acceleration");
-        springs.resize(steered = rows);
-        run = curved ? 3 : rows;
-        for (int i = 0; i < rows; ++i) {
-            const double gain = stable_damping(damping[i], dt);
-            const double lead = (acceleration ? acceleration[skip + i] : 0) + (velocity ? gain * velocity[skip + i] : 0);
-            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead};
-            if (curved) block.curvature[i] = (stiffness[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
-            block.drift[i] = -block.drift[i];
-            block.lower[i] = block.upper[i] = block.drift[i] - gain * block.upper[i];
-        }
-    }
-
-    double limits[2] = {HUGE_VAL, HUGE_VAL};  // of the first run, and of the second
+    bool linear = true, angular = false;  // whether it has `max_error` and `max_angle`
+    bool curved = true;
+    int base = 0;  // entries of the feed-forward terms in front of the first row's
 
 private:
     struct Spring {
         double error, stiffness, lead;
     };
     std::vector<Spring> springs;
+    double limits[2];  // of the first run, and of the second
     int run = 3;
 };
-
-// The target is kept, and checked, by the kinematic task of the same kind.
-nb::object stored_target(nb::handle task) { return attribute(attribute(task, SOT_NAME("_twin")), SOT_NAME("_target")); }
-
-Matrix rotation_in(nb::handle value, int size, nb::handle task) {
-    const Array matrix = Array::view(value, task, "target");
-    if (matrix.size() != size * size) fail(task, "target has shape " + matrix.shape());
-    matrix.require_finite(task, "target");
-    const Matrix transposed = Matrix::columns_at(matrix.data(), size);
-    if (!is_rotation(transposed)) fail(task, "the target's rotation is not orthonormal with determinant 1");
-    return transposed.transposed();
-}
 
 // `frame` as an observer on `base` sees it.
 FrameMotion seen_from(const FrameMotion& base, const FrameMotion& frame) {
@@ -106,140 +108,90 @@ FrameMotion seen_from(const FrameMotion& base, const FrameMotion& frame) {
 
 class FrameKernel final : public MotionKernel {
 public:
-    FrameKernel(nb::handle owner, const Frame& frame, const Frame* other, bool linear, bool angular)
-        : MotionKernel(owner), frame(frame), reference(other ? *other : world_frame()), relative(other), linear(linear),
-          angular(angular) {
-        body.own.require(frame);
-        body.own.require(reference);
-        // Joints that carry both frames do not move one against the other.
-        auto& columns = this->frame.columns;
-        const auto shared = std::mismatch(columns.begin(), columns.end(), reference.columns.begin(), reference.columns.end()).first -
-                            columns.begin();
-        for (auto* list : {&columns, &this->frame.variables, &reference.columns, &reference.variables})
-            list->erase(list->begin(), list->begin() + shared);
-    }
-
-    void compute(nb::handle task, double dt, Sink& sink) override {
-        const int rows = 3 * (linear + angular), turning = rows - 3;
-        const Rigid target = read(task);
-        refresh();
-        FrameMotion motion = body.motion(frame);
-        const Vector point = motion.pose.origin;
-        Matrix into;
-        if (relative) {
-            const FrameMotion base = body.motion(reference);
-            into = base.pose.rotation.transposed();
-            motion = seen_from(base, motion);
-        }
-
-        Block& block = sink.open(rows, body.size);
-        double *top = linear ? block.matrix : nullptr, *bottom = angular ? block.matrix + turning * block.stride : nullptr;
-        body.add_jacobian(frame, point, into, 1, top, bottom, block.stride);
-        body.add_jacobian(reference, point, into, -1, top, bottom, block.stride);
-        if (linear) {
-            (target.origin - motion.pose.origin).store(block.lower);
-            limits[0] = optional_limit(task, SOT_NAME("_max_error"));
-            motion.velocity.store(block.upper);
-            motion.drift.store(block.drift);
-        }
-        if (angular) {
-            logarithm(target.rotation * motion.pose.rotation.transposed()).store(block.lower + turning);
-            limits[linear] = optional_limit(task, SOT_NAME("_max_angle"));
-            motion.spin.store(block.upper + turning);
-            motion.spin_drift.store(block.drift + turning);
-        }
-        close_loop(task, dt, block, rows, true);
-    }
+    FrameKernel(nb::handle interface, const Frame& frame, const Frame& reference, bool moves, bool turns)
+        : MotionKernel(interface), quantity(body.own, frame, reference, linear = moves, angular = turns || !moves) {}
 
 private:
-    Rigid read(nb::handle task) const {
-        const nb::object stored = stored_target(task);
-        if (!angular) return {{}, Vector::at(Array::vector(stored, 3, task, "target").data())};
-        if (!linear) return {rotation_in(stored, 3, task)};
-        if (PyTuple_Check(stored.ptr()))  // views of an SE3 that was handed out: the rotation transposed, the translation
-            return {rotation_in(stored[0], 3, task).transposed(), Vector::at(Array::vector(stored[1], 3, task, "target").data())};
-        const Matrix rotation = rotation_in(stored, 4, task);
-        const Array matrix = Array::view(stored, task, "target");
-        return {rotation, {matrix[3], matrix[7], matrix[11]}};
+    Block& measure(nb::handle task, Sink& sink) override {
+        quantity.read_target(task);
+        refresh();
+        Block& block = sink.open(quantity.rows, body.size);
+        quantity.measure(block, false);
+        FrameMotion motion = body.motion(quantity.chain.frame);
+        if (quantity.relative) motion = seen_from(body.motion(quantity.chain.reference), motion);
+        if (linear) motion.velocity.store(block.upper), motion.drift.store(block.drift);
+        if (angular) motion.spin.store(block.upper + block.rows - 3), motion.spin_drift.store(block.drift + block.rows - 3);
+        return block;
     }
 
-    Frame frame, reference;
-    bool relative, linear, angular;
+    FrameQuantity quantity;
 };
 
 class CentreKernel final : public MotionKernel {
 public:
-    explicit CentreKernel(nb::handle owner) : MotionKernel(owner) {}
+    explicit CentreKernel(nb::handle interface) : MotionKernel(interface) {}
 
-    void compute(nb::handle task, double dt, Sink& sink) override {
-        const Vector target = Vector::at(Array::vector(stored_target(task), 3, task, "target").data());
+private:
+    Block& measure(nb::handle task, Sink& sink) override {
+        const Vector target = read_vector(SOT_SETTING(task, "target"), task, "target");
         refresh();
         const double share = 1 / body.mass;
         Block& block = sink.open(3, body.size);
         for (int j = 0; j < body.nv; ++j) (share * Vector::at(body.centroidal + 6 * j)).store(block.matrix + j, block.stride);
         (target - Vector::at(body.own.centre)).store(block.lower);
-        limits[0] = optional_limit(task, SOT_NAME("_max_error"));
         (share * body.momentum().linear).store(block.upper);
         (share * body.momentum_drift().linear).store(block.drift);
-        close_loop(task, dt, block, 3, true);
-    }
-};
-
-class MomentumKernel final : public BodyKernel {
-public:
-    explicit MomentumKernel(nb::handle owner) : BodyKernel(owner) {}
-
-    void compute(nb::handle task, double dt, Sink& sink) override {
-        const Array target = Array::vector(attribute(task, SOT_NAME("_target")), 3, task, "target");
-        const Array rate = optional_vector(task, SOT_NAME("_velocity"), 3, "velocity");
-        const Gain damping(task, SOT_NAME("_damping"), 3, "damping");
-        refresh();
-        Block& block = sink.open(3, body.size);
-        for (int j = 0; j < body.nv; ++j) Vector::at(body.centroidal + 6 * j + 3).store(block.matrix + j, block.stride);
-        (-1 * body.momentum_drift().angular).store(block.drift);
-        body.momentum().angular.store(block.upper);
-        for (int i = 0; i < 3; ++i)
-            block.lower[i] = block.upper[i] =
-                (rate ? rate[i] : 0) + stable_damping(damping[i], dt) * (target[i] - block.upper[i]) + block.drift[i];
+        return block;
     }
 };
 
 class PostureKernel final : public MotionKernel {
 public:
-    explicit PostureKernel(nb::handle owner) : MotionKernel(owner) {}
+    explicit PostureKernel(nb::handle interface) : MotionKernel(interface) { base = body.base, curved = false; }
+
+private:
+    Block& measure(nb::handle task, Sink& sink) override {
+        const Array target = Array::vector(SOT_SETTING(task, "target"), body.robot.nq, task, "target");
+        Block& block = measure_posture(body.robot, task, target, base, body.size, sink);
+        std::copy_n(body.robot.velocity() + base, block.rows, block.upper);
+        return block;
+    }
+};
+
+// A momentum is a speed, so it has a damper and no spring.
+class MomentumKernel final : public QuantityKernel {
+public:
+    explicit MomentumKernel(nb::handle interface) : QuantityKernel(interface) {}
 
     void compute(nb::handle task, double dt, Sink& sink) override {
-        const State& robot = body.robot;
-        const Array target = Array::vector(stored_target(task), robot.nq, task, "target");
-        const double *q = robot.position(), *v = robot.velocity();
-        const int first = body.base, rows = body.nv - first;
-        Array curved;
-        if (std::any_of(robot.coordinate.begin() + first, robot.coordinate.end(), [](int at) { return at < 0; }))
-            curved = Array::vector(robot.difference_curved(robot.model, robot.q.object, target.object), body.nv, task, "the error");
-        Block& block = sink.open(rows, body.size, true);
-        for (int i = 0; i < rows; ++i) {
-            const int j = block.units[i] = first + i, at = robot.coordinate[j];
-            block.lower[i] = at < 0 ? curved[j] : target[at] - q[at];
-            block.upper[i] = v[j];
+        Block& block = sample(task, sink);
+        const Array rate = optional_vector(SOT_SETTING(task, "velocity"), block.rows, task, "velocity");
+        const PerRow damping(SOT_SETTING(task, "damping"), block.rows, task, "damping");
+        for (int i = 0; i < block.rows; ++i) {
+            block.drift[i] = -block.drift[i];
+            block.lower[i] = block.upper[i] = (rate ? rate[i] : 0) + stable_damping(damping[i], dt) * block.lower[i] + block.drift[i];
         }
-        limits[0] = optional_limit(task, SOT_NAME("_max_error"));
-        close_loop(task, dt, block, rows, false, first);
+    }
+
+private:
+    Block& measure(nb::handle task, Sink& sink) override {
+        const Vector target = read_vector(SOT_SETTING(task, "target"), task, "target");
+        refresh();
+        Block& block = sink.open(3, body.size);
+        for (int j = 0; j < body.nv; ++j) Vector::at(body.centroidal + 6 * j + 3).store(block.matrix + j, block.stride);
+        (target - body.momentum().angular).store(block.lower);
+        body.momentum_drift().angular.store(block.drift);
+        return block;
     }
 };
 
 }  // namespace
 
 void bind_tasks(nb::module_& module) {
-    module.def(
-        "frame",
-        [](nb::handle body, const Frame& frame, const Frame* reference, bool linear, bool angular) {
-            if (!linear && !angular) fail(nb::none(), "a frame task needs rows");
-            return make_kernel<FrameKernel>(body, frame, reference, linear, angular);
-        },
-        nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
-    module.def("centre", [](nb::handle body) { return make_kernel<CentreKernel>(body); });
-    module.def("momentum", [](nb::handle body) { return make_kernel<MomentumKernel>(body); });
-    module.def("posture", [](nb::handle body) { return make_kernel<PostureKernel>(body); });
+    offer<FrameKernel, nb::handle, Frame, Frame, bool, bool>(module, "frame");
+    offer<CentreKernel, nb::handle>(module, "centre");
+    offer<MomentumKernel, nb::handle>(module, "momentum");
+    offer<PostureKernel, nb::handle>(module, "posture");
 }
 
 }  // namespace sot

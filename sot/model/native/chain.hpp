@@ -27,18 +27,20 @@ struct Twist {
 
 inline Frame world_frame() { return {0, {{1, 0, 0, 0, 1, 0, 0, 0, 1}, {0, 0, 0}}, {}, {}}; }
 
-inline Vector read_vector(nb::handle owner, PyObject* name, const char* what) {
-    return Vector::at(python::Array::vector(python::attribute(owner, name), 3, owner, what).data());
+inline Vector read_vector(nb::handle value, nb::handle owner, const char* what) {
+    return Vector::at(python::Array::vector(value, 3, owner, what).data());
+}
+
+// How many joints carry both frames. Those do not move one against the other.
+inline std::size_t shared_columns(const Frame& a, const Frame& b) {
+    return std::mismatch(a.columns.begin(), a.columns.end(), b.columns.begin(), b.columns.end()).first - a.columns.begin();
 }
 
 // Adds to `row` the rate `force · (velocity of point) + torque · spin` of `frame` against `reference`, all in the
 // world's axes. Returns the highest speed that one variable gives the point.
 inline double add_rate(const State& state, const Frame& frame, const Frame& reference, double* row, Vector point,
                        Vector force, Vector torque = {0, 0, 0}) {
-    // Joints that carry both frames do not move one against the other.
-    std::size_t shared = 0;
-    while (shared < std::min(frame.columns.size(), reference.columns.size()) && frame.columns[shared] == reference.columns[shared])
-        ++shared;
+    const std::size_t shared = shared_columns(frame, reference);
     // An entry that is only rounding would, in a row of such entries, forbid a direction at random.
     const double noise = 4e-15 * (length(force) * (1 + length(point)) + length(torque));
     double lever = 0, sign = 1;
@@ -57,8 +59,7 @@ inline double add_rate(const State& state, const Frame& frame, const Frame& refe
 
 // A frame, and the frame or the world that it is measured against.
 struct Chain {
-    Chain(const State& state, const Frame& frame, const Frame* other)
-        : state(state), frame(frame), reference(other ? *other : world_frame()) {
+    Chain(const State& state, const Frame& frame, const Frame& reference) : state(state), frame(frame), reference(reference) {
         state.require(frame);
         state.require(reference);
     }
@@ -71,6 +72,18 @@ struct Chain {
 
     const State& state;
     Frame frame, reference;
+};
+
+// From the origin of a chain's root to that of its tip.
+struct Separation {
+    explicit Separation(const Chain& chain) : point(chain.tip().origin) {
+        const Rigid root = chain.root();
+        distance = length(point - root.origin);
+        direction = distance > 0 ? (1 / distance) * (point - root.origin) : root.rotation.x;
+    }
+
+    Vector point, direction;
+    double distance;
 };
 
 }  // namespace sot

@@ -3,54 +3,50 @@
 
 #include <tuple>
 
-#include "algebra/native/kernel.hpp"
-#include "state.hpp"
+#include "kernel.hpp"
 
 namespace sot {
 
-class MimicKernel final : public Kernel {
-public:
-    // The follower's variable and first coordinate, the leader's, the multiplier and the offset.
-    using Coupling = std::tuple<int, int, int, int, double, double>;
+// The follower's variable and first coordinate, the leader's, the multiplier and the offset. Leaders come first.
+using Coupling = std::tuple<int, int, int, int, double, double>;
 
-    MimicKernel(nb::handle owner, std::vector<Coupling> given)
-        : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)), couplings(std::move(given)) {
-        for (const auto& [joint, at, leader, leader_at, multiplier, offset] : couplings)
-            if (!fits(joint, at) || !fits(leader, leader_at)) python::fail(nb::none(), "the mimic joints do not fit the robot");
+inline void require_fit(const State& state, const Coupling& coupling, int first = 0) {
+    const auto& [joint, at, leader, from, multiplier, offset] = coupling;
+    for (const auto& [variable, place] : {std::pair(joint, at), std::pair(leader, from)})
+        if (variable < first || variable >= state.nv || place < 0 || place + (state.coordinate[variable] < 0) >= state.nq)
+            python::fail(nb::none(), "the mimic joints do not fit the robot");
+}
+
+// Where the leader puts the follower, less where it is.
+inline double mimic_error(const State& state, const double* q, const Coupling& coupling) {
+    const auto& [joint, at, leader, from, multiplier, offset] = coupling;
+    const auto continuous = [&](int variable) { return state.coordinate[variable] < 0; };
+    const auto position = [&](int variable, int i) { return continuous(variable) ? std::atan2(q[i + 1], q[i]) : q[i]; };
+    // A continuous joint does not count its turns. Where a whole turn would show, only the speeds are tied.
+    if (continuous(leader) && !(continuous(joint) && multiplier == std::round(multiplier))) return 0;
+    const double error = multiplier * position(leader, from) + offset - position(joint, at);
+    return continuous(joint) ? std::remainder(error, 2 * M_PI) : error;
+}
+
+class MimicKernel final : public RobotKernel {
+public:
+    MimicKernel(nb::handle owner, std::vector<Coupling> given) : RobotKernel(owner), couplings(std::move(given)) {
+        for (const Coupling& coupling : couplings) require_fit(state, coupling);
     }
 
     void compute(nb::handle, double dt, Sink& sink) override {
         const double* q = state.position();
-        const double rate = dt * gain > 1 ? 1 / dt : gain;
+        const double gain = 20, rate = dt * gain > 1 ? 1 / dt : gain;
         Block& block = sink.open(int(couplings.size()), state.nv);
-        int row = 0;
-        for (const auto& [joint, at, leader, leader_at, multiplier, offset] : couplings) {
-            double error = multiplier * position(q, leader, leader_at) + offset - position(q, joint, at);
-            // A continuous joint does not count its turns. Where a whole turn would show, only the speeds are tied.
-            if (continuous(leader) && !(continuous(joint) && multiplier == std::round(multiplier)))
-                error = 0;
-            else if (continuous(joint))
-                error = std::remainder(error, turn);
-            block.matrix[row * block.stride + joint] = 1;
-            block.matrix[row * block.stride + leader] = -multiplier;
-            block.lower[row] = block.upper[row] = rate * error;
-            ++row;
+        for (int i = 0; i < block.rows; ++i) {
+            const auto& [joint, at, leader, from, multiplier, offset] = couplings[i];
+            block.row(i)[joint] = 1;
+            block.row(i)[leader] = -multiplier;
+            block.lower[i] = block.upper[i] = rate * mimic_error(state, q, couplings[i]);
         }
     }
 
 private:
-    static constexpr double gain = 20, turn = 6.283185307179586;
-
-    bool continuous(int variable) const { return state.coordinate[variable] < 0; }
-    bool fits(int variable, int at) const {
-        return variable >= 0 && variable < state.nv && at >= 0 && at + continuous(variable) < state.nq;
-    }
-    double position(const double* q, int variable, int at) const {
-        return continuous(variable) ? std::atan2(q[at + 1], q[at]) : q[at];
-    }
-
-    nb::object keep;
-    State& state;
     std::vector<Coupling> couplings;
 };
 

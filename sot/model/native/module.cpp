@@ -3,22 +3,12 @@
 #include <nanobind/stl/vector.h>
 
 #include "mimic.hpp"
-#include "state.hpp"
+#include "poses.hpp"
 
 using namespace sot;
 using namespace sot::python;
 
 namespace {
-
-// The memory behind one of Pinocchio's arrays. `state.views` keeps it alive.
-const double* live(State& state, nb::handle view, npy_intp size) {
-    auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
-    if (!PyArray_Check(view.ptr()) || PyArray_TYPE(array) != NPY_DOUBLE || PyArray_SIZE(array) != size ||
-        !PyArray_IS_F_CONTIGUOUS(array) || (size && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)))
-        fail(nb::none(), "this Pinocchio does not share its memory with NumPy; call eigenpy.sharedMemory(True)", "SotError");
-    state.views.attr("append")(view);
-    return static_cast<const double*>(PyArray_DATA(array));
-}
 
 void construct(State* place, nb::object model, std::vector<int> coordinate, std::vector<std::tuple<int, int, double>> axes) {
     State state;
@@ -46,14 +36,14 @@ void construct(State* place, nb::object model, std::vector<int> coordinate, std:
     state.coordinate = std::move(coordinate);
     state.axes = std::move(axes);
     state.seen.resize(state.nq);
-    state.jacobian = live(state, state.data.attr("J"), 6 * state.columns);
-    state.centre_jacobian = live(state, state.data.attr("Jcom"), 3 * state.nv);
-    state.centre = live(state, state.data.attr("com")[nb::int_(0)], 3);
+    state.jacobian = state.live(state.data.attr("J"), 6 * state.columns);
+    state.centre_jacobian = state.live(state.data.attr("Jcom"), 3 * state.nv);
+    state.centre = state.live(state.data.attr("com")[nb::int_(0)], 3);
     for (int joint = 0; joint < state.joints; ++joint) {
         const nb::object placement = state.data.attr("oMi")[nb::int_(joint)];
         state.views.attr("append")(placement);
-        state.rotations.push_back(live(state, placement.attr("rotation"), 9));
-        state.translations.push_back(live(state, placement.attr("translation"), 3));
+        state.rotations.push_back(state.live(placement.attr("rotation"), 9));
+        state.translations.push_back(state.live(placement.attr("translation"), 3));
     }
     state.q = Array::vector(pin.attr("neutral")(model), state.nq, nb::none(), "robot.q").copy();
     state.v = Array(std::vector<double>(state.nv).data(), state.nv);
@@ -116,9 +106,15 @@ nb::object jacobian(State& state, const Frame& frame) {
 
 NB_MODULE(_state, module) {
     start();
-    module.def("mimic", [](nb::handle state, std::vector<MimicKernel::Coupling> couplings) {
-        return make_kernel<MimicKernel>(state, std::move(couplings));
-    });
+    offer<MimicKernel, nb::handle, std::vector<Coupling>>(module, "mimic");
+    module.def(
+        "as_transform",
+        [](nb::handle value, int size, nb::handle owner, const char* what) {
+            const Array matrix = square(value, size == 4 ? 4 : 3, owner, what);
+            const bool fresh = Py_REFCNT(matrix.object.ptr()) == 1 && !PyArray_BASE(reinterpret_cast<PyArrayObject*>(matrix.object.ptr()));
+            return fresh ? matrix.object : matrix.copy().object;
+        },
+        nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg());
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
             const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");
@@ -138,6 +134,12 @@ NB_MODULE(_state, module) {
         .def("integrate", &integrate, nb::arg("v").none(), nb::arg("dt").none())
         .def("homogeneous", &homogeneous)
         .def("jacobian", &jacobian)
+        .def("centre_jacobian", [](State& state) {
+            state.update(true);
+            Array matrix({3, state.nv});
+            for (int j = 0; j < state.nv; ++j) Vector::at(state.centre_jacobian + 3 * j).store(matrix.data() + j, state.nv);
+            return matrix.object;
+        })
         .def("centre", [](State& state) {
             state.update(true);
             return Array(state.centre, 3).object;

@@ -83,6 +83,16 @@ public:
         }
     }
 
+    // The memory behind one of Pinocchio's arrays. `views` keeps it alive.
+    const double* live(nb::handle view, npy_intp size) {
+        auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
+        if (!PyArray_Check(view.ptr()) || PyArray_TYPE(array) != NPY_DOUBLE || PyArray_SIZE(array) != size ||
+            !PyArray_IS_F_CONTIGUOUS(array) || (size && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)))
+            python::fail(nb::none(), "this Pinocchio does not share its memory with NumPy; call eigenpy.sharedMemory(True)", "SotError");
+        views.attr("append")(view);
+        return static_cast<const double*>(PyArray_DATA(array));
+    }
+
     void require(const Frame& frame) const {
         bool fits = frame.joint >= 0 && frame.joint < joints && frame.columns.size() == frame.variables.size();
         for (int column : frame.columns) fits &= column >= 0 && column < columns;

@@ -52,8 +52,9 @@ Gatherer::Gatherer(nb::handle given) {
             for (nb::handle index : detail) node.indices.push_back(nb::cast<Py_ssize_t>(index));
         } else if (node.kind <= Kind::constraint && leaves[node.term].uses++ == 0 && !detail.is_none()) {
             Leaf& leaf = leaves[node.term];
-            leaf.capsule = detail;
-            leaf.kernel = static_cast<Kernel*>(PyCapsule_GetPointer(detail.ptr(), kernel_capsule));
+            leaf.capsule = detail[0];
+            if (!nb::object(detail[1]).is_none()) leaf.detour = detail[1];
+            leaf.kernel = static_cast<Kernel*>(PyCapsule_GetPointer(leaf.capsule.ptr(), kernel_capsule));
             if (!leaf.kernel) throw nb::python_error();
         }
         if (node.kind == Kind::weighted) weighted.push_back(size());
@@ -78,7 +79,7 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     if (!hooks) return;
     // A varying weight is asked even while its task is off, or its clock would fall behind the others.
     for (const int index : weighted) {
-        const nb::object root = attribute(term(nodes[index]), SOT_NAME("_root"));
+        const nb::object root = attribute(term(nodes[index]), SOT_NAME("weight_root"));
         if (!PyFloat_Check(root.ptr()) && !PyArray_Check(root.ptr())) weight_of(root, term(nodes[index]));
     }
 }
@@ -90,7 +91,7 @@ bool Gatherer::load(const Node& node, std::vector<Row>& out) {
         if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none());
     }
     const int stored = record->stored;
-    const bool read = reader.read(term(node), leaf.kernel, node.kind == Kind::task, *record, out);
+    const bool read = reader.read(term(node), leaf.kernel, leaf.detour, node.kind == Kind::task, *record, out);
     leaf.stored = record->stored > stored ? stored : -1;
     return read;
 }
@@ -126,7 +127,7 @@ void Gatherer::emit_leaf(int index) {
         rows[i].node = index;
         rows[i].conflict = conflict;
     }
-    if (leaf.kernel && leaf.kernel->steered) unsteered.push_back(index);
+    if (leaf.kernel && !leaf.detour.is_valid() && leaf.kernel->steered) unsteered.push_back(index);
 }
 
 // Completes the targets of the tasks from `unsteered[waiting]` on, whose rows that are left begin at `first`.
@@ -162,7 +163,7 @@ void Gatherer::select(const Node& node, int first) {
         for (Py_ssize_t i = 0; i < length; ++i) rows.push_back(scratch[start + i * step]);
         return;
     }
-    const nb::object mask = attribute(term(node), SOT_NAME("_mask_length"));
+    const nb::object mask = attribute(term(node), SOT_NAME("mask_length"));
     if (!mask.is_none() && number(mask) != double(count))
         fail(term(node), "a mask of length " + text(mask) + " does not fit " + std::to_string(count) + " rows");
     for (const Py_ssize_t index : node.indices) {
@@ -234,7 +235,7 @@ void Gatherer::mix(nb::handle owner, const Array& root, std::size_t waiting, int
 void Gatherer::weigh(const Node& node, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first;
-    const nb::object given = attribute(term(node), SOT_NAME("_root"));
+    const nb::object given = attribute(term(node), SOT_NAME("weight_root"));
     if (!PyArray_Check(given.ptr())) {
         const double root = PyFloat_Check(given.ptr()) ? number(given) : weight_of(given, term(node));
         for (int i = 0; i < count; ++i) scale_row(rows[first + i], root);
@@ -262,7 +263,7 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
         for (const int child : node.children) emit(child, counted);
     } else {
         const int child = node.children[0];
-        const bool by_row = node.kind == Kind::selection || PyArray_Check(attribute(term(node), SOT_NAME("_root")).ptr());
+        const bool by_row = node.kind == Kind::selection || PyArray_Check(attribute(term(node), SOT_NAME("weight_root")).ptr());
         if (!emit(child, counted || (by_row && nodes[child].kind > Kind::constraint)) && !counted &&
             int(record->rows.size()) == first)
             return false;

@@ -30,7 +30,7 @@ private:
         bool slice = false;
     };
     struct Leaf {
-        nb::object capsule;
+        nb::object capsule, detour;  // the second calls a `compute` that is overridden: see `Compiled`
         Kernel* kernel = nullptr;
         int uses = 0;
         int stored = -1;  // where its matrix is in the record

@@ -43,7 +43,7 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
     record->stride = padded(record->n);
     count = int(rows);
 
-    block.stride = record->stride;
+    block.rows = count, block.variables = record->n, block.stride = record->stride;
     block.motion = &record->motion;
     block.matrix = nullptr;
     if (!unit) {
@@ -203,24 +203,21 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
     }
 }
 
-bool LeafReader::read(nb::handle given, Kernel* kernel, bool task, Record& target, std::vector<Row>& out) {
+bool LeafReader::read(nb::handle given, Kernel* kernel, nb::handle detour, bool task, Record& target, std::vector<Row>& out) {
     leaf = given;
     record = &target;
     count = 0;
     bounds.clear();
     block.matrix = nullptr;
-    if (kernel) {
+    if (kernel && !detour.is_valid()) {
         if (!kernel->run(leaf.ptr(), record->dt, *this)) throw nb::python_error();
     } else {
         const nb::object dt = record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none();
-        PyObject* returned = PyObject_CallMethodOneArg(leaf.ptr(), SOT_NAME("compute"), dt.ptr());
-        if (!returned) {
-            nb::python_error error;
-            error.value().attr("add_note")(nb::str("raised while computing {!r}").format(leaf));
-            throw error;
-        }
-        if (!unpack(nb::steal(returned), task)) return false;
+        PyObject* returned = detour.is_valid() ? PyObject_CallFunctionObjArgs(detour.ptr(), leaf.ptr(), dt.ptr(), nullptr)
+                                               : PyObject_CallMethodOneArg(leaf.ptr(), SOT_NAME("compute"), dt.ptr());
+        if (!unpack(annotated(returned, leaf), task)) return false;
     }
+    if (kernel) kernel->describe(record->motion, record->n);
     finish(out, task);
     return true;
 }

@@ -7,34 +7,6 @@ using namespace nb::literals;
 
 namespace {
 
-// A private float64 copy, checked. `shape` may hold -1 for any length.
-nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const char* what, bool finite) {
-    const Array array = Array::view(value, owner, what);
-    if (!shape.is_none()) {
-        const nb::tuple wanted = nb::cast<nb::tuple>(shape);
-        bool fits = std::size_t(array.ndim()) == wanted.size();
-        for (int axis = 0; fits && axis < array.ndim(); ++axis) {
-            const long length = nb::cast<long>(wanted[axis]);
-            fits = length < 0 || length == array.dim(axis);
-        }
-        if (!fits) {
-            const std::string expected = text(nb::str(shape).attr("replace")("-1", "any"));
-            fail(owner, std::string(what) + " has shape " + array.shape() + ", not " + expected);
-        }
-    }
-    if (finite) array.require_finite(owner, what);
-    return array.copy().object;
-}
-
-// The setter of a property that keeps a private float64 copy under another name.
-nb::object array_setter(nb::str name, nb::str storage, nb::object absent) {
-    return nb::cpp_function(
-        [name, storage, absent](nb::handle owner, nb::handle value) {
-            nb::setattr(owner, storage, Array::view(value.is_none() ? nb::handle(absent) : value, owner, name.c_str()).copy().object);
-        },
-        nb::arg(), nb::arg().none());
-}
-
 std::vector<Row> rows_in(const Record& record, Range range) {
     return {record.rows.begin() + range.begin, record.rows.begin() + range.end};
 }
@@ -150,8 +122,6 @@ NB_MODULE(_core, m) {
     python::start();
     m.attr("MAX_VARIABLES") = max_variables;
     m.attr("MAX_ROWS") = max_rows;
-    m.def("as_array", &as_array, "value"_a.none(), "shape"_a.none(), "owner"_a.none(), "what"_a, "finite"_a);
-    m.def("array_setter", &array_setter, "name"_a, "storage"_a, "absent"_a.none());
     m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none());
     bind_record(m);
     m.def("evaluate", &evaluate);

@@ -1,0 +1,1 @@
+sot_add_module(_values sot/_support module.cpp)

@@ -1,0 +1,65 @@
+"""Limits on the distance between two frames."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sot._support.checks import as_number, complaint
+from sot._support.settings import (
+    Setting,
+)
+from sot._support.types import Array
+from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.model.robot import (
+    Robot,
+)
+from sot.tasks.distance import Between
+
+
+class DistanceLimits(Between, Barrier):
+    """Keep the distance between the origins of two frames from `minimum` to `maximum`.
+
+    Args:
+        minimum, maximum: In metres. 0 and inf are no limit.
+        options: See `Barrier`.
+    """
+
+    row_names = ("minimum", "maximum")
+    _maximum = math.inf
+
+    def __init__(
+        self, robot: Robot, frame: str, other: str, minimum: float = 0.0, maximum: float = math.inf, **options: Any
+    ) -> None:
+        self._subject = f"{frame}, {other}"
+        super().__init__(robot, **options)
+        self._join(frame, other)
+        self.minimum, self.maximum = minimum, maximum
+
+    def _ordered(self, least: float, most: float) -> tuple[float, float]:
+        if least > most:
+            raise complaint(self, f"the minimum {least:g} is above the maximum {most:g}")
+        return least, most
+
+    @Setting
+    def minimum(self, value: float) -> float:
+        """0 is no limit."""
+        return self._ordered(as_number(value, self, "minimum"), self.maximum)[0]
+
+    @Setting
+    def maximum(self, value: float) -> float:
+        """inf is no limit."""
+        return self._ordered(self.minimum, as_number(value, self, "maximum", infinite=True))[1]
+
+    def clearance(self) -> Array:
+        """How far the distance is from each limit, in metres. It is inf where there is none."""
+        distance = self.current()
+        return np.array([distance - self.minimum if self.minimum else math.inf, self.maximum - distance])
+
+    def jacobian(self) -> Array:
+        return np.outer([1, -1], self._gradient())
+
+    def _geometry(self, interface: Interface) -> object:
+        return kernels.distance(interface, *self._chain.ends())

@@ -1,0 +1,60 @@
+"""A body with the constraints that every inverse-dynamics stack needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from sot.algebra.expressions import Term
+from sot.dynamics.body import Body
+from sot.dynamics.constraints import (
+    CenterOfPressure,
+    FloatingBase,
+    FrictionCones,
+    NormalForces,
+    RigidContacts,
+    Structure,
+    YawTorque,
+)
+from sot.dynamics.contacts import Contact
+from sot.dynamics.limits import JointLimits, TorqueLimits
+from sot.model.robot import (
+    Robot,
+)
+
+
+class WholeBody(Body):
+    """The dynamics of a robot that touches the world at `contacts`, at `robot.q` and `robot.v`.
+
+    x holds the acceleration, then each contact's wrench in a scaled form, then `variables`. Read it through the
+    expressions here.
+
+    Args:
+        contacts: Every contact that the robot will use. Each can be made and released at run time.
+        variables: Further unknowns of your own, as names with their sizes.
+
+    Attributes:
+        acceleration: The rate of `robot.v`, as an expression: ``body.acceleration(result)`` is its value.
+        torque: The torque or force of each of `joint_names`, as an expression. A floating base has none.
+        momentum_rate: The rate of the linear and angular momentum about the centre of mass, as an expression.
+        constraints: The sum of `floating_base`, `rigid_contacts`, `friction_cones`, `center_of_pressure`,
+            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`. Where a target may be out of reach, add
+            `HoldingTorques`, or the robot can fall.
+    """
+
+    def __init__(
+        self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
+    ) -> None:
+        super().__init__(robot, contacts, variables=variables)
+        self._variables._implied = (Structure(self),)
+        self.floating_base = FloatingBase(self)
+        self.rigid_contacts = RigidContacts(self)
+        self.friction_cones = FrictionCones(self)
+        self.center_of_pressure = CenterOfPressure(self)
+        self.yaw_torque = YawTorque(self)
+        self.normal_forces = NormalForces(self)
+        self.torque_limits = TorqueLimits(self)
+        self.joint_limits = JointLimits(self)
+        wrenches = self.friction_cones + self.center_of_pressure + self.yaw_torque + self.normal_forces
+        self.constraints: Term = (
+            self.rigid_contacts + self.floating_base + wrenches + self.torque_limits + self.joint_limits
+        )
