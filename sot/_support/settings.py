@@ -141,7 +141,7 @@ _SYNONYMS = {
     "kp Kp gain stiffness alpha": "gain stiffness",
     "kd Kd": "damping",
     "enabled enable": "active",
-    "deceleration": "braking",
+    "deceleration acceleration": "braking",
     "minimum_distance_from_collisions d_min": "margin",
     "mu": "friction",
     "qpos": "q",
@@ -155,7 +155,6 @@ class Watchful:
     It is only a warning, and a subclass's own methods get none: a program may keep what it likes on these objects.
     """
 
-    __slots__ = ()
     _advice: ClassVar[Mapping[str, str]] = {}  # for names that stand for no setting
 
     if not TYPE_CHECKING:  # a type checker would then accept any name
@@ -176,7 +175,9 @@ def _advice(owner: Watchful, name: str) -> str | None:
     known = {
         key.lower(): key
         for key, value in members.items()
-        if not key.startswith("_") and not callable(value) and getattr(value, "fset", True)
+        if not key.startswith("_")
+        and not (callable(value) or isinstance(value, Fixed))
+        and getattr(value, "fset", True)
     }
     meant = [key for names, keys in _SYNONYMS.items() if name in names.split() for key in keys.split() if key in known]
     similar = [key for key in known if abs(len(key) - len(name)) < 3]

@@ -30,6 +30,8 @@ class LinearTask(Task):
 
     A: Setting[Matrix, Array] = array("A")
     b: Setting[Numbers, Array] = array("b")
+    drift: Numbers | None = None
+    groups: Vector | None = None
     _A: Array
     _b: Array
 

@@ -13,8 +13,8 @@ import numpy as np
 from sot._support.types import Array
 from sot.algebra.arrays import Bounds
 from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted
-from sot.algebra.weights import Weight
 from sot.algebra.selection import pick
+from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
 from sot.errors import InputError
