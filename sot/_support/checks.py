@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,63 @@ def as_number(value: Any, owner: Any, what: str, *, positive: bool = False, infi
         value = value.item()
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if real and (value > 0 if positive else value >= 0) and (infinite or value < math.inf):
-        return float(value)
+        try:
+            return float(value)
+        except OverflowError:  # a whole number can be larger than any float
+            pass
     wanted = f"a {'' if infinite else 'finite '}number {'above' if positive else 'of at least'} 0"
     raise complaint(owner, f"{what} must be {wanted}, not {value!r}")
+
+
+def as_count(value: Any, owner: Any, what: str, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise complaint(owner, f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def as_vector(value: Any, what: str, size: int | None = None) -> Array:
+    """A flat array of `size` finite numbers, or of one or more. A single number is a vector of one."""
+    try:
+        array = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be a list of numbers, not {value!r:.80}") from None
+    if array.ndim != 1 or array.size == 0 or (size is not None and array.size != size):
+        raise InputError(f"{what} must be a list of {size or 'one or more'} numbers, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite, but entry {np.flatnonzero(~np.isfinite(array))[0]} is not")
+    return array
+
+
+def per_joint(value: Any, what: str, size: int, largest: float = math.inf) -> Array:
+    """One number for all joints, or one each. Only without a `largest` size may they be infinite."""
+    array = as_array(value, None, None, what, largest < math.inf)
+    if array.shape not in ((), (size,)):
+        raise InputError(f"{what} must be one number or {size}, one per joint, but has shape {array.shape}")
+    if (np.abs(array) > largest).any():
+        raise InputError(f"{what} must be at most {largest:g} in size, not {value!r}")
+    return np.broadcast_to(array, size).copy()
+
+
+def read_only(array: Array) -> Array:
+    """The same array, which can no longer be edited in place, past the checks."""
+    array.flags.writeable = False
+    return array
+
+
+def as_choice(name: Any, known: Collection[str], kind: str) -> str:
+    """One of the known names."""
+    if not isinstance(name, str) or name not in known:
+        raise InputError(unknown_name(kind, name, known))
+    return name
+
+
+def distinct(names: Iterable[str], kinds: str) -> tuple[str, ...]:
+    """Names of which no two are the same."""
+    listed = tuple(names)
+    if len(set(listed)) < len(listed):
+        raise InputError(f"two {kinds} are named {next(name for name in listed if listed.count(name) > 1)!r}")
+    return listed
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

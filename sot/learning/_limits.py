@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
+from sot._support.checks import as_choice
+from sot._support.types import Array
 from sot.errors import SotWarning
-from sot.learning._checks import Array, choice
 from sot.learning.rollout import Motion
 
 KINDS = {"range": "q", "speed": "v", "torque": "torque"}
@@ -36,7 +37,7 @@ class Limits:
     """Two constraints for each joint and kind of limit. `scales` holds half the span between each pair."""
 
     def __init__(self, model: pin.Model, kinds: Sequence[str]) -> None:
-        self.kinds = tuple(dict.fromkeys(choice(kind, KINDS, "kind of limit") for kind in kinds))
+        self.kinds = tuple(dict.fromkeys(as_choice(kind, KINDS, "kind of limit") for kind in kinds))
         self.names: list[str] = []
         self.scales: list[float] = []
         self._rows: list[tuple[str, int, float, float]] = []  # array of the motion, column, sign, bound

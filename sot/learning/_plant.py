@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
+from sot._support.checks import as_choice
 from sot._support.imports import compiled
 from sot.errors import InputError
-from sot.learning._checks import choice
 
 kernels = compiled("sot.learning._rollout")
 
@@ -39,7 +39,7 @@ def frame_index(model: pin.Model, name: str) -> int:
     if isinstance(name, str) and model.existFrame(name, pin.FrameType.BODY):
         return int(model.getFrameId(name, pin.FrameType.BODY))
     names = [frame.name for frame in model.frames]
-    return names.index(choice(name, names, "frame"))
+    return names.index(as_choice(name, names, "frame"))
 
 
 class Plant:

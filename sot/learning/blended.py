@@ -9,8 +9,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array, choice, number, vector
 from sot.learning._plant import Plant, checked_model, kernels
 from sot.learning.weights import Weights, own_copy
 
@@ -19,10 +20,10 @@ METRICS = ("torque", "inertia", "acceleration")  # N = I, M⁻¹, M⁻²
 
 class _TorqueTask:
     def __init__(self, stiffness: float, damping: float | None, regularization: float, metric: str) -> None:
-        self.stiffness = number(stiffness, "the stiffness", zero=True)
-        self.damping = 2 * self.stiffness**0.5 if damping is None else number(damping, "the damping", zero=True)
-        self.regularization = number(regularization, "the regularization")
-        self.metric = choice(metric, METRICS, "metric")
+        self.stiffness = as_number(stiffness, None, "the stiffness")
+        self.damping = 2 * self.stiffness**0.5 if damping is None else as_number(damping, None, "the damping")
+        self.regularization = as_number(regularization, None, "the regularization", positive=True)
+        self.metric = as_choice(metric, METRICS, "metric")
 
     def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
         raise NotImplementedError
@@ -50,10 +51,10 @@ class Reach(_TorqueTask):
     ) -> None:
         super().__init__(stiffness, damping, regularization, metric)
         self.frame = frame
-        self.goal = vector(goal, f"the goal of {frame!r}", 3)
+        self.goal = as_vector(goal, f"the goal of {frame!r}", 3)
 
     def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
-        goal = vector(self.goal, f"the goal of {self.frame!r}", 3)
+        goal = as_vector(self.goal, f"the goal of {self.frame!r}", 3)
         return plant.point(self.frame), plant.carriers(self.frame), goal.tolist()
 
 
@@ -74,15 +75,16 @@ class Hold(_TorqueTask):
         metric: str = "inertia",
     ) -> None:
         super().__init__(stiffness, damping, regularization, metric)
-        self.joints = None if joints is None else (joints,) if isinstance(joints, str) else tuple(joints)
-        if self.joints is not None and len(set(self.joints)) < len(self.joints):
-            raise InputError(f"a posture names a joint twice: {', '.join(self.joints)}")
-        self.goal = vector(goal, "the goal of a posture")
+        joints = [joints] if isinstance(joints, str) else joints
+        self.joints = None if joints is None else distinct(joints, "joints of a posture")
+        self.goal = as_vector(goal, "the goal of a posture")
 
     def _rows(self, plant: Plant) -> tuple[Any, list[int], list[float]]:
         names = list(plant.model.names)[1:]
-        joints = [names.index(choice(name, names, "joint")) for name in (names if self.joints is None else self.joints)]
-        if len(goal := vector(self.goal, "the goal of a posture")) != len(joints):
+        joints = [
+            names.index(as_choice(name, names, "joint")) for name in (names if self.joints is None else self.joints)
+        ]
+        if len(goal := as_vector(self.goal, "the goal of a posture")) != len(joints):
             raise InputError(f"a posture of {len(joints)} joints has a goal of {len(goal)} numbers")
         return None, joints, goal.tolist()
 
@@ -124,12 +126,12 @@ class BlendedTorques:
         command = self._bind(plant, weights, now, 0.0)
 
         def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
-            plant.q[:] = vector(q, "q", plant.q.size)
-            plant.v[:] = vector(v, "v", plant.v.size)
-            now[0] = [function(number(t, "t", zero=True)) for function in functions]
+            plant.q[:] = as_vector(q, "q", plant.q.size)
+            plant.v[:] = as_vector(v, "v", plant.v.size)
+            now[0] = [function(as_number(t, None, "t")) for function in functions]
             pin.computeAllTerms(plant.model, plant.data, plant.q, plant.v)
             command(0)
-            return vector(plant.torque, "the torque for this state")
+            return as_vector(plant.torque, "the torque for this state")
 
         return torque
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sot._support.checks import as_number, as_vector
 from sot.errors import InputError
-from sot.learning._checks import number, vector
 from sot.learning.rollout import Motion
 
 
@@ -33,11 +33,11 @@ class ReachFitness:
     ) -> None:
         if not isinstance(goals, Mapping) or not goals:
             raise InputError("the goals must map one or more frame names to a point each")
-        self.goals = {frame: vector(goal, f"the goal of {frame!r}", 3) for frame, goal in goals.items()}
-        self.distance = number(distance, "the distance scale")
-        self.effort = number(effort, "the effort scale")
-        self.final = number(final, "the weight of the final distance", zero=True)
-        self.rest = number(rest, "the weight of the final speed", zero=True)
+        self.goals = {frame: as_vector(goal, f"the goal of {frame!r}", 3) for frame, goal in goals.items()}
+        self.distance = as_number(distance, None, "the distance scale", positive=True)
+        self.effort = as_number(effort, None, "the effort scale", positive=True)
+        self.final = as_number(final, None, "the weight of the final distance")
+        self.rest = as_number(rest, None, "the weight of the final speed")
 
     def __call__(self, motion: Motion) -> float:
         errors = [np.linalg.norm(motion.position(frame) - goal, axis=1) for frame, goal in self.goals.items()]

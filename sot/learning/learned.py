@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.checks import as_number
+from sot._support.types import Array
 from sot.errors import InfeasibleError, InputError, SotWarning
-from sot.learning._checks import Array, number
 from sot.learning.optimize.minimize import QUIETLY, minimize
 from sot.learning.optimize.result import Minimum
 from sot.learning.rollout import Rollout
@@ -72,7 +73,7 @@ def learn(
     if not isinstance(scene, Scene):
         hint = f"; use load_scene({scene!r})" if isinstance(scene, str) else ""
         raise InputError(f"learn takes a Scene, not {type(scene).__name__}{hint}")
-    if number(margin, "the margin", zero=True) >= 1:
+    if as_number(margin, None, "the margin") >= 1:
         raise InputError(f"the margin is a fraction below 1, not {margin!r}")
     shape = own_copy(scene.initial if start is None else start, scene.controller.names, scene.name)
     if constant:

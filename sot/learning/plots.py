@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.checks import as_choice
 from sot._support.imports import optional
 from sot.errors import InputError
-from sot.learning._checks import choice
 from sot.learning._files import PathLike, write_whole
 from sot.learning.learned import Learned
 from sot.learning.optimize.result import History
@@ -22,7 +22,7 @@ FORMATS = ("png", "svg", "pdf")
 def image_format(path: PathLike) -> str:
     """The format that a file name asks for. Also fails at once if matplotlib is missing."""
     optional("matplotlib", "plot")
-    return choice(Path(path).suffix.lower().lstrip("."), FORMATS, "image format")
+    return as_choice(Path(path).suffix.lower().lstrip("."), FORMATS, "image format")
 
 
 def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: bool = False) -> Any:

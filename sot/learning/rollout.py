@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pinocchio as pin
 
+from sot._support.checks import as_number
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array, number
 from sot.learning._plant import Plant, frame_index, kernels
 
 MOST_STEPS = 10_000_000
@@ -79,7 +80,7 @@ class Rollout:
 
 def time_grid(duration: float, dt: float) -> Array:
     """The multiples of `dt` from 0 to the first that reaches `duration`."""
-    if number(dt, "dt") > number(duration, "the duration"):
+    if as_number(dt, None, "dt", positive=True) > as_number(duration, None, "the duration", positive=True):
         raise InputError(f"the time step, {dt} s, is longer than the duration, {duration} s")
     if duration / dt > MOST_STEPS:
         raise InputError(f"{duration} s in steps of {dt} s is over {MOST_STEPS:,} steps, too many to record")

@@ -10,8 +10,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array, choice, number, vector
 from sot.learning._limits import Limits
 from sot.learning._plant import Plant, checked_model, frame_index
 from sot.learning.blended import BlendedTorques
@@ -72,11 +73,11 @@ class Scene:
         time_grid(duration, dt)
         self.duration, self.dt = float(duration), float(dt)
         start = getattr(robot, "q", pin.neutral(self.model)) if start is None else start
-        self.start = vector(start, "the start", self.model.nq)
+        self.start = as_vector(start, "the start", self.model.nq)
         if not pin.isNormalized(self.model, self.start, 1e-6):
             raise InputError("the start must give each continuous joint as a cosine and a sine")
         values = dict.fromkeys(controller.names, 0.5)
-        values |= {choice(task, values, "weight"): value for task, value in (initial or {}).items()}
+        values |= {as_choice(task, values, "weight"): value for task, value in (initial or {}).items()}
         self.initial = Weights({task: RadialWeight.constant(v, duration, bases) for task, v in values.items()}, name)
         """The weights that learning starts from."""
 
@@ -84,12 +85,10 @@ class Scene:
         self.bodies = _named(bodies, "bodies", "a Capsule", lambda x: isinstance(x, Capsule))
         if self.obstacles and not self.bodies:
             raise InputError("there are obstacles but no bodies: name the parts of the robot that must avoid them")
-        self.clearance = number(clearance, "the clearance", zero=True)
+        self.clearance = as_number(clearance, None, "the clearance")
         self.constraints = _named(constraints, "constraints", "a function of the motion", callable)
         self._limits = Limits(self.model, [limits] if isinstance(limits, str) else limits)
-        names = self.constraint_names
-        if len(set(names)) < len(names):
-            raise InputError(f"two constraints are named {next(n for n in names if names.count(n) > 1)!r}")
+        distinct(self.constraint_names, "constraints")
         for frame in self._frames():
             frame_index(self.model, frame)
 
@@ -162,7 +161,7 @@ def available_scenes() -> list[str]:
 
 def load_scene(name: str) -> Scene:
     """Build one of the `available_scenes`."""
-    scene = entry_points(group=GROUP)[choice(name, available_scenes(), "scene")].load()()
+    scene = entry_points(group=GROUP)[as_choice(name, available_scenes(), "scene")].load()()
     if not isinstance(scene, Scene):
         raise InputError(f"the entry point of the scene {name!r} returned {type(scene).__name__}, not a Scene")
     return scene

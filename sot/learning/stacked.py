@@ -9,10 +9,11 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
+from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term, Weighted
 from sot.algebra.program import Program
 from sot.errors import BackendError, InfeasibleError, InputError
-from sot.learning._checks import Array, choice, number, vector
 from sot.learning._plant import Plant, checked_model
 from sot.learning.rollout import ControllerFailure
 from sot.learning.weights import Weights, own_copy
@@ -51,10 +52,9 @@ class StackController:
         self.names = (names,) if isinstance(names, str) else tuple(names)
         if not self.names or not all(isinstance(name, str) for name in self.names):
             raise InputError(f"the names of the weights must be one or more strings, not {names!r:.80}")
-        if len(set(self.names)) < len(self.names):
-            raise InputError(f"a weight is named twice: {', '.join(self.names)}")
-        self.command = choice(command, COMMANDS, "kind of command")
-        self.response = number(response, "the response time", zero=True)
+        distinct(self.names, "weights")
+        self.command = as_choice(command, COMMANDS, "kind of command")
+        self.response = as_number(response, None, "the response time")
 
     def policy(self, robot: Any, weights: Weights, dt: float) -> Callable[[ArrayLike, ArrayLike, float], Array]:
         """The function (q, v, t) → torque, to call every `dt` seconds in a loop of your own.
@@ -62,13 +62,13 @@ class StackController:
         The stack is built at the first call, so tasks take their default targets from that state.
         """
         plant, own = Plant(checked_model(robot)), own_copy(weights, self.names)
-        dt, command = number(dt, "dt"), None
+        dt, command = as_number(dt, None, "dt", positive=True), None
 
         def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
             nonlocal command
-            plant.q[:], plant.v[:] = vector(q, "q", plant.q.size), vector(v, "v", plant.v.size)
+            plant.q[:], plant.v[:] = as_vector(q, "q", plant.q.size), as_vector(v, "v", plant.v.size)
             command = command or self._torque_step(plant, own, dt)
-            command(number(t, "t", zero=True))
+            command(as_number(t, None, "t"))
             return plant.torque.copy()
 
         return torque

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sot._support.checks import as_choice, as_count, as_number, as_vector, read_only
+from sot._support.types import Array
 from sot.algebra.weights import Weight
 from sot.errors import InputError
-from sot.learning._checks import Array, choice, number, vector, whole
 from sot.learning._files import PathLike, read_versioned, write_whole
 
 FORMAT, VERSION = "sot-weights", 1
@@ -30,18 +31,17 @@ class RadialWeight(Weight):
     """
 
     def __init__(self, parameters: ArrayLike, duration: float) -> None:
-        self._parameters = vector(parameters, "the parameters of a weight")
-        self._parameters.flags.writeable = False
-        self._duration = number(duration, "the duration")
+        self._parameters = read_only(as_vector(parameters, "the parameters of a weight"))
+        self._duration = as_number(duration, None, "the duration", positive=True)
         self._centres = np.arange(self._parameters.size, dtype=float)  # in units of their spacing
         self._time = 0.0
 
     @classmethod
     def constant(cls, value: float, duration: float, bases: int = 5) -> RadialWeight:
         """The weight that stays at `value`, strictly between 0 and 1."""
-        if (value := number(value, "a constant weight")) >= 1:
+        if (value := as_number(value, None, "a constant weight", positive=True)) >= 1:
             raise InputError(f"a constant weight must lie strictly between 0 and 1, not {value!r}")
-        return cls(np.full(whole(bases, "bases"), np.log(value / (1 - value))), duration)
+        return cls(np.full(as_count(bases, None, "bases"), np.log(value / (1 - value))), duration)
 
     @property
     def parameters(self) -> Array:
@@ -58,7 +58,7 @@ class RadialWeight(Weight):
 
     @time.setter
     def time(self, time: float) -> None:
-        self._time = number(time, "the time of a weight", zero=True)
+        self._time = as_number(time, None, "the time of a weight")
 
     def __call__(self, t: ArrayLike) -> Array:
         """α at one time or at an array of times (s)."""
@@ -120,7 +120,7 @@ class Weights(Mapping[str, RadialWeight]):
     def with_parameters(self, parameters: ArrayLike) -> Weights:
         """New weights of the same shape, with their clocks at 0."""
         ends = np.cumsum([weight.parameters.size for weight in self.values()])
-        parts = np.split(vector(parameters, "the parameters", int(ends[-1])), ends[:-1])
+        parts = np.split(as_vector(parameters, "the parameters", int(ends[-1])), ends[:-1])
         pairs = zip(self.items(), parts, strict=True)
         return Weights({name: RadialWeight(part, old.duration) for (name, old), part in pairs}, self.scene)
 
@@ -161,7 +161,7 @@ def _from_entry(name: str, entry: object) -> RadialWeight:
         if not isinstance(entry, dict) or not {"parameters", "duration"} <= entry.keys():
             raise InputError('it needs "parameters" and "duration"')
         for key in entry:
-            choice(key, ("parameters", "duration"), "field")
+            as_choice(key, ("parameters", "duration"), "field")
         parameters = entry["parameters"]
         if not isinstance(parameters, list) or any(type(value) not in (int, float) for value in parameters):
             raise InputError("its parameters must be a list of numbers")

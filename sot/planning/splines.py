@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from sot._support.checks import as_number, unknown_name
+from sot._support.checks import as_choice, as_number, per_joint, read_only
 from sot._support.types import Array
 from sot.errors import InputError, SotWarning
-from sot.planning.checks import per_joint, read_only, waypoints
 from sot.planning.equations import SplineEquations
 from sot.planning.local import Timings
 from sot.planning.search import Outcome, Progress, Search
 from sot.planning.trajectory import Trajectory
 
+_LARGEST = 1e15
+"""Data up to this size, with times in `minimum_jerk`'s range, keep the search's arithmetic far from overflow."""
 _SHORTFALLS = {
     "time budget": "the time budget ran out",
     "interrupted": "the search was interrupted",
@@ -89,15 +90,14 @@ def minimum_jerk(
             returned with the bounds proven so far, and a `SotWarning`.
         progress: True shows the bounds in the terminal. A function is called with a `Progress` as the search goes.
     """
-    points = waypoints(knots)
+    points = _waypoints(knots)
     duration = as_number(duration, None, "duration", positive=True)
     tolerance = as_number(tolerance, None, "tolerance", positive=True)
     min_interval = as_number(min_interval, None, "min_interval", positive=True)
     budget = math.inf if time_budget is None else as_number(time_budget, None, "time_budget", infinite=True)
     _check_times(len(points), duration, min_interval)
-    if method not in ("global", "local"):
-        raise InputError(unknown_name("method", method, ["global", "local"]))
-    scales = per_joint(weights, points.shape[1], "weights")
+    as_choice(method, ("global", "local"), "method")
+    scales = per_joint(weights, "weights", points.shape[1], _LARGEST)
     if (scales < 1e-15).any():
         raise InputError(f"weights must be above 0 (at least 1e-15), not {weights!r}")
     ends = {
@@ -106,7 +106,7 @@ def minimum_jerk(
         "start_acceleration": start_acceleration,
         "end_acceleration": end_acceleration,
     }
-    conditions = np.array([per_joint(value, points.shape[1], name) for name, value in ends.items()])
+    conditions = np.array([per_joint(value, name, points.shape[1], _LARGEST) for name, value in ends.items()])
 
     timings = Timings(SplineEquations(points, conditions, scales), duration, min_interval)
     with _reporter(progress) as report:
@@ -118,6 +118,24 @@ def minimum_jerk(
             message += f", and none has less than {state.lower:.6g}"
         warnings.warn(message, SotWarning, stacklevel=2)
     return MinimumJerkTrajectory(timings.equations, timings.best[1], status, state)
+
+
+def _waypoints(knots: ArrayLike) -> Array:
+    """Waypoints × joints. A flat list is one joint."""
+    try:
+        array = np.asarray(knots).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError("knots must be real numbers, one row per waypoint, in rows of equal length") from None
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or not array.shape[1]:
+        raise InputError(f"knots must have one row per waypoint and one column per joint, not shape {array.shape}")
+    if len(array) < 2:
+        raise InputError(f"a trajectory needs at least two waypoints, one per row of knots; there is {len(array)}")
+    for row, column in np.argwhere(~(np.abs(array) <= _LARGEST))[:1]:
+        value = "NaN" if np.isnan(array[row, column]) else array[row, column]
+        raise InputError(f"knots[{row}, {column}] is {value}; it must be finite, and at most {_LARGEST:g} in size")
+    return array
 
 
 def _check_times(count: int, duration: float, min_interval: float) -> None:

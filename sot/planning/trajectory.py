@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from sot._support.checks import as_array, as_number
+from sot._support.checks import as_array, as_count, as_number, per_joint, read_only
 from sot._support.types import Array
 from sot.errors import InputError
 from sot.planning import robots
-from sot.planning.checks import limits, read_only
 
 if TYPE_CHECKING:
     from sot.model.robot import Robot
@@ -102,9 +101,7 @@ class Trajectory:
 
     def extremes(self, order: int = 0) -> tuple[Array, Array]:
         """Each coordinate's least and greatest position (order 0) or derivative, from the roots of the next one."""
-        if not isinstance(order, int | np.integer) or order < 0:
-            raise InputError(f"order must be a whole number of at least 0, not {order!r}")
-        derivative = self._polynomial.derivative(order)
+        derivative = self._polynomial.derivative(as_count(order, None, "order", 0))
         turns = derivative.derivative().roots(discontinuity=False, extrapolate=False)
         sides = np.concatenate([self.breakpoints, np.nextafter(self.breakpoints[1:], 0)])
         values = [
@@ -133,7 +130,10 @@ class Trajectory:
         if robot is not None:
             robots.check_size(robot, self.size)
             given = {name: getattr(robot, name, None) if value is None else value for name, value in given.items()}
-        bounds = [limits(value, self.size, name) for name, value in given.items()]
+        bounds = [per_joint(np.inf if value is None else value, name, self.size) for name, value in given.items()]
+        for name, bound in zip(given, bounds, strict=True):
+            if not (bound > 0).all():
+                raise InputError(f"{name} must be above 0, or inf for no limit, not {given[name]!r}")
         if np.isinf(bounds).all():
             raise InputError(f"there is no limit to fit: give a robot that has some, or one of {', '.join(given)}")
         stretch = max((self.peak(order) / bound).max() ** (1 / order) for order, bound in enumerate(bounds, 1))

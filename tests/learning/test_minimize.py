@@ -176,7 +176,7 @@ def test_progress(capsys):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"method": "cma"}, "choose from: one-plus-one"),
+        ({"method": "cma"}, "Known: one-plus-one"),
         ({"x0": [1, np.nan]}, "entry 1"),
         ({"x0": []}, "shape"),
         ({"sigma": 0}, "sigma"),

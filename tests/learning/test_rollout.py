@@ -163,7 +163,7 @@ def test_a_continuous_joint_goes_the_short_way_and_absent_limits_are_said():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: arm(bodies={"a": Capsule("tol")}), "nearest are: tool"),
+        (lambda: arm(bodies={"a": Capsule("tol")}), "Did you mean 'tool'"),
         (lambda: arm(obstacles={"a": Sphere([0, 0, 0], 1)}), "no bodies"),
         (lambda: arm(obstacles=[Sphere([0, 0, 0], 1)]), "dictionary"),
         (lambda: arm(limits=["jerk"]), "range, speed, torque"),

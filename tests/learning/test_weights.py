@@ -71,7 +71,7 @@ def test_version_1_still_opens(encoding, tmp_path):
         ({"weights": {"a": {"duration": 0, "parameters": [1]}}}, "weight 'a'.*duration"),
         ({"weights": {"a": {"duration": 1, "parameters": [True]}}}, "list of numbers"),
         ({"weights": {"a": {"duration": 1, "parameters": [math.nan]}}}, "finite"),
-        ({"weights": {"a": {"duration": 1, "parameters": [1], "width": 2}}}, "no field 'width'"),
+        ({"weights": {"a": {"duration": 1, "parameters": [1], "width": 2}}}, "unknown field 'width'"),
     ],
 )
 def test_bad_files(change, message, tmp_path):

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array
 from sot.learning._files import PathLike, check_destination, read_versioned
 from sot.learning.optimize.problem import Problem, Sample
 

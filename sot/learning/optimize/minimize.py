@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from sot._support.checks import as_choice, as_count, as_number, as_vector
+from sot._support.types import Array
 from sot.errors import InfeasibleError, InputError, SotWarning
-from sot.learning._checks import Array, choice, number, vector, whole
 from sot.learning._files import PathLike
 from sot.learning.optimize import one_plus_one as evolution
 from sot.learning.optimize.checkpoint import Checkpoint
@@ -78,11 +79,17 @@ def minimize(
     Raises:
         InfeasibleError: No feasible point was found, or the start is infeasible and `repair` is off.
     """
-    x0, method = vector(x0, "x0"), choice(method, METHODS, "method")
-    sigma, tolerance = number(sigma, "sigma"), number(tolerance, "the tolerance")
-    factors = [number(penalty, "the penalty"), number(equality_penalty, "the equality penalty")]
-    budget, seed = whole(budget, "the budget"), _seed(seed, checkpoint)
-    population = None if population is None else whole(population, "the population", 2)
+    x0, method = as_vector(x0, "x0"), as_choice(method, METHODS, "method")
+    sigma, tolerance = (
+        as_number(sigma, None, "sigma", positive=True),
+        as_number(tolerance, None, "the tolerance", positive=True),
+    )
+    factors = [
+        as_number(penalty, None, "the penalty", positive=True),
+        as_number(equality_penalty, None, "the equality penalty", positive=True),
+    ]
+    budget, seed = as_count(budget, None, "the budget"), _seed(seed, checkpoint)
+    population = None if population is None else as_count(population, None, "the population", 2)
     if method != "slsqp" and np.array_equal(x0 + sigma, x0):
         raise InputError(f"sigma, {sigma:g}, is lost in rounding beside x0: give a step in the units of x")
     constraints, equalities = joined(constraints), joined(equalities)
@@ -139,8 +146,8 @@ def repeat(
     """
     if not callable(run):
         raise InputError(f"run must be a function of the seed, not {run!r:.80}")
-    listed = seeds if isinstance(seeds, Iterable) else range(whole(seeds, "the number of seeds"))
-    chosen = [whole(seed, "a seed", 0) for seed in listed]
+    listed = seeds if isinstance(seeds, Iterable) else range(as_count(seeds, None, "the number of seeds"))
+    chosen = [as_count(seed, None, "a seed", 0) for seed in listed]
     results = []
     with Workers(executor, workers) as pool, tqdm(total=len(chosen), unit="run", disable=not progress) as bar:
         for result in pool.map(_Seeded(run), chosen):
@@ -160,7 +167,7 @@ class _Seeded:
 def _seed(seed: int | None, checkpoint: PathLike | None) -> int:
     if seed is None and checkpoint is not None:
         raise InputError("a run with a checkpoint needs a seed, or it could not be resumed")
-    return secrets.randbits(32) if seed is None else whole(seed, "the seed", 0)
+    return secrets.randbits(32) if seed is None else as_count(seed, None, "the seed", 0)
 
 
 def _check_functions(f: Any, constraints: Any, equalities: Any, method: str) -> None:

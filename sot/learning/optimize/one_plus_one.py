@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from sot.learning._checks import Array
+from sot._support.types import Array
 from sot.learning.optimize.problem import Sample
 from sot.learning.optimize.search import Search
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sot._support.imports import optional
-from sot.learning._checks import Array
+from sot._support.types import Array
 from sot.learning.optimize.problem import Sample
 from sot.learning.optimize.search import Search
 

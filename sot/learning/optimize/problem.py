@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from sot._support.checks import distinct
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array
 
 Rows = Callable[[Array], Any] | bool | None
 
@@ -112,9 +113,7 @@ def row_names(sample: Sample, names: Sequence[str] | None) -> tuple[str, ...]:
     names = [names] if isinstance(names, str) else list(names)
     if len(names) != len(sample.excess):
         raise InputError(f"there are {len(names)} names for {len(sample.excess)} constraints")
-    if len(set(names)) < len(names):
-        raise InputError(f"two constraints are named {next(name for name in names if names.count(name) > 1)!r}")
-    return tuple(names)
+    return distinct(names, "constraints")
 
 
 def broken(sample: Sample, names: Sequence[str]) -> tuple[tuple[str, ...], str]:

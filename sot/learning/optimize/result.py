@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sot.learning._checks import Array
+from sot._support.types import Array
 from sot.learning.optimize.problem import Sample
 
 

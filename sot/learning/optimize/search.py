@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._checks import Array
 from sot.learning.optimize.checkpoint import Checkpoint
 from sot.learning.optimize.problem import Problem, Sample
 from sot.learning.optimize.workers import Workers

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sot._support.types import Array
 from sot.errors import SotWarning
-from sot.learning._checks import Array
 from sot.learning.optimize.problem import Sample
 from sot.learning.optimize.search import Search
 

@@ -12,8 +12,8 @@ from multiprocessing.reduction import ForkingPickler
 from pickle import PicklingError
 from typing import Any, TypeVar
 
+from sot._support.checks import as_count
 from sot.errors import InputError, SotError, SotWarning
-from sot.learning._checks import whole
 
 T = TypeVar("T")
 RESTARTS = 3
@@ -32,7 +32,7 @@ class Workers:
             raise InputError("give either an executor or a number of workers, not both")
         self.given = executor is not None
         self._executor: Any = executor
-        self._count = None if count is None else whole(count, "workers")
+        self._count = None if count is None else as_count(count, None, "workers")
 
     def __enter__(self) -> Workers:
         return self
