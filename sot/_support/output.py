@@ -1,20 +1,25 @@
-"""Files that are written whole or not at all, and the CSV writer."""
+"""Files that are written whole or not at all, the CSV writer, and the reader of our versioned JSON.
+
+A function that saves calls `saving`. A command also calls `check_output` first, so that it refuses before its work.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import csv
 import io
+import json
 import os
 import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from sot._support.types import PathLike
 from sot.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -25,11 +30,7 @@ def looks_like_formula(text: str) -> bool:
 
 
 def check_output(
-    path: str | os.PathLike[str],
-    *,
-    inputs: Iterable[str | os.PathLike[str]] = (),
-    overwrite: bool = False,
-    option: str = "--force",
+    path: PathLike, *, inputs: Iterable[PathLike] = (), overwrite: bool = False, option: str = "--force"
 ) -> None:
     """Refuse, before any work is done, a path that cannot be written or whose file would be lost."""
     if path == "-":
@@ -50,9 +51,25 @@ def check_output(
         raise InputError(f"cannot write {path}: permission denied")
 
 
+def check_separate(what: str, *paths: PathLike | None) -> None:
+    """Refuse two outputs that are one file."""
+    files = [os.path.realpath(path) for path in paths if path is not None]
+    if len(set(files)) < len(files):
+        raise InputError(f"{what} each need a file of their own")
+
+
+def saving(path: PathLike, overwrite: bool) -> contextlib.AbstractContextManager[BinaryIO]:
+    """`replacing`, for a path that `check_output` accepts."""
+    check_output(path, overwrite=overwrite, option="overwrite=True")
+    return replacing(path)
+
+
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` only once the block has ended well; `-` is standard output."""
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` only once the block has ended well; `-` is standard output.
+
+    A file that is replaced keeps its permissions, and a symbolic link stays one.
+    """
     if path == "-":
         sys.stdout.flush()
         yield sys.stdout.buffer
@@ -66,11 +83,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         with open(draft, "xb") as file:
+            if target.exists():
+                shutil.copymode(target, draft)  # before it holds anything that may be private
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
@@ -98,7 +115,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a comma-separated file, whole or not at all.
 
     Pass numbers as numbers: they keep every digit. Text that a spreadsheet would run as a formula gets a leading
@@ -108,3 +125,28 @@ def write_table(path: str | os.PathLike[str], header: Sequence[str], rows: Itera
     with replacing(path) as file:
         # Without the mark, Excel reads UTF-8 in the machine's code page.
         file.write(content.encode("utf-8" if content.isascii() or path == "-" else "utf-8-sig", "backslashreplace"))
+
+
+def read_versioned(content: bytes, path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """Parse a JSON object whose `format` is `kind` and whose `version` is at most `version`."""
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a {kind} file: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f'{path} is not a {kind} file: it lacks "format": "{kind}"')
+    found = document.get("version")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path} has no valid format version: found {found!r}")
+    if found > version:
+        raise InputError(f"{path} has format version {found}, and this sot reads up to {version}: upgrade sot")
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} appears twice")
+        found[key] = value
+    return found

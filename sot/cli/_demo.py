@@ -5,15 +5,14 @@ from __future__ import annotations
 import time
 from collections import Counter
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from sot._support.imports import optional
+from sot._support.figures import curves, legend, panels
 from sot._support.tables import printable
 from sot._support.types import Array
-from sot.errors import InputError
 from sot.model.scene import Scene
 from sot.solving.result import Result
 from sot.solving.solver import Solver
@@ -62,33 +61,19 @@ def summary(history: History) -> str:
     return "\n".join(lines)
 
 
-def check_plot_file(path: Path) -> None:
-    """Refuse before the run what would fail after it."""
-    optional("matplotlib", "plot")
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot takes a .png, .svg or .pdf file, not {str(path)!r}")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot save the plot: there is no folder {str(path.parent)!r}")
-
-
-def plot(history: History, title: str, path: Path) -> None:
-    """Residuals, joint speeds and tick times, against time."""
-    figure = optional("matplotlib.figure", "plot").Figure(figsize=(9, 8), layout="constrained")
-    residuals, speeds, clock = figure.subplots(3, sharex=True, height_ratios=[3, 3, 2])
+def draw(history: History, title: str) -> Any:
+    """A figure of the residuals, joint speeds and tick times, against time."""
+    figure, (residuals, speeds, clock) = panels((10.8, 9.6), 3, sharex=True, height_ratios=[3, 3, 2])
     times = np.arange(len(history.seconds)) * history.dt
-    for k, level in enumerate(history.last.levels):
-        label = printable(f"{k}: {level.name}", 40).replace("$", r"\$")
-        residuals.semilogy(times, np.maximum(history.residuals[:, k], 1e-16), label=label)
-    residuals.set_ylabel("residual of each level")
-    residuals.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    if history.speeds.size:
-        speeds.plot(times, history.speeds, linewidth=1)
+    names = [printable(f"{k}: {level.name}", 40) for k, level in enumerate(history.last.levels)]
+    lines = curves(residuals, times, np.maximum(history.residuals.T, 1e-16))
+    legend(residuals, lines, names, 15, loc="center left", bbox_to_anchor=(1, 0.5))
+    residuals.set(ylabel="residual of each level", yscale="log")
+    curves(speeds, times, history.speeds.T)
     for side in (-1, 1):
         speeds.axhline(side, color="black", linestyle="--", linewidth=1)
     speeds.set_ylabel("joint speed / its limit")
     clock.semilogy(times, history.seconds * 1e6, ".", markersize=2)
     clock.set(ylabel="tick time (µs)", xlabel="time (s)")
-    for axes in (residuals, speeds, clock):
-        axes.grid(alpha=0.3)
     figure.suptitle(title, parse_math=False)
-    figure.savefig(path, dpi=120)
+    return figure

@@ -1,13 +1,4 @@
-"""The CSV reader and writer of every `sot` command. docs/csv.md lists what is accepted.
-
-A command uses them like this::
-
-    add_table_arguments(parser)                               # --encoding, --delimiter, --decimal, --header
-    check_output(output, inputs=[path], overwrite=force)      # before the long work
-    table = read_table(path, **table_options(arguments))
-    columns = table.require("x", "y", "z") if table.names else [0, 1, 2]
-    write_table(output, ["name", "x", "y", "z"], rows_made_from(table.numbers(columns)))
-"""
+"""The CSV reader of every `sot` command. docs/csv.md lists what is accepted."""
 
 from __future__ import annotations
 
@@ -24,12 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.output import check_output, looks_like_formula, replacing, write_table
+from sot._support.output import looks_like_formula
+from sot._support.types import PathLike
 from sot.cli._csv_cells import DELIMITERS, decode, is_number, split, to_number
 from sot.cli._csv_layout import UNITS, header_and_data, name_and_unit
 from sot.errors import InputError
-
-__all__ = ["Table", "add_table_arguments", "check_output", "read_table", "replacing", "table_options", "write_table"]
 
 
 def _key(name: str) -> str:
@@ -142,7 +132,7 @@ class Table:
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     encoding: str | None = None,
     delimiter: str | None = None,

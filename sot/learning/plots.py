@@ -2,27 +2,16 @@
 
 from __future__ import annotations
 
-import io
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_choice
-from sot._support.imports import optional
+from sot._support.figures import curves, legend, panels, save_figure
+from sot._support.types import Array, PathLike
 from sot.errors import InputError
-from sot.learning._files import PathLike, write_whole
 from sot.learning.learned import Learned
 from sot.learning.optimize.result import History
 from sot.learning.rollout import Motion, Rollout
-
-FORMATS = ("png", "svg", "pdf")
-
-
-def image_format(path: PathLike) -> str:
-    """The format that a file name asks for. Also fails at once if matplotlib is missing."""
-    optional("matplotlib", "plot")
-    return as_choice(Path(path).suffix.lower().lstrip("."), FORMATS, "image format")
 
 
 def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: bool = False) -> Any:
@@ -33,21 +22,15 @@ def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: 
     if not isinstance(result, Learned | Rollout):
         raise InputError(f"plot takes what learn or Scene.rollout returned, not {type(result).__name__}")
     rows = 2 if isinstance(result, Learned) else 1
-    figure = optional("matplotlib.figure", "plot").Figure(figsize=(12, 3.6 * rows), layout="constrained")
-    axes = figure.subplots(rows, 2, squeeze=False)
+    figure, axes = panels((12, 3.6 * rows), rows, 2)
     rollout = result.rollout if isinstance(result, Learned) else result
     if isinstance(result, Learned):
-        _search(axes[0, 0], axes[0, 1], result.search.history)
-    _motion(axes[-1, 0], axes[-1, 1], rollout.motion)
-    for panel in axes.flat:
-        panel.grid(alpha=0.25)
-        panel.spines[["top", "right"]].set_visible(False)
+        _search(axes[0], axes[1], result.search.history)
+    _motion(axes[-2], axes[-1], rollout.motion)
     name = f"{result.scene.name}: " if isinstance(result, Learned) and result.scene.name else ""
     figure.suptitle(f"{name}{rollout}".replace("$", r"\$"), fontsize=10, wrap=True)
     if path is not None:
-        image = io.BytesIO()
-        figure.savefig(image, format=image_format(path), dpi=100)
-        write_whole(path, image.getvalue(), overwrite)
+        save_figure(figure, path, overwrite)
     return figure
 
 
@@ -80,11 +63,7 @@ def _motion(weights: Any, torques: Any, motion: Motion) -> None:
     torques.set(title="Torques", ylabel="N·m, or N")
 
 
-def _curves(panel: Any, motion: Motion, curves: dict[str, Any]) -> None:
-    styles = ("-", "--", ":", "-.")
-    lines = [panel.plot(motion.t, y, f"C{i % 10}{styles[i // 10 % 4]}")[0] for i, y in enumerate(curves.values())]
-    columns = 1 + (len(lines) - 1) // 18
-    legend = panel.legend(lines, [" "] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=columns)
-    for text, name in zip(legend.get_texts(), curves, strict=True):  # names are shown as typed, whatever they hold
-        text.set(text=name, parse_math=False)
+def _curves(panel: Any, motion: Motion, values: dict[str, Array]) -> None:
+    lines = curves(panel, motion.t, values.values())
+    legend(panel, lines, values, 18, loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
     panel.set_xlabel("time (s)")

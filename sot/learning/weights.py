@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector, read_only
-from sot._support.types import Array
+from sot._support.output import read_versioned, saving
+from sot._support.types import Array, PathLike
 from sot.algebra.weights import Weight
 from sot.errors import InputError
-from sot.learning._files import PathLike, read_versioned, write_whole
 
 FORMAT, VERSION = "sot-weights", 1
 
@@ -133,7 +133,8 @@ class Weights(Mapping[str, RadialWeight]):
         """Write the weights as JSON, to the last digit. An existing file is kept unless `overwrite` is set."""
         weights = {name: {"duration": w.duration, "parameters": w.parameters.tolist()} for name, w in self.items()}
         document = {"format": FORMAT, "version": VERSION, "scene": self.scene, "weights": weights}
-        write_whole(path, (json.dumps(document, indent=2) + "\n").encode(), overwrite)
+        with saving(path, overwrite) as file:
+            file.write((json.dumps(document, indent=2) + "\n").encode())
 
     @classmethod
     def load(cls, path: PathLike) -> Weights:

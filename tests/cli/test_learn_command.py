@@ -54,7 +54,7 @@ def test_the_best_repetition_is_kept():
         (["learn", "rb3"], "rb1, rb2"),
         (["learn", "-o", "w.json"], "name a scene"),
         ([*QUICK, "-o", "mine.json"], "--force"),
-        ([*QUICK, "-o", "nowhere/w.json"], "does not exist"),
+        ([*QUICK, "-o", "nowhere/w.json"], "no folder"),
         ([*QUICK, "-o", "same", "--checkpoint", "same"], "a file of their own"),
         ([*QUICK, "--checkpoint", "mine.json"], "not a sot-checkpoint"),
         ([*QUICK, "--start", "mine.json"], "not a sot-weights"),

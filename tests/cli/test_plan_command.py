@@ -150,7 +150,7 @@ def test_degrees_can_be_declared_by_an_option(plan):
         (SMALL, "--weights 1 2 3", "one per joint"),
         (SMALL, "-o w.csv --force", "input of this command"),
         (SMALL, "--plot p.doc", "must end in"),
-        (SMALL, "--plot p.png -o p.png", "cannot both"),
+        (SMALL, "--plot p.png -o p.png", "a file of their own"),
     ],
 )
 def test_bad_input_names_its_cause_and_writes_nothing(plan, content, options, message):

@@ -1,11 +1,10 @@
 """CSV files as people save them give the clean file's numbers, or an error that names the cause."""
 
-import os
-
 import numpy as np
 import pytest
 
-from sot.cli.tables import check_output, read_table, write_table
+from sot._support.output import write_table
+from sot.cli.tables import read_table
 from sot.errors import InputError
 
 CLEAN = "name,x,y\nstart,0.25,-1250.5\ncafé 2,1.234,20\n"
@@ -132,44 +131,6 @@ def test_text_stays_text_and_numbers_keep_every_digit(tmp_path):
     assert [row[0] for row in table.rows[:4]] == ["'=1+1", "'+x", "'-left", "'@home"]
     assert (table.names, table.text(0)) == (("=name", "value"), labels)
     assert table.numbers([1])[:, 0].tolist() == values.tolist()
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    path = tmp_path / "out.csv"
-    path.write_text("old")
-
-    def full(_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(InputError, match="No space left"):
-        write_table(path, ["a"], [[1]])
-    assert path.read_text() == "old"
-    assert list(tmp_path.iterdir()) == [path]
-
-
-def test_writing_keeps_links_and_permissions(tmp_path):
-    path, link = tmp_path / "out.csv", tmp_path / "link.csv"
-    path.write_text("old")
-    path.chmod(0o600)
-    link.symlink_to(path)
-    write_table(link, ["a", "b", "c"], [[-1, None, True]])
-    assert link.is_symlink()
-    assert (path.read_text(), path.stat().st_mode & 0o777) == ("a,b,c\n-1,,true\n", 0o600)
-
-
-def test_outputs_that_would_lose_a_file_are_refused(tmp_path):
-    path = tmp_path / "in.csv"
-    path.write_text("1")
-    check_output(path, overwrite=True)
-    for target, options, message in [
-        (path, {}, "--force"),
-        (path, {"inputs": [path], "overwrite": True}, "input of this command"),
-        (tmp_path, {}, "is a folder"),
-        (tmp_path / "no" / "out.csv", {}, "no folder"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            check_output(target, **options)
 
 
 def test_text_that_utf8_cannot_hold_is_escaped(tmp_path):

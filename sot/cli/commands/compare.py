@@ -76,12 +76,11 @@ def _setups(text: str) -> list[Any]:
 def run(arguments: argparse.Namespace) -> int:
     import sot
     from sot._support.imports import optional
-    from sot._support.output import check_output
+    from sot._support.output import check_output, check_separate
 
     script = re.fullmatch(r"(.+\.py)(?::(\w*))?", arguments.source)
     outputs = {kind: path for kind in _OUTPUTS if (path := getattr(arguments, kind)) is not None}
-    if len({os.path.realpath(path) for path in outputs.values()}) < len(outputs):
-        raise InputError("--html, --csv and --json each need a file of their own")
+    check_separate("--html, --csv and --json", *outputs.values())
     for path in outputs.values():
         check_output(path, inputs=[script[1] if script else arguments.source], overwrite=arguments.force)
     if "html" in outputs:

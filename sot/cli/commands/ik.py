@@ -12,8 +12,9 @@ import math
 import sys
 from typing import TYPE_CHECKING, Any
 
+from sot._support.output import check_output, write_table
 from sot.cli._robots import add_robot_arguments, open_robot
-from sot.cli.tables import add_table_arguments, check_output, read_table, table_options, write_table
+from sot.cli.tables import add_table_arguments, read_table, table_options
 from sot.errors import InputError
 from sot.model.robot import variables_of
 

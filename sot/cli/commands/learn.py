@@ -81,18 +81,16 @@ def _list_scenes(arguments: argparse.Namespace) -> None:
 
 def _destinations(arguments: argparse.Namespace) -> Path:
     """Refuse now what could not be written after minutes of learning. Returns where the weights go."""
-    from sot.learning._files import check_destination
-    from sot.learning.plots import image_format
+    from sot._support.figures import image_format
+    from sot._support.output import check_output, check_separate
 
     if arguments.check and (arguments.output or arguments.start or arguments.checkpoint):
         raise InputError("--check learns nothing, so it takes no --output, --start or --checkpoint")
     output = arguments.output or Path(f"{arguments.scene}-weights.json")
     written = ([] if arguments.check else [output]) + ([arguments.plot] if arguments.plot else [])
-    files = [path.resolve() for path in (*written, arguments.checkpoint, arguments.check) if path]
-    if len(set(files)) < len(files):
-        raise InputError("the weights, the plot and the checkpoint each need a file of their own")
+    check_separate("the weights, the plot and the checkpoint", *written, arguments.checkpoint, arguments.check)
     for path in written:
-        check_destination(path, arguments.force, "--force")
+        check_output(path, overwrite=arguments.force)
     if arguments.plot:
         image_format(arguments.plot)
     return output

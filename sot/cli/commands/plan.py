@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _PER_JOINT = ("weights", "start_velocity", "end_velocity", "start_acceleration", "end_acceleration")
 _RATES = {"": "", " velocity": "/s", " acceleration": "/s^2", " jerk": "/s^3"}
-_IMAGES = (".png", ".svg", ".pdf")
 _MOST_CELLS = 20_000_000
 
 
@@ -53,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sot._support.checks import as_number
+    from sot._support.figures import save_figure
     from sot.cli._waypoints import read_waypoints
     from sot.cli.tables import read_table, table_options
     from sot.planning import minimum_jerk
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
     _write_samples(output, plan, waypoints, robot, arguments.dt)
     lines.append(f"samples: {'standard output' if output == '-' else output}")
     if image:
-        _write_plot(image, plan, waypoints, unit, verdict)
+        save_figure(_figure(plan, waypoints, unit, verdict), image, arguments.force)
         lines.append(f"plot:    {image}")
     print(*lines, sep="\n", file=sys.stderr if output == "-" else sys.stdout, flush=True)
     if broken:
@@ -109,8 +109,8 @@ def _robot(name: str) -> Robot:
 
 def _destinations(arguments: argparse.Namespace) -> tuple[str, str | None]:
     """Where the samples and the plot go. What could not be written is refused before the search."""
-    from sot._support.imports import optional
-    from sot.cli.tables import check_output
+    from sot._support.figures import image_format
+    from sot._support.output import check_output, check_separate
 
     source, image = Path(arguments.waypoints), arguments.plot
     output = arguments.output or ("-" if arguments.waypoints == "-" else f"{source.stem}-trajectory.csv")
@@ -120,18 +120,15 @@ def _destinations(arguments: argparse.Namespace) -> tuple[str, str | None]:
         raise InputError("give --plot or --no-plot, not both")
     if arguments.no_plot or not (image or Path(output).suffix):
         return output, None
+    image = image or str(Path(output).with_suffix(".png"))
     try:
-        optional("matplotlib", "plot")
+        image_format(image)
     except MissingDependencyError as error:
-        if image:
+        if arguments.plot:
             raise
         warnings.warn(f"no plot is drawn: {error}", SotWarning, stacklevel=2)
         return output, None
-    image = image or str(Path(output).with_suffix(".png"))
-    if Path(image).suffix.lower() not in _IMAGES:
-        raise InputError(f"cannot draw {image}: the name must end in one of {', '.join(_IMAGES)}")
-    if Path(image).resolve() == Path(output).resolve():
-        raise InputError(f"the samples and the plot cannot both go to {image}")
+    check_separate("the samples and the plot", output, image)
     check_output(image, inputs=inputs, overwrite=arguments.force)
     return output, image
 
@@ -185,7 +182,7 @@ def _broken_limits(motion: Trajectory, robot: Robot) -> list[str]:
 def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Robot | None, dt: float) -> None:
     import numpy as np
 
-    from sot.cli.tables import write_table
+    from sot._support.output import write_table
     from sot.planning.trajectory import sample_times
 
     times = sample_times(plan.duration, dt)
@@ -206,15 +203,12 @@ def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Rob
     write_table(path, header, (row.tolist() for row in np.column_stack(blocks)))
 
 
-def _write_plot(path: str, plan: MinimumJerkTrajectory, waypoints: Waypoints, unit: str | None, title: str) -> None:
+def _figure(plan: MinimumJerkTrajectory, waypoints: Waypoints, unit: str | None, title: str) -> Any:
     from sot._support.tables import printable
-    from sot.cli.tables import replacing
     from sot.planning.plots import draw
 
     names = [
         printable(name, 30) + (f" ({own})" if own and not unit else "")
         for name, own in zip(waypoints.names, waypoints.units, strict=True)
     ]
-    figure = draw(plan, names, unit, title.replace("^3", "³"))
-    with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=100)
+    return draw(plan, names, unit, title.replace("^3", "³"))

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.types import Array
+from sot._support.output import check_output, read_versioned
+from sot._support.types import Array, PathLike
 from sot.errors import InputError
-from sot.learning._files import PathLike, check_destination, read_versioned
 from sot.learning.optimize.problem import Problem, Sample
 
 FORMAT, VERSION = "sot-checkpoint", 1
@@ -30,7 +30,8 @@ class Checkpoint:
         self._path = path
         self._stored: deque[Sample] = deque()
         self._synced = time.monotonic()
-        self._file = open(check_destination(path, overwrite=True), "a+b")  # noqa: SIM115
+        check_output(path, overwrite=True)
+        self._file = open(path, "a+b")  # noqa: SIM115
         try:
             self._load(settings, problem, budget)
         except BaseException:

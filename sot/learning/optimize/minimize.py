@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector
-from sot._support.types import Array
+from sot._support.types import Array, PathLike
 from sot.errors import InfeasibleError, InputError, SotWarning
-from sot.learning._files import PathLike
 from sot.learning.optimize import one_plus_one as evolution
 from sot.learning.optimize.checkpoint import Checkpoint
 from sot.learning.optimize.penalties import AdaptivePenalty, FixedPenalty, penalized_cma
