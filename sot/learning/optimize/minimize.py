@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector
 from sot._support.types import Array, PathLike
+from sot._support.workers import Workers
 from sot.errors import InfeasibleError, InputError, SotWarning
 from sot.learning.optimize import one_plus_one as evolution
 from sot.learning.optimize.checkpoint import Checkpoint
@@ -23,7 +24,6 @@ from sot.learning.optimize.problem import Problem, Rows, Sample, broken, joined,
 from sot.learning.optimize.result import History, Minimum
 from sot.learning.optimize.search import Search
 from sot.learning.optimize.slsqp import slsqp
-from sot.learning.optimize.workers import Workers
 
 T = TypeVar("T")
 METHODS = ("one-plus-one", "fixed-penalty", "adaptive-penalty", "slsqp")

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from sot._support.types import Array
+from sot._support.workers import Workers
 from sot.errors import InputError
 from sot.learning.optimize.checkpoint import Checkpoint
 from sot.learning.optimize.problem import Problem, Sample
-from sot.learning.optimize.workers import Workers
 
 WORTH_SENDING = 0.002  # s: a sample that is quicker costs less here than on its way to another process
 
