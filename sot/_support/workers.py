@@ -46,7 +46,7 @@ class Workers:
         if isinstance(self._executor, ProcessPoolExecutor):
             _check_picklable(function)
         while done < len(items):
-            if (executor := self._start()) is None:
+            if (executor := self.executor()) is None:
                 yield from map(function, items[done:])
                 return
             futures = []
@@ -71,7 +71,8 @@ class Workers:
                     for future in futures:
                         future.cancel()
 
-    def _start(self) -> Any:
+    def executor(self) -> Executor | None:
+        """Where the work goes. None is this process."""
         if self._executor is None:
             # loky takes lambdas and closures, and does not run the user's script again in each process.
             import loky

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from sot._support.figures import curves, legend, panels
+from sot._support.progress import progress_bar, watched
 from sot._support.tables import printable
 from sot._support.types import Array
 from sot.model.scene import Scene
@@ -38,7 +38,7 @@ def watch(scene: Scene, solver: Solver, ticks: int) -> History:
     speeds = np.empty((ticks, limited.sum()))
     statuses: Counter[tuple[int, str]] = Counter()
     results = scene.run(solver, ticks)
-    for tick in tqdm(range(ticks), delay=2, unit="tick", leave=False, disable=None):
+    for tick in progress_bar(watched(), ticks, "tick", iterable=range(ticks), delay=2):
         start = time.perf_counter()
         result = next(results)
         seconds[tick] = time.perf_counter() - start

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import concurrent.futures
 import contextlib
+import functools
 import pickle
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,9 +11,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from sot._support.progress import progress_bar
 from sot._support.types import Array
+from sot._support.workers import Workers
 from sot.algebra.expressions import Stack, Term, as_stack
-from sot.errors import InputError, SotError
+from sot.errors import InputError
 from sot.ik.result import IKResult
 from sot.ik.search import Options, searching
 
@@ -39,11 +41,7 @@ def solve_ik_batch(
         follow: Start each search from the last solution, as for points along a path. It cannot be shared out.
         progress: Show a bar on standard error.
     """
-    from tqdm import tqdm
-
-    if executor is not None and not isinstance(executor, Executor):
-        hint = "; for a Dask client, pass client.get_executor()" if hasattr(executor, "get_executor") else ""
-        raise InputError(f"the executor must be a concurrent.futures.Executor, not {type(executor).__name__}{hint}")
+    workers = Workers(executor, 1 if executor is None else None)
     if executor is not None and follow:
         raise InputError("with follow=True each target waits for the one before, so an executor cannot help")
     stack, options = as_stack(stack), Options(tolerance, restarts, iterations, seed)
@@ -51,9 +49,9 @@ def solve_ik_batch(
         first = search.first_guess(start)
         tasks, rows = _rows(stack, targets)
     job = (stack, tasks, first, options)
-    work = _solve(job, rows, 0, follow) if executor is None else _shared_out(job, rows, executor)
+    work = _solve(job, rows, 0, follow) if executor is None else _shared_out(job, rows, workers)
     with contextlib.closing(work):
-        return list(tqdm(work, total=len(rows), unit="pose", disable=not progress, leave=False))
+        return list(progress_bar(progress, len(rows), "pose", iterable=work))
 
 
 _Job = tuple[Stack, list[Any], Array, Options]
@@ -94,28 +92,19 @@ def _solve(job: _Job, rows: Sequence[tuple[Any, ...]], first_index: int, follow:
             yield result
 
 
-def _solve_chunk(job: bytes, rows: bytes, first_index: int) -> list[IKResult]:
+def _solve_chunk(job: bytes, chunk: bytes) -> list[IKResult]:
     """Each chunk has its own copy of the robot, so threads do not meet."""
-    return list(_solve(pickle.loads(job), pickle.loads(rows), first_index, False))
+    return list(_solve(pickle.loads(job), *pickle.loads(chunk)))
 
 
-def _shared_out(job: _Job, rows: Sequence[tuple[Any, ...]], executor: Executor) -> Generator[IKResult]:
+def _shared_out(job: _Job, rows: Sequence[tuple[Any, ...]], workers: Workers) -> Generator[IKResult]:
     import cloudpickle  # it also takes the task classes that a script or a notebook defines
 
     size = min(max(len(rows) // 64, 8), 500)
     try:
         packed = cloudpickle.dumps(job)
-        chunks = [(cloudpickle.dumps(rows[at : at + size]), at) for at in range(0, len(rows), size)]
+        chunks = [cloudpickle.dumps((rows[at : at + size], at, False)) for at in range(0, len(rows), size)]
     except Exception as error:
         raise InputError(f"the stack cannot be pickled, so it cannot go to an executor: {error}") from error
-    futures = []
-    try:
-        for chunk in chunks:
-            futures.append(executor.submit(_solve_chunk, packed, *chunk))
-        for future in futures:
-            yield from future.result()
-    except concurrent.futures.BrokenExecutor as error:
-        raise SotError(f"the executor's workers stopped before the batch was done: {error}") from error
-    finally:
-        for future in futures:
-            future.cancel()
+    for results in workers.map(functools.partial(_solve_chunk, packed), chunks):
+        yield from results

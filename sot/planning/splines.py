@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from sot._support.checks import as_choice, as_number, per_joint, read_only
+from sot._support.progress import progress_bar
 from sot._support.types import Array
 from sot.errors import InputError, SotWarning
 from sot.planning.equations import SplineEquations
@@ -109,7 +109,9 @@ def minimum_jerk(
     conditions = np.array([per_joint(value, name, points.shape[1], _LARGEST) for name, value in ends.items()])
 
     timings = Timings(SplineEquations(points, conditions, scales), duration, min_interval)
-    with _reporter(progress) as report:
+    shown = bool(progress) and not callable(progress)
+    with progress_bar(shown, None, "box", bar_format="{elapsed}  {desc}", miniters=0) as line:
+        report = progress if callable(progress) else functools.partial(_show, line)
         status, state = Search(timings, tolerance, budget, report).run(certify=method == "global")
         report(state)
     if status in _SHORTFALLS:
@@ -151,18 +153,7 @@ def _check_times(count: int, duration: float, min_interval: float) -> None:
         raise InputError(f"min_interval must be at least 1e-12 of the duration, not {min_interval:g} s")
 
 
-@contextlib.contextmanager
-def _reporter(progress: bool | Callable[[Progress], object]) -> Iterator[Callable[[Progress], object]]:
-    if callable(progress):
-        yield progress
-    elif not progress:
-        yield lambda _: None
-    else:
-        with tqdm(bar_format="{elapsed}  {desc}", miniters=0) as line:
-
-            def show(state: Progress) -> None:
-                text = f"{state.lower:.6g} <= least jerk <= {state.upper:.6g}, {state.boxes:,} boxes"
-                line.set_description_str(text, refresh=False)
-                line.update(0)
-
-            yield show
+def _show(line: Any, state: Progress) -> None:
+    text = f"{state.lower:.6g} <= least jerk <= {state.upper:.6g}, {state.boxes:,} boxes"
+    line.set_description_str(text, refresh=False)
+    line.update(0)

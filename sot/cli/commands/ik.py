@@ -13,6 +13,8 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from sot._support.output import check_output, write_table
+from sot._support.progress import watched
+from sot._support.workers import Workers
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.cli.tables import add_table_arguments, read_table, table_options
 from sot.errors import InputError
@@ -74,33 +76,19 @@ def run(arguments: argparse.Namespace) -> int:
     speeds[: variables_of(robot).base] = 0  # a free base would reach anything
     for joint in arguments.lock:
         speeds[variables_of(robot).indices(joint)] = 0
-    with _executor(arguments.workers) as executor:
+    with Workers(None, arguments.workers) as workers:
         results = sot.solve_ik_batch(
             task << sot.JointLimits(robot, velocity=speeds),
             {task: wanted},
-            executor=executor,
+            executor=workers.executor(),
             follow=arguments.follow,
-            progress=not arguments.quiet and sys.stderr.isatty(),
+            progress=not arguments.quiet and watched(),
             tolerance=arguments.tolerance,
             restarts=arguments.restarts,
             seed=arguments.seed,
         )
     _write(arguments, table, targets, task, wanted, results)
     return _summarize(arguments, table, results)
-
-
-@contextlib.contextmanager
-def _executor(workers: int) -> Any:
-    if workers == 1:
-        yield None
-        return
-    import loky
-
-    executor = loky.ProcessPoolExecutor(workers, env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
-    try:
-        yield executor
-    finally:
-        executor.shutdown(kill_workers=True)
 
 
 def _joints(robot: Robot) -> list[tuple[str, int, bool]]:

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import argparse
 import functools
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sot._support.progress import watched
 from sot.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def _learn(scene: Scene, arguments: argparse.Namespace) -> Learned:
 
     options = {name: getattr(arguments, name) for name in ("method", "budget", "sigma", "constant")}
     options["start"] = learning.Weights.load(arguments.start) if arguments.start else None
-    shared = {"workers": arguments.workers, "progress": not arguments.quiet and sys.stderr.isatty()}
+    shared = {"workers": arguments.workers, "progress": not arguments.quiet and watched()}
     if arguments.repetitions == 1:
         return learning.learn(scene, seed=arguments.seed, checkpoint=arguments.checkpoint, **options, **shared)
     if arguments.repetitions < 1:

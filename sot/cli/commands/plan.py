@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sot._support.progress import watched
 from sot.errors import InputError, MissingDependencyError, SotWarning
 from sot.model.robot import variables_of
 
@@ -72,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.min_interval,
         method="local" if arguments.local else "global",
         time_budget=arguments.time_budget,
-        progress=sys.stderr.isatty(),
+        progress=watched(),
         **{name: values if len(values) > 1 else values[0] for name, values in given.items()},
     )
     unit = waypoints.units[0] if len(set(waypoints.units)) == 1 else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -11,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector
+from sot._support.progress import progress_bar
 from sot._support.types import Array, PathLike
 from sot._support.workers import Workers
 from sot.errors import InfeasibleError, InputError, SotWarning
@@ -102,7 +103,7 @@ def minimize(
         contextlib.nullcontext()
         if checkpoint is None
         else Checkpoint(checkpoint, settings, problem, budget) as journal,
-        tqdm(total=budget, desc=method, unit="sample", disable=not progress) as bar,
+        progress_bar(progress, budget, "sample", desc=method) as bar,
     ):
         search, random = Search(problem, budget, pool, journal, bar), np.random.default_rng(seed)
         [start] = search.evaluate([x0])
@@ -148,19 +149,15 @@ def repeat(
     listed = seeds if isinstance(seeds, Iterable) else range(as_count(seeds, None, "the number of seeds"))
     chosen = [as_count(seed, None, "a seed", 0) for seed in listed]
     results = []
-    with Workers(executor, workers) as pool, tqdm(total=len(chosen), unit="run", disable=not progress) as bar:
-        for result in pool.map(_Seeded(run), chosen):
+    with Workers(executor, workers) as pool, progress_bar(progress, len(chosen), "run") as bar:
+        for result in pool.map(functools.partial(_seeded, run), chosen):
             results.append(result)
             bar.update()
     return results
 
 
-class _Seeded:
-    def __init__(self, run: Callable[..., Any]) -> None:
-        self.run = run
-
-    def __call__(self, seed: int) -> Any:
-        return self.run(seed=seed)
+def _seeded(run: Callable[..., T], seed: int) -> T:
+    return run(seed=seed)
 
 
 def _seed(seed: int | None, checkpoint: PathLike | None) -> int:

@@ -21,13 +21,8 @@ class Search:
     def __init__(
         self, problem: Problem, budget: int, workers: Workers, checkpoint: Checkpoint | None, bar: Any
     ) -> None:
-        self._problem, self._budget, self._workers, self._checkpoint, self._bar = (
-            problem,
-            budget,
-            workers,
-            checkpoint,
-            bar,
-        )
+        self._problem, self._budget, self._workers = problem, budget, workers
+        self._checkpoint, self._bar = checkpoint, bar
         self._quickest = float("inf")
         self._timed = 0
         self.samples: list[Sample] = []
