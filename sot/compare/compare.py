@@ -11,10 +11,9 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any
 
-from tqdm.auto import tqdm
-
 import sot
 from sot._support.checks import as_number, unknown_name
+from sot._support.progress import progress_bar
 from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, as_stack
 from sot.algebra.weights import Weight
 from sot.compare import runs as _runs
@@ -89,7 +88,7 @@ def compare(
         raise InputError("a closed loop needs a robot to drive: pass a sot.Scene, or a function that builds one")
 
     total = min(len(source), ticks or len(source)) if isinstance(source, Sized) else ticks
-    with _bar(total, progress) as bar:
+    with progress_bar(progress, total, "tick", desc="comparing", delay=2) as bar:
         first, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, bar)
     return Comparison(title, "isolated" if isolated else "replay", first._layout.levels, tracks)
 
@@ -99,15 +98,9 @@ def _closed_loop(
 ) -> Comparison:
     if not (ticks or scene.ticks):
         raise InputError("there are no ticks to compare: the scene's duration is shorter than its dt")
-    with _bar(len(setups) * (ticks or scene.ticks), progress) as bar:
+    with progress_bar(progress, len(setups) * (ticks or scene.ticks), "tick", desc="comparing", delay=2) as bar:
         tracks = _runs.closed_loop(scenes, setups, ticks, bar)
     return Comparison(scene.description, "closed-loop", [str(level.name) for level in scene.stack.levels], tracks)
-
-
-def _bar(total: int | None, shown: bool) -> Any:
-    often = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)  # a log gets few lines
-    pace: dict[str, Any] = {"delay": 2, "mininterval": 0.2 if often else 10, "leave": not often}
-    return tqdm(total=total, desc="comparing", unit=" ticks", disable=not shown or sys.stderr is None, **pace)
 
 
 def _is_scene(source: object) -> bool:

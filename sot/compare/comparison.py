@@ -11,7 +11,7 @@ from typing import Any
 
 from sot._support.checks import unknown_name
 from sot._support.display import html_table, notes_html
-from sot._support.output import check_output, csv_text, replacing, write_table
+from sot._support.output import check_output, csv_text, saving, write_table
 from sot._support.tables import printable, table
 from sot._support.types import Array
 from sot.compare import verdict as _verdict
@@ -174,7 +174,6 @@ class Comparison:
 
 def _written(text: str, path: PathLike | None, overwrite: bool) -> str:
     if path is not None:
-        check_output(path, overwrite=overwrite, option="overwrite=True")
-        with replacing(path) as file:
+        with saving(path, overwrite) as file:
             file.write(text.encode())
     return text

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import overload
 
-from sot._support.output import check_output, replacing
+from sot._support.output import check_output, saving
 from sot._support.types import Array
 from sot.errors import InputError, SotError, SotWarning
 from sot.recording import archive as _archive
@@ -36,8 +36,7 @@ class _Encoder(_frames.Encoder):
 
 def save(path: PathLike, ticks: Iterable[Result | Problem], overwrite: bool) -> None:
     """Write a recording, whole or not at all."""
-    check_output(path, overwrite=overwrite, option="overwrite=True")
-    with replacing(path) as file:
+    with saving(path, overwrite) as file:
         _archive.write_whole(file, itertools.chain(map(_Encoder(), ticks), [_frames.end()]))
 
 
