@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sot.errors import InputError
-
-if TYPE_CHECKING:
-    from sot.model.robot import Robot
+from sot.model import markup
+from sot.model.catalogue import available_robots, load_robot
+from sot.model.robot import Robot
 
 
 def add_robot_arguments(parser: argparse.ArgumentParser, what: str = "") -> None:
@@ -25,10 +25,6 @@ def add_robot_arguments(parser: argparse.ArgumentParser, what: str = "") -> None
 
 def open_robot(arguments: argparse.Namespace) -> Robot:
     """The robot that those arguments name."""
-    from sot.model import markup
-    from sot.model.catalogue import available_robots, load_robot
-    from sot.model.robot import Robot
-
     name = arguments.robot
     given = {"floating_base": arguments.floating_base, "package_dirs": arguments.package_dir}
     given["xacro_args"] = dict(map(_assignment, arguments.xacro_arg or ()))

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sot.cli._csv_layout import UNITS
 from sot.cli.tables import Table
 from sot.errors import InputError
-from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot.model.robot import Robot
+from sot.model.robot import Robot, variables_of
 
 _ANGLES = ("rad", "deg")
 _LABELS = ("name", "label", "waypoint", "point", "knot", "index", "id", "no", "no.", "nr", "#", "step", "unnamed: 0")

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
 from sot.errors import InputError
-from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot.model.robot import Robot
+from sot.model.robot import Robot, variables_of
 
 
 def check_size(robot: Robot, size: int, *, beside_base: bool = False) -> None:

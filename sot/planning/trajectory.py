@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +13,8 @@ from scipy.interpolate import PPoly
 from sot._support.checks import as_array, as_count, as_number, per_joint, read_only
 from sot._support.types import Array
 from sot.errors import InputError
+from sot.model.robot import Robot
 from sot.planning import robots
-
-if TYPE_CHECKING:
-    from sot.model.robot import Robot
 
 
 class Sample(NamedTuple):

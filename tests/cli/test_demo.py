@@ -45,3 +45,10 @@ def test_mistakes_get_one_line(words, cause, capsys):
 def test_every_back_end_is_listed(capsys):
     assert main(["backends"]) == 0
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[2:]] == sot.available_backends()
+
+
+def test_the_help_lists_every_command_and_imports_none():
+    script = "import atexit, sys, sot.cli; atexit.register(lambda: print(*sys.modules)); sot.cli.main(['--help'])"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert {"check-backend", "demo", "plan"} <= set(done.stdout.split()) and "Time a spline" in done.stdout
+    assert not {"numpy", "pinocchio"} & set(done.stdout.split())

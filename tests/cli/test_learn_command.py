@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from sot.cli import main
-from sot.cli.commands.learn import METHODS as OFFERED
-from sot.learning import METHODS, BlendedTorques, Hold, Scene, Weights, learn, load_scene, plot
+from sot.learning import BlendedTorques, Hold, Scene, Weights, learn, load_scene, plot
 
 QUICK = ["learn", "rb1", "--budget", "6"]
 
@@ -21,7 +20,6 @@ def test_the_scenes_are_listed(capsys):
     assert main(["learn"]) == 0
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
     assert {"rb1", "rb2", "icub-one-hand", "icub-two-hands"} <= set(names)
-    assert OFFERED == METHODS
 
 
 def test_learn_resume_and_check(capsys):

@@ -6,6 +6,9 @@ import argparse
 import inspect
 import re
 
+from sot._support.tables import printable, table
+from sot.solving import registry
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command has none."""
@@ -23,9 +26,6 @@ def _summary(backend: type) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot._support.tables import printable, table
-    from sot.solving import registry
-
     listings = registry.survey()
     rows = [
         (name, source, _kind(backend), printable(_summary(backend), 75))

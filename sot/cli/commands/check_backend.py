@@ -6,6 +6,8 @@ import argparse
 import ast
 from typing import Any
 
+import sot
+from sot._support.output import check_output
 from sot.errors import InputError
 
 
@@ -29,9 +31,6 @@ def _option(text: str) -> tuple[str, Any]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import sot
-    from sot._support.output import check_output
-
     if arguments.save:
         check_output(arguments.save, overwrite=arguments.force)
     options = dict(map(_option, arguments.options))

@@ -7,6 +7,7 @@ scene, a stack, a solver, or results. Exits with 1 if a setup failed on any tick
 from __future__ import annotations
 
 import argparse
+import inspect
 import os
 import re
 import runpy
@@ -14,6 +15,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import sot
+from sot._support.checks import unknown_name
+from sot._support.imports import optional
+from sot._support.output import check_output, check_separate
 from sot._support.tables import printable
 from sot.errors import InputError
 
@@ -45,10 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _function(path: str, name: str) -> Callable[[], Any]:
-    import inspect
-
-    from sot._support.checks import unknown_name
-
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}")
     sys.path.insert(0, os.path.dirname(os.path.abspath(path)))  # as when the file is run, it may import its neighbours
@@ -74,10 +75,6 @@ def _setups(text: str) -> list[Any]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import sot
-    from sot._support.imports import optional
-    from sot._support.output import check_output, check_separate
-
     script = re.fullmatch(r"(.+\.py)(?::(\w*))?", arguments.source)
     outputs = {kind: path for kind in _OUTPUTS if (path := getattr(arguments, kind)) is not None}
     check_separate("--html, --csv and --json", *outputs.values())

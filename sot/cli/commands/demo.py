@@ -5,6 +5,11 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+import sot
+from sot._support.figures import image_format, save_figure
+from sot._support.output import check_output
+from sot.cli import _demo
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scene", nargs="?", default="lwr4", help="a built-in scene (default: lwr4)")
@@ -16,11 +21,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import sot
-    from sot._support.figures import image_format, save_figure
-    from sot._support.output import check_output
-    from sot.cli import _demo
-
     if arguments.list:
         print("\n".join(sot.available_scenes()))
         return 0

@@ -10,20 +10,20 @@ import argparse
 import contextlib
 import math
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+import sot
+from sot import IKResult, Robot
 from sot._support.output import check_output, write_table
 from sot._support.progress import watched
 from sot._support.workers import Workers
+from sot.cli._poses import Targets, read_targets
 from sot.cli._robots import add_robot_arguments, open_robot
-from sot.cli.tables import add_table_arguments, read_table, table_options
+from sot.cli.tables import Table, add_table_arguments, read_table, table_options
 from sot.errors import InputError
 from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot import IKResult, Robot
-    from sot.cli._poses import Targets
-    from sot.cli.tables import Table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,11 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import numpy as np
-
-    import sot
-    from sot.cli._poses import read_targets
-
     if arguments.workers < 1 or (arguments.follow and arguments.workers > 1):
         raise InputError("--workers must be at least 1, and 1 with --follow, where each row waits for the one before")
     inputs = [path for path in (arguments.targets, arguments.robot, arguments.srdf) if path]

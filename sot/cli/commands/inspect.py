@@ -5,15 +5,15 @@ from __future__ import annotations
 import argparse
 import math
 import warnings
-from typing import TYPE_CHECKING
 
+import pinocchio as pin
+
+from sot import Robot
 from sot._support.tables import printable, table
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import SotWarning
 from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot import Robot
+from sot.model.suspects import suspects
 
 _KINDS = {"JointModelFreeFlyer": "free", "JointModelPlanar": "planar", "JointModelSpherical": "spherical"}
 
@@ -24,8 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot.model.suspects import suspects
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SotWarning)  # the findings say the same
         robot = open_robot(arguments)
@@ -66,8 +64,6 @@ def _joints(robot: Robot) -> str:
 
 
 def _frames(robot: Robot) -> str:
-    import pinocchio as pin
-
     model, placements = robot.model, robot.data.oMf
     rows = [
         [frame.name, model.names[frame.parentJoint] if frame.parentJoint else "(world)"]

@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import argparse
 import functools
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from sot._support.figures import image_format
+from sot._support.output import check_output, check_separate
 from sot._support.progress import watched
-from sot.errors import InputError
-
-if TYPE_CHECKING:
-    from sot.learning import Learned, Scene
-
-METHODS = ("one-plus-one", "fixed-penalty", "adaptive-penalty", "slsqp")  # here too, so that --help imports nothing
+from sot.errors import InfeasibleError, InputError
+from sot.learning import METHODS, Learned, Scene, Weights, learn, load_scene, plot, repeat
+from sot.learning.scene import GROUP
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,17 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot import learning
-
     if arguments.scene is None:
         _list_scenes(arguments)
         return 0
-    scene = learning.load_scene(arguments.scene)
+    scene = load_scene(arguments.scene)
     if arguments.dt is not None:
         scene.dt = arguments.dt
     output = _destinations(arguments)
     if arguments.check:
-        rollout = scene.rollout(learning.Weights.load(arguments.check))
+        rollout = scene.rollout(Weights.load(arguments.check))
         print(f"{arguments.scene}, {scene.duration:g} s in steps of {1000 * scene.dt:g} ms: {rollout}")
         _plot(rollout, arguments)
         return 0 if rollout.feasible else 1
@@ -65,10 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _list_scenes(arguments: argparse.Namespace) -> None:
-    from importlib.metadata import entry_points
-
-    from sot.learning.scene import GROUP
-
     if arguments.check or arguments.output or arguments.plot or arguments.start or arguments.checkpoint:
         raise InputError("name a scene; `sot learn` alone lists them")
     for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
@@ -81,9 +75,6 @@ def _list_scenes(arguments: argparse.Namespace) -> None:
 
 def _destinations(arguments: argparse.Namespace) -> Path:
     """Refuse now what could not be written after minutes of learning. Returns where the weights go."""
-    from sot._support.figures import image_format
-    from sot._support.output import check_output, check_separate
-
     if arguments.check and (arguments.output or arguments.start or arguments.checkpoint):
         raise InputError("--check learns nothing, so it takes no --output, --start or --checkpoint")
     output = arguments.output or Path(f"{arguments.scene}-weights.json")
@@ -97,17 +88,15 @@ def _destinations(arguments: argparse.Namespace) -> Path:
 
 
 def _learn(scene: Scene, arguments: argparse.Namespace) -> Learned:
-    from sot import learning
-
     options = {name: getattr(arguments, name) for name in ("method", "budget", "sigma", "constant")}
-    options["start"] = learning.Weights.load(arguments.start) if arguments.start else None
+    options["start"] = Weights.load(arguments.start) if arguments.start else None
     shared = {"workers": arguments.workers, "progress": not arguments.quiet and watched()}
     if arguments.repetitions == 1:
-        return learning.learn(scene, seed=arguments.seed, checkpoint=arguments.checkpoint, **options, **shared)
+        return learn(scene, seed=arguments.seed, checkpoint=arguments.checkpoint, **options, **shared)
     if arguments.repetitions < 1:
         raise InputError(f"--repetitions must be at least 1, not {arguments.repetitions}")
     seeds = range(arguments.seed, arguments.seed + arguments.repetitions)
-    runs = learning.repeat(functools.partial(_repetition, scene, arguments.checkpoint, options), seeds, **shared)
+    runs = repeat(functools.partial(_repetition, scene, arguments.checkpoint, options), seeds, **shared)
     for seed, learned in zip(seeds, runs, strict=True):
         print(f"seed {seed}: {learned if isinstance(learned, Exception) else learned.rollout}")
     if not (safe := [learned for learned in runs if not isinstance(learned, Exception)]):
@@ -117,9 +106,6 @@ def _learn(scene: Scene, arguments: argparse.Namespace) -> Learned:
 
 def _repetition(scene: Scene, checkpoint: Path | None, options: dict[str, Any], seed: int) -> Any:
     """One run of several, with a checkpoint of its own. If it finds nothing safe, the others still count."""
-    from sot.errors import InfeasibleError
-    from sot.learning import learn
-
     path = checkpoint and checkpoint.with_name(f"{checkpoint.stem}-seed{seed}{checkpoint.suffix}")
     try:
         return learn(scene, seed=seed, checkpoint=path, workers=1, **options)
@@ -128,8 +114,6 @@ def _repetition(scene: Scene, checkpoint: Path | None, options: dict[str, Any], 
 
 
 def _plot(result: Any, arguments: argparse.Namespace) -> None:
-    from sot.learning import plot
-
     if arguments.plot:
         plot(result, arguments.plot, overwrite=arguments.force)
         print(f"plot:    {arguments.plot}")

@@ -10,16 +10,25 @@ import decimal
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from sot._support.checks import as_number
+from sot._support.figures import image_format, save_figure
+from sot._support.output import check_output, check_separate, write_table
 from sot._support.progress import watched
+from sot._support.tables import printable, table
+from sot.cli._csv_layout import UNITS
+from sot.cli._robots import add_robot_arguments, open_robot
+from sot.cli._waypoints import Waypoints, read_waypoints
+from sot.cli.tables import add_table_arguments, read_table, table_options
 from sot.errors import InputError, MissingDependencyError, SotWarning
-from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot.cli._waypoints import Waypoints
-    from sot.model.robot import Robot
-    from sot.planning import MinimumJerkTrajectory, Trajectory
+from sot.model.robot import Robot, variables_of
+from sot.planning import MinimumJerkTrajectory, Trajectory, minimum_jerk
+from sot.planning.plots import draw
+from sot.planning.robots import check_size
+from sot.planning.trajectory import sample_times
 
 _PER_JOINT = ("weights", "start_velocity", "end_velocity", "start_acceleration", "end_acceleration")
 _RATES = {"": "", " velocity": "/s", " acceleration": "/s^2", " jerk": "/s^3"}
@@ -27,8 +36,6 @@ _MOST_CELLS = 20_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from sot.cli.tables import add_table_arguments
-
     add = parser.add_argument
     add("waypoints", help="a CSV file, or - for standard input")
     add("--duration", type=float, required=True, metavar="SECONDS", help="from the first waypoint to the last")
@@ -52,15 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sot._support.checks import as_number
-    from sot._support.figures import save_figure
-    from sot.cli._waypoints import read_waypoints
-    from sot.cli.tables import read_table, table_options
-    from sot.planning import minimum_jerk
-
-    table = read_table(arguments.waypoints, **table_options(arguments))
+    source = read_table(arguments.waypoints, **table_options(arguments))
     robot = _robot(arguments.robot) if arguments.robot else None
-    waypoints = read_waypoints(table, arguments.joints, robot, arguments.degrees)
+    waypoints = read_waypoints(source, arguments.joints, robot, arguments.degrees)
     duration = as_number(arguments.duration, None, "--duration", positive=True)
     if duration / as_number(arguments.dt, None, "--dt", positive=True) * 4 * len(waypoints.names) > _MOST_CELLS:
         raise InputError(f"--dt {arguments.dt:g} makes {duration / arguments.dt:.3g} samples, too many. Raise it")
@@ -98,9 +99,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _robot(name: str) -> Robot:
-    from sot.cli._robots import add_robot_arguments, open_robot
-    from sot.planning.robots import check_size
-
     parser = argparse.ArgumentParser()
     add_robot_arguments(parser)
     robot = open_robot(parser.parse_args(["--", name]))
@@ -110,9 +108,6 @@ def _robot(name: str) -> Robot:
 
 def _destinations(arguments: argparse.Namespace) -> tuple[str, str | None]:
     """Where the samples and the plot go. What could not be written is refused before the search."""
-    from sot._support.figures import image_format
-    from sot._support.output import check_output, check_separate
-
     source, image = Path(arguments.waypoints), arguments.plot
     output = arguments.output or ("-" if arguments.waypoints == "-" else f"{source.stem}-trajectory.csv")
     inputs = [arguments.waypoints, *filter(None, [arguments.robot])]
@@ -148,8 +143,6 @@ def _verdict(plan: MinimumJerkTrajectory, unit: str | None, weighted: bool) -> s
 
 
 def _tables(plan: MinimumJerkTrajectory, waypoints: Waypoints) -> str:
-    from sot._support.tables import table
-
     passes = [[label, f"{time:.4f}"] for label, time in zip(waypoints.labels, plan.waypoint_times, strict=True)]
     columns = [*plan.extremes(), *map(plan.peak, (1, 2, 3))]
     joints = [
@@ -161,9 +154,6 @@ def _tables(plan: MinimumJerkTrajectory, waypoints: Waypoints) -> str:
 
 
 def _in_si(plan: Trajectory, waypoints: Waypoints) -> Trajectory:
-    from sot.cli._csv_layout import UNITS
-    from sot.planning import Trajectory
-
     return Trajectory(plan.to_ppoly().c * [UNITS[unit or "m"] for unit in waypoints.units], plan.breakpoints)
 
 
@@ -181,11 +171,6 @@ def _broken_limits(motion: Trajectory, robot: Robot) -> list[str]:
 
 
 def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Robot | None, dt: float) -> None:
-    import numpy as np
-
-    from sot._support.output import write_table
-    from sot.planning.trajectory import sample_times
-
     times = sample_times(plan.duration, dt)
     blocks: list[Any] = [times, *plan.sample(times)]
     header = ["time [s]"] + [
@@ -205,9 +190,6 @@ def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Rob
 
 
 def _figure(plan: MinimumJerkTrajectory, waypoints: Waypoints, unit: str | None, title: str) -> Any:
-    from sot._support.tables import printable
-    from sot.planning.plots import draw
-
     names = [
         printable(name, 30) + (f" ({own})" if own and not unit else "")
         for name, own in zip(waypoints.names, waypoints.units, strict=True)

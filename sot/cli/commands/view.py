@@ -6,14 +6,15 @@ The server listens on 127.0.0.1 only. Ctrl-C stops it.
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
+import numpy as np
+import pinocchio as pin
+
+import sot
+from sot import Scene
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import InputError
 from sot.model.robot import variables_of
-
-if TYPE_CHECKING:
-    from sot import Scene
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import sot
-
     for_robots = ("frame", "position_only", "start", "floating_base", "srdf", "package_dir", "xacro_arg")
     named = arguments.robot in sot.available_scenes() and not any(getattr(arguments, name) for name in for_robots)
     scene = sot.load_scene(arguments.robot) if named else _free_play(arguments)
@@ -37,11 +36,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _free_play(arguments: argparse.Namespace) -> Scene:
-    import numpy as np
-    import pinocchio as pin
-
-    import sot
-
     robot = open_robot(arguments)
     if arguments.start:
         robot.q = robot.configuration(arguments.start)
