@@ -7,7 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 import sot
-from sot.learning import BlendedTorques, Capsule, Hold, Reach, ReachFitness, Scene, Sphere, Weights, learn
+from sot.learning import BlendedTorques, Capsule, Hold, Reach, ReachFitness, Scene, Weights, learn
 
 GOAL = [0.45, 0.45, 0.45]
 
@@ -26,7 +26,7 @@ scene = Scene(
     ReachFitness({"tool": GOAL}, distance=2, effort=200, final=4),
     duration=4.0,
     initial={"hand": 0.001, "elbow": 0.01, "posture": 0.95},
-    obstacles={"ball": Sphere([0.5, 0.0, 0.38], 0.12)},
+    obstacles={"ball": sot.Obstacle.sphere(0.12, [0.5, 0.0, 0.38])},
     bodies={"forearm": Capsule("elbow", "link6", radius=0.07), "hand": Capsule("link6", "tool", radius=0.02)},
     constraints={"tool above the table": lambda motion: 0.3 - motion.position("tool")[:, 2]},
 )

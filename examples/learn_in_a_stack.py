@@ -3,7 +3,7 @@
 import numpy as np
 
 import sot
-from sot.learning import Capsule, ReachFitness, Scene, Sphere, StackController, learn
+from sot.learning import Capsule, ReachFitness, Scene, StackController, learn
 
 GOAL, ABOVE = [0.45, 0.45, 0.45], [0.45, 0.0, 0.8]
 
@@ -24,7 +24,7 @@ scene = Scene(
     ReachFitness({"tool": GOAL}, effort=200, final=4),
     duration=3.0,
     dt=0.01,
-    obstacles={"ball": Sphere([0.5, 0.0, 0.38], 0.12)},
+    obstacles={"ball": sot.Obstacle.sphere(0.12, [0.5, 0.0, 0.38])},
     bodies={"tool": Capsule("link6", "tool", radius=0.03)},
 )
 

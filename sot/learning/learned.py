@@ -16,6 +16,7 @@ from sot.learning.optimize.result import Minimum
 from sot.learning.rollout import Rollout
 from sot.learning.scene import Scene
 from sot.learning.weights import RadialWeight, Weights, own_copy
+from sot.model.scene import Scene as Run
 
 FAILURE = "a motion that runs to its end"
 
@@ -72,7 +73,9 @@ def learn(
     """
     if not isinstance(scene, Scene):
         hint = f"; use load_scene({scene!r})" if isinstance(scene, str) else ""
-        raise InputError(f"learn takes a Scene, not {type(scene).__name__}{hint}")
+        if isinstance(scene, Run):
+            hint = "; return the sot.Scene from the `build` of a StackController, and give that to sot.learning.Scene"
+        raise InputError(f"learn takes a sot.learning.Scene, not {type(scene).__name__}{hint}")
     if as_number(margin, None, "the margin") >= 1:
         raise InputError(f"the margin is a fraction below 1, not {margin!r}")
     shape = own_copy(scene.initial if start is None else start, scene.controller.names, scene.name)

@@ -1,48 +1,97 @@
-"""Obstacles, and the parts of a robot that must stay clear of them."""
+"""Short spellings of `sot.Obstacle`, the parts of a robot that must stay clear, and the distance between the two."""
 
 from __future__ import annotations
 
+import math
+
+import coal
 import numpy as np
-from numpy.typing import ArrayLike
+import pinocchio as pin
 
 from sot._support.checks import as_number, as_vector
-from sot._support.types import Array
+from sot._support.types import Array, Matrix, Vector
+from sot.constraints.collisions.obstacles import Obstacle
 from sot.errors import InputError
 from sot.learning._plant import kernels
+from sot.model.spatial import Shape
 
 
 class Capsule:
-    """Every point within `radius` (m) of the segment between the origins of two frames. One frame gives a ball."""
+    """A part of the robot: every point within `radius` (m) of the segment between the origins of two frames.
+
+    One frame gives a ball. For an obstacle of this shape, use `sot.Obstacle.capsule`.
+    """
 
     def __init__(self, first: str, second: str | None = None, *, radius: float = 0.0) -> None:
         self.frames = (first, first if second is None else second)
         self.radius = as_number(radius, None, "the radius of a capsule")
 
 
-class Sphere:
-    """A ball at rest: `center` in the world frame and `radius`, in metres."""
+class Sphere(Obstacle):
+    """`sot.Obstacle.sphere`, spelt with its `center` (world frame) and `radius`, in metres.
 
-    def __init__(self, center: ArrayLike, radius: float) -> None:
-        self.center = as_vector(center, "the center of a sphere", 3)
+    Both can be assigned, but a `sot.CollisionAvoidance` keeps the radius that the ball had when it was added.
+    """
+
+    center = Obstacle.position
+    radius: float = 0.0  # type: ignore[assignment]
+
+    def __init__(self, center: Vector, radius: float) -> None:
         self.radius = as_number(radius, None, "the radius of a sphere")
+        super().__init__(self.shape, as_vector(center, "the center of a sphere", 3))
 
-    def _least_distance(self, first: Array, second: Array) -> float:
-        return kernels.least_distance(first - self.center, second - self.center, np.zeros(3)) - self.radius
+    @property
+    def shape(self) -> Shape:
+        return coal.Sphere(float(self.radius))
 
 
-class Box:
-    """A box at rest: `center` in the world frame and full `size`, in metres. The columns of `rotation` are its axes."""
+class Box(Obstacle):
+    """`sot.Obstacle.box`, spelt with its `center` (world frame) and full `size`, in metres.
 
-    def __init__(self, center: ArrayLike, size: ArrayLike, rotation: ArrayLike | None = None) -> None:
-        self.center = as_vector(center, "the center of a box", 3)
+    The columns of `rotation` are its axes. All three can be assigned, but a `sot.CollisionAvoidance` keeps the size
+    that the box had when it was added.
+    """
+
+    center = Obstacle.position
+    size: Array = np.zeros(3)  # type: ignore[assignment]
+
+    def __init__(self, center: Vector, size: Vector, rotation: Matrix | None = None) -> None:
         self.size = as_vector(size, "the size of a box", 3)
-        if (self.size < 0).any():
-            raise InputError(f"the size of a box cannot be negative: {self.size.tolist()}")
-        entries = np.eye(3).ravel() if rotation is None else np.array(rotation, dtype=object).ravel()
-        self.rotation = as_vector(entries, "the rotation of a box", 9).reshape(3, 3)
-        if not np.allclose(self.rotation.T @ self.rotation, np.eye(3), atol=1e-6):
-            raise InputError("the rotation of a box must be an orthonormal 3 × 3 matrix")
+        super().__init__(self.shape, as_vector(center, "the center of a box", 3))
+        self.rotation = np.eye(3) if rotation is None else rotation
 
-    def _least_distance(self, first: Array, second: Array) -> float:
-        ends = ((points - self.center) @ self.rotation for points in (first, second))
-        return kernels.least_distance(*ends, self.size / 2)
+    @property
+    def shape(self) -> Shape:
+        if min(self.size) < 0:
+            raise InputError(f"the size of a box cannot be negative: {np.ravel(self.size).tolist()}")
+        return coal.Box(*map(float, self.size))
+
+    @property
+    def rotation(self) -> Array:
+        return self.pose.rotation
+
+    @rotation.setter
+    def rotation(self, value: Matrix) -> None:
+        axes = as_vector(np.array(value, dtype=object).ravel(), "the rotation of a box", 9).reshape(3, 3)
+        if not np.allclose(axes.T @ axes, np.eye(3), atol=1e-6):
+            raise InputError("the rotation of a box must be an orthonormal 3 × 3 matrix")
+        self.pose.rotation = axes * np.sign(np.linalg.det(axes))  # a box is its own mirror image
+
+
+def least_distance(obstacle: Obstacle, first: Array, second: Array) -> float:
+    """The least signed distance from an obstacle to a segment whose ends follow two paths, one row for each step."""
+    if not obstacle.active or not len(first):
+        return math.inf
+    shape, pose = obstacle.shape, obstacle.pose
+    starts, ends = ((points - pose.translation) @ np.ascontiguousarray(pose.rotation) for points in (first, second))
+    if isinstance(shape, coal.Box):
+        return kernels.least_distance(starts, ends, np.array(shape.halfSide)) - shape.getSweptSphereRadius()
+    if isinstance(shape, coal.Sphere | coal.Capsule):  # a skin around a box that has shrunk to a point or a line
+        half = np.array([0.0, 0.0, getattr(shape, "halfLength", 0.0)])
+        return kernels.least_distance(starts, ends, half) - shape.radius - shape.getSweptSphereRadius()
+    least, request, up, origin = math.inf, coal.DistanceRequest(), np.array([0.0, 0.0, 1.0]), coal.Transform3s()
+    for middle, span in zip((starts + ends) / 2, ends - starts, strict=True):
+        place = coal.Transform3s(pin.Quaternion.FromTwoVectors(up, span).normalized().matrix(), middle)
+        segment = coal.Capsule(0.0, math.hypot(*span))
+        least = min(least, coal.distance(segment, place, shape, origin, request, coal.DistanceResult()))
+    return least

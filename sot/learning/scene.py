@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,26 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.plugins import Group
 from sot._support.types import Array
+from sot.constraints.collisions.obstacles import Obstacle
 from sot.errors import InputError
 from sot.learning._limits import Limits
 from sot.learning._plant import Plant, checked_model, frame_index
 from sot.learning.blended import BlendedTorques
-from sot.learning.obstacles import Box, Capsule, Sphere
+from sot.learning.obstacles import Capsule, least_distance
 from sot.learning.rollout import Motion, Rollout, simulate, time_grid
 from sot.learning.stacked import StackController
 from sot.learning.weights import RadialWeight, Weights, own_copy
 
-GROUP = "sot.learning_scenes"
+SCENES = Group("sot.learning_scenes", "scene", InputError)
 CLEARANCE_SCALE = 0.1  # m: what counts as a whole unit of a distance constraint
 
 
 class Scene:
-    """Everything that a rollout needs.
+    """A problem to learn: a robot under a controller with weights, and how its motion is judged.
+
+    It can be rolled out any number of times. A `sot.Scene` is one run, which a `StackController` can build for each.
 
     Args:
         robot: A `sot.Robot` or a Pinocchio model, with a fixed base. It is copied.
@@ -38,7 +41,7 @@ class Scene:
         initial: The constant value at which each weight starts, by name. By default 0.5.
         bases: The number of radial bases of each weight.
         limits: Which of the model's limits are constraints: "range", "speed", "torque".
-        obstacles: `Sphere` and `Box` by name.
+        obstacles: `sot.Obstacle` by name, at rest. `Sphere` and `Box` are two spellings of one.
         bodies: `Capsule` by name. Each must stay `clearance` (m) away from each obstacle.
         constraints: Further functions of the `Motion` by name, each to stay at or below 0.
         name: Saved with the weights.
@@ -56,7 +59,7 @@ class Scene:
         initial: Mapping[str, float] | None = None,
         bases: int = 5,
         limits: Sequence[str] = ("range", "speed", "torque"),
-        obstacles: Mapping[str, Sphere | Box] | None = None,
+        obstacles: Mapping[str, Obstacle] | None = None,
         bodies: Mapping[str, Capsule] | None = None,
         clearance: float = 0.03,
         constraints: Mapping[str, Callable[[Motion], float]] | None = None,
@@ -81,7 +84,7 @@ class Scene:
         self.initial = Weights({task: RadialWeight.constant(v, duration, bases) for task, v in values.items()}, name)
         """The weights that learning starts from."""
 
-        self.obstacles = _named(obstacles, "obstacles", "a Sphere or a Box", lambda x: isinstance(x, Sphere | Box))
+        self.obstacles = _named(obstacles, "obstacles", "a sot.Obstacle", lambda x: isinstance(x, Obstacle))
         self.bodies = _named(bodies, "bodies", "a Capsule", lambda x: isinstance(x, Capsule))
         if self.obstacles and not self.bodies:
             raise InputError("there are obstacles but no bodies: name the parts of the robot that must avoid them")
@@ -113,9 +116,11 @@ class Scene:
         motion, failure = simulate(plant, command, t, values, self._frames())
 
         rows = self._limits.values(motion)
-        for obstacle in self.obstacles.values():
+        for name, obstacle in self.obstacles.items():
+            if obstacle.active and np.any(obstacle.velocity):
+                raise InputError(f"the obstacle {name!r} has a velocity, but a rollout keeps its obstacles at rest")
             for body in self.bodies.values():
-                distance = obstacle._least_distance(*map(motion.position, body.frames))
+                distance = least_distance(obstacle, *map(motion.position, body.frames))
                 rows.append(self.clearance + body.radius - distance)
         if failure:  # the user's functions are promised a whole motion
             return Rollout(motion, -np.inf, dict(zip(self.constraint_names, rows, strict=False)), {}, failure)
@@ -156,12 +161,13 @@ def _worst(values: Any, what: str) -> float:
 
 def available_scenes() -> list[str]:
     """The names under the entry-point group `sot.learning_scenes`."""
-    return sorted(entry_points(group=GROUP).names)
+    return sorted(SCENES.scan())
 
 
 def load_scene(name: str) -> Scene:
     """Build one of the `available_scenes`."""
-    scene = entry_points(group=GROUP)[as_choice(name, available_scenes(), "scene")].load()()
+    entries = SCENES.scan()
+    scene = SCENES.load(entries[as_choice(name, sorted(entries), "scene")])()
     if not isinstance(scene, Scene):
-        raise InputError(f"the entry point of the scene {name!r} returned {type(scene).__name__}, not a Scene")
+        raise InputError(f"the entry point of the scene {name!r} returned {scene!r:.80}, not a sot.learning.Scene")
     return scene

@@ -18,6 +18,7 @@ from sot.learning._plant import Plant, checked_model
 from sot.learning.rollout import ControllerFailure
 from sot.learning.weights import Weights, own_copy
 from sot.model.robot import Robot
+from sot.model.scene import Scene
 from sot.solving.solver import Solver
 
 COMMANDS = ("velocity", "acceleration")
@@ -27,8 +28,9 @@ class StackController:
     """Solves a stack at every step, and turns its answer x into torques by inverse dynamics.
 
     Args:
-        build: `build(robot, weights)` returns the stack, or a `Solver` of it, with `weights[name] * task` inside
-            its levels. It is called for each rollout, on a new `sot.Robot` at the start.
+        build: `build(robot, weights)` returns the stack, with `weights[name] * task` inside its levels. It is called
+            for each rollout, on a new `sot.Robot` at the start. It may also return a `Solver` of the stack, or a
+            `sot.Scene` of it, whose `update` then moves the targets; the rollout keeps its own step and duration.
         names: The names of the weights.
         command: What x is. A "velocity" is followed with q̈ = (x − q̇) / `response`. With "acceleration", q̈ is the
             first entries of x.
@@ -37,7 +39,7 @@ class StackController:
 
     def __init__(
         self,
-        build: Callable[[Robot, Weights], Stack | Term | Solver],
+        build: Callable[[Robot, Weights], Stack | Term | Solver | Scene],
         names: Sequence[str],
         *,
         command: str = "velocity",
@@ -89,13 +91,20 @@ class StackController:
         model, q, v, torque = plant.model, plant.q, plant.v, plant.torque
         robot, data = Robot(model), model.createData()
         robot.q = q
-        solve, clocks = self._solver(robot, weights).solve, list(weights.values())
+        built, update = self.build(robot, weights), None
+        if isinstance(built, Scene):
+            if built.robot is not robot:
+                raise InputError("build must make its sot.Scene with the robot that it is given: no other one moves")
+            built, update = built.stack, built.update
+        solve, clocks = _solver(built, weights).solve, list(weights.values())
         n, velocity, rate = model.nv, self.command == "velocity", 1 / max(self.response, dt)
 
         def step(t: float) -> None:
             robot.q, robot.v = q, v
             for weight in clocks:
                 weight._time = t
+            if update is not None:
+                update(t)
             x = solve(dt).x
             if len(x) < n or (velocity and len(x) > n):
                 raise InputError(f"the stack has {len(x)} variables, which is no {self.command} of {n} joints")
@@ -103,18 +112,18 @@ class StackController:
 
         return step
 
-    def _solver(self, robot: Robot, weights: Weights) -> Solver:
-        built = self.build(robot, weights)
-        if not isinstance(built, Solver | Stack | Term):
-            raise InputError(f"build must return a stack or a Solver, not {built!r:.80}")
-        solver = built if isinstance(built, Solver) else Solver(built)
-        program = Program()
-        for level in solver.levels:
-            for term in (level.task, level.regularization):
-                if isinstance(term, Term):
-                    program.add(term)
-        used = {id(term.weight) for term in program.terms if isinstance(term, Weighted)}
-        for name, weight in weights.items():
-            if id(weight) not in used:
-                raise InputError(f"no level of the stack uses the weight {name!r}: write weights[{name!r}] * task")
-        return solver
+
+def _solver(built: Stack | Term | Solver, weights: Weights) -> Solver:
+    if not isinstance(built, Solver | Stack | Term):
+        raise InputError(f"build must return a stack, a Solver or a sot.Scene, not {built!r:.80}")
+    solver = built if isinstance(built, Solver) else Solver(built)
+    program = Program()
+    for level in solver.levels:
+        for term in (level.task, level.regularization):
+            if isinstance(term, Term):
+                program.add(term)
+    used = {id(term.weight) for term in program.terms if isinstance(term, Weighted)}
+    for name, weight in weights.items():
+        if id(weight) not in used:
+            raise InputError(f"no level of the stack uses the weight {name!r}: write weights[{name!r}] * task")
+    return solver

@@ -11,6 +11,7 @@ from scipy.linalg import fractional_matrix_power
 
 from sot.errors import InfeasibleError, InputError, SotWarning
 from sot.learning import BlendedTorques, Box, Capsule, Hold, RadialWeight, Reach, ReachFitness, Scene, Sphere, learn
+from sot.learning.obstacles import least_distance
 
 MODEL = pin.buildModelFromUrdf(str(files("sot_robots") / "lwr4.urdf"))
 START = np.radians([-50, -30, 10, 80, 5, -40, 0])
@@ -114,7 +115,7 @@ def test_distances_agree_with_coal():
                 )
                 pair = coal.Capsule(1e-3, np.linalg.norm(b - a)), pose, theirs, coal.Transform3s(rotation, np.zeros(3))
                 expected = min(expected, 1e-3 + coal.distance(*pair, coal.DistanceRequest(), coal.DistanceResult()))
-            found = ours._least_distance(*ends)
+            found = least_distance(ours, *ends)
             apart += expected > 0
             assert found == pytest.approx(expected, abs=1e-5) if expected > 0 else found <= 1e-5
     assert 10 < apart < 50
@@ -122,7 +123,7 @@ def test_distances_agree_with_coal():
 
 def test_a_segment_through_a_thin_wall_is_caught():
     wall = Box([0, 0, 0], [0.02, 1, 1])
-    assert wall._least_distance(np.array([[-0.3, 0, 0]]), np.array([[0.4, 0.1, 0]])) == pytest.approx(-0.01, abs=1e-8)
+    assert least_distance(wall, np.array([[-0.3, 0, 0]]), np.array([[0.4, 0.1, 0]])) == pytest.approx(-0.01, abs=1e-8)
 
 
 @pytest.mark.filterwarnings("error")

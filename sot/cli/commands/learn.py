@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import functools
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from sot._support.output import check_output, check_separate
 from sot._support.progress import watched
 from sot.errors import InfeasibleError, InputError
 from sot.learning import METHODS, Learned, Scene, Weights, learn, load_scene, plot, repeat
-from sot.learning.scene import GROUP
+from sot.learning.scene import SCENES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,12 +64,12 @@ def run(arguments: argparse.Namespace) -> int:
 def _list_scenes(arguments: argparse.Namespace) -> None:
     if arguments.check or arguments.output or arguments.plot or arguments.start or arguments.checkpoint:
         raise InputError("name a scene; `sot learn` alone lists them")
-    for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
+    for name, entry in sorted(SCENES.scan().items()):
         try:
             summary = (entry.load().__doc__ or "").strip().partition("\n")[0]
         except Exception as error:  # one broken plugin must not hide the others
             summary = f"cannot be loaded: {error}"
-        print(f"{entry.name:16}{summary}")
+        print(f"{name:16}{summary}")
 
 
 def _destinations(arguments: argparse.Namespace) -> Path:
