@@ -47,18 +47,19 @@ class Circle:
         self._task.velocity, self._task.acceleration = rate * along, gain * along + rate**2 * inward
 
 
+def _scene(body: dynamics.WholeBody, stack: sot.Stack, update: Callable[[float], None], description: str) -> sot.Scene:
+    scene = sot.Scene(body.robot, stack, description=description, update=update)
+    scene.advance = lambda result: body.integrate(result, scene.dt)
+    return scene
+
+
 def talos() -> sot.Scene:
     """The centre of mass, then a hand, then the posture, within everything that the physics demands."""
     body = talos_body()
     balance, hand = dynamics.CenterOfMass(body, name="centre of mass"), dynamics.Position(body, TALOS_HAND, name="hand")
-    scene = sot.Scene(
-        body.robot,
-        (balance / hand / dynamics.Posture(body, name="posture")) << body.constraints,
-        description="Talos, under torque control, keeps its balance while a hand draws a circle",
-        update=Circle(hand, 0.12, 2.0),
-        advance=lambda result: body.integrate(result, scene.dt),
-    )
-    return scene
+    stack = (balance / hand / dynamics.Posture(body, name="posture")) << body.constraints
+    description = "Talos, under torque control, keeps its balance while a hand draws a circle"
+    return _scene(body, stack, Circle(hand, 0.12, 2.0), description)
 
 
 class Step:
@@ -106,11 +107,4 @@ def go2() -> sot.Scene:
     """A contact is released and made again."""
     body = go2_body()
     step = Step(body, "FL_foot")
-    scene = sot.Scene(
-        body.robot,
-        step.stack,
-        description="A Go2, under torque control, lifts a foot and puts it back",
-        update=step,
-        advance=lambda result: body.integrate(result, scene.dt),
-    )
-    return scene
+    return _scene(body, step.stack, step, "A Go2, under torque control, lifts a foot and puts it back")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 import sot
 from sot import dynamics
-from sot._support.imports import optional
+from sot_robots.models import needing
 
 _STEP = 0.001  # MuJoCo's longest step, in seconds
 _SOLE, _TOE = 0.01, 0.01  # half the thickness of a surface contact's box, and the radius of a point contact's ball
@@ -29,7 +29,9 @@ class Simulation:
     def __init__(
         self, body: dynamics.WholeBody, urdf: Path, dt: float, *, friction: float = 0.8, margin: float = 0.01
     ) -> None:
-        self._mujoco = mujoco = optional("mujoco", "mujoco")
+        with needing("mujoco", "mujoco"):
+            import mujoco
+        self._mujoco = mujoco
         self._body, self._steps = body, int(np.ceil(dt / _STEP - 1e-9))
         spec = mujoco.MjSpec.from_string(_bare(urdf))
         spec.option.timestep, spec.option.cone = dt / self._steps, mujoco.mjtCone.mjCONE_ELLIPTIC

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import sot
-from sot._support.imports import optional
 from sot_robots.hexagon import Array, Hexagon
+from sot_robots.models import needing
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,9 @@ def record_classical(scene: Hexagon) -> Run:
 
 def plot(runs: Mapping[str, Run], seconds: float = 1.0) -> Any:
     """A Matplotlib figure with a column per run: the tool's path, and the joint velocities of the first `seconds`."""
-    figure = optional("matplotlib.figure", "plot").Figure(figsize=(3.4 * len(runs), 6.4), layout="constrained")
+    with needing("matplotlib", "plot"):
+        from matplotlib.figure import Figure
+    figure = Figure(figsize=(3.4 * len(runs), 6.4), layout="constrained")
     axes = figure.subplots(2, len(runs), sharex="row", sharey="row", squeeze=False)
     for (name, run), top, bottom in zip(runs.items(), *axes, strict=True):
         outline = np.vstack([run.vertices, run.vertices[:1]])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from importlib.metadata import PackageNotFoundError, distribution
+import contextlib
+from collections.abc import Iterator
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +12,20 @@ import numpy as np
 import sot
 
 
+@contextlib.contextmanager
+def needing(package: str, extra: str) -> Iterator[None]:
+    """For a block that imports an optional package: if it is missing, the error says what to install."""
+    try:
+        yield
+    except ImportError as error:
+        advice = f'Install it from the sot checkout with: pip install -e ".[{extra}]"'
+        raise sot.MissingDependencyError(f"this needs {package} ({error}). {advice}") from error
+
+
 def example_data() -> Path:
     """The folder of robots that the `example-robot-data` package installs."""
-    try:
+    with needing("example-robot-data", "robots"):
         return Path(str(distribution("example-robot-data").locate_file("cmeel.prefix/share/example-robot-data/robots")))
-    except PackageNotFoundError as error:
-        raise sot.MissingDependencyError(
-            'this robot comes from example-robot-data. Install it from the sot checkout: pip install -e ".[robots]"'
-        ) from error
 
 
 def _posed(urdf: str, srdf: str, pose: str, floating_base: bool) -> sot.Robot:

@@ -57,13 +57,13 @@ class Handle:
         """Show the target where it is now."""
         task = self._task
         self._parent.visible = bool(task.active)
-        if self._reference is not None:
-            move(self._parent, task.robot.pose(self._reference))
+        origin = pin.SE3.Identity() if self._reference is None else task.robot.pose(self._reference)
+        move(self._parent, origin)
         if self._held is not None:
             return
         if isinstance(task, Pose):
             move(self._control, task.target)
         elif isinstance(task, Orientation):
-            move(self._control, pin.SE3(task.target, task._chain.pose().translation))
+            move(self._control, pin.SE3(task.target, origin.actInv(task.robot.pose(task.frame)).translation))
         else:
             move(self._control, pin.SE3(np.eye(3), task.target))

@@ -82,7 +82,7 @@ class Figure:
     def _shapes(self) -> list[Any]:
         for kind in ("visual", "collision"):
             try:
-                if found := list(self._robot._shapes(kind).geometryObjects):
+                if found := list(getattr(self._robot, f"{kind}_model").geometryObjects):
                     return found
             except InputError as error:
                 warnings.warn(f"the {kind} shapes are not drawn: {error}", SotWarning, stacklevel=4)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from sot.errors import InputError
+from sot import InputError
 from sot.learning import Weights
 from sot_robots.learning.icub import icub_one_hand, icub_two_hands
 from sot_robots.learning.lwr import rb1, rb2

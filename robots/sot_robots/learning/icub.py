@@ -8,15 +8,12 @@ so that a forearm cannot pass through the wall.
 
 from __future__ import annotations
 
-from importlib.metadata import PackageNotFoundError, distribution
-
 import numpy as np
 import pinocchio as pin
 
-from sot.errors import MissingDependencyError
 from sot.learning import BlendedTorques, Box, Capsule, Hold, Reach, ReachFitness, Scene
+from sot_robots.models import example_data
 
-URDF = "cmeel.prefix/share/example-robot-data/robots/icub_description/robots/icub.urdf"
 MOVING = ("torso", "shoulder", "elbow", "wrist")
 POSTURE = {"shoulder_pitch": -20, "shoulder_roll": 30, "elbow": 45, "wrist_pitch": -25}  # degrees; the others are at 0
 WALL = Box(center=(0.21, -0.068, 0.7), size=(0.02, 0.2, 0.4))
@@ -38,13 +35,7 @@ def icub_two_hands() -> Scene:
 
 def upper_body() -> pin.Model:
     """The iCub with its legs and neck locked at 0, in the frame of its left sole: x forward, y left, z up."""
-    try:
-        path = distribution("example-robot-data").locate_file(URDF)
-    except PackageNotFoundError:
-        raise MissingDependencyError(
-            'the iCub comes with example-robot-data. Install it from the sot checkout with: pip install -e ".[robots]"'
-        ) from None
-    whole = pin.buildModelFromUrdf(str(path))
+    whole = pin.buildModelFromUrdf(str(example_data() / "icub_description/robots/icub.urdf"))
     locked = [j for j in range(1, whole.njoints) if not any(part in whole.names[j] for part in MOVING)]
     model = pin.buildReducedModel(whole, locked, pin.neutral(whole))
     sole = model.frames[model.getFrameId("l_sole")].placement.translation
