@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,15 @@ def as_vector(value: Any, what: str, size: int | None = None) -> Array:
     return array
 
 
+def real_numbers(answer: Any) -> Array | None:
+    """What a user's function returned, as a flat array. None if it is text, Boolean or ragged."""
+    try:
+        array = np.asarray(answer)
+    except ValueError:
+        return None
+    return array.astype(float).ravel() if array.dtype.kind in "fiu" else None
+
+
 def per_joint(value: Any, what: str, size: int, largest: float = math.inf) -> Array:
     """One number for all joints, or one each. Only without a `largest` size may they be infinite."""
     array = as_array(value, None, None, what, largest < math.inf)
@@ -78,6 +87,19 @@ def as_choice(name: Any, known: Collection[str], kind: str) -> str:
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown_name(kind, name, known))
     return name
+
+
+def as_named(items: Any, what: str, kind: str, types: Any, *, empty: bool = False) -> dict[str, Any]:
+    """A dictionary from names to instances of `types`, which `kind` describes. None is an `empty` one."""
+    items = {} if items is None else items
+    if not isinstance(items, Mapping):
+        raise InputError(f"{what} must be a dictionary by name, not a {type(items).__name__}")
+    if not (items or empty):
+        raise InputError(f"{what} must map one or more names to {kind}")
+    for name, item in items.items():
+        if not isinstance(name, str) or not isinstance(item, types):
+            raise InputError(f"{what} must map each name to {kind}, not {name!r} to {item!r}")
+    return dict(items)
 
 
 def distinct(names: Iterable[str], kinds: str) -> tuple[str, ...]:

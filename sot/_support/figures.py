@@ -8,7 +8,7 @@ from typing import Any
 
 from sot._support.imports import optional
 from sot._support.output import saving
-from sot._support.types import Array, PathLike
+from sot._support.types import Array, PathLike, Vector
 from sot.errors import InputError
 
 
@@ -30,7 +30,7 @@ def panels(size: tuple[float, float], rows: int, columns: int = 1, **options: An
     return figure, figure.axes
 
 
-def curves(panel: Any, times: Array, values: Iterable[Array]) -> list[Any]:
+def curves(panel: Any, times: Vector, values: Iterable[Array]) -> list[Any]:
     """Draw one line for each array. Forty of them can be told apart."""
     styles = ("-", "--", ":", "-.")
     return [panel.plot(times, y, f"C{i % 10}{styles[i // 10 % 4]}", linewidth=1.3)[0] for i, y in enumerate(values)]

@@ -8,23 +8,19 @@ from typing import Any
 from sot.errors import MissingDependencyError
 
 
-def optional(module: str, extra: str) -> Any:
-    """Import a package that comes with one of the extras."""
+def _imported(module: str, advice: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingDependencyError(
-            f"this needs {module}, which could not be imported ({error}). "
-            f'Install it from the sot checkout with: pip install -e ".[{extra}]"'
-        ) from error
+        raise MissingDependencyError(f"this needs {module}, which could not be imported ({error}). {advice}") from error
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import a package that comes with one of the extras."""
+    return _imported(module, f'Install it from the sot checkout with: pip install -e ".[{extra}]"')
 
 
 def compiled(module: str) -> Any:
     """Import one of the project's compiled modules."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise MissingDependencyError(
-            f"the compiled module {module} could not be imported ({error}). A source checkout that has not been "
-            "built hides any installed copy: run `pip install -e .` in the checkout, or start Python elsewhere."
-        ) from error
+    cause = "It is a compiled module, and a source checkout that has not been built hides any installed copy"
+    return _imported(module, f"{cause}: run `pip install -e .` in the checkout, or start Python elsewhere.")

@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from contextlib import AbstractContextManager
 from multiprocessing.reduction import ForkingPickler
 from pickle import PicklingError
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 _inside = threading.local()
 
 
-class Workers:
+class Workers(AbstractContextManager["Workers"]):
     """The user's executor, or else `count` local processes, started when first needed (one for each core)."""
 
     def __init__(self, executor: Executor | None, count: int | None) -> None:
@@ -34,11 +35,11 @@ class Workers:
         self._executor: Any = executor
         self._count = None if count is None else as_count(count, None, "workers")
 
-    def __enter__(self) -> Workers:
-        return self
-
     def __exit__(self, *_: object) -> None:
-        self._close()
+        """Stop the local processes. More work would start new ones."""
+        if not self.given and self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+            self._executor = None
 
     def map(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterator[T]:
         """The results in order. A local process that dies is replaced; a cluster sees to its own."""
@@ -59,12 +60,12 @@ class Workers:
                 if self.given or (restarts := restarts + 1) > RESTARTS:
                     raise SotError(f"the workers stopped and the work cannot go on: {error}") from error
                 warnings.warn("a worker process died; its work is being done again", SotWarning, stacklevel=2)
-                self._close()
+                self.__exit__()
             except PicklingError as error:
                 if self.given:
                     raise InputError(f"the functions cannot be sent to this executor: {error}") from error
                 warnings.warn("the functions cannot be pickled, so they run in this process", SotWarning, stacklevel=2)
-                self._close()
+                self.__exit__()
                 self._count = 1
             finally:
                 if self.given:
@@ -84,11 +85,6 @@ class Workers:
                     count, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
                 )
         return self._executor
-
-    def _close(self) -> None:
-        if not self.given and self._executor is not None:
-            self._executor.shutdown(kill_workers=True)
-            self._executor = None
 
 
 def _check_picklable(function: Callable[[Any], Any]) -> None:

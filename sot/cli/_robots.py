@@ -24,7 +24,7 @@ def add_robot_arguments(parser: argparse.ArgumentParser, what: str = "") -> None
 
 
 def open_robot(arguments: argparse.Namespace) -> Robot:
-    """The robot that those arguments name."""
+    """The robot that those arguments name, at the pose of `--start` if the command has one."""
     name = arguments.robot
     given = {"floating_base": arguments.floating_base, "package_dirs": arguments.package_dir}
     given["xacro_args"] = dict(map(_assignment, arguments.xacro_arg or ()))
@@ -42,6 +42,8 @@ def open_robot(arguments: argparse.Namespace) -> Robot:
         robot = load_robot(name, **options)
     if arguments.srdf:
         robot.srdf = arguments.srdf
+    if getattr(arguments, "start", None):
+        robot.q = robot.configuration(arguments.start)
     return robot
 
 

@@ -12,6 +12,7 @@ from sot._support.checks import as_choice
 from sot._support.types import Array
 from sot.errors import SotWarning
 from sot.learning.rollout import Motion
+from sot.model.robot import Robot
 
 KINDS = {"range": "q", "speed": "v", "torque": "torque"}
 UNLIMITED = 1e20  # Pinocchio writes "no limit" as infinity or as the largest double
@@ -20,17 +21,13 @@ UNLIMITED = 1e20  # Pinocchio writes "no limit" as infinity or as the largest do
 def joint_bounds(model: pin.Model, kind: str) -> tuple[Array, Array]:
     """The lower and upper limit of each joint, infinite where the model gives none."""
     if kind == "range":
-        index = list(model.idx_qs)[1:]
-        lower, upper = model.lowerPositionLimit[index], model.upperPositionLimit[index]
-        absent = (np.array(model.nqs)[1:] == 2) | ((lower == 0) & (upper == 0))
+        lower, upper = Robot(model).joint_range
     else:
         upper = model.velocityLimit if kind == "speed" else model.effortLimit
         own = model.lowerVelocityLimit if kind == "speed" else model.lowerEffortLimit
         lower = np.where(own < 0, np.maximum(own, -upper), -upper)
-        absent = upper <= 0
-    return np.where(absent | (lower < -UNLIMITED), -np.inf, lower), np.where(
-        absent | (upper > UNLIMITED), np.inf, upper
-    )
+        lower, upper = np.where(upper > 0, lower, -np.inf), np.where(upper > 0, upper, np.inf)
+    return np.where(lower < -UNLIMITED, -np.inf, lower), np.where(upper > UNLIMITED, np.inf, upper)
 
 
 class Limits:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_choice
+from sot._support.checks import as_choice, as_number, as_vector
 from sot._support.imports import compiled
+from sot._support.types import Array, Vector
 from sot.errors import InputError
 
 kernels = compiled("sot.learning._rollout")
+Policy = Callable[[Vector, Vector, float], Array]
+"""(q, v, t) → torque."""
 
 
 def checked_model(robot: Any) -> pin.Model:
@@ -52,6 +56,16 @@ class Plant:
         self.v = np.zeros(model.nv)
         self.torque = np.zeros(model.nv)
         self.joints = kernels.Joints(self.q, self.v, list(model.idx_qs)[1:], [nq == 2 for nq in list(model.nqs)[1:]])
+
+    def policy(self, step: Callable[[float], None]) -> Policy:
+        """A controller for a user's loop, from the function that writes `torque` for the state at a time."""
+
+        def torque(q: Vector, v: Vector, t: float) -> Array:
+            self.q[:], self.v[:] = as_vector(q, "q", self.q.size), as_vector(v, "v", self.v.size)
+            step(as_number(t, None, "t"))
+            return as_vector(self.torque, "the torque for this state")
+
+        return torque
 
     def point(self, frame: str) -> Any:
         """The origin of a frame, as the kernels follow it."""

@@ -9,10 +9,10 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.checks import as_choice, as_named, as_number, as_vector, distinct
 from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._plant import Plant, checked_model, kernels
+from sot.learning._plant import Plant, Policy, checked_model, kernels
 from sot.learning.weights import Weights, own_copy
 
 METRICS = ("torque", "inertia", "acceleration")  # N = I, M⁻¹, M⁻²
@@ -103,37 +103,27 @@ class BlendedTorques:
     """
 
     def __init__(self, tasks: Mapping[str, Reach | Hold]) -> None:
-        if not isinstance(tasks, Mapping) or not tasks:
-            raise InputError("BlendedTorques takes a dictionary of one or more Reach and Hold tasks, by name")
-        for name, task in tasks.items():
-            if not isinstance(name, str) or not isinstance(task, Reach | Hold):
-                raise InputError(
-                    f"BlendedTorques takes Reach and Hold tasks by name, but {name!r} is a {type(task).__name__}. "
-                    "For the tasks of a stack, use StackController"
-                )
-        self.tasks = dict(tasks)
+        kind = "a Reach or a Hold (for the tasks of a stack, use StackController)"
+        self.tasks: dict[str, Reach | Hold] = as_named(tasks, "the tasks of BlendedTorques", kind, Reach | Hold)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the weights."""
         return tuple(self.tasks)
 
-    def policy(self, robot: Any, weights: Weights) -> Callable[[ArrayLike, ArrayLike, float], Array]:
+    def policy(self, robot: Any, weights: Weights) -> Policy:
         """The function (q, v, t) → torque (N·m or N), to run the controller in a loop of your own."""
         plant = Plant(checked_model(robot))
         functions = list(own_copy(weights, self.names).values())
         now = np.zeros((1, len(functions)))
         command = self._bind(plant, weights, now, 0.0)
 
-        def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
-            plant.q[:] = as_vector(q, "q", plant.q.size)
-            plant.v[:] = as_vector(v, "v", plant.v.size)
-            now[0] = [function(as_number(t, None, "t")) for function in functions]
+        def step(t: float) -> None:
+            now[0] = [function(t) for function in functions]
             pin.computeAllTerms(plant.model, plant.data, plant.q, plant.v)
             command(0)
-            return as_vector(plant.torque, "the torque for this state")
 
-        return torque
+        return plant.policy(step)
 
     def _bind(self, plant: Plant, weights: Weights, table: Array, dt: float) -> Callable[[int], None]:
         """The function that writes `plant.torque` for a step, whose weights are that row of `table`."""

@@ -34,7 +34,7 @@ class Sphere(Obstacle):
     """
 
     center = Obstacle.position
-    radius: float = 0.0  # type: ignore[assignment]
+    radius: float = 0.0
 
     def __init__(self, center: Vector, radius: float) -> None:
         self.radius = as_number(radius, None, "the radius of a sphere")
@@ -53,7 +53,7 @@ class Box(Obstacle):
     """
 
     center = Obstacle.position
-    size: Array = np.zeros(3)  # type: ignore[assignment]
+    size: Array = np.zeros(3)
 
     def __init__(self, center: Vector, size: Vector, rotation: Matrix | None = None) -> None:
         self.size = as_vector(size, "the size of a box", 3)

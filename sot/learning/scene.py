@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.checks import as_choice, as_named, as_number, as_vector, distinct, real_numbers
 from sot._support.plugins import Group
 from sot._support.types import Array
 from sot.constraints.collisions.obstacles import Obstacle
@@ -84,12 +84,12 @@ class Scene:
         self.initial = Weights({task: RadialWeight.constant(v, duration, bases) for task, v in values.items()}, name)
         """The weights that learning starts from."""
 
-        self.obstacles = _named(obstacles, "obstacles", "a sot.Obstacle", lambda x: isinstance(x, Obstacle))
-        self.bodies = _named(bodies, "bodies", "a Capsule", lambda x: isinstance(x, Capsule))
+        self.obstacles: dict[str, Obstacle] = as_named(obstacles, "obstacles", "a sot.Obstacle", Obstacle, empty=True)
+        self.bodies: dict[str, Capsule] = as_named(bodies, "bodies", "a Capsule", Capsule, empty=True)
         if self.obstacles and not self.bodies:
             raise InputError("there are obstacles but no bodies: name the parts of the robot that must avoid them")
         self.clearance = as_number(clearance, None, "the clearance")
-        self.constraints = _named(constraints, "constraints", "a function of the motion", callable)
+        self.constraints = as_named(constraints, "constraints", "a function of the motion", Callable, empty=True)
         self._limits = Limits(self.model, [limits] if isinstance(limits, str) else limits)
         distinct(self.constraint_names, "constraints")
         for frame in self._frames():
@@ -128,7 +128,7 @@ class Scene:
         constraints = dict(zip(self.constraint_names, rows, strict=True))
         misses = {frame: float(np.linalg.norm(motion.position(frame)[-1] - goal)) for frame, goal in self.goals.items()}
         fitness = self.fitness(motion)
-        if np.ndim(fitness) or np.asarray(fitness).dtype.kind not in "fiu":
+        if real_numbers(fitness) is None or np.ndim(fitness):
             raise InputError(f"the fitness must return one number, not {fitness!r:.80}")
         if not np.isfinite(fitness):
             return Rollout(motion, -np.inf, constraints, misses, f"the fitness is {fitness}")
@@ -143,18 +143,8 @@ class Scene:
         return list(dict.fromkeys([*self.goals, *(frame for body in self.bodies.values() for frame in body.frames)]))
 
 
-def _named(items: Mapping[str, Any] | None, what: str, kind: str, accepts: Callable[[Any], bool]) -> dict[str, Any]:
-    if items is not None and not isinstance(items, Mapping):
-        raise InputError(f"{what} must be a dictionary by name, not a {type(items).__name__}")
-    for name, item in (items or {}).items():
-        if not isinstance(name, str) or not accepts(item):
-            raise InputError(f"{what} must map each name to {kind}, not {name!r} to {item!r}")
-    return dict(items or {})
-
-
 def _worst(values: Any, what: str) -> float:
-    array = np.asarray(values)
-    if array.size == 0 or array.dtype.kind not in "fiu":
+    if (array := real_numbers(values)) is None or not array.size:
         raise InputError(f"{what} must return numbers, at most 0 where it holds, not {values!r:.80}")
     return float(array.max())
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
-from sot._support.checks import as_choice, as_number, as_vector, distinct
+from sot._support.checks import as_choice, as_number, distinct
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term, Weighted
 from sot.algebra.program import Program
 from sot.errors import BackendError, InfeasibleError, InputError
-from sot.learning._plant import Plant, checked_model
+from sot.learning._plant import Plant, Policy, checked_model
 from sot.learning.rollout import ControllerFailure
 from sot.learning.weights import Weights, own_copy
 from sot.model.robot import Robot
@@ -58,22 +58,15 @@ class StackController:
         self.command = as_choice(command, COMMANDS, "kind of command")
         self.response = as_number(response, None, "the response time")
 
-    def policy(self, robot: Any, weights: Weights, dt: float) -> Callable[[ArrayLike, ArrayLike, float], Array]:
+    def policy(self, robot: Any, weights: Weights, dt: float) -> Policy:
         """The function (q, v, t) → torque, to call every `dt` seconds in a loop of your own.
 
         The stack is built at the first call, so tasks take their default targets from that state.
         """
         plant, own = Plant(checked_model(robot)), own_copy(weights, self.names)
-        dt, command = as_number(dt, None, "dt", positive=True), None
-
-        def torque(q: ArrayLike, v: ArrayLike, t: float) -> Array:
-            nonlocal command
-            plant.q[:], plant.v[:] = as_vector(q, "q", plant.q.size), as_vector(v, "v", plant.v.size)
-            command = command or self._torque_step(plant, own, dt)
-            command(as_number(t, None, "t"))
-            return plant.torque.copy()
-
-        return torque
+        dt = as_number(dt, None, "dt", positive=True)
+        built = functools.cache(lambda: self._torque_step(plant, own, dt))
+        return plant.policy(lambda t: built()(t))
 
     def _bind(self, plant: Plant, weights: Weights, table: Array, dt: float) -> Callable[[int], None]:
         """The function that writes `plant.torque` for a step."""
@@ -91,11 +84,12 @@ class StackController:
         model, q, v, torque = plant.model, plant.q, plant.v, plant.torque
         robot, data = Robot(model), model.createData()
         robot.q = q
-        built, update = self.build(robot, weights), None
+        built = self.build(robot, weights)
+        update = built.update if isinstance(built, Scene) else None
         if isinstance(built, Scene):
             if built.robot is not robot:
                 raise InputError("build must make its sot.Scene with the robot that it is given: no other one moves")
-            built, update = built.stack, built.update
+            built = built.stack
         solve, clocks = _solver(built, weights).solve, list(weights.values())
         n, velocity, rate = model.nv, self.command == "velocity", 1 / max(self.response, dt)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sot._support.checks import as_choice, as_count, as_number, as_vector, read_only
+from sot._support.checks import as_choice, as_count, as_named, as_number, as_vector, read_only
 from sot._support.output import read_versioned, saving
 from sot._support.types import Array, PathLike
 from sot.algebra.weights import Weight
@@ -88,14 +88,9 @@ class Weights(Mapping[str, RadialWeight]):
     """The weights of a controller, by task name. `scene` names the scene that they were made for."""
 
     def __init__(self, weights: Mapping[str, RadialWeight], scene: str = "") -> None:
-        if not isinstance(weights, Mapping) or not weights:
-            raise InputError("weights must map one or more task names to a RadialWeight each")
-        for name, weight in weights.items():
-            if not isinstance(name, str) or not isinstance(weight, RadialWeight):
-                raise InputError(f"weights must map task names to a RadialWeight each, not {name!r} to {weight!r}")
+        self._weights: dict[str, RadialWeight] = as_named(weights, "weights", "a RadialWeight", RadialWeight)
         if not isinstance(scene, str):
             raise InputError(f"the name of the scene must be text, not {scene!r}")
-        self._weights = dict(weights)
         self.scene = scene
 
     def __getitem__(self, name: str) -> RadialWeight:

@@ -31,23 +31,16 @@ def configuration(model: pin.Model, position: Array) -> Array:
     return position if model.nq == model.nv else pin.integrate(model, pin.neutral(model), position)
 
 
-def torque(robot: Robot, position: Array, velocity: Array, acceleration: Array) -> Array:
-    """Inverse dynamics at each sample."""
+def torque(robot: Robot, position: Array, velocity: Array, acceleration: Array, jerk: Array | None = None) -> Array:
+    """Inverse dynamics at each sample or, given the jerk, its rate dτ/dt = ∂τ/∂q · v + ∂τ/∂v · a + M · jerk."""
     check_size(robot, position.shape[-1])
     model, result = robot.model, np.empty_like(position)
     data = model.createData()  # the robot's own holds its present state
     for i in np.ndindex(position.shape[:-1]):
-        result[i] = pin.rnea(model, data, configuration(model, position[i]), velocity[i], acceleration[i])
-    return result
-
-
-def torque_rate(robot: Robot, position: Array, velocity: Array, acceleration: Array, jerk: Array) -> Array:
-    """dτ/dt = ∂τ/∂q · v + ∂τ/∂v · a + M · jerk."""
-    check_size(robot, position.shape[-1])
-    model, result = robot.model, np.empty_like(position)
-    data = model.createData()
-    for i in np.ndindex(position.shape[:-1]):
-        q = configuration(model, position[i])
-        by_q, by_v, mass = pin.computeRNEADerivatives(model, data, q, velocity[i], acceleration[i])
-        result[i] = by_q @ velocity[i] + by_v @ acceleration[i] + mass @ jerk[i]
+        state = configuration(model, position[i]), velocity[i], acceleration[i]
+        if jerk is None:
+            result[i] = pin.rnea(model, data, *state)
+        else:
+            by_q, by_v, mass = pin.computeRNEADerivatives(model, data, *state)
+            result[i] = by_q @ velocity[i] + by_v @ acceleration[i] + mass @ jerk[i]
     return result

@@ -150,7 +150,7 @@ class Trajectory:
 
     def torque_rate(self, robot: Robot, times: ArrayLike) -> Array:
         """The exact time derivative of `torque`."""
-        return robots.torque_rate(robot, *self.sample(times))
+        return robots.torque(robot, *self.sample(times))
 
 
 def sample_times(duration: float, dt: float) -> Array:

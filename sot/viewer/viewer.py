@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import html
 import io
 import math
 import numbers
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_number
+from sot._support.display import escaped, html_table, notes_html
 from sot._support.imports import optional
 from sot._support.tables import printable
 from sot.algebra.expressions import Stack, Term, as_stack
@@ -31,7 +31,7 @@ _HOST = "127.0.0.1"
 _FRAME = 1 / 40  # seconds between two drawings
 
 
-class Viewer:
+class Viewer(contextlib.AbstractContextManager["Viewer"]):
     """Shows a robot at `url`, with a handle on each target of the stack. Call `update` from your loop.
 
     Args:
@@ -120,23 +120,16 @@ class Viewer:
             with contextlib.redirect_stdout(io.StringIO()):
                 self._server.stop()
 
-    def __enter__(self) -> Viewer:
-        return self
-
     def __exit__(self, *_: object) -> None:
         self.close()
 
 
 def _levels(result: Result) -> str:
-    def row(tag: str, *cells: object) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(printable(cell, 40))}</{tag}>" for cell in cells) + "</tr>"
-
-    body = row("th", "level", "status", "residual")
-    body += "".join(row("td", level.name, level.status, f"{level.residual:.1e}") for level in result.levels)
+    rows = [(printable(level.name, 40), level.status, f"{level.residual:.1e}") for level in result.levels]
+    table = html_table(("level", "status", "residual"), rows).replace(">", ' style="width:100%;text-align:left">', 1)
     active = list(dict.fromkeys(name for level in result.levels for name in level.active_constraints))
     notes = [(title, names) for title, names in (("At a limit", active), ("Not met", result.relaxed)) if names]
-    text = "".join(f"<p>{title}: {html.escape(printable(', '.join(names), 200))}</p>" for title, names in notes)
-    table = f'<table style="width:100%;text-align:left">{body}</table>'
+    text = notes_html(f"{title}: {printable(', '.join(names), 200)}" for title, names in notes)
     return f'<div style="font-size:0.8em;padding:0.3em 0.8em;overflow-wrap:anywhere">{table}{text}</div>'
 
 
@@ -159,7 +152,7 @@ def view(scene: Scene, solver: Solver | None = None, *, port: int = 8080, durati
         for tick, result in enumerate(dataclasses.replace(scene, update=update).run(solver, ticks)):
             if tick % per_frame:
                 continue
-            title = html.escape(printable(scene.description or scene.robot.model.name, 200))
+            title = escaped(printable(scene.description or scene.robot.model.name, 200))
             clock.content = f'<p style="font-size:0.8em;margin:0.3em 0.8em">{title}<br>{tick * scene.dt:.1f} s</p>'
             while not playing.value:
                 viewer.update(result)

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import time
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import sot
-from sot._support.figures import image_format, save_figure
+from sot._support.figures import curves, image_format, legend, panels, save_figure
 from sot._support.output import check_output
-from sot.cli import _demo
+from sot._support.progress import progress_bar, watched
+from sot._support.tables import printable
+from sot._support.types import Array
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +42,70 @@ def run(arguments: argparse.Namespace) -> int:
     names = [name.strip() for name in arguments.backends.split(",")]
     solver = sot.Solver(scene.stack, names[0] if len(names) == 1 else names)
     print(f"{scene.description or arguments.scene}.\nstack: {scene.stack!r}\n")
-    history = _demo.watch(scene, solver, arguments.ticks or scene.ticks)
-    print(history.last, _demo.summary(history), sep="\n\n")
+    history = _watch(scene, solver, arguments.ticks or scene.ticks)
+    print(history.last, _summary(history), sep="\n\n")
     if arguments.plot is not None:
-        save_figure(_demo.draw(history, scene.description or arguments.scene), arguments.plot, arguments.force)
+        save_figure(_draw(history, scene.description or arguments.scene), arguments.plot, arguments.force)
         print(f"plot saved to {arguments.plot}")
     return 0
+
+
+@dataclass
+class _History:
+    """One row per tick."""
+
+    dt: float
+    seconds: Array
+    residuals: Array
+    speeds: Array  # of each joint that has a speed limit, as a share of it
+    statuses: Counter[tuple[int, str]]  # the ticks on which a level was not plainly solved
+    last: sot.Result
+
+
+def _watch(scene: sot.Scene, solver: sot.Solver, ticks: int) -> _History:
+    """Run the scene. The clock covers moving the targets, solving and integrating, and none of the bookkeeping."""
+    limit = scene.robot.velocity_limit
+    limited = np.isfinite(limit)
+    seconds, residuals = np.empty(ticks), np.empty((ticks, len(scene.stack)))
+    speeds = np.empty((ticks, limited.sum()))
+    statuses: Counter[tuple[int, str]] = Counter()
+    results = scene.run(solver, ticks)
+    for tick in progress_bar(watched(), ticks, "tick", iterable=range(ticks), delay=2):
+        start = time.perf_counter()
+        result = next(results)
+        seconds[tick] = time.perf_counter() - start
+        residuals[tick] = [level.residual for level in result.levels]
+        speeds[tick] = scene.robot.v[limited] / limit[limited]
+        statuses.update((k, level.status) for k, level in enumerate(result.levels) if level.status != "solved")
+    return _History(scene.dt, seconds, residuals, speeds, statuses, result)
+
+
+def _summary(history: _History) -> str:
+    """A few lines under the table of the last tick."""
+    median, p99, worst = np.percentile(history.seconds * 1e6, [50, 99, 100])
+    lines = [
+        f"The table is the last of {len(history.seconds):,} ticks of {history.dt * 1e3:g} ms.",
+        f"tick time (set targets, solve, integrate): median {median:.1f} us, p99 {p99:.1f} us, worst {worst:.0f} us",
+    ]
+    if history.speeds.size:
+        lines.append(f"fastest joint: {np.abs(history.speeds).max():.0%} of its speed limit")
+    lines += [f"level {k}: {status} on {count:,} ticks" for (k, status), count in sorted(history.statuses.items())]
+    return "\n".join(lines)
+
+
+def _draw(history: _History, title: str) -> Any:
+    """A figure of the residuals, joint speeds and tick times, against time."""
+    figure, (residuals, speeds, clock) = panels((10.8, 9.6), 3, sharex=True, height_ratios=[3, 3, 2])
+    times = np.arange(len(history.seconds)) * history.dt
+    names = [printable(f"{k}: {level.name}", 40) for k, level in enumerate(history.last.levels)]
+    lines = curves(residuals, times, np.maximum(history.residuals.T, 1e-16))
+    legend(residuals, lines, names, 15, loc="center left", bbox_to_anchor=(1, 0.5))
+    residuals.set(ylabel="residual of each level", yscale="log")
+    curves(speeds, times, history.speeds.T)
+    for side in (-1, 1):
+        speeds.axhline(side, color="black", linestyle="--", linewidth=1)
+    speeds.set_ylabel("joint speed / its limit")
+    clock.semilogy(times, history.seconds * 1e6, ".", markersize=2)
+    clock.set(ylabel="tick time (µs)", xlabel="time (s)")
+    figure.suptitle(title, parse_math=False)
+    return figure

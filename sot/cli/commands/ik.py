@@ -55,8 +55,6 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [path for path in (arguments.targets, arguments.robot, arguments.srdf) if path]
     check_output(arguments.output, inputs=inputs, overwrite=arguments.force)
     robot = open_robot(arguments)
-    if arguments.start:
-        robot.q = robot.configuration(arguments.start)
     table = read_table(arguments.targets, **table_options(arguments))
     targets = read_targets(table, arguments.columns, arguments.position_only, arguments.degrees)
 

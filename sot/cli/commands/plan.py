@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_number
-from sot._support.figures import image_format, save_figure
+from sot._support.figures import curves, image_format, legend, panels, save_figure
 from sot._support.output import check_output, check_separate, write_table
 from sot._support.progress import watched
 from sot._support.tables import printable, table
@@ -26,7 +26,6 @@ from sot.cli.tables import add_table_arguments, read_table, table_options
 from sot.errors import InputError, MissingDependencyError, SotWarning
 from sot.model.robot import Robot, variables_of
 from sot.planning import MinimumJerkTrajectory, Trajectory, minimum_jerk
-from sot.planning.plots import draw
 from sot.planning.robots import check_size
 from sot.planning.trajectory import sample_times
 
@@ -190,8 +189,22 @@ def _write_samples(path: str, plan: Trajectory, waypoints: Waypoints, robot: Rob
 
 
 def _figure(plan: MinimumJerkTrajectory, waypoints: Waypoints, unit: str | None, title: str) -> Any:
+    """A curve per joint and a dot per waypoint. `unit` is that of all joints, if they share one."""
     names = [
         printable(name, 30) + (f" ({own})" if own and not unit else "")
         for name, own in zip(waypoints.names, waypoints.units, strict=True)
     ]
-    return draw(plan, names, unit, title.replace("^3", "³"))
+    figure, axes = panels((10, 9), 4, sharex=True)
+    # Both sides of each breakpoint, so that the jerk's steps are upright.
+    sides = np.r_[plan.breakpoints, np.nextafter(plan.breakpoints[1:], 0)]
+    times = np.union1d(np.linspace(0, plan.duration, max(600, 8 * len(sides))), sides)
+    sample, quantities = plan.sample(times), ("position", "velocity", "acceleration", "jerk")
+    for panel, quantity, values, per in zip(axes, quantities, sample, ("", "/s", "/s²", "/s³"), strict=True):
+        lines = curves(panel, times, values.T)
+        panel.set_ylabel(f"{quantity} ({unit}{per})" if unit else quantity)
+    for curve, knots in zip(lines, plan.knots.T, strict=True):
+        axes[0].plot(plan.waypoint_times, knots, "o", color=curve.get_color(), markersize=4, clip_on=False)
+    axes[-1].set(xlabel="time (s)", xlim=(0, plan.duration))
+    legend(figure, lines, names, 30, loc="outside right center")
+    figure.suptitle(title.replace("^3", "³"), fontsize=11, parse_math=False)
+    return figure

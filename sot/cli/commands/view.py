@@ -37,8 +37,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _free_play(arguments: argparse.Namespace) -> Scene:
     robot = open_robot(arguments)
-    if arguments.start:
-        robot.q = robot.configuration(arguments.start)
     model = robot.model
     links = [frame for frame in model.frames if frame.type == pin.FrameType.BODY]
     if not (arguments.frame or links):

@@ -12,12 +12,12 @@ import json
 import os
 import time
 from collections import deque
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from sot._support.output import check_output, read_versioned
-from sot._support.types import Array, PathLike
+from sot._support.output import read_versioned
+from sot._support.types import Array
 from sot.errors import InputError
 from sot.learning.optimize.problem import Problem, Sample
 
@@ -26,25 +26,12 @@ SYNC_PERIOD = 5.0  # s: a kill loses nothing, and a power cut at most this much
 
 
 class Checkpoint:
-    def __init__(self, path: PathLike, settings: dict[str, Any], problem: Problem, budget: int) -> None:
-        self._path = path
+    """Reads what `file`, opened to append, holds of this run, and adds to it."""
+
+    def __init__(self, file: BinaryIO, settings: dict[str, Any], problem: Problem, budget: int) -> None:
+        self._file, self._path = file, file.name
         self._stored: deque[Sample] = deque()
         self._synced = time.monotonic()
-        check_output(path, overwrite=True)
-        self._file = open(path, "a+b")  # noqa: SIM115
-        try:
-            self._load(settings, problem, budget)
-        except BaseException:
-            self._file.close()
-            raise
-
-    def __enter__(self) -> Checkpoint:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def _load(self, settings: dict[str, Any], problem: Problem, budget: int) -> None:
         try:
             fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):

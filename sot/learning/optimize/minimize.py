@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector
+from sot._support.output import check_output
 from sot._support.progress import progress_bar
 from sot._support.types import Array, PathLike
 from sot._support.workers import Workers
@@ -98,13 +99,12 @@ def minimize(
     settings = {"method": method, "x0": x0.tolist(), "sigma": sigma, "seed": seed, "tolerance": tolerance}
     settings |= {"penalty": factors, "population": population}
 
-    with (
-        Workers(executor, workers) as pool,
-        contextlib.nullcontext()
-        if checkpoint is None
-        else Checkpoint(checkpoint, settings, problem, budget) as journal,
-        progress_bar(progress, budget, "sample", desc=method) as bar,
-    ):
+    with Workers(executor, workers) as pool, contextlib.ExitStack() as opened:
+        journal = None
+        if checkpoint is not None:
+            check_output(checkpoint, overwrite=True)
+            journal = Checkpoint(opened.enter_context(open(checkpoint, "a+b")), settings, problem, budget)
+        bar = opened.enter_context(progress_bar(progress, budget, "sample", desc=method))
         search, random = Search(problem, budget, pool, journal, bar), np.random.default_rng(seed)
         [start] = search.evaluate([x0])
         names = row_names(start, names)

@@ -74,13 +74,13 @@ def evolve(
     random: np.random.Generator,
     cost: Callable[[Sample], float],
     violated: Callable[[Sample], Mask],
-    done: Callable[[Sample], bool] = lambda _: False,
+    until_feasible: bool = False,
 ) -> Sample:
-    """Improve `parent` until it is `done`, the budget is spent, or the steps are lost in rounding."""
+    """Improve `parent` until the budget is spent or the steps are lost in rounding, or only `until_feasible`."""
     n = len(parent.x)
     distribution = Distribution(n, sigma, len(violated(parent)))
     ancestors = deque([cost(parent)], maxlen=5)
-    while search.remaining and not done(parent):
+    while search.remaining and not (until_feasible and parent.feasible):
         z = random.standard_normal(n)
         step = distribution.factor @ z
         x = parent.x + distribution.sigma * step
@@ -110,14 +110,10 @@ def repair(search: Search, start: Sample, sigma: float, random: np.random.Genera
     best = start
     while search.remaining and not best.feasible:
         before = search.remaining
-        best = evolve(search, best, sigma, random, lambda s: s.violation, lambda _: np.zeros(1, bool), _is_feasible)
+        best = evolve(search, best, sigma, random, lambda s: s.violation, lambda _: np.zeros(1, bool), True)
         if search.remaining == before:
             break
     return best
-
-
-def _is_feasible(sample: Sample) -> bool:
-    return sample.feasible
 
 
 def one_plus_one(search: Search, start: Sample, sigma: float, random: np.random.Generator) -> Sample:

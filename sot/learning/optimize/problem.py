@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import distinct
+from sot._support.checks import distinct, real_numbers
 from sot._support.types import Array
 from sot.errors import InputError
 
@@ -80,16 +80,8 @@ def _end_to_end(functions: Sequence[Callable[[Array], Any]], x: Array) -> Array:
     return np.concatenate([_rows(function(x.copy()), "constraints") for function in functions])
 
 
-def _numbers(answer: Any) -> Array | None:
-    try:
-        array = np.asarray(answer)
-    except ValueError:
-        return None
-    return array.astype(float).ravel() if array.dtype.kind in "fiu" else None
-
-
 def _value(answer: Any) -> float:
-    array = _numbers(answer)
+    array = real_numbers(answer)
     if array is None or array.size != 1:
         hint = "; if it also returns the constraints, pass constraints=True" if isinstance(answer, tuple) else ""
         raise InputError(f"f must return one number, not {answer!r:.80}{hint}")
@@ -97,7 +89,7 @@ def _value(answer: Any) -> float:
 
 
 def _rows(answer: Any, kind: str) -> Array:
-    array = _numbers(answer)
+    array = real_numbers(answer)
     if array is None:
         raise InputError(f"the {kind} must be numbers, not {answer!r:.80}")
     return array
