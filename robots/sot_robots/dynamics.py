@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import sot
 from sot import dynamics, planning
@@ -99,7 +98,7 @@ class Step:
             self._events.pop(0)[1]()
 
 
-def _lead(task: dynamics.Position | dynamics.CenterOfMass, goal: ArrayLike, duration: float) -> None:
+def _lead(task: dynamics.Position | dynamics.CenterOfMass, goal: list[float] | np.ndarray, duration: float) -> None:
     planning.follow(task, planning.quintic(task.current(), goal, duration))
 
 

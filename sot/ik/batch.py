@@ -5,29 +5,30 @@ from __future__ import annotations
 import contextlib
 import functools
 import pickle
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
-
-from numpy.typing import ArrayLike
+from typing import Any, TypeVar
 
 from sot._support.progress import progress_bar
-from sot._support.types import Array
+from sot._support.types import Array, Numbers, Vector
 from sot._support.workers import Workers
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.errors import InputError
 from sot.ik.result import IKResult
 from sot.ik.search import Options, searching
+from sot.model.spatial import Placement, Rotation
+
+_Task = TypeVar("_Task", bound=Term)  # a dict[Pose, ...] is no Mapping[Term, ...]
 
 
 def solve_ik_batch(
     stack: Stack | Term,
-    targets: Mapping[Term, Any],
+    targets: Mapping[_Task, Iterable[Placement | Rotation | Numbers]],
     *,
     executor: Executor | None = None,
     follow: bool = False,
     progress: bool = False,
-    start: ArrayLike | None = None,
+    start: Vector | None = None,
     tolerance: float | Sequence[float | None] = 1e-6,
     restarts: int = 200,
     iterations: int = 100,
@@ -57,7 +58,7 @@ def solve_ik_batch(
 _Job = tuple[Stack, list[Any], Array, Options]
 
 
-def _rows(stack: Stack, targets: Mapping[Term, Any]) -> tuple[list[Any], list[tuple[Any, ...]]]:
+def _rows(stack: Stack, targets: Mapping[Any, Any]) -> tuple[list[Any], list[tuple[Any, ...]]]:
     if not isinstance(targets, Mapping) or not targets:
         raise InputError("targets must map each task that changes to its targets, as in {hand: poses}")
     tasks: list[Any] = list(targets)

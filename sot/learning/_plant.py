@@ -12,15 +12,17 @@ from sot._support.checks import as_choice, as_number, as_vector
 from sot._support.imports import compiled
 from sot._support.types import Array, Vector
 from sot.errors import InputError
+from sot.model.robot import Robot
+from sot.model.spatial import Model
 
 kernels = compiled("sot.learning._rollout")
 Policy = Callable[[Vector, Vector, float], Array]
 """(q, v, t) → torque."""
 
 
-def checked_model(robot: Any) -> pin.Model:
+def checked_model(robot: Robot | Model) -> Model:
     """A copy of the model of a `sot.Robot`, or of a Pinocchio model, if every joint can take a torque."""
-    model = getattr(robot, "model", robot)
+    model: Any = getattr(robot, "model", robot)
     if not isinstance(model, pin.Model):
         raise InputError(f"the robot must be a sot.Robot or a pinocchio.Model, not {type(robot).__name__}")
     for name, joint in zip(list(model.names)[1:], list(model.joints)[1:], strict=True):

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_named, as_number, as_vector, distinct
-from sot._support.types import Array
+from sot._support.types import Array, Numbers, Vector
 from sot.errors import InputError
 from sot.learning._plant import Plant, Policy, checked_model, kernels
 from sot.learning.weights import Weights, own_copy
+from sot.model.robot import Robot
+from sot.model.spatial import Model
 
 METRICS = ("torque", "inertia", "acceleration")  # N = I, M⁻¹, M⁻²
 
@@ -42,7 +43,7 @@ class Reach(_TorqueTask):
     def __init__(
         self,
         frame: str,
-        goal: ArrayLike,
+        goal: Vector,
         *,
         stiffness: float = 100.0,
         damping: float | None = None,
@@ -66,7 +67,7 @@ class Hold(_TorqueTask):
 
     def __init__(
         self,
-        goal: ArrayLike,
+        goal: Numbers,
         joints: Sequence[str] | None = None,
         *,
         stiffness: float = 10.0,
@@ -111,7 +112,7 @@ class BlendedTorques:
         """The names of the weights."""
         return tuple(self.tasks)
 
-    def policy(self, robot: Any, weights: Weights) -> Policy:
+    def policy(self, robot: Robot | Model, weights: Weights) -> Policy:
         """The function (q, v, t) → torque (N·m or N), to run the controller in a loop of your own."""
         plant = Plant(checked_model(robot))
         functions = list(own_copy(weights, self.names).values())

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_number, as_vector
+from sot._support.types import Vector
 from sot.errors import InputError
 from sot.learning.rollout import Motion
 
@@ -24,7 +24,7 @@ class ReachFitness:
 
     def __init__(
         self,
-        goals: Mapping[str, ArrayLike],
+        goals: Mapping[str, Vector],
         *,
         distance: float = 1.0,
         effort: float = 100.0,

@@ -27,13 +27,23 @@ class Capsule:
         self.radius = as_number(radius, None, "the radius of a capsule")
 
 
-class Sphere(Obstacle):
+class _Centred(Obstacle):
+    @property
+    def center(self) -> Array:
+        """Another name of `position`."""
+        return self.position
+
+    @center.setter
+    def center(self, value: Vector) -> None:
+        self.position = value
+
+
+class Sphere(_Centred):
     """`sot.Obstacle.sphere`, spelt with its `center` (world frame) and `radius`, in metres.
 
     Both can be assigned, but a `sot.CollisionAvoidance` keeps the radius that the ball had when it was added.
     """
 
-    center = Obstacle.position
     radius: float = 0.0
 
     def __init__(self, center: Vector, radius: float) -> None:
@@ -45,14 +55,13 @@ class Sphere(Obstacle):
         return coal.Sphere(float(self.radius))
 
 
-class Box(Obstacle):
+class Box(_Centred):
     """`sot.Obstacle.box`, spelt with its `center` (world frame) and full `size`, in metres.
 
     The columns of `rotation` are its axes. All three can be assigned, but a `sot.CollisionAvoidance` keeps the size
     that the box had when it was added.
     """
 
-    center = Obstacle.position
     size: Array = np.zeros(3)
 
     def __init__(self, center: Vector, size: Vector, rotation: Matrix | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from sot.learning.learned import Learned
 from sot.learning.optimize.result import History
 from sot.learning.rollout import Motion, Rollout
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: bool = False) -> Any:
+
+def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: bool = False) -> Figure:
     """Draw the search and the motion of a `Learned`, or the motion of a `Rollout`. Returns the matplotlib figure.
 
     With a `path` ending in .png, .svg or .pdf it is saved too. An existing file is kept unless `overwrite` is set.

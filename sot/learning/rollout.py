@@ -12,6 +12,7 @@ from sot._support.checks import as_number
 from sot._support.types import Array
 from sot.errors import InputError
 from sot.learning._plant import Plant, frame_index, kernels
+from sot.model.spatial import Model
 
 MOST_STEPS = 10_000_000
 
@@ -30,7 +31,7 @@ class Motion:
     torque: Array
     weights: dict[str, Array]
     """The value of each weight, by task name."""
-    model: pin.Model
+    model: Model
     _positions: dict[str, Array] = field(default_factory=dict)
 
     def position(self, frame: str) -> Array:

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_named, as_number, as_vector, distinct, real_numbers
 from sot._support.plugins import Group
-from sot._support.types import Array
+from sot._support.types import Array, Numbers, Vector
 from sot.constraints.collisions.obstacles import Obstacle
 from sot.errors import InputError
 from sot.learning._limits import Limits
@@ -21,6 +20,8 @@ from sot.learning.obstacles import Capsule, least_distance
 from sot.learning.rollout import Motion, Rollout, simulate, time_grid
 from sot.learning.stacked import StackController
 from sot.learning.weights import RadialWeight, Weights, own_copy
+from sot.model.robot import Robot
+from sot.model.spatial import Model
 
 SCENES = Group("sot.learning_scenes", "scene", InputError)
 CLEARANCE_SCALE = 0.1  # m: what counts as a whole unit of a distance constraint
@@ -49,20 +50,20 @@ class Scene:
 
     def __init__(
         self,
-        robot: Any,
+        robot: Robot | Model,
         controller: BlendedTorques | StackController,
         fitness: Callable[[Motion], float],
         *,
         duration: float,
         dt: float = 0.005,
-        start: ArrayLike | None = None,
+        start: Vector | None = None,
         initial: Mapping[str, float] | None = None,
         bases: int = 5,
         limits: Sequence[str] = ("range", "speed", "torque"),
         obstacles: Mapping[str, Obstacle] | None = None,
         bodies: Mapping[str, Capsule] | None = None,
         clearance: float = 0.03,
-        constraints: Mapping[str, Callable[[Motion], float]] | None = None,
+        constraints: Mapping[str, Callable[[Motion], Numbers]] | None = None,
         name: str = "",
     ) -> None:
         if not isinstance(controller, BlendedTorques | StackController):

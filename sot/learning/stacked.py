@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -19,6 +18,7 @@ from sot.learning.rollout import ControllerFailure
 from sot.learning.weights import Weights, own_copy
 from sot.model.robot import Robot
 from sot.model.scene import Scene
+from sot.model.spatial import Model
 from sot.solving.solver import Solver
 
 COMMANDS = ("velocity", "acceleration")
@@ -58,7 +58,7 @@ class StackController:
         self.command = as_choice(command, COMMANDS, "kind of command")
         self.response = as_number(response, None, "the response time")
 
-    def policy(self, robot: Any, weights: Weights, dt: float) -> Policy:
+    def policy(self, robot: Robot | Model, weights: Weights, dt: float) -> Policy:
         """The function (q, v, t) → torque, to call every `dt` seconds in a loop of your own.
 
         The stack is built at the first call, so tasks take their default targets from that state.

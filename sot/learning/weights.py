@@ -8,11 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_count, as_named, as_number, as_vector, read_only
 from sot._support.output import read_versioned, saving
-from sot._support.types import Array, PathLike
+from sot._support.types import Array, Numbers, PathLike, Vector
 from sot.algebra.weights import Weight
 from sot.errors import InputError
 
@@ -30,7 +29,7 @@ class RadialWeight(Weight):
     adds its `dt` to `time`, whether or not the task is active.
     """
 
-    def __init__(self, parameters: ArrayLike, duration: float) -> None:
+    def __init__(self, parameters: Numbers, duration: float) -> None:
         self._parameters = read_only(as_vector(parameters, "the parameters of a weight"))
         self._duration = as_number(duration, None, "the duration", positive=True)
         self._centres = np.arange(self._parameters.size, dtype=float)  # in units of their spacing
@@ -60,7 +59,7 @@ class RadialWeight(Weight):
     def time(self, time: float) -> None:
         self._time = as_number(time, None, "the time of a weight")
 
-    def __call__(self, t: ArrayLike) -> Array:
+    def __call__(self, t: Numbers) -> Array:
         """α at one time or at an array of times (s)."""
         place = np.clip(np.asarray(t, dtype=float) / self._duration, 0, 1) * self._centres[-1]
         bases = np.exp(-2 * (place[..., None] - self._centres) ** 2)
@@ -112,7 +111,7 @@ class Weights(Mapping[str, RadialWeight]):
         """The parameters of every weight, end to end: the vector that is learned."""
         return np.concatenate([weight.parameters for weight in self.values()])
 
-    def with_parameters(self, parameters: ArrayLike) -> Weights:
+    def with_parameters(self, parameters: Vector) -> Weights:
         """New weights of the same shape, with their clocks at 0."""
         ends = np.cumsum([weight.parameters.size for weight in self.values()])
         parts = np.split(as_vector(parameters, "the parameters", int(ends[-1])), ends[:-1])

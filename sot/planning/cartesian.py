@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
-from sot._support.types import Array
+from sot._support.types import Array, Numbers, Vector
 from sot.algebra.expressions import Stack, Term
 from sot.constraints.joint_limits import JointLimits
 from sot.errors import InfeasibleError, InputError
 from sot.ik.solve import solve_ik
+from sot.model.spatial import Placement, Rotation
 from sot.planning import robots
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment, quintic
@@ -29,10 +29,10 @@ _HALVINGS = 10
 
 def cartesian_knots(
     task: TargetTask,
-    waypoints: Iterable[Any],
+    waypoints: Iterable[Placement | Rotation | Numbers],
     *,
     stack: Stack | Term | None = None,
-    start: ArrayLike | None = None,
+    start: Vector | None = None,
     tolerance: float = 1e-6,
 ) -> Array:
     """Joint positions that put a task on each waypoint, one row each, as `minimum_jerk` takes them.

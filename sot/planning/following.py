@@ -21,10 +21,15 @@ _FAR = 0.1
 
 
 class Follower:
-    """The clock of a task that follows a trajectory. `follow` makes one."""
+    """The clock (s) of a task that follows a trajectory q. `follow` makes one, and describes the arguments.
 
-    def __init__(self, task: Any, trajectory: Trajectory | RigidSegment, joint_space: bool) -> None:
-        self._task, self._trajectory = task, trajectory
+    Before each solve it sets the target to q(time) and the feed-forward to (q(time + dt) − q(time)) / dt, or to q̇ and
+    q̈ for a task that commands an acceleration. Then it adds dt to `time`.
+    """
+
+    def __init__(self, task: Term, trajectory: Trajectory | RigidSegment, joint_space: bool) -> None:
+        self._task: Any = task
+        self._trajectory = trajectory
         self._reference = reference_for(task, trajectory, joint_space)
         self._second_order = hasattr(task, "acceleration")
         self._compliant = isinstance(task, CartesianAdmittance | JointAdmittance)
@@ -32,11 +37,11 @@ class Follower:
         self._left: Array | None = None  # the target as it stood after the last solve, once the trajectory has run out
         self._rates: dict[str, Any] = {}
         self._set(*self._reference.at(0.0))  # the task checks the shapes before anything is hooked
-        running = task.before_solve
+        running = self._task.before_solve
         while isinstance(running, Follower):
             running = running._other
         self._other: Any = running
-        task.before_solve = self
+        self._task.before_solve = self
 
     @property
     def time(self) -> float:

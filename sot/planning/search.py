@@ -26,7 +26,10 @@ _EXACT_PIECES = 50
 
 
 class Progress(NamedTuple):
-    """The state of a running search."""
+    """The state of a running search, after so many `seconds` and `boxes` of timings.
+
+    The least possible largest jerk lies between `lower` and `upper`, in the knots' unit per s³.
+    """
 
     lower: float
     upper: float

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, overload
 
 import numpy as np
 import pinocchio as pin
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_array, as_number
-from sot._support.types import Array
+from sot._support.types import Array, Matrix, Numbers
 from sot.errors import InputError
+from sot.model.spatial import SE3, Placement
 from sot.planning.trajectory import Sample, Trajectory
 
 
 class RigidSegment:
     """A quintic between two poses or two rotations: a straight line, and the shortest turn about one fixed axis.
 
+    With s = 10τ³ − 15τ⁴ + 6τ⁵ and τ = t / duration, p = p₀ + s (p₁ − p₀) and R = exp(s log(R₁ R₀ᵀ)) R₀.
+
     Positions are `pinocchio.SE3`, or 3 × 3 matrices. Their derivatives are in the axes that the ends are given in:
-    the origin's (x, y, z) and then the angular part, or the angular part alone.
+    the origin's (x, y, z) in m and then the angular part in rad, or the angular part alone.
+
+    Args:
+        start, goal: Two poses (`pinocchio.SE3` or 4 × 4), or two rotations (3 × 3).
+        duration: In seconds.
     """
 
-    def __init__(self, start: Any, goal: Any, duration: float) -> None:
+    def __init__(self, start: Placement, goal: Placement, duration: float) -> None:
         (origin, self._rotation), (end, turned) = _rigid(start, "start"), _rigid(goal, "goal")
         if len(origin) != len(end):
             raise InputError("start and goal must both be poses, or both be rotations")
@@ -35,7 +42,7 @@ class RigidSegment:
     def __repr__(self) -> str:
         return f"<RigidSegment between two {'poses' if self.size == 6 else 'rotations'}, {self.duration:g} s>"
 
-    def sample(self, times: ArrayLike) -> Sample:
+    def sample(self, times: Numbers) -> Sample[SE3 | Array | list[SE3 | Array]]:
         """As `Trajectory.sample`. Several times give a list of poses or rotations."""
         position, velocity, acceleration, jerk = self.coordinates.sample(times)
         return Sample(self._placement(position), velocity, acceleration, jerk)
@@ -47,18 +54,24 @@ class RigidSegment:
         return pin.SE3(rotation, coordinates[:3]) if self.size == 6 else rotation
 
 
-def quintic(start: Any, goal: Any, duration: float) -> Any:
+@overload
+def quintic(start: SE3, goal: Placement, duration: float) -> RigidSegment: ...
+@overload
+def quintic(start: float | Sequence[float], goal: Numbers, duration: float) -> Trajectory: ...
+@overload
+def quintic(start: Matrix, goal: Placement, duration: float) -> Trajectory | RigidSegment: ...
+def quintic(start: Placement | float, goal: Placement | float, duration: float) -> Trajectory | RigidSegment:
     """From rest at `start` to rest at `goal`, along 10τ³ − 15τ⁴ + 6τ⁵ with τ = t / duration.
 
     Numbers and vectors give a `Trajectory`. Poses (`pinocchio.SE3` or 4 × 4) and rotations (3 × 3) give a
     `RigidSegment`.
     """
-    first = as_array(start.homogeneous if isinstance(start, pin.SE3) else start, None, None, "start", True)
+    first, last = _numbers(start, "start"), _numbers(goal, "goal")
     if first.ndim > 1:
-        return RigidSegment(start, goal, duration)
+        return RigidSegment(first, last, duration)
     if isinstance(goal, pin.SE3):
         raise InputError("goal is a pose, but start is not. Give two poses, or two vectors")
-    return _quintic(np.atleast_1d(first), np.atleast_1d(as_array(goal, first.shape, None, "goal", True)), duration)
+    return _quintic(np.atleast_1d(first), np.atleast_1d(as_array(last, first.shape, None, "goal", True)), duration)
 
 
 def _quintic(start: Array, goal: Array, duration: float) -> Trajectory:
@@ -68,9 +81,13 @@ def _quintic(start: Array, goal: Array, duration: float) -> Trajectory:
     return Trajectory(coefficients[:, None], [0.0, duration])
 
 
+def _numbers(value: Any, what: str) -> Array:
+    return as_array(value.homogeneous if isinstance(value, pin.SE3) else value, None, None, what, True)
+
+
 def _rigid(value: Any, what: str) -> tuple[Array, Array]:
     """The origin, empty for a rotation, and the nearest exact rotation."""
-    matrix = as_array(value.homogeneous if isinstance(value, pin.SE3) else value, None, None, what, True)
+    matrix = _numbers(value, what)
     if matrix.shape not in ((3, 3), (4, 4)):
         raise InputError(f"{what} must be a pose (SE3 or 4 × 4) or a rotation (3 × 3), but has shape {matrix.shape}")
     left, stretch, right = np.linalg.svd(matrix[:3, :3])

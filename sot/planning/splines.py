@@ -9,11 +9,10 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_number, per_joint, read_only
 from sot._support.progress import progress_bar
-from sot._support.types import Array
+from sot._support.types import Array, Matrix, Numbers
 from sot.errors import InputError, SotWarning
 from sot.planning.equations import SplineEquations
 from sot.planning.local import Timings
@@ -30,7 +29,11 @@ _SHORTFALLS = {
 
 
 class MinimumJerkTrajectory(Trajectory):
-    """What `minimum_jerk` returns: a trajectory, and how far from the best it can be."""
+    """What `minimum_jerk` returns: a cubic spline through the waypoints, and how far from the best it can be.
+
+    With J* the least that any timing can make max |weightᵢ · jerkᵢ(t)|, `lower` ≤ J* ≤ `upper`, in the knots' unit
+    per s³. Times are in seconds.
+    """
 
     def __init__(self, equations: SplineEquations, timing: Array, status: Outcome, state: Progress) -> None:
         super().__init__(equations.coefficients(timing), np.append(0.0, np.cumsum(timing)))
@@ -63,16 +66,16 @@ class MinimumJerkTrajectory(Trajectory):
 
 
 def minimum_jerk(
-    knots: ArrayLike,
+    knots: Matrix,
     duration: float,
     tolerance: float = 0.01,
     min_interval: float = 0.1,
     *,
-    weights: ArrayLike = 1.0,
-    start_velocity: ArrayLike = 0.0,
-    end_velocity: ArrayLike = 0.0,
-    start_acceleration: ArrayLike = 0.0,
-    end_acceleration: ArrayLike = 0.0,
+    weights: Numbers = 1.0,
+    start_velocity: Numbers = 0.0,
+    end_velocity: Numbers = 0.0,
+    start_acceleration: Numbers = 0.0,
+    end_acceleration: Numbers = 0.0,
     method: Literal["global", "local"] = "global",
     time_budget: float | None = 60.0,
     progress: bool | Callable[[Progress], object] = False,
@@ -122,7 +125,7 @@ def minimum_jerk(
     return MinimumJerkTrajectory(timings.equations, timings.best[1], status, state)
 
 
-def _waypoints(knots: ArrayLike) -> Array:
+def _waypoints(knots: Matrix) -> Array:
     """Waypoints × joints. A flat list is one joint."""
     try:
         array = np.asarray(knots).astype(float, casting="same_kind")

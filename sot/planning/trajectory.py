@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from sot._support.checks import as_array, as_count, as_number, per_joint, read_only
-from sot._support.types import Array
+from sot._support.types import Array, Numbers, Vector
 from sot.errors import InputError
 from sot.model.robot import Robot
 from sot.planning import robots
 
+Position = TypeVar("Position", covariant=True)
 
-class Sample(NamedTuple):
-    """A motion at one time, or at many: then time is the first axis."""
 
-    position: Any
+class Sample(NamedTuple, Generic[Position]):
+    """A motion at one time, or at many: then time is the first axis.
+
+    `velocity`, `acceleration` and `jerk` are in the unit of `position` per s, s² and s³.
+    """
+
+    position: Position
     velocity: Array
     acceleration: Array
     jerk: Array
@@ -29,11 +34,17 @@ class Sample(NamedTuple):
 class Trajectory:
     """A motion from time 0 to `duration`, laid out as `scipy.interpolate.PPoly` is.
 
-    `coefficients` is powers × pieces × coordinates, highest power first, each piece in its own time. Before 0 and
-    after `duration` the trajectory stands still at its ends.
+    On piece p it is q(t) = Σₖ coefficients[k, p] · (t − breakpoints[p])^(degree − k). Before 0 and after `duration`
+    the trajectory stands still at its ends.
+
+    Args:
+        coefficients: Powers × pieces × coordinates, highest power first. Coordinates may be in any unit.
+        breakpoints: The times (s) at which the pieces start and end, rising from 0.
     """
 
-    def __init__(self, coefficients: ArrayLike, breakpoints: ArrayLike) -> None:
+    def __init__(
+        self, coefficients: Sequence[Sequence[Sequence[float]]] | Sequence[Array] | Array, breakpoints: Vector
+    ) -> None:
         c = as_array(coefficients, (-1, -1, -1), None, "coefficients", True)
         times = as_array(breakpoints, (c.shape[1] + 1,), None, "breakpoints", True)
         if not c.size or times[0] != 0 or (np.diff(times) <= 0).any():
@@ -59,7 +70,7 @@ class Trajectory:
         """The duration of each piece."""
         return np.diff(self.breakpoints)
 
-    def sample(self, times: ArrayLike) -> Sample:
+    def sample(self, times: Numbers) -> Sample[Array]:
         """Position, velocity, acceleration and jerk. At a breakpoint, the piece that starts there counts."""
         if isinstance(times, float) and times >= 0:  # a control loop's call
             piece = bisect_right(self._starts, times) - 1
@@ -69,23 +80,23 @@ class Trajectory:
             return Sample(values[0], values[1], values[2], values[3])
         return Sample(*(self._derivative(times, order) for order in range(4)))
 
-    def position(self, times: ArrayLike) -> Array:
+    def position(self, times: Numbers) -> Array:
         """One row per time."""
         return self._derivative(times, 0)
 
-    def velocity(self, times: ArrayLike) -> Array:
+    def velocity(self, times: Numbers) -> Array:
         """One row per time."""
         return self._derivative(times, 1)
 
-    def acceleration(self, times: ArrayLike) -> Array:
+    def acceleration(self, times: Numbers) -> Array:
         """One row per time."""
         return self._derivative(times, 2)
 
-    def jerk(self, times: ArrayLike) -> Array:
+    def jerk(self, times: Numbers) -> Array:
         """One row per time."""
         return self._derivative(times, 3)
 
-    def _derivative(self, times: ArrayLike, order: int) -> Array:
+    def _derivative(self, times: Numbers, order: int) -> Array:
         t = as_array(times, None, None, "times", False)
         if np.isnan(t).any():
             raise InputError("times contains NaN")
@@ -116,9 +127,9 @@ class Trajectory:
         self,
         robot: Robot | None = None,
         *,
-        velocity_limit: ArrayLike | None = None,
-        acceleration_limit: ArrayLike | None = None,
-        jerk_limit: ArrayLike | None = None,
+        velocity_limit: Numbers | None = None,
+        acceleration_limit: Numbers | None = None,
+        jerk_limit: Numbers | None = None,
     ) -> float:
         """The least duration at which this motion, played uniformly faster or slower, keeps the limits.
 
@@ -144,11 +155,11 @@ class Trajectory:
         times = np.append(self.breakpoints[:-1] / speed, duration)
         return Trajectory(self._polynomial.c * speed ** self._powers[::-1, None, None], times)
 
-    def torque(self, robot: Robot, times: ArrayLike) -> Array:
+    def torque(self, robot: Robot, times: Numbers) -> Array:
         """The joint torques (N·m, or N) that the motion needs under gravity: one row per time."""
         return robots.torque(robot, *self.sample(times)[:3])
 
-    def torque_rate(self, robot: Robot, times: ArrayLike) -> Array:
+    def torque_rate(self, robot: Robot, times: Numbers) -> Array:
         """The exact time derivative of `torque`."""
         return robots.torque(robot, *self.sample(times))
 

@@ -9,7 +9,7 @@ import math
 import numbers
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from sot.solving.solver import Solver
 from sot.viewer.handles import DRAGGABLE, Handle
 from sot.viewer.shapes import Figure, add_shape, move
 
+if TYPE_CHECKING:
+    from viser import ViserServer
+
 _HOST = "127.0.0.1"
 _FRAME = 1 / 40  # seconds between two drawings
 
@@ -35,7 +38,9 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
     """Shows a robot at `url`, with a handle on each target of the stack. Call `update` from your loop.
 
     Args:
-        port: The first to try; if it is taken, the next free one is used.
+        robot: It is drawn with its visual shapes, else its collision shapes, else as a stick figure.
+        stack: Its tasks on frames and on the centre of mass get a handle to drag, and its obstacles are drawn.
+        port: The first to try; if it is taken, the next free one is used. The server listens on 127.0.0.1 only.
     """
 
     def __init__(self, robot: Robot, stack: Stack | Term | None = None, *, port: int = 8080) -> None:
@@ -89,7 +94,7 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
         return f"http://{_HOST}:{self._server.get_port()}"
 
     @property
-    def server(self) -> Any:
+    def server(self) -> ViserServer:
         """The `viser.ViserServer`, for drawing more."""
         return self._server
 

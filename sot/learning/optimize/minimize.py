@@ -11,12 +11,11 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sot._support.checks import as_choice, as_count, as_number, as_vector
 from sot._support.output import check_output
 from sot._support.progress import progress_bar
-from sot._support.types import Array, PathLike
+from sot._support.types import Array, Numbers, PathLike
 from sot._support.workers import Workers
 from sot.errors import InfeasibleError, InputError, SotWarning
 from sot.learning.optimize import one_plus_one as evolution
@@ -33,11 +32,11 @@ QUIETLY: Any = object()  # as `repair`, for a caller that words the warning itse
 
 
 def minimize(
-    f: Callable[[Array], Any],
-    x0: ArrayLike,
-    constraints: Rows | Sequence[Callable[[Array], Any]] = None,
+    f: Callable[[Array], Numbers | Sequence[Numbers]],
+    x0: Numbers,
+    constraints: Rows | Sequence[Callable[[Array], Numbers]] = None,
     *,
-    equalities: Rows | Sequence[Callable[[Array], Any]] = None,
+    equalities: Rows | Sequence[Callable[[Array], Numbers]] = None,
     method: str = "one-plus-one",
     sigma: float = 0.1,
     budget: int = 5000,

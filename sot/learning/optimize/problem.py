@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import distinct, real_numbers
-from sot._support.types import Array
+from sot._support.types import Array, Numbers
 from sot.errors import InputError
 
-Rows = Callable[[Array], Any] | bool | None
+Rows = Callable[[Array], Numbers] | bool | None
 
 
 class Sample:
