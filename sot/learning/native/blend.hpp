@@ -58,9 +58,10 @@ class Blend {
     std::fill_n(a_.data(), 3 * n_, 0.0);
     for (size_t j : task.joints) {
       const double* column = jacobian_.data() + 6 * j;
-      (V3(column) + V3(column + 3).cross(p)).store(&a_[j], n_);
+      (V3::at(column) + cross(V3::at(column + 3), p)).store(&a_[j], n_);
     }
-    ((V3(task.goal.data()) - p) * task.stiffness - point.velocity() * task.damping - point.bias()).store(b_.data());
+    const V3 error = V3::at(task.goal.data()) - p;
+    (task.stiffness * error - task.damping * point.velocity() - point.bias()).store(b_.data());
     return 3;
   }
 

@@ -7,10 +7,13 @@
 #include <cmath>
 #include <vector>
 
+#include "model/native/geometry.hpp"
+
 namespace learning {
 
 namespace nb = nanobind;
 
+using V3 = sot::Vector;
 using Vector = nb::ndarray<double, nb::ndim<1>, nb::c_contig>;
 using Table = nb::ndarray<double, nb::ndim<2>, nb::c_contig>;
 using Columns = nb::ndarray<double, nb::ndim<2>, nb::f_contig>;
@@ -19,36 +22,19 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw nb::value_error(message);
 }
 
-struct V3 {
-  double x, y, z;
-  V3(double a, double b, double c) : x(a), y(b), z(c) {}
-  explicit V3(const double* p) : x(p[0]), y(p[1]), z(p[2]) {}
-  V3 operator+(V3 o) const { return {x + o.x, y + o.y, z + o.z}; }
-  V3 operator-(V3 o) const { return {x - o.x, y - o.y, z - o.z}; }
-  V3 operator*(double s) const { return {x * s, y * s, z * s}; }
-  V3 cross(V3 o) const { return {y * o.z - z * o.y, z * o.x - x * o.z, x * o.y - y * o.x}; }
-  double norm() const { return std::sqrt(x * x + y * y + z * z); }
-  void store(double* p, size_t stride = 1) const { p[0] = x, p[stride] = y, p[2 * stride] = z; }
-};
-
 // A point fixed to a joint. The arrays are live views of the joint's placement in the world, and of its twist and
 // its acceleration at zero joint acceleration, both in its own frame.
 struct Point {
   Columns rotation;
   Vector translation, twist, drift, offset;
 
-  V3 rotate(V3 p) const {
-    const double* r = rotation.data();
-    return V3(r) * p.x + V3(r + 3) * p.y + V3(r + 6) * p.z;
-  }
-  V3 position() const { return V3(translation.data()) + rotate(V3(offset.data())); }
-  V3 local_velocity() const { return V3(twist.data()) + V3(twist.data() + 3).cross(V3(offset.data())); }
-  V3 velocity() const { return rotate(local_velocity()); }
+  V3 rotate(V3 p) const { return sot::Matrix::columns_at(rotation.data()) * p; }
+  V3 position() const { return V3::at(translation.data()) + rotate(V3::at(offset.data())); }
+  // The linear part of a spatial motion of the joint, at the point.
+  V3 moved(const double* motion) const { return V3::at(motion) + cross(V3::at(motion + 3), V3::at(offset.data())); }
+  V3 velocity() const { return rotate(moved(twist.data())); }
   // dJ/dt v: the classical acceleration at zero joint acceleration.
-  V3 bias() const {
-    const V3 spatial = V3(drift.data()) + V3(drift.data() + 3).cross(V3(offset.data()));
-    return rotate(spatial + V3(twist.data() + 3).cross(local_velocity()));
-  }
+  V3 bias() const { return rotate(moved(drift.data()) + cross(V3::at(twist.data() + 3), moved(twist.data()))); }
 };
 
 // Joints of one degree of freedom. A continuous joint takes two entries of q: the cosine and the sine.
