@@ -46,6 +46,20 @@ def test_both_spellings_stop_a_robot_at_one_place(twins):
     assert ends[0] == pytest.approx(ends[1], abs=1e-6)
 
 
+@pytest.mark.parametrize("avoiding", [True, False])
+def test_one_obstacle_serves_a_stack_and_judges_its_motion(avoiding):
+    arm, ball = sot.load_robot("lwr4"), Sphere(CENTER, 0.12)
+
+    def build(robot, weights):
+        robot.collision_model = arm.collision_model
+        level = weights["a"] * sot.Position(robot, "flange", CENTER, gain=4) + 1e-3 * sot.Posture(robot)
+        return level << sot.CollisionAvoidance(robot, ball) if avoiding else level
+
+    parts = {"obstacles": {"ball": ball}, "bodies": {"flange": Capsule("flange")}, "clearance": 0, "limits": ()}
+    scene = Scene(arm, StackController(build, "a"), lambda _: 0, duration=1, dt=0.01, **parts)
+    assert scene.rollout().violated == (() if avoiding else ("flange clear of ball",))
+
+
 def test_the_attributes_can_be_assigned_and_edited():
     ball, box = Sphere([0, 0, 0], 1), Box([0, 0, 0], [0, 0.2, 0.3])
     ball.center, ball.radius, box.center, box.rotation = [0.5, 0, 0], 0.12, CENTER, TURN
