@@ -15,6 +15,7 @@ import numpy as np
 import pinocchio as pin
 
 import sot
+from sot.model.robot import file_of
 
 ROBOTS = (("panda", "panda_link0", "panda_hand_tcp"), ("ur5", "world", "tool0"))
 BLOCK = 100  # the solvers take turns on this many poses, so that a busy machine slows all alike
@@ -37,7 +38,7 @@ def solvers(robot: sot.Robot, base: str, frame: str) -> dict[str, Callable[[Any]
     except ImportError:
         print("optik-py is not installed: there is no peer in this run\n")
         return found
-    peer = optik.Robot.from_urdf_file(str(robot._source.path), base, frame)
+    peer = optik.Robot.from_urdf_file(str(file_of(robot)), base, frame)
     peer.set_parallelism(1)
     size, config = peer.num_positions(), optik.SolverConfig(max_time=0.0, max_restarts=200, tol_f=1e-10)
 

@@ -90,12 +90,6 @@ def as_gain(value: Numbers, task: Any, what: str) -> float | Array:
     return gain if gain.ndim else float(gain)
 
 
-def frozen(array: Array) -> Array:
-    """The array, read-only: an edit in place would pass by the checks, or not reach what was derived from it."""
-    array.flags.writeable = False
-    return array
-
-
 def alias(setting: Setting[Given, Kept]) -> Setting[Given, Kept]:
     """An older name of a setting."""
     return property(  # type: ignore[return-value]

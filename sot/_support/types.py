@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Vector: TypeAlias = Sequence[float] | NDArray[np.floating] | NDArray[np.integer]
-Matrix: TypeAlias = Sequence[Vector] | Vector
+Matrix: TypeAlias = Sequence[Vector | float] | NDArray[np.floating] | NDArray[np.integer]
 """Rows of numbers."""
 Numbers: TypeAlias = float | Vector
 """One number for all entries, or one for each."""

@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sot._support.checks import as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint, read_only
 from sot._support.settings import Watchful
 from sot._support.types import Array, Choice, Matrix
 from sot.algebra.program import GROUP, SELECTION, SUM, WEIGHTED, Program, Rows
@@ -241,8 +241,7 @@ class Weighted(Composite):
             value = as_number(value, self.term, "a weight")
             root = math.sqrt(value)
         else:
-            value = as_array(value, None, self.term, "the weight", True)
-            value.flags.writeable = False  # an edit in place would not reach the root
+            value = read_only(as_array(value, None, self.term, "the weight", True))
             root = square_root(value, self.term, self.term.row_count, has_constraints(self.term))
         if not isinstance(value, Weight) and np.max(value, initial=0) > 1e80:
             raise complaint(self.term, "a weight must not exceed 1e80")

@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from sot._support.checks import complaint
+from sot._support.checks import complaint, read_only
 from sot._support.settings import (
     Setting,
-    frozen,
 )
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Selection, Stack, Sum, Term
@@ -51,7 +50,7 @@ class AccelerationLimits(Compiled, LimitsAcceleration, Constraint):
         limit = variables_of(self.robot).spread(value, self._limit, self, "limit")
         if value is None or not (limit > 0).all():
             raise complaint(self, f"each limit must be above 0, not {value!r}. LockedJoints holds a joint still")
-        return frozen(limit)
+        return read_only(limit)
 
     def _kernel(self, stack: Stack | None) -> object:
         terms = [] if stack is None else _as_firm_as(self, stack)

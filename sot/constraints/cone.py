@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_array, as_number, complaint
+from sot._support.checks import as_array, as_number, complaint, read_only
 from sot._support.settings import (
     Fixed,
     Setting,
-    frozen,
 )
 from sot._support.types import Array, Direction, Vector
 from sot.constraints.barrier import Barrier, Interface, kernels
@@ -65,7 +64,7 @@ class OrientationCone(Barrier):
     @Setting
     def direction(self, value: Direction) -> Array:
         """The cone's axis, a unit vector."""
-        return frozen(as_direction(value, self, "direction"))
+        return read_only(as_direction(value, self, "direction"))
 
     def _pointing(self) -> Array:
         return self._chain.pose().rotation @ self._axis

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint
+from sot._support.checks import as_array, complaint, read_only
 from sot._support.settings import (
     Fixed,
-    frozen,
 )
 from sot._support.types import Array, Numbers
 from sot.algebra.program import Rows
@@ -66,7 +65,7 @@ class _Speed(OnRobot, Constraint):
             directions.append(np.pad(axes[kept], ((0, 0), (part * self._sizes[0], (1 - part) * self._sizes[1]))))
             bounds.append(bound[kept])
             ids.append(100 * part + (3 if whole else 3 - size if part else 0) + kept)
-            given.append(frozen(limit) if limit.ndim else float(limit))
+            given.append(read_only(limit) if limit.ndim else float(limit))
         self._linear, self._angular = given
         self._directions, self._bound, self._ids = map(np.concatenate, (directions, bounds, ids))
         self._lowest = -self._bound

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint
+from sot._support.checks import as_array, complaint, read_only
 from sot._support.settings import (
     Fixed,
     Setting,
-    frozen,
 )
 from sot._support.types import Array, Matrix, Numbers, PerJoint
 from sot.constraints.barrier import Barrier, Interface, kernels
@@ -30,7 +29,7 @@ class _Sides(Barrier):
     """``normals @ point <= offsets``."""
 
     def _set_sides(self, normals: Array, offsets: Numbers) -> None:
-        self._normals, self._lengths = frozen(normals), np.linalg.norm(normals, axis=1)
+        self._normals, self._lengths = read_only(normals), np.linalg.norm(normals, axis=1)
         if not len(normals) or not self._lengths.all():
             raise complaint(self, "each side needs a normal that is not zero")
         self.offsets = offsets
@@ -48,7 +47,7 @@ class _Sides(Barrier):
             raise complaint(self, f"offsets has shape {bounds.shape}, but there are {self.row_count} normals")
         if not (bounds > -math.inf).all():
             raise complaint(self, "an offset is NaN or minus infinity")
-        return frozen(np.full(self._lengths.shape, bounds))
+        return read_only(np.full(self._lengths.shape, bounds))
 
     @property
     def row_count(self) -> int:
@@ -128,7 +127,7 @@ class WorkspaceBox(HalfSpaces):
     @property
     def lower(self) -> Array:
         """In metres."""
-        return frozen(-self.offsets[:3])
+        return read_only(-self.offsets[:3])
 
     @lower.setter
     def lower(self, value: Numbers) -> None:

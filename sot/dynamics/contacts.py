@@ -6,8 +6,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from sot._support.checks import as_array, as_number, complaint
-from sot._support.settings import Watchful, frozen
+from sot._support.checks import as_array, as_number, complaint, read_only
+from sot._support.settings import Watchful
 from sot._support.types import Array, Direction, Vector
 from sot.errors import InputError
 from sot.model.arguments import as_direction
@@ -87,7 +87,7 @@ class Contact(Watchful):
     @property
     def normal(self) -> Array:
         """The direction in which the world pushes."""
-        return frozen(self._numbers[_CHART][6:].copy())
+        return read_only(self._numbers[_CHART][6:].copy())
 
     @normal.setter
     def normal(self, value: Direction) -> None:
@@ -167,7 +167,7 @@ class SurfaceContact(Contact):
     @property
     def size(self) -> Array:
         """The length and the width."""
-        return frozen(2 * self._numbers[[_HALF_LENGTH, _HALF_WIDTH]])
+        return read_only(2 * self._numbers[[_HALF_LENGTH, _HALF_WIDTH]])
 
     @size.setter
     def size(self, value: Vector) -> None:

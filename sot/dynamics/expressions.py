@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
@@ -10,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint, unknown_name
+from sot._support.checks import as_array, as_count, complaint, unknown_name
 from sot._support.settings import Setting
 from sot._support.types import Array, Choice, Matrix, Numbers, Vector
 from sot.algebra.expressions import Term
@@ -36,12 +35,11 @@ class Variables(Mapping[str, "Expression"]):
         self._size = 0
         self._implied: tuple[Term, ...] = ()
         for name, size in [*(sizes or {}).items(), *more.items()]:
-            if not isinstance(size, numbers.Integral) or isinstance(size, bool) or size < 1:
-                raise InputError(f"the size of the variable {name!r} must be a whole number above 0, not {size!r}")
+            size = as_count(size, None, f"the size of the variable {name!r}")
             if name in self._slices:
                 raise InputError(f"two variables are named {name!r}")
-            self._slices[name] = slice(self._size, self._size + int(size))
-            self._size += int(size)
+            self._slices[name] = slice(self._size, self._size + size)
+            self._size += size
         if not self._size:
             raise InputError("Variables needs at least one name with its size, as in Variables(speed=3)")
 

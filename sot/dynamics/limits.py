@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_array
+from sot._support.checks import as_array, read_only
 from sot._support.settings import (
-    frozen,
     number,
 )
 from sot._support.types import Array, PerJoint
@@ -50,7 +49,7 @@ class TorqueLimits(_OnJoints):
     @property
     def limit(self) -> Array:
         """Per joint, the torque that is allowed in both directions. Assigning sets `lower` and `upper`."""
-        return frozen(np.minimum(-self.lower, self.upper))
+        return read_only(np.minimum(-self.lower, self.upper))
 
     @limit.setter
     def limit(self, value: PerJoint | None) -> None:

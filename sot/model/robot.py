@@ -307,6 +307,11 @@ def variables_of(robot: Robot) -> Variables:
     return robot._variables
 
 
+def file_of(robot: Robot) -> Path | None:
+    """The file that it was read from."""
+    return None if robot._source is None else robot._source.path
+
+
 def state_of(robot: Robot) -> Any:
     """The state as kernels read it (native/state.hpp)."""
     return robot._state
@@ -338,7 +343,9 @@ def joint_frame(model: Model, joint: int, placement: SE3 | None = None) -> Any:
 
 def first_mention(robot: Robot, what: str) -> bool:
     """Whether a warning that is given once per robot is still to be given."""
-    return what not in robot._said and not robot._said.add(what)  # type: ignore[func-returns-value]
+    first = what not in robot._said
+    robot._said.add(what)
+    return first
 
 
 def require_mass(robot: Robot, owner: object) -> None:

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_array, complaint
+from sot._support.checks import as_array, complaint, read_only
 from sot._support.settings import (
     Setting,
-    frozen,
 )
 from sot._support.types import Array, Numbers, PerJoint, Vector
 from sot.model.arguments import (
@@ -55,7 +54,7 @@ class _Admittance(OnRobot):
         values = self._spread(value, what)
         if not (values > 0 if what == "damping" else values >= 0).all():
             raise complaint(self, "damping must be above 0, and mass and stiffness at least 0")
-        return frozen(values)
+        return read_only(values)
 
     def _refuse_target(self, options: dict[str, Any]) -> None:
         if "target" in options:

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_array, complaint
+from sot._support.checks import as_array, complaint, read_only
 from sot._support.settings import (
     Fixed,
     Setting,
-    frozen,
 )
 from sot._support.types import Array, Numbers
 from sot.model.arguments import (
@@ -57,7 +56,7 @@ class JointCoupling(RobotTask):
         rows: list[Any] = list(ratios) if isinstance(ratios, list | tuple) else [ratios]
         if not rows or not all(isinstance(row, Mapping) for row in rows):
             raise complaint(self, f"ratios must map joint names to numbers, or be a list of such, not {ratios!r}")
-        self._matrix = frozen(np.array([per_variable(robot, row, 0, self, "ratios") for row in rows]))
+        self._matrix = read_only(np.array([per_variable(robot, row, 0, self, "ratios") for row in rows]))
         if not self._matrix.any(axis=1).all():
             raise complaint(self, "each row needs a ratio that is not 0")
         self.row_names, self._velocity_shape = tuple(" & ".join(row) for row in rows), (len(rows),)

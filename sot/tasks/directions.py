@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pinocchio as pin
 
+from sot._support.checks import read_only
 from sot._support.settings import (
     Setting,
-    frozen,
 )
 from sot._support.types import Array, Direction, Numbers, Vector
 from sot.model.arguments import (
@@ -46,7 +46,7 @@ class _Pointing(OnFrame, TargetTask):
     ) -> None:
         self._subject = str(frame)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._axis = frozen(as_direction(self._usual_axis if axis is None else axis, self, "axis"))
+        self._axis = read_only(as_direction(self._usual_axis if axis is None else axis, self, "axis"))
         self._chain, self._chart = Chain(robot, frame, relative_to, self), chart_around(self._axis)
         self.target = self.current() if target is None else target
 

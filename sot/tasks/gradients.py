@@ -9,10 +9,9 @@ from __future__ import annotations
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import complaint
+from sot._support.checks import complaint, read_only
 from sot._support.settings import (
     Fixed,
-    frozen,
     number,
 )
 from sot._support.types import Array, Choice, PerJoint
@@ -127,7 +126,7 @@ class MinimumEffort(_Gradient):
         scales = per_variable(robot, variables_of(robot).spread(scale, usual, self, "scale"), 0, self, "scale")
         if not (scales > 0).all():
             raise complaint(self, f"each scale must be above 0, not {scale!r}")
-        self._weights = frozen(np.where(np.arange(robot.nv) < self._first, 0, scales**-2))
+        self._weights = read_only(np.where(np.arange(robot.nv) < self._first, 0, scales**-2))
         self.gain, self._data = gain, model.createData()
 
     def current(self) -> float:

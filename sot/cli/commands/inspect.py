@@ -12,7 +12,7 @@ from sot import Robot
 from sot._support.tables import printable, table
 from sot.cli._robots import add_robot_arguments, open_robot
 from sot.errors import SotWarning
-from sot.model.robot import variables_of
+from sot.model.robot import file_of, variables_of
 from sot.model.suspects import suspects
 
 _KINDS = {"JointModelFreeFlyer": "free", "JointModelPlanar": "planar", "JointModelSpherical": "spherical"}
@@ -30,8 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
     mass = sum(inertia.mass for inertia in robot.model.inertias)
     base = "a moving base" if variables_of(robot).base else "a fixed base"
     print(printable(f"{robot.model.name}: {robot.nv} variables, {robot.nq} coordinates, {base}, {mass:.4g} kg"))
-    if robot._source is not None:
-        print(printable(f"file: {robot._source.path}"))
+    if file_of(robot):
+        print(printable(f"file: {file_of(robot)}"))
     print(printable(f"poses: {', '.join(robot.configuration_names)}"))
     print(f"\n{_joints(robot)}\n\n{_frames(robot)}\n")
     findings = suspects(robot)

@@ -48,11 +48,9 @@ std::size_t most_spare(const Pair& pair) {
 Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given_pairs)
     : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)) {
     for (nb::handle entry : given_bodies) {
-        const nb::object frame = entry[3];
         const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius, skin
         if (numbers.size() != 17) throw nb::value_error("not a body");
-        bodies.push_back({entry[0], entry[1], {}, nb::cast<std::int64_t>(entry[2]),
-                          frame.is_none() ? world_frame() : nb::cast<const Frame&>(frame),
+        bodies.push_back({entry[0], entry[1], {}, nb::cast<std::int64_t>(entry[2]), nb::cast<Frame>(entry[3]),
                           {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, Vector::at(&numbers[12]), numbers[15],
                           numbers[16], nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
         state.require(bodies.back().frame);
@@ -70,12 +68,10 @@ int Proximity::locate() {
     for (Body& body : bodies) {
         body.twist = {};
         if (body.obstacle.is_none()) {
-            const Rigid link = Rigid::of(state.place(body.frame));
-            body.pose = {link.rotation * body.offset.rotation, link * body.offset.origin};
-            for (std::size_t k = 0; k < body.frame.columns.size(); ++k) {
-                const double *column = state.jacobian + 6 * body.frame.columns[k], rate = v[body.frame.variables[k]];
-                body.twist = {body.twist.linear + rate * Vector::at(column), body.twist.angular + rate * Vector::at(column + 3)};
-            }
+            body.pose = state.place(body.frame) * body.offset;
+            state.each_column(body.frame, 0, {0, 0, 0}, [&](int j, Vector speed, Vector spin) {
+                body.twist = {body.twist.linear + v[j] * speed, body.twist.angular + v[j] * spin};
+            });
         } else {
             const nb::handle obstacle = body.obstacle;
             body.active = PyObject_IsTrue(attribute(obstacle, SOT_NAME("active")).ptr()) != 0;

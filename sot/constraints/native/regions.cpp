@@ -129,7 +129,7 @@ private:
         }
         state.update(true);
         points.clear();
-        for (const auto& [frame, place] : corners) points.push_back(Rigid::of(state.place(frame)) * place);
+        for (const auto& [frame, place] : corners) points.push_back(state.place(frame) * place);
         outline(limit, points, order, hull);
 
         const Vector centre = Vector::at(state.centre);
@@ -149,7 +149,7 @@ private:
     }
 
     nb::object corners_of, contacts;
-    Frame world = world_frame();
+    Frame world;
     std::vector<std::pair<Frame, Vector>> corners;
     std::vector<Vector> points;
     std::vector<int> order, hull;

@@ -52,25 +52,15 @@ void Body::update(const double* position, const double* speed) {
 
 FrameMotion Body::motion(const Frame& frame) const {
     const int j = frame.joint;
-    const Matrix rotation = Matrix::columns_at(own.rotations[j]);
-    FrameMotion m{Rigid::of(own.place(frame))};
-    const Vector arm = m.pose.origin - Vector::at(own.translations[j]);
+    const auto [rotation, origin] = own.place(j);
+    FrameMotion m{own.place(frame)};
+    const Vector arm = m.pose.origin - origin;
     m.spin = rotation * Vector::at(velocities[j] + 3);
     m.velocity = rotation * Vector::at(velocities[j]) + cross(m.spin, arm);
     m.spin_drift = rotation * Vector::at(accelerations[j] + 3);
     m.drift = rotation * Vector::at(accelerations[j]) - lift() + cross(m.spin_drift, arm) +
               cross(m.spin, m.velocity);
     return m;
-}
-
-void Body::add_jacobian(const Frame& frame, Vector point, const Matrix& into, double sign, double* linear,
-                        double* angular, int stride) const {
-    for (std::size_t k = 0; k < frame.columns.size(); ++k) {
-        const double* twist = own.jacobian + 6 * frame.columns[k];
-        const Vector spin = sign * Vector::at(twist + 3);
-        if (linear) (into * (sign * Vector::at(twist) + cross(spin, point))).add_to(linear + frame.variables[k], stride);
-        if (angular) (into * spin).add_to(angular + frame.variables[k], stride);
-    }
 }
 
 Twist Body::momentum() const {
@@ -86,8 +76,8 @@ Twist Body::momentum() const {
 Twist Body::momentum_drift() const {
     Twist total{-mass * lift()};
     for (const auto& [joint, wrench] : roots) {
-        const Matrix rotation = Matrix::columns_at(own.rotations[joint]);
-        const Vector force = rotation * Vector::at(wrench), arm = Vector::at(own.translations[joint]) - Vector::at(own.centre);
+        const auto [rotation, origin] = own.place(joint);
+        const Vector force = rotation * Vector::at(wrench), arm = origin - Vector::at(own.centre);
         total.linear = total.linear + force;
         total.angular = total.angular + rotation * Vector::at(wrench + 3) + cross(arm, force);
     }
@@ -101,15 +91,13 @@ const double* Body::force_row(int row) {
             std::fill(std::copy_n(inertia + std::size_t(i) * nv, nv, out), out + size, 0.0);
         }
         for (const Contact& contact : contacts) {
-            const Rigid pose = Rigid::of(own.place(contact.frame));
+            const Rigid pose = own.place(contact.frame);
             for (int c = 0; c < contact.size; ++c) {
                 const Vector force = pose.rotation * Vector::at(contact.basis[c]);
-                const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3) + cross(pose.origin, force);
-                for (std::size_t k = 0; k < contact.frame.columns.size(); ++k) {
-                    const double* twist = own.jacobian + 6 * contact.frame.columns[k];
-                    forces[std::size_t(contact.frame.variables[k]) * size + contact.first + c] -=
-                        dot(Vector::at(twist), force) + dot(Vector::at(twist + 3), moment);
-                }
+                const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3);
+                own.each_column(contact.frame, 0, pose.origin, [&](int j, Vector speed, Vector spin) {
+                    forces[std::size_t(j) * size + contact.first + c] -= dot(speed, force) + dot(spin, moment);
+                });
             }
         }
     }

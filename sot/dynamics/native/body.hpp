@@ -42,9 +42,6 @@ public:
 
     // All below are valid after `update`.
     FrameMotion motion(const Frame& frame) const;
-    // Adds `sign` times the Jacobians of a point that moves with the frame, turned by `into`. Either may be null.
-    void add_jacobian(const Frame& frame, Vector point, const Matrix& into, double sign, double* linear, double* angular,
-                      int stride) const;
     // The momentum about the centre of mass and the drift of its rate, linear then angular.
     Twist momentum() const;
     Twist momentum_drift() const;

@@ -26,9 +26,8 @@ public:
             const FrameMotion m = body.motion(contact.frame);
             const Rigid& anchor = n.anchored ? n.anchor : m.pose;
             const double stiffness = stable_stiffness(n.stiffness, dt), damping = stable_damping(n.damping, dt);
-            double* linear = block.matrix + row * block.stride;
-            double* angular = contact.size == 6 ? linear + 3 * block.stride : nullptr;
-            body.add_jacobian(contact.frame, m.pose.origin, {}, 1, linear, angular, block.stride);
+            double* angular = contact.size == 6 ? block.row(row + 3) : nullptr;
+            body.own.add_jacobian(contact.frame, block.row(row), angular, block.stride);
             (stiffness * (anchor.origin - m.pose.origin) - damping * m.velocity - m.drift).store(block.lower + row);
             if (angular) {
                 const Vector error = logarithm(anchor.rotation * m.pose.rotation.transposed());
@@ -61,7 +60,7 @@ public:
             const Contact& contact = body.contacts[c];
             if (!count(contact)) continue;
             Matrix into = contact.numbers().chart.transposed();
-            if (contact.size == 3) into = into * Matrix::columns_at(body.own.place(contact.frame).rotation);
+            if (contact.size == 3) into = into * body.own.place(contact.frame).rotation;
             Twist wrenches[6];
             for (int j = 0; j < contact.size; ++j)
                 wrenches[j] = {into * Vector::at(contact.basis[j]), into * Vector::at(contact.basis[j] + 3)};

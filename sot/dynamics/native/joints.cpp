@@ -150,7 +150,7 @@ private:
         for (const Contact& contact : body.contacts) shares += contact.numbers().share;
         if (body.base < 6 || shares == 0) return;
         for (const Contact& contact : body.contacts) {
-            const Matrix into = Matrix::columns_at(body.own.place(contact.frame).rotation).transposed();
+            const Matrix into = body.own.place(contact.frame).rotation.transposed();
             const Vector force = into * ((contact.numbers().share / shares) * body.lift());
             for (int k = 0; k < 3; ++k) {
                 const Vector unit = Vector::at(contact.basis[k]);
@@ -161,7 +161,7 @@ private:
 
     void advance(const Contact& contact, double dt) const {
         ContactNumbers& n = contact.numbers();
-        if (contact.touching() && !n.anchored) n.anchor = Rigid::of(body.own.place(contact.frame)), n.anchored = 1;
+        if (contact.touching() && !n.anchored) n.anchor = body.own.place(contact.frame), n.anchored = 1;
         if (n.rate == 0) return;
         if (!(dt > 0)) fail(nb::none(), "a contact that is being made or broken needs the length of the tick: call solve(dt=...)");
         n.share += n.rate * dt;

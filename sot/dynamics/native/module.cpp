@@ -65,7 +65,7 @@ nb::tuple frame_terms(Body& body, const Frame& frame, nb::handle state) {
     const FrameMotion motion = body.motion(frame);
     const Array matrix({6, body.size}), offset({6}), rotation({3, 3});
     std::fill_n(matrix.data(), 6 * body.size, 0.0);
-    body.add_jacobian(frame, motion.pose.origin, {}, 1, matrix.data(), matrix.data() + 3 * body.size, body.size);
+    body.own.add_jacobian(frame, matrix.data(), matrix.data() + 3 * body.size, body.size);
     motion.drift.store(offset.data());
     motion.spin_drift.store(offset.data() + 3);
     const Matrix by_rows = motion.pose.rotation.transposed();

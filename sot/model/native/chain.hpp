@@ -8,24 +8,12 @@
 
 namespace sot {
 
-struct Rigid {
-    Matrix rotation;
-    Vector origin{0, 0, 0};
-
-    static Rigid of(const Placement& p) { return {Matrix::columns_at(p.rotation), Vector::at(p.translation)}; }
-    Vector operator*(Vector point) const { return rotation * point + origin; }
-    Vector local(Vector point) const { return rotation.transposed() * (point - origin); }
-    Rigid local(const Rigid& other) const { return {rotation.transposed() * other.rotation, local(other.origin)}; }
-};
-
 // The velocity of the body's point at the world's origin, and its spin.
 struct Twist {
     Vector linear{0, 0, 0}, angular{0, 0, 0};
 
     Vector at(Vector point) const { return linear + cross(angular, point); }
 };
-
-inline Frame world_frame() { return {0, {{1, 0, 0, 0, 1, 0, 0, 0, 1}, {0, 0, 0}}, {}, {}}; }
 
 inline Vector read_vector(nb::handle value, nb::handle owner, const char* what) {
     return Vector::at(python::Array::vector(value, 3, owner, what).data());
@@ -45,13 +33,10 @@ inline double add_rate(const State& state, const Frame& frame, const Frame& refe
     const double noise = 4e-15 * (length(force) * (1 + length(point)) + length(torque));
     double lever = 0, sign = 1;
     for (const Frame* moving : {&frame, &reference}) {
-        for (std::size_t k = shared; k < moving->columns.size(); ++k) {
-            const double* twist = state.jacobian + 6 * moving->columns[k];
-            const Vector spin = Vector::at(twist + 3), speed = Vector::at(twist) + cross(spin, point);
-            const double entry = dot(force, speed) + dot(torque, spin);
-            if (std::abs(entry) > noise) row[moving->variables[k]] += sign * entry;
+        state.each_column(*moving, shared, point, [&](int j, Vector speed, Vector spin) {
+            if (const double entry = dot(force, speed) + dot(torque, spin); std::abs(entry) > noise) row[j] += sign * entry;
             lever = std::max(lever, dot(speed, speed) * dot(spin, spin));
-        }
+        });
         sign = -1;
     }
     return std::sqrt(lever);
@@ -64,8 +49,8 @@ struct Chain {
         state.require(reference);
     }
 
-    Rigid tip() const { return Rigid::of(state.place(frame)); }
-    Rigid root() const { return Rigid::of(state.place(reference)); }
+    Rigid tip() const { return state.place(frame); }
+    Rigid root() const { return state.place(reference); }
     double add(double* row, Vector point, Vector force, Vector torque = {0, 0, 0}) const {
         return add_rate(state, frame, reference, row, point, force, torque);
     }

@@ -33,6 +33,16 @@ struct Matrix {
 inline Vector operator*(const Matrix& m, Vector v) { return v.x * m.x + v.y * m.y + v.z * m.z; }
 inline Matrix operator*(const Matrix& a, const Matrix& b) { return {a * b.x, a * b.y, a * b.z}; }
 
+struct Rigid {
+    Matrix rotation;
+    Vector origin{0, 0, 0};
+
+    Vector operator*(Vector point) const { return rotation * point + origin; }
+    Rigid operator*(const Rigid& other) const { return {rotation * other.rotation, *this * other.origin}; }
+    Vector local(Vector point) const { return rotation.transposed() * (point - origin); }
+    Rigid local(const Rigid& other) const { return {rotation.transposed() * other.rotation, local(other.origin)}; }
+};
+
 // Rounded entries pass; a reflection or a scaled matrix does not.
 inline bool is_rotation(const Matrix& m) {
     const Vector lengths{dot(m.x, m.x) - 1, dot(m.y, m.y) - 1, dot(m.z, m.z) - 1};

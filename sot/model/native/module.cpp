@@ -73,32 +73,19 @@ void integrate(State& state, nb::handle velocity, nb::handle step) {
 nb::object homogeneous(State& state, const Frame& frame) {
     state.require(frame);
     state.update();
-    const Placement placement = state.place(frame);
+    const auto [rotation, origin] = state.place(frame);
     Array matrix({4, 4});
-    for (int i = 0; i < 3; ++i) {
-        for (int j = 0; j < 3; ++j) matrix[4 * i + j] = placement.rotation[3 * j + i];
-        matrix[4 * i + 3] = placement.translation[i];
-        matrix[12 + i] = 0;
-    }
-    matrix[15] = 1;
+    int j = 0;
+    for (const Vector column : {rotation.x, rotation.y, rotation.z, origin}) column.store(&matrix[j], 4), matrix[12 + j] = j == 3, ++j;
     return matrix.object;
 }
 
 nb::object jacobian(State& state, const Frame& frame) {
     state.require(frame);
     state.update();
-    const Placement placement = state.place(frame);
-    const double* p = placement.translation;
     Array matrix({6, state.nv});
     std::fill_n(matrix.data(), 6 * state.nv, 0.0);
-    for (std::size_t k = 0; k < frame.columns.size(); ++k) {
-        const double *linear = state.jacobian + 6 * frame.columns[k], *angular = linear + 3;
-        for (int i = 0; i < 3; ++i) {
-            const int j = (i + 1) % 3, l = (i + 2) % 3;
-            matrix[i * state.nv + frame.variables[k]] += linear[i] + angular[j] * p[l] - angular[l] * p[j];
-            matrix[(3 + i) * state.nv + frame.variables[k]] += angular[i];
-        }
-    }
+    state.add_jacobian(frame, &matrix[0], &matrix[3 * state.nv], state.nv);
     return matrix.object;
 }
 
@@ -118,8 +105,7 @@ NB_MODULE(_state, module) {
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
             const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");
-            Frame* frame = new (place) Frame{joint, {}, std::move(columns), std::move(variables)};
-            std::memcpy(&frame->offset, values.data(), sizeof(Placement));
+            new (place) Frame{joint, {Matrix::columns_at(&values[0]), Vector::at(&values[9])}, std::move(columns), std::move(variables)};
         });
     nb::class_<State>(module, "State")
         .def("__init__", &construct)

@@ -7,18 +7,14 @@
 
 #include "algebra/native/motion.hpp"
 #include "_support/native/python.hpp"
+#include "geometry.hpp"
 
 namespace sot {
 
-// A rigid placement. The rotation is stored by columns, as Pinocchio stores it.
-struct Placement {
-    double rotation[9], translation[3];
-};
-
-// A frame fixed to a joint. Column `columns[i]` of Pinocchio's Jacobian moves it, with variable `variables[i]`.
+// A frame fixed to a joint, by default the world's. Column `columns[i]` of Pinocchio's Jacobian moves it, with variable `variables[i]`.
 struct Frame {
-    int joint;
-    Placement offset;
+    int joint = 0;
+    Rigid offset;
     std::vector<int> columns, variables;
 };
 
@@ -59,16 +55,25 @@ public:
     }
 
     // In the world, after `update`.
-    Placement place(const Frame& frame) const {
-        const double *r = rotations[frame.joint], *p = translations[frame.joint];
-        const Placement& offset = frame.offset;
-        Placement result;
-        for (int i = 0; i < 3; ++i) {
-            const auto row_times = [&](const double* u) { return r[i] * u[0] + r[3 + i] * u[1] + r[6 + i] * u[2]; };
-            for (int j = 0; j < 3; ++j) result.rotation[3 * j + i] = row_times(offset.rotation + 3 * j);
-            result.translation[i] = p[i] + row_times(offset.translation);
+    Rigid place(int joint) const { return {Matrix::columns_at(rotations[joint]), Vector::at(translations[joint])}; }
+    Rigid place(const Frame& frame) const { return place(frame.joint) * frame.offset; }
+
+    // Calls `use(variable, speed, spin)` for each column that moves the frame, from the column `first` on: what one
+    // unit of the variable does to a point that the frame carries.
+    template <class Use>
+    void each_column(const Frame& frame, std::size_t first, Vector point, Use use) const {
+        for (std::size_t k = first; k < frame.columns.size(); ++k) {
+            const double* twist = jacobian + 6 * frame.columns[k];
+            use(frame.variables[k], Vector::at(twist) + cross(Vector::at(twist + 3), point), Vector::at(twist + 3));
         }
-        return result;
+    }
+
+    // Adds the frame's Jacobian to rows that are `stride` apart. `angular` may be null.
+    void add_jacobian(const Frame& frame, double* linear, double* angular, int stride) const {
+        each_column(frame, 0, place(frame).origin, [&](int j, Vector speed, Vector spin) {
+            speed.add_to(linear + j, stride);
+            if (angular) spin.add_to(angular + j, stride);
+        });
     }
 
     // Tells the solver where the joints are, unless another term has.

@@ -12,8 +12,8 @@ struct FrameQuantity {
     FrameQuantity(const State& state, const Frame& frame, const Frame& reference, bool linear, bool angular)
         : chain(state, frame, reference), linear(linear), angular(angular), rows(3 * (linear + angular)),
           shared(shared_columns(frame, reference)) {
-        const Frame world = world_frame();
-        relative = reference.joint || std::memcmp(&reference.offset, &world.offset, sizeof(Placement));
+        const Rigid world;
+        relative = reference.joint || std::memcmp(&reference.offset, &world, sizeof world);
     }
 
     void read_target(nb::handle task) {
@@ -35,12 +35,10 @@ struct FrameQuantity {
         }
         const Matrix turn = relative ? rate * into : rate;
         const auto add = [&](const Frame& moving, double sign) {
-            for (std::size_t k = shared; k < moving.columns.size(); ++k) {
-                const double* twist = chain.state.jacobian + 6 * moving.columns[k];
-                const Vector spin = sign * Vector::at(twist + 3), speed = sign * Vector::at(twist) + cross(spin, tip.origin);
-                if (linear) (relative ? into * speed : speed).add_to(block.matrix + moving.variables[k], block.stride);
-                if (angular) (turn * spin).add_to(block.row(rows - 3) + moving.variables[k], block.stride);
-            }
+            chain.state.each_column(moving, shared, tip.origin, [&](int j, Vector speed, Vector spin) {
+                if (linear) (sign * (relative ? into * speed : speed)).add_to(block.matrix + j, block.stride);
+                if (angular) (sign * (turn * spin)).add_to(block.row(rows - 3) + j, block.stride);
+            });
         };
         add(chain.frame, 1);
         add(chain.reference, -1);

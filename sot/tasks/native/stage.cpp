@@ -1,6 +1,5 @@
 #include "stage.hpp"
 
-#include <sot/dense.hpp>
 #include <utility>
 
 namespace sot {
@@ -12,20 +11,6 @@ namespace {
 // The share of a proportional rate that is left on the braking curve. `load` is the acceleration that the
 // exponential decay would need, over the acceleration that there is. The two curves meet with one slope.
 double braked(double load) { return load > 1 ? std::sqrt(2 * load - 1) / load : 1; }
-
-// Solves a positive definite system in place, by elimination.
-void eliminate(double* a, double* b, int n) {
-    for (int k = 0; k < n; ++k)
-        for (int i = k + 1; i < n; ++i) {
-            const double factor = a[i * n + k] / a[k * n + k];
-            for (int j = k; j < n; ++j) a[i * n + j] -= factor * a[k * n + j];
-            b[i] -= factor * b[k];
-        }
-    for (int k = n - 1; k >= 0; --k) {
-        for (int j = k + 1; j < n; ++j) b[k] -= a[k * n + j] * b[j];
-        b[k] /= a[k * n + k];
-    }
-}
 
 // If each row picks a variable of its own, as a posture's do, which. A masked row picks none, and is given any.
 bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
@@ -91,10 +76,7 @@ void TaskKernel::compute(nb::handle task, double dt, Sink& sink) {
         else if (mask[block.units[i]] == 0)
             block.lower[i] = -HUGE_VAL, block.upper[i] = HUGE_VAL;
     }
-    if (braking) {
-        units.assign(block.units, block.units + rows);
-        dense::grow(work, block.matrix ? std::size_t(rows) * (rows + 1) : 0);
-    }
+    if (braking) units.assign(block.units, block.units + rows);
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
@@ -188,23 +170,18 @@ void TaskKernel::brake(const Use& use) {
     }
 
     // The joint speeds that the task would take alone, by damped least squares.
-    double *gram = work.data(), *force = gram + rows * rows, trace = 0;
-    const auto row = [&](int i) { return use.matrix + i * use.stride; };
-    for (int i = 0; i < rows; ++i) {
-        for (int k = 0; k <= i; ++k)
-            gram[i * rows + k] = gram[k * rows + i] = use.kept[i] && use.kept[k] ? dense::dot(row(i), row(k), use.stride) : 0;
-        trace += gram[i * rows + i];
-        force[i] = rate[i];
-    }
-    if (!(trace > 0)) return;
-    for (int i = 0; i < rows; ++i) gram[i * rows + i] += 1e-4 * trace;
-    eliminate(gram, force, rows);
+    const int stride = use.stride;
+    double *speeds = dense::grow(work, std::size_t(rows + 1) * stride + rows), *kept = speeds + stride, *force = kept + rows * stride;
+    for (int i = 0; i < rows; ++i) dense::scale(kept + i * stride, use.kept[i], use.matrix + i * stride, stride);
+    const double squares = dense::dot(kept, kept, rows * stride);
+    if (!(squares > 0)) return;
+    gram.factorize(kept, rows, stride, 1e-4 * squares);
+    dense::copy(force, rate, rows);
+    gram.solve(force);
+    dense::zero(speeds, stride);
+    dense::combine(speeds, 1, kept, stride, rows, force, stride);
     double load = 0;
-    for (int j = 0; j < n; ++j) {
-        double speed = 0;
-        for (int i = 0; i < rows; ++i) speed += row(i)[j] * force[i];
-        load = std::max(load, gain * std::abs(speed) / limit[j]);
-    }
+    for (int j = 0; j < n; ++j) load = std::max(load, gain * std::abs(speeds[j]) / limit[j]);
     for (int i = 0; i < rows; ++i) rate[i] *= braked(load);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "model/native/kernel.hpp"
+#include "solving/native/gram.hpp"
 
 namespace sot {
 
@@ -43,6 +44,7 @@ private:
     std::vector<double> limit;  // per variable, the least of the active acceleration limits; empty without any
     std::vector<int> units;     // as in Block
     std::vector<double> work;
+    Gram gram;
 };
 
 }  // namespace sot
