@@ -126,7 +126,7 @@ def hexagon(segment_time: float | None = None, cycles: int = 3, elbow: bool = Fa
     tasks = hand / (sideways % "y") / _ElbowAtRest(robot) if elbow else hand
     return Hexagon(
         robot,
-        tasks << sot.JointLimits(robot, acceleration=math.radians(300), approach_time=0, name="limits"),
+        tasks << sot.JointLimits(robot, braking=math.radians(300), approach_time=0, name="limits"),
         duration=6 * cycles * (segment_time + 1.0),
         update=update,
         tour=tour,

@@ -60,7 +60,7 @@ def reaching(links: int = 50, tasks: int = 1) -> sot.Scene:
         raise sot.InputError(f"tasks must be a whole number from 1 to {len(PRIORITIES)}, not {tasks!r}")
     chosen = [math.ceil(r * links / 50) for r in PRIORITIES[:tasks]]
     tips = [sot.Position(robot, f"tip{r}", gain=0, name=f"tip {r}") for r in chosen]
-    limits = sot.JointLimits(robot, acceleration=math.radians(3), approach_time=0, name="limits")
+    limits = sot.JointLimits(robot, braking=math.radians(3), approach_time=0, name="limits")
     return sot.Scene(
         robot,
         sot.Stack([tip % "xy" for tip in tips]) << limits,

@@ -56,7 +56,7 @@ class Term(Watchful):
     before_solve: Callable[[float | None], object] | None = None
     """Define `before_solve(self, dt)`, or assign a function of dt, to advance a state once per solve."""
 
-    _subject = ""  # what the default name says in parentheses
+    _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
@@ -73,7 +73,7 @@ class Term(Watchful):
             self.name = str(name)
 
     def _default_name(self) -> str:
-        return type(self).__name__ + (self._subject and f"({self._subject})")
+        return type(self).__name__ + (self._name_subject and f"({self._name_subject})")
 
     @property
     def row_count(self) -> int | None:

@@ -61,18 +61,20 @@ class Compiled(_Leaf):
             names = ("error", "clearance", "jacobian", "current", "vertices")
             cls._methods = {name: getattr(cls, name) for name in names if hasattr(cls, name)}
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         """A new kernel, for a solver of this stack."""
         raise NotImplementedError
 
     def _reader(self, stack: Stack | None) -> object:
-        kernel = self._kernel(stack)
+        kernel = self._new_kernel(stack)
         return kernel, None if getattr(self.compute, "__func__", None) is Compiled.compute else partial(_serve, kernel)
 
     def compute(self, dt: float | None) -> Rows:
         """The rows at the present state."""
         program = Program()
-        program.node(CONSTRAINT if self._inequalities else TASK, self, [], (self._serving or self._kernel(None), None))
+        program.node(
+            CONSTRAINT if self._inequalities else TASK, self, [], (self._serving or self._new_kernel(None), None)
+        )
         matrix, lower, upper, drift, curvature, groups, _, _, keys, *_ = program.arrays(dt)
         return Rows(matrix, lower, None if self._open_upper else upper, drift, curvature, groups, keys)
 

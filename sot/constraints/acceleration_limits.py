@@ -52,7 +52,7 @@ class AccelerationLimits(Compiled, LimitsAcceleration, Constraint):
             raise complaint(self, f"each limit must be above 0, not {value!r}. LockedJoints holds a joint still")
         return read_only(limit)
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         terms = [] if stack is None else _as_firm_as(self, stack)
         ranges = [found for term in terms for found in self._ranges(term)]
         return kernels.acceleration(state_of(self.robot), ranges or self._ranges(self._model_limits))

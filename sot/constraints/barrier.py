@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
 
 from sot._support.imports import compiled
 from sot._support.settings import (
@@ -23,13 +21,6 @@ from sot.model.robot import (
 from sot.model.terms import OnRobot
 
 kernels = compiled("sot.constraints._limits")
-
-
-class Interface(NamedTuple):
-    """What the stage (native/barrier.hpp) is told of a barrier, beside the settings that it reads on every tick."""
-
-    state: object
-    methods: Mapping[str, object]
 
 
 class Barrier(Compiled, OnRobot, Constraint):
@@ -75,9 +66,9 @@ class Barrier(Compiled, OnRobot, Constraint):
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         """The stage, with a faster way to the built-in methods if there is one."""
         return kernels.stage(interface)
 
-    def _kernel(self, stack: Stack | None) -> object:
-        return self._geometry(Interface(state_of(self.robot), self._methods))
+    def _new_kernel(self, stack: Stack | None) -> object:
+        return self._stage_for((state_of(self.robot), self._methods))

@@ -13,7 +13,7 @@ from sot._support.settings import (
     Setting,
 )
 from sot._support.types import Array, Direction, Vector
-from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.constraints.barrier import Barrier, kernels
 from sot.model.arguments import (
     as_direction,
 )
@@ -48,10 +48,10 @@ class OrientationCone(Barrier):
         relative_to: str | None = None,
         **options: Any,
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(robot, **options)
         self._axis = as_direction(axis, self, "axis")
-        self._chain = Chain(robot, frame, relative_to, self)
+        self._frame_chain = Chain(robot, frame, relative_to, self)
         self.angle, self.direction = angle, self._pointing() if direction is None else direction
 
     @Setting
@@ -67,7 +67,7 @@ class OrientationCone(Barrier):
         return read_only(as_direction(value, self, "direction"))
 
     def _pointing(self) -> Array:
-        return self._chain.pose().rotation @ self._axis
+        return self._frame_chain.pose().rotation @ self._axis
 
     def clearance(self) -> Array:
         """The angle that is left, in radians."""
@@ -75,10 +75,10 @@ class OrientationCone(Barrier):
 
     def jacobian(self) -> Array:
         axis = self._pointing()
-        return np.cross(bearing(chart_around(self.direction), axis)[2], axis)[None] @ self._chain.jacobian()[3:]
+        return np.cross(bearing(chart_around(self.direction), axis)[2], axis)[None] @ self._frame_chain.jacobian()[3:]
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.cone(interface, *self._chain.ends(), self._axis)
+    def _stage_for(self, interface: object) -> object:
+        return kernels.cone(interface, *self._frame_chain.ends(), self._axis)
 
 
 class YawLimits(Barrier):
@@ -98,9 +98,9 @@ class YawLimits(Barrier):
     def __init__(
         self, robot: Robot, frame: str, lower: float, upper: float, *, relative_to: str | None = None, **options: Any
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(robot, **options)
-        self._chain = Chain(robot, frame, relative_to, self)
+        self._frame_chain = Chain(robot, frame, relative_to, self)
         self.range = (lower, upper)
 
     @Setting
@@ -130,11 +130,11 @@ class YawLimits(Barrier):
         self.range = (self.lower, value)
 
     def clearance(self) -> Array:
-        (lower, upper), (x, y, _) = self.range, self._chain.pose().rotation[:, 0]
+        (lower, upper), (x, y, _) = self.range, self._frame_chain.pose().rotation[:, 0]
         off_centre = math.remainder(math.atan2(y, x) - (lower + upper) / 2, math.tau)
         return (upper - lower) / 2 + np.array([off_centre, -off_centre])
 
     def jacobian(self) -> Array:
-        spin, (x, y, z) = self._chain.jacobian()[3:], self._chain.pose().rotation[:, 0]
+        spin, (x, y, z) = self._frame_chain.jacobian()[3:], self._frame_chain.pose().rotation[:, 0]
         rate = spin[2] - z * (x * spin[0] + y * spin[1]) / max(x * x + y * y, 1e-12)
         return np.array([rate, -rate])

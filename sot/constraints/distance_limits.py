@@ -12,7 +12,7 @@ from sot._support.settings import (
     Setting,
 )
 from sot._support.types import Array
-from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.constraints.barrier import Barrier, kernels
 from sot.model.robot import (
     Robot,
 )
@@ -33,7 +33,7 @@ class DistanceLimits(Between, Barrier):
     def __init__(
         self, robot: Robot, frame: str, other: str, minimum: float = 0.0, maximum: float = math.inf, **options: Any
     ) -> None:
-        self._subject = f"{frame}, {other}"
+        self._name_subject = f"{frame}, {other}"
         super().__init__(robot, **options)
         self._join(frame, other)
         self.minimum, self.maximum = minimum, maximum
@@ -59,7 +59,7 @@ class DistanceLimits(Between, Barrier):
         return np.array([distance - self.minimum if self.minimum else math.inf, self.maximum - distance])
 
     def jacobian(self) -> Array:
-        return np.outer([1, -1], self._gradient())
+        return np.outer([1, -1], self._distance_gradient())
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.distance(interface, *self._chain.ends())
+    def _stage_for(self, interface: object) -> object:
+        return kernels.distance(interface, *self._frame_chain.ends())

@@ -145,5 +145,5 @@ class JointLimits(JointRanges, OnRobot):
             )
             warnings.warn(message, SotWarning, stacklevel=3)
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.limits(state_of(self.robot))

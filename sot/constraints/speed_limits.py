@@ -113,7 +113,7 @@ class CartesianSpeed(_Speed):
         *,
         name: str | None = None,
     ) -> None:
-        self._frame, self._subject = frame, str(frame or "centre of mass")
+        self._frame, self._name_subject = frame, str(frame or "centre of mass")
         super().__init__(robot, name)
         require_mass(robot, self) if frame is None else frame_of(robot, frame, self)
         self._set(linear, angular)

@@ -15,7 +15,7 @@ from sot._support.settings import (
     number,
 )
 from sot._support.types import Array, Matrix, Vector
-from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.constraints.barrier import Barrier, kernels
 from sot.model.chain import Chain
 from sot.model.robot import (
     Robot,
@@ -130,5 +130,5 @@ class SupportPolygon(Barrier):
         ends = [(names[k] if k < len(names) else None) or f"point {k}" for k in divmod(key, 1 << 20)]
         return " to ".join(dict.fromkeys(ends))
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.support(interface, SupportPolygon._carried)

@@ -14,7 +14,7 @@ from sot._support.settings import (
     Setting,
 )
 from sot._support.types import Array, Matrix, Numbers, PerJoint
-from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.constraints.barrier import Barrier, kernels
 from sot.model.arguments import (
     per_variable,
 )
@@ -81,21 +81,21 @@ class HalfSpaces(_Sides):
         relative_to: str | None = None,
         **options: Any,
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(robot, **options)
-        self._chain = Chain(robot, frame, relative_to, self)
+        self._frame_chain = Chain(robot, frame, relative_to, self)
         given = np.atleast_2d(as_array(normals, None, self, "normals", True))
         self._set_sides(as_array(given, (-1, 3), self, "normals", True), offsets)
 
     def clearance(self) -> Array:
         """The distance to each side, in metres."""
-        return self._distances(self._chain.pose().translation)
+        return self._distances(self._frame_chain.pose().translation)
 
     def jacobian(self) -> Array:
-        return self._inward() @ self._chain.jacobian()[:3]
+        return self._inward() @ self._frame_chain.jacobian()[:3]
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.half_spaces(interface, *self._chain.ends(), self._normals)
+    def _stage_for(self, interface: object) -> object:
+        return kernels.half_spaces(interface, *self._frame_chain.ends(), self._normals)
 
 
 class WorkspaceBox(HalfSpaces):

@@ -20,7 +20,7 @@ class FloatingBase(Compiled, OnBody, Constraint, BaseEquation):
         super().__init__(body, name=name)
         self.row_names = body.robot.variable_names[: variables_of(body.robot).base]
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.base(self._body._native)
 
 
@@ -32,7 +32,7 @@ class _PerContact(Compiled, OnBody, Constraint):
         contact, side = divmod(key, 8)
         return f"{self._body.contacts[contact].frame}.{self._sides[side]}"
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.wrench(self._body._native, self._part)
 
 
@@ -44,7 +44,7 @@ class RigidContacts(_PerContact):
 
     _sides = ("x", "y", "z", "rx", "ry", "rz")
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.rigid(self._body._native)
 
 
@@ -89,7 +89,7 @@ class Structure(Compiled, OnBody, Constraint):
             return f"{body.robot.variable_names[key]} mimics"
         return next(f"{name} is open" for name in body.variables if key < body.variables.indices(name).stop)
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         # On a fixed base these have as many variables as the body, and would be solved without complaint.
         for leaf in () if stack is None else stack.leaves():
             if isinstance(leaf, OnRobot):

@@ -60,7 +60,7 @@ class TorqueLimits(_OnJoints):
         limit = self.robot.effort_limit[variables_of(self.robot).base :]
         return {"lower": -limit, "upper": limit}
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.torque(self._body._native, self._body._couplings)
 
 
@@ -101,5 +101,5 @@ class JointLimits(JointRanges, _OnJoints):
         self._assign({"lower": lower, "upper": upper, "velocity": velocity, "braking": braking})
         self.approach_time, self.recovery_speed = approach_time, recovery_speed
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.range(self._body._native)

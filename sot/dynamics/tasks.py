@@ -54,7 +54,7 @@ class _Quantity(Compiled, OnBody, Task):
         """From the robot's velocity to that of the quantity: one row per entry of `error`, `robot.nv` columns."""
         raise NotImplementedError
 
-    def _drift(self) -> Array:
+    def _jacobian_drift(self) -> Array:
         """``J̇ v`` of a Jacobian that is not the built-in one, by a central difference along the motion."""
         robot = self.robot
         q, v, here = robot.q, robot.v, robot.q.copy()
@@ -67,11 +67,11 @@ class _Quantity(Compiled, OnBody, Task):
             q[:] = here
         return (rates[0] - rates[1]) / (2 * step)
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         raise NotImplementedError
 
-    def _kernel(self, stack: Stack | None) -> object:
-        return self._geometry(Interface(self._body._native, self._methods, _Quantity._drift))
+    def _new_kernel(self, stack: Stack | None) -> object:
+        return self._stage_for(Interface(self._body._native, self._methods, _Quantity._jacobian_drift))
 
 
 class MotionTask(_Quantity):
@@ -118,7 +118,7 @@ class MotionTask(_Quantity):
 
 
 class _FrameTask(OnFrame, MotionTask):
-    _part: slice
+    _twist_rows: slice
     max_angle = optional_number("What `max_error` is to the position, in radians.", positive=True, infinite=True)
 
     def __init__(
@@ -134,16 +134,18 @@ class _FrameTask(OnFrame, MotionTask):
         max_angle: float | None = 0.3,
         name: str | None = None,
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(body, name=name)
-        self._chain, self.max_angle = Chain(body.robot, frame, relative_to, self), max_angle
+        self._frame_chain, self.max_angle = Chain(body.robot, frame, relative_to, self), max_angle
         self._start(target, stiffness, damping, max_error)
 
     def jacobian(self) -> Array:
-        return self._chain.jacobian()[self._part]
+        return self._frame_chain.jacobian()[self._twist_rows]
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.frame(interface, *self._chain.ends(), self._part.start == 0, self._part.stop == 6)
+    def _stage_for(self, interface: Interface) -> object:
+        return kernels.frame(
+            interface, *self._frame_chain.ends(), self._twist_rows.start == 0, self._twist_rows.stop == 6
+        )
 
 
 class Position(FramePosition, _FrameTask):
@@ -208,7 +210,7 @@ class CenterOfMass(Centre, MotionTask):
     def jacobian(self) -> Array:
         return state_of(self.robot).centre_jacobian()
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         return kernels.centre(interface)
 
 
@@ -239,7 +241,7 @@ class Posture(Joints, MotionTask):
     def jacobian(self) -> Array:
         return np.eye(self.robot.nv)[self._first :]
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         return kernels.posture(interface)
 
 
@@ -278,5 +280,5 @@ class AngularMomentum(_Quantity):
     def jacobian(self) -> Array:
         return self._body._native.momentum_terms(None)[0][3:, : self.robot.nv]
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         return kernels.momentum(interface)

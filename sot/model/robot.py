@@ -295,7 +295,7 @@ class _MimicJoints(Compiled, Constraint):
         self._robot = robot
         self.row_names = [coupling.joint for coupling in robot.mimics]
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         return native.mimic(self._robot._state, mimic.couplings(self._robot.mimics, self._robot.model))
 
 

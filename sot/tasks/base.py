@@ -40,30 +40,30 @@ class Interface(NamedTuple):
     parts: int
     curved: bool
     acceleration_limits: Sequence[Term]
-
-
-class _Mask(Setting[Choice | None, tuple[str, ...] | None]):
-    def show(self, task: MaskedTask) -> tuple[str, ...] | None:
-        return None if task._joints is None else chosen_names(task.robot, task._joints)
+    mask: str = "_mask"  # the attribute that holds `joints` as one number per variable
 
 
 class MaskedTask(OnRobot, Task):
     """A task on a robot, which can be kept to some of its joints."""
 
-    _joints: Array | None = None
+    _mask: Array | None = None
 
-    @_Mask
-    def joints(self, joints: Choice | None) -> Any:
+    @property
+    def joints(self) -> tuple[str, ...] | None:
         """The joints that the task may use: assign names, indices or a Boolean mask. None is all of them.
 
         The task takes the others to be at rest. If another task moves them, this one corrects that by feedback.
         """
+        return None if self._mask is None else chosen_names(self.robot, self._mask)
+
+    @joints.setter
+    def joints(self, joints: Choice | None) -> None:
         if joints is not None and not type(self).compute.__module__.startswith("sot."):
             raise complaint(self, "its own compute() would ignore a mask: define error() and jacobian() instead")
-        return None if joints is None else chosen_variables(self.robot, joints, self).astype(float)
+        self._mask = None if joints is None else chosen_variables(self.robot, joints, self).astype(float)
 
     def _masked(self, matrix: Array) -> Array:
-        return matrix if self._joints is None else matrix * self._joints
+        return matrix if self._mask is None else matrix * self._mask
 
 
 class RobotTask(Compiled, MaskedTask):
@@ -119,19 +119,19 @@ class RobotTask(Compiled, MaskedTask):
         """How the robot's velocity lowers the error: one row per entry of `error`, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
-    def _lead(self, velocity: Array) -> Array:
+    def _feed_forward(self, velocity: Array) -> Array:
         """The rate at which a target that moves at `velocity` raises the error."""
         return velocity
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         """The stage, with a faster way to the built-in methods if there is one."""
         return kernels.stage(interface)
 
-    def _kernel(self, stack: Stack | None) -> object:
+    def _new_kernel(self, stack: Stack | None) -> object:
         peers = () if stack is None else stack.leaves()
         limits = [peer for peer in peers if isinstance(peer, LimitsAcceleration) and peer.robot is self.robot]
-        state, lead = state_of(self.robot), type(self)._lead
-        return self._geometry(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
+        state, lead = state_of(self.robot), type(self)._feed_forward
+        return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
 
 
 class TargetTask(RobotTask):

@@ -61,5 +61,5 @@ class CenterOfMass(Centre, TargetTask):
     def jacobian(self) -> Array:
         return self._masked(state_of(self.robot).centre_jacobian())
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         return kernels.centre(interface)

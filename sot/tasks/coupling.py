@@ -122,12 +122,12 @@ class LoopClosure(TargetTask):
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._subject, self._welded = f"{frame}, {other}", bool(orientation)
+        self._name_subject, self._welded = f"{frame}, {other}", bool(orientation)
         self.row_names = ("x", "y", "z", "rx", "ry", "rz")[: 6 if orientation else 3]
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
         self._target, self._velocity_shape = np.eye(4) if orientation else np.zeros(3), (len(self.row_names),)
         self._clamped_parts = 2 if orientation else 1
-        self._chain = Chain(robot, frame, other, self)
+        self._frame_chain = Chain(robot, frame, other, self)
         if len({robot.model.frames[robot.frame_id(end)].parentJoint for end in (frame, other)}) == 1:
             raise complaint(self, "the two frames are on one body, so there is no loop to close")
 
@@ -138,7 +138,7 @@ class LoopClosure(TargetTask):
 
     def current(self) -> SE3 | Array:
         """The position of `frame` in `other` or, with `orientation`, its pose."""
-        pose = self._chain.pose()
+        pose = self._frame_chain.pose()
         return pose if self._welded else np.array(pose.translation)
 
     def reset(self) -> None:
@@ -148,15 +148,15 @@ class LoopClosure(TargetTask):
         now: Any = self.current()
         return -np.r_[now.translation, pin.log3(now.rotation)] if self._welded else -now
 
-    def _rate(self) -> Array:
+    def _error_rates(self) -> Array:
         now: Any = self.current()
         return pose_rate(now.rotation.T) if self._welded else np.eye(3)
 
     def jacobian(self) -> Array:
-        return self._masked(self._rate() @ self._chain.jacobian()[: 6 if self._welded else 3])
+        return self._masked(self._error_rates() @ self._frame_chain.jacobian()[: 6 if self._welded else 3])
 
-    def _lead(self, velocity: Array) -> Array:
-        return self._rate().T @ velocity
+    def _feed_forward(self, velocity: Array) -> Array:
+        return self._error_rates().T @ velocity
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.frame(interface, *self._chain.ends(), True, self._welded)
+    def _stage_for(self, interface: Interface) -> object:
+        return kernels.frame(interface, *self._frame_chain.ends(), True, self._welded)

@@ -44,10 +44,10 @@ class _Pointing(OnFrame, TargetTask):
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
         self._axis = read_only(as_direction(self._usual_axis if axis is None else axis, self, "axis"))
-        self._chain, self._chart = Chain(robot, frame, relative_to, self), chart_around(self._axis)
+        self._frame_chain, self._chart = Chain(robot, frame, relative_to, self), chart_around(self._axis)
         self.target = self.current() if target is None else target
 
     @property
@@ -55,9 +55,9 @@ class _Pointing(OnFrame, TargetTask):
         """A unit vector, in the frame's own coordinates."""
         return self._axis
 
-    def _measure(self) -> tuple[Array, Array]:
+    def _bearing_rates(self) -> tuple[Array, Array]:
         """The error, and the rate at which the frame's velocity and spin lower it."""
-        pose = self._chain.pose()
+        pose = self._frame_chain.pose()
         eye = pose.translation if self._at_point else 0
         turn = pin.Quaternion.FromTwoVectors(pose.rotation @ self._axis, np.subtract(self.current(), eye, dtype=float))
         chart, sight = self._chart @ (turn.matrix() @ pose.rotation).T, self.target - eye
@@ -67,16 +67,16 @@ class _Pointing(OnFrame, TargetTask):
         return place, np.c_[parallax * gradient, np.cross(direction, gradient)]
 
     def error(self) -> Array:
-        return self._measure()[0]
+        return self._bearing_rates()[0]
 
     def jacobian(self) -> Array:
-        return self._masked(self._measure()[1] @ self._chain.jacobian())
+        return self._masked(self._bearing_rates()[1] @ self._frame_chain.jacobian())
 
-    def _lead(self, velocity: Array) -> Array:
-        return self._measure()[1][:, slice(0, 3) if self._at_point else slice(3, 6)] @ velocity
+    def _feed_forward(self, velocity: Array) -> Array:
+        return self._bearing_rates()[1][:, slice(0, 3) if self._at_point else slice(3, 6)] @ velocity
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.pointing(interface, *self._chain.ends(), self._axis, self._at_point)
+    def _stage_for(self, interface: Interface) -> object:
+        return kernels.pointing(interface, *self._frame_chain.ends(), self._axis, self._at_point)
 
 
 class Gaze(_Pointing):
@@ -100,7 +100,7 @@ class Gaze(_Pointing):
 
     def current(self) -> Array:
         """The point one metre along the axis."""
-        return np.array(self._chain.pose().act(self._axis.copy()))
+        return np.array(self._frame_chain.pose().act(self._axis.copy()))
 
 
 class AxisAlignment(_Pointing):
@@ -124,4 +124,4 @@ class AxisAlignment(_Pointing):
 
     def current(self) -> Array:
         """The direction of the axis."""
-        return np.array(self._chain.pose().rotation @ self._axis)
+        return np.array(self._frame_chain.pose().rotation @ self._axis)

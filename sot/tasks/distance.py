@@ -28,20 +28,20 @@ class Between(OnRobot):
         if frame == other:
             raise complaint(self, "the two frames are the same")
         frame_of(self.robot, other, self)  # None is not the world here
-        self._chain = Chain(self.robot, frame, other, self)
+        self._frame_chain = Chain(self.robot, frame, other, self)
 
     @property
     def frames(self) -> tuple[str, str]:
         """The two frames."""
-        return self._chain.frame, str(self._chain.reference)
+        return self._frame_chain.frame, str(self._frame_chain.reference)
 
     def current(self) -> float:
         """The distance now, in metres."""
-        return float(np.linalg.norm(self._chain.pose().translation))
+        return float(np.linalg.norm(self._frame_chain.pose().translation))
 
-    def _gradient(self) -> Array:
-        offset = self._chain.pose().translation
-        return (offset / np.linalg.norm(offset) if offset.any() else np.eye(3)[0]) @ self._chain.jacobian()[:3]
+    def _distance_gradient(self) -> Array:
+        offset = self._frame_chain.pose().translation
+        return (offset / np.linalg.norm(offset) if offset.any() else np.eye(3)[0]) @ self._frame_chain.jacobian()[:3]
 
 
 class Distance(Between, TargetTask):
@@ -67,7 +67,7 @@ class Distance(Between, TargetTask):
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._subject = f"{frame}, {other}"
+        self._name_subject = f"{frame}, {other}"
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
         self._join(frame, other)
         self.target = self.current() if target is None else target
@@ -76,7 +76,7 @@ class Distance(Between, TargetTask):
         return np.array([self.target - self.current()])
 
     def jacobian(self) -> Array:
-        return self._masked(self._gradient()[None])
+        return self._masked(self._distance_gradient()[None])
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.distance(interface, *self._chain.ends())
+    def _stage_for(self, interface: Interface) -> object:
+        return kernels.distance(interface, *self._frame_chain.ends())

@@ -29,24 +29,24 @@ from sot.tasks.base import Interface, TargetTask, kernels
 class OnFrame(Term):
     """A task on a frame, at either level."""
 
-    _chain: Chain
+    _frame_chain: Chain
 
     @property
     def frame(self) -> str:
         """The frame that the task moves."""
-        return self._chain.frame
+        return self._frame_chain.frame
 
     @property
     def relative_to(self) -> str | None:
         """The frame that the target, the error and the feed-forward are expressed in. None is the world."""
-        return self._chain.reference
+        return self._frame_chain.reference
 
 
 class FramePosition(OnFrame):
     """The position of a frame's origin."""
 
     row_names: Sequence[str] = ("x", "y", "z")
-    _part = slice(0, 3)
+    _twist_rows = slice(0, 3)
     _velocity_shape: tuple[int, ...] = (3,)
 
     @Setting
@@ -56,7 +56,7 @@ class FramePosition(OnFrame):
 
     def current(self) -> Array:
         """The position now."""
-        return np.array(self._chain.pose().translation)
+        return np.array(self._frame_chain.pose().translation)
 
     def error(self) -> Array:
         """``target − current()``."""
@@ -67,7 +67,7 @@ class FrameOrientation(OnFrame):
     """The orientation of a frame."""
 
     row_names: Sequence[str] = ("rx", "ry", "rz")
-    _part = slice(3, 6)
+    _twist_rows = slice(3, 6)
     _velocity_shape: tuple[int, ...] = (3,)
 
     @Setting
@@ -82,7 +82,7 @@ class FrameOrientation(OnFrame):
 
     def current(self) -> Array:
         """The rotation matrix now."""
-        return np.array(self._chain.pose().rotation)
+        return np.array(self._frame_chain.pose().rotation)
 
     def error(self) -> Array:
         """``log(target @ current().T)``: the axis to turn about, times the angle."""
@@ -93,7 +93,7 @@ class FramePose(OnFrame):
     """Both."""
 
     row_names: Sequence[str] = ("x", "y", "z", "rx", "ry", "rz")
-    _part = slice(0, 6)
+    _twist_rows = slice(0, 6)
     _velocity_shape: tuple[int, ...] = (6,)
 
     @PoseSetting
@@ -103,7 +103,7 @@ class FramePose(OnFrame):
 
     def current(self) -> SE3:
         """The pose now."""
-        return self._chain.pose()
+        return self._frame_chain.pose()
 
     def error(self) -> Array:
         """That of the position, then that of the orientation."""
@@ -112,7 +112,7 @@ class FramePose(OnFrame):
 
 
 class _FrameTask(OnFrame, TargetTask):
-    _part: slice
+    _twist_rows: slice
 
     def __init__(
         self,
@@ -126,23 +126,25 @@ class _FrameTask(OnFrame, TargetTask):
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
-        self._subject = str(frame)
+        self._name_subject = str(frame)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._chain, self.adaptive_clamp = Chain(robot, frame, relative_to, self), adaptive_clamp
+        self._frame_chain, self.adaptive_clamp = Chain(robot, frame, relative_to, self), adaptive_clamp
         self.target = self.current() if target is None else target
 
-    def _rate(self) -> Array:
+    def _error_rates(self) -> Array:
         """From the frame's velocity and spin to the rate at which they lower the error."""
-        return np.eye(self._part.stop - self._part.start)
+        return np.eye(self._twist_rows.stop - self._twist_rows.start)
 
     def jacobian(self) -> Array:
-        return self._masked(self._rate() @ self._chain.jacobian()[self._part])
+        return self._masked(self._error_rates() @ self._frame_chain.jacobian()[self._twist_rows])
 
-    def _lead(self, velocity: Array) -> Array:
-        return self._rate().T @ velocity
+    def _feed_forward(self, velocity: Array) -> Array:
+        return self._error_rates().T @ velocity
 
-    def _geometry(self, interface: Interface) -> object:
-        return kernels.frame(interface, *self._chain.ends(), self._part.start == 0, self._part.stop == 6)
+    def _stage_for(self, interface: Interface) -> object:
+        return kernels.frame(
+            interface, *self._frame_chain.ends(), self._twist_rows.start == 0, self._twist_rows.stop == 6
+        )
 
 
 class Position(FramePosition, _FrameTask):
@@ -164,7 +166,7 @@ class Orientation(FrameOrientation, _FrameTask):
         gain, max_error, adaptive_clamp: See `RobotTask`.
     """
 
-    def _rate(self) -> Array:
+    def _error_rates(self) -> Array:
         return np.asarray(pin.Jlog3(self.target @ self.current().T))
 
 
@@ -181,7 +183,7 @@ class Pose(FramePose, _FrameTask):
 
     _clamped_parts = 2
 
-    def _rate(self) -> Array:
+    def _error_rates(self) -> Array:
         return pose_rate(self.target.rotation @ self.current().rotation.T)
 
 

@@ -57,7 +57,7 @@ class Manipulability(_Gradient):
     def __init__(
         self, robot: Robot, frame: str, *, rows: Choice = slice(None), gain: float = 10.0, name: str | None = None
     ) -> None:
-        self._frame, self._subject = frame, str(frame)
+        self._frame, self._name_subject = frame, str(frame)
         super().__init__(robot, name=name)
         model = robot.model
         self._rows = pick(range(6), (Pose(robot, frame, name=self.name) % rows).indices)

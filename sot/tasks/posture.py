@@ -77,8 +77,8 @@ class Posture(Joints, TargetTask):
     def jacobian(self) -> Array:
         return self._masked(np.eye(self.robot.nv)[self._first :])
 
-    def _lead(self, velocity: Array) -> Array:
+    def _feed_forward(self, velocity: Array) -> Array:
         return velocity[self._first :]
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         return kernels.posture(interface, self._first)

@@ -55,13 +55,13 @@ class RollingWheel(TargetTask):
         max_error: float | None = None,
         name: str | None = None,
     ) -> None:
-        self._subject, self._velocity_shape = str(frame), (len(self.row_names),)
+        self._name_subject, self._velocity_shape = str(frame), (len(self.row_names),)
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._chain = Chain(robot, frame, relative_to, self)
+        self._frame_chain = Chain(robot, frame, relative_to, self)
         self._radius = as_number(radius, self, "radius", positive=True)
         self._axis = self._joint_axis() if axis is None else as_direction(axis, self, "axis")
         self.target = self.current() if target is None else target
-        self._contact()  # refuses a wheel that lies flat
+        self._lowest_point()  # refuses a wheel that lies flat
 
     def _joint_axis(self) -> Array:
         robot, model = self.robot, self.robot.model
@@ -74,7 +74,7 @@ class RollingWheel(TargetTask):
     @property
     def frame(self) -> str:
         """The frame at the hub."""
-        return self._chain.frame
+        return self._frame_chain.frame
 
     @property
     def radius(self) -> float:
@@ -86,9 +86,9 @@ class RollingWheel(TargetTask):
         """The height of the floor, in metres."""
         return float(as_array(value, (), self, "target", True))
 
-    def _contact(self) -> tuple[Array, Array]:
+    def _lowest_point(self) -> tuple[Array, Array]:
         """The way from the hub to the lowest point, and the directions in which that point is held."""
-        axle, up = self._chain.pose().rotation @ self._axis, np.eye(3)[2]
+        axle, up = self._frame_chain.pose().rotation @ self._axis, np.eye(3)[2]
         if (length := math.hypot(*axle[:2])) < 1e-6:
             raise complaint(self, "the wheel lies flat on the floor, so it has no lowest point")
         forward = np.cross(axle, up) / length
@@ -98,19 +98,21 @@ class RollingWheel(TargetTask):
 
     def current(self) -> float:
         """The height of the lowest point."""
-        hub = self._chain.pose()
+        hub = self._frame_chain.pose()
         return float(hub.translation[2] - self._radius * math.hypot(*(hub.rotation @ self._axis)[:2]))
 
     def error(self) -> Array:
         return np.r_[np.zeros(2 if self._roller_angle is None else 1), self.target - self.current()]
 
     def jacobian(self) -> Array:
-        arm, held = self._contact()
-        return self._masked(np.c_[held, np.cross(arm, held)] @ self._chain.jacobian())
+        arm, held = self._lowest_point()
+        return self._masked(np.c_[held, np.cross(arm, held)] @ self._frame_chain.jacobian())
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: Interface) -> object:
         angle = self._roller_angle
-        return kernels.wheel(interface, *self._chain.ends(), self._radius, self._axis, angle is not None, angle or 0.0)
+        return kernels.wheel(
+            interface, *self._frame_chain.ends(), self._radius, self._axis, angle is not None, angle or 0.0
+        )
 
 
 class OmniWheel(RollingWheel):

@@ -21,8 +21,7 @@ namespace nb = nanobind;
 
 // An attribute name, interned once.
 #define SOT_NAME(text) ([] { static PyObject* const name = PyUnicode_InternFromString(text); return name; }())
-// The value of a `Setting` (settings.py). SOT_KEPT is for one that keeps another form than it shows.
-#define SOT_KEPT(owner, name) ::sot::python::attribute(owner, SOT_NAME("_" name))
+// The value of a `Setting` (settings.py).
 #define SOT_SETTING(owner, name) ::sot::python::setting(owner, SOT_NAME(name), SOT_NAME("_" name))
 
 namespace sot::python {

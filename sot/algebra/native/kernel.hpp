@@ -1,6 +1,6 @@
 // How a compiled task or constraint hands its rows to the solver. Internal to sot.
 //
-// A leaf that derives from `sot.algebra.terms.Compiled` returns a capsule from `_kernel()`, and each solver keeps its
+// A leaf that derives from `sot.algebra.terms.Compiled` returns a capsule from `_new_kernel()`, and each solver keeps its
 // own. What is fixed goes to the kernel's constructor. What a user can assign is declared as a `Setting` of the Python
 // class, and the kernel reads it every tick with SOT_SETTING. It reads nothing else of the object.
 #pragma once

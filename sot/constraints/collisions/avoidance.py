@@ -21,7 +21,7 @@ from sot._support.settings import (
     optional_number,
 )
 from sot._support.types import Array
-from sot.constraints.barrier import Barrier, Interface, kernels
+from sot.constraints.barrier import Barrier, kernels
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.constraints.collisions.obstacles import Obstacle, as_placement, require_shape
 from sot.constraints.collisions.pairs import Links, cramped, left_out, links_of
@@ -269,7 +269,7 @@ class CollisionAvoidance(Barrier):
         first, second, anchor = key >> 32, key >> 8 & 0xFFFFFF, key & 0xFF
         return f"{self._names[first]}, {self._names[second]}" + (f", point {anchor}" if anchor else "")
 
-    def _geometry(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.collisions(interface, operator.attrgetter("_proximity"), CollisionAvoidance._stuck)
 
     def __getstate__(self) -> dict[str, Any]:

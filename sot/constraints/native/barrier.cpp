@@ -2,7 +2,7 @@
 
 namespace sot {
 
-BarrierKernel::BarrierKernel(nb::handle interface) : RobotKernel(nb::object(interface.attr("state"))), methods(interface.attr("methods")) {}
+BarrierKernel::BarrierKernel(nb::handle interface) : RobotKernel(nb::object(interface[0])), methods(nb::object(interface[1])) {}
 
 void BarrierKernel::compute(nb::handle limit, double dt, Sink& sink) {
     const Barrier barrier(limit, dt);

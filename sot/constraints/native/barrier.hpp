@@ -22,7 +22,7 @@ struct Side {
 // By itself it asks the barrier's Python methods. A subclass is a faster way to what the built-in ones return.
 class BarrierKernel : public RobotKernel {
 public:
-    explicit BarrierKernel(nb::handle interface);  // a `sot.constraints.barrier.Interface`
+    explicit BarrierKernel(nb::handle interface);  // the robot's state, and the built-in methods
     void compute(nb::handle limit, double dt, Sink& sink) final;
 
 protected:

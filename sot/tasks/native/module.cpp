@@ -1,4 +1,4 @@
-// The built-in tasks' geometry. Each kernel gives what `error()`, `jacobian()` and `_lead()` of its Python class give.
+// The built-in tasks' geometry. Each kernel gives what `error()`, `jacobian()` and `_feed_forward()` of its Python class give.
 #define SOT_MODULE
 #include "model/native/sphere.hpp"
 #include "quantities.hpp"

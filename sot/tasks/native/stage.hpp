@@ -32,7 +32,7 @@ private:
     void brake(const Use& use);
 
     Methods methods;
-    nb::object python_lead;
+    nb::object python_lead, mask_name;
     std::vector<nb::object> acceleration_limits;  // those of the solver that owns this kernel
     int parts;                                    // equal runs of rows, each clamped by itself
     bool curved;

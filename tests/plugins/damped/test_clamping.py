@@ -82,8 +82,10 @@ def test_only_a_jump_of_the_target_lifts_the_clamp():
 def test_adaptive_clamping_is_never_ignored():
     with pytest.raises(sot.InputError, match="max_error"):
         hand(adaptive_clamp=0.5)
-    with pytest.raises(sot.InputError, match="overridden"):
-        hand(OwnPose, max_error=0.1, adaptive_clamp=True)[2].solve(0.01)
+    _, task, solver = hand(OwnPose, max_error=0.1, adaptive_clamp=True)
+    solver.solve(0.01)
+    task.target.translation[0] += 0.5
+    assert asked(solver, task)[0] == pytest.approx(0.5)
 
 
 def test_clamping_stops_dls_from_shaking_at_a_target_out_of_reach():
