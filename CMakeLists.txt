@@ -11,16 +11,11 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 find_package(nanobind CONFIG REQUIRED)
 
-execute_process(
-  COMMAND "${Python_EXECUTABLE}" -c
-          "from importlib.metadata import distribution as d; print(d('cmeel-eigen').locate_file('cmeel.prefix'))"
-  OUTPUT_VARIABLE CMEEL_PREFIX OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-
 # sot_add_module(<name> <package directory in the wheel> <sources>...)
 function(sot_add_module name destination)
   nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS ${ARGN})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/sot/include" "${PROJECT_SOURCE_DIR}/sot")
-  target_include_directories(${name} SYSTEM PRIVATE "${CMEEL_PREFIX}/include/eigen3" ${Python_NumPy_INCLUDE_DIRS})
+  target_include_directories(${name} SYSTEM PRIVATE ${Python_NumPy_INCLUDE_DIRS})
   target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -fno-math-errno -fno-plt $<$<BOOL:${SOT_WERROR}>:-Werror>)
   if(SOT_SANITIZE)
     target_compile_options(${name} PRIVATE -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all)
@@ -31,7 +26,7 @@ function(sot_add_module name destination)
 endfunction()
 
 # Compiled code lives in a folder `native` beside the Python that owns it.
-file(GLOB modules CONFIGURE_DEPENDS sot/solving/native/CMakeLists.txt sot/*/native/CMakeLists.txt plugins/*/native/CMakeLists.txt)
+file(GLOB modules CONFIGURE_DEPENDS sot/*/native/CMakeLists.txt plugins/*/native/CMakeLists.txt)
 foreach(module ${modules})
   get_filename_component(directory "${module}" DIRECTORY)
   add_subdirectory("${directory}")
