@@ -12,7 +12,6 @@ void Spectrum::reserve(int most_rows, int most_columns) {
     for (auto* v : {&gram, &factor}) grow(*v, std::size_t(rank) * rank);
     for (auto* v : {&squares, &pivots, &work}) grow(*v, most_rows);
     grow(image, padded(most_columns) + 4);
-    grow(turns, rank);
 }
 
 void Spectrum::start(int unknowns) {
@@ -96,34 +95,6 @@ SOT_HOT bool Spectrum::add_solution(double* w, double epsilon, double least) {
     return true;
 }
 
-// One-sided Jacobi. The pairs of a round share no row, so the processor overlaps their square roots.
-SOT_HOT void Spectrum::diagonalize() {
-    const int rounds = (rows - 1) | 1;
-    for (int sweep = 0, unsettled = 1;; ++sweep) {
-        double largest = 0;
-        for (int i = 0; i < rows; ++i) largest = std::max(largest, squares[i] = dot(line(i), line(i), stride));
-        if (!unsettled || sweep == 60) return;
-        unsettled = 0;
-        for (int round = 0; round < rounds; ++round) {
-            int count = 0;
-            for (int k = 0; 2 * k < rounds; ++k) {
-                const int i = round + k < rounds ? round + k : round + k - rounds;
-                const int j = k == 0 ? rounds : round >= k ? round - k : round - k + rounds;
-                if (j >= rows) continue;
-                const double a = squares[i], b = squares[j], product = dot(line(i), line(j), stride);
-                if (product * product <= 1e-29 * a * b || std::min(a, b) <= 1e-32 * largest) continue;
-                const double half = 0.5 * (a - b), radius = std::sqrt(half * half + product * product);
-                const double along = std::abs(half) + radius, inverse = 1 / std::sqrt(2 * radius * along);
-                const double gain = std::copysign(product * product / along, half);
-                turns[count++] = {i, j, along * inverse, (std::signbit(half) ? -product : product) * inverse};
-                squares[i] += gain;
-                squares[j] -= gain;
-                // Convergence is quadratic: turns this small leave nothing for another sweep.
-                unsettled |= product * product > 1e-17 * std::min(a * b, along * along);
-            }
-            for (int k = 0; k < count; ++k) rotate(line(turns[k].i), line(turns[k].j), turns[k].cosine, turns[k].sine, width);
-        }
-    }
-}
+SOT_HOT void Spectrum::diagonalize() { dense::diagonalize(table.data(), rows, stride, width, squares.data()); }
 
 }  // namespace sot::damped

@@ -25,15 +25,10 @@ public:
     std::vector<double> squares;
 
 private:
-    struct Turn {
-        int i, j;
-        double cosine, sine;
-    };
     bool factorize(double shift);
 
     int width = 0;
     std::vector<double> table, gram, factor, pivots, work, image;
-    std::vector<Turn> turns;
 };
 
 }  // namespace sot::damped

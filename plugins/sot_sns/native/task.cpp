@@ -115,32 +115,13 @@ SOT_HOT bool Task::may_be_singular(double threshold) {
     return squares * threshold * threshold > 1;
 }
 
-// One-sided Jacobi: afterwards A = L V is a singular value decomposition, with the values as L's column lengths.
-SOT_INLINE void Task::orthogonalize_columns() {
-    for (int sweep = 0, rotated = 1; rotated && sweep < 40; ++sweep) {
-        rotated = 0;
-        for (int i = 0; i < rank; ++i) {
-            for (int j = i + 1; j < rank; ++j) {
-                const double a = dot(column(i), column(i), height), b = dot(column(j), column(j), height);
-                const double cross = dot(column(i), column(j), height);
-                if (cross * cross <= 1e-29 * a * b) continue;
-                const double zeta = (a - b) / (2 * cross);
-                const double t = std::copysign(1.0, zeta) / (std::abs(zeta) + std::sqrt(1 + zeta * zeta));
-                const double c = 1 / std::sqrt(1 + t * t);
-                rotate(column(i), column(j), c, c * t, height);
-                rotate(row(i), row(j), c, c * t, stride);
-                ++rotated;
-            }
-        }
-    }
-}
-
 SOT_HOT bool Task::relax(double threshold) {
-    orthogonalize_columns();
+    // A = L V becomes a singular value decomposition. Weights do not decide the rank, so no column is negligible.
+    diagonalize(L.data(), rank, height, height, work.data(), 0, V.data(), stride);
     bool changed = false;
     for (int j = 0; j < rank; ++j) {
         const double* direction = column(j);
-        const double squares = dot(direction, direction, height);
+        const double squares = work[j];
         double along_drift = 0, along_motion = 0;
         for (int i = 0; i < level->rows; ++i) {
             along_drift += direction[i] * (level->b[i] - level->desired[i]);

@@ -38,7 +38,6 @@ private:
     double* column(int j) { return L.data() + std::size_t(j) * height; }
     void factorize();
     void substitute();
-    void orthogonalize_columns();
 
     const Level* level = nullptr;
     const double* shift = nullptr;

@@ -2,6 +2,7 @@
 // Lengths are multiples of four, and matrices are row-major with `ld` between rows.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstring>
@@ -185,5 +186,48 @@ struct Givens {
         y = c * y - s * a;
     }
 };
+
+// The singular value decomposition, by one-sided Jacobi. Rotates `count` lines of `width` entries until their first
+// `length` are orthogonal: these are then σᵢ vᵢ, with squares[i] = σᵢ², in no particular order. The rest of each line
+// turns along, as do the lines of `others`. A line whose square is under `negligible` times the largest is left alone.
+SOT_INLINE void diagonalize(double* lines, int count, int length, int width, double* squares, double negligible = 1e-32,
+                            double* others = nullptr, int others_width = 0) {
+    constexpr int batch = 32;  // the pairs of a round share no line, so the processor overlaps their square roots
+    struct { int i, j; double cosine, sine; } turns[batch];
+    const auto line = [&](std::size_t i) { return lines + i * width; };
+    const auto other = [&](std::size_t i) { return others + i * others_width; };
+    const int rounds = (count - 1) | 1;
+    for (int sweep = 0, unsettled = 1;; ++sweep) {
+        double largest = 0;
+        for (int i = 0; i < count; ++i) largest = std::max(largest, squares[i] = dot(line(i), line(i), length));
+        if (!unsettled || sweep == 60) return;
+        unsettled = 0;
+        for (int round = 0; round < rounds; ++round) {
+            for (int k = 0; 2 * k < rounds;) {
+                int found = 0;
+                for (; 2 * k < rounds && found < batch; ++k) {
+                    const int i = round + k < rounds ? round + k : round + k - rounds;
+                    const int j = k == 0 ? rounds : round >= k ? round - k : round - k + rounds;
+                    if (j >= count) continue;
+                    const double a = squares[i], b = squares[j], product = dot(line(i), line(j), length);
+                    if (product * product <= 1e-29 * a * b || std::min(a, b) <= negligible * largest) continue;
+                    const double half = 0.5 * (a - b), radius = std::sqrt(half * half + product * product);
+                    const double along = std::abs(half) + radius, inverse = 1 / std::sqrt(2 * radius * along);
+                    const double gain = std::copysign(product * product / along, half);
+                    turns[found++] = {i, j, along * inverse, (std::signbit(half) ? -product : product) * inverse};
+                    squares[i] += gain;
+                    squares[j] -= gain;
+                    // Convergence is quadratic: turns this small leave nothing for another sweep.
+                    unsettled |= product * product > 1e-17 * std::min(a * b, along * along);
+                }
+                for (int t = 0; t < found; ++t) {
+                    const auto [i, j, cosine, sine] = turns[t];
+                    rotate(line(i), line(j), cosine, sine, width);
+                    rotate(other(i), other(j), cosine, sine, others_width);
+                }
+            }
+        }
+    }
+}
 
 }  // namespace sot::dense

@@ -7,22 +7,11 @@ using namespace dense;
 // Lower levels keep a few microradians per tick even at σ = 0: an arm held exactly straight would never bend again.
 constexpr double least_restraining = 1e-5;
 
-// One-sided Jacobi: rotates pairs of lines until their first `stride` entries are orthogonal.
-SOT_HOT void Conditioner::diagonalize(int rows, int stride, int width) {
-    for (int sweep = 0, turned = 1; turned && sweep < 40; ++sweep) {
-        turned = 0;
-        for (int i = 0; i < rows; ++i) {
-            for (int j = i + 1; j < rows; ++j) {
-                double *u = table.data() + std::size_t(i) * width, *v = table.data() + std::size_t(j) * width;
-                const double uu = dot(u, u, stride), vv = dot(v, v, stride), uv = dot(u, v, stride);
-                if (uv * uv <= 1e-28 * uu * vv || std::min(uu, vv) < 1e-30) continue;
-                const double ratio = (uu - vv) / (2 * uv);
-                const double tangent = std::copysign(1.0, ratio) / (std::abs(ratio) + std::sqrt(1 + ratio * ratio));
-                const double cosine = 1 / std::sqrt(1 + tangent * tangent);
-                rotate(u, v, cosine, cosine * tangent, width);
-                turned = 1;
-            }
-        }
+SOT_HOT void Conditioner::decompose(int stride) {
+    diagonalize(table.data(), lines, stride, line_width, grow(values, lines));
+    for (int i = 0; i < lines; ++i) {
+        values[i] = values[i] > rank_tolerance * rank_tolerance ? std::sqrt(values[i]) : 0;
+        rank += values[i] > 0;
     }
 }
 
@@ -84,15 +73,9 @@ void Conditioner::apply(Form& form, double threshold) {
     load(level);
     const int rows = lines, stride = level.stride, width = line_width;
     const auto line = [&](int i) { return table.data() + std::size_t(i) * width; };
-    grow(values, rows);
     zero(grow(excess, rows), rows);
     grow(weak, std::size_t(rows) * variables);
-    diagonalize(rows, stride, width);
-    for (int i = 0; i < rows; ++i) {
-        values[i] = norm(line(i), stride);
-        if (values[i] <= rank_tolerance) values[i] = 0;
-        rank += values[i] > 0;
-    }
+    decompose(stride);
 
     for (int i = 0; i < rows; ++i) {
         double* v = line(i);

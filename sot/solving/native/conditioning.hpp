@@ -17,7 +17,7 @@ public:
 
 private:
     void load(const Level& level);
-    void diagonalize(int rows, int stride, int width);
+    void decompose(int stride);
     bool recall(const Level& level, int row, int width);
 
     std::vector<double> table;           // each line: a row of A, b, the desired part, and the rotation so far
