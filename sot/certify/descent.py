@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from sot._support.types import Array
-from sot.solving.problem import violation
+from sot.solving.layout import violation
 
 TINY = 1e-300
 _NOISE = 1e-15  # the relative error of a sum of products

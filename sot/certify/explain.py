@@ -13,7 +13,7 @@ from sot._support.tables import printable
 from sot._support.types import Array
 from sot.certify.descent import null_space
 from sot.certify.optimality import Balance, Stage, stages
-from sot.solving.problem import ProblemLevel, ProblemRows
+from sot.solving.layout import ProblemLevel, ProblemRows
 from sot.solving.result import LevelResult, Result
 
 _ROUNDING = 1e-6  # a relative residual or gap below this is none

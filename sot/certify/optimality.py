@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sot._support.types import Array
 from sot.certify.descent import TINY, Region, Rows
 from sot.certify.units import natural_units
-from sot.solving.problem import ProblemLevel, ProblemRows, strict_bounds
+from sot.solving.layout import ProblemLevel, ProblemRows, strict_bounds
 from sot.solving.result import Result
 
 _BESIDE = 1e-3  # a row is taken to be at least this share of the largest of its level

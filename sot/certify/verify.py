@@ -12,7 +12,7 @@ from sot._support.display import html_table, notes_html
 from sot._support.tables import printable, table
 from sot._support.types import Array
 from sot.certify.optimality import Stage, stages
-from sot.solving.problem import strict_bounds, violation
+from sot.solving.layout import strict_bounds, violation
 from sot.solving.result import Result
 
 LIMIT_TOLERANCE = 1e-9

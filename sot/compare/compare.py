@@ -21,7 +21,7 @@ from sot.compare.comparison import Comparison
 from sot.compare.setups import Setup, as_setups
 from sot.errors import InfeasibleError, InputError
 from sot.recording.recording import Recording, load_recording
-from sot.solving.problem import Problem, ProblemReader
+from sot.solving.layout import Problem, ProblemReader
 from sot.solving.result import Result
 from sot.solving.solver import Solver
 

@@ -17,7 +17,7 @@ from sot.certify.optimality import stages
 from sot.compare import conformance_cases as cases
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.problem import Problem
+from sot.solving.layout import Problem
 from sot.solving.replay import Replay
 from sot.solving.result import Result
 from sot.solving.settings import as_backend

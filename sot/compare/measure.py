@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sot._support.types import Array
 from sot.certify.units import natural_units
 from sot.solving.contract import Status
-from sot.solving.problem import LOCAL, Layout, Problem, strict_bounds, violation
+from sot.solving.layout import LOCAL, Layout, Problem, strict_bounds, violation
 from sot.solving.result import Result
 
 MET = 0.01  # a level counts as met while its residual is within this share of what it asks for

@@ -15,7 +15,7 @@ from sot.compare.measure import Sample
 from sot.compare.setups import Setup
 from sot.errors import BackendError, InfeasibleError, InputError, SotError
 from sot.solving import registry
-from sot.solving.problem import Problem, ProblemReader
+from sot.solving.layout import Problem, ProblemReader
 from sot.solving.replay import Replay
 from sot.solving.result import Result
 from sot.solving.solver import Solver

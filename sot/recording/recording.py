@@ -17,9 +17,9 @@ from typing import overload
 from sot._support.output import check_output, saving
 from sot._support.types import Array
 from sot.errors import InputError, SotError, SotWarning
-from sot.recording import archive as _archive
-from sot.recording import frames as _frames
-from sot.solving.problem import Problem, ProblemReader
+from sot.solving import archive as _archive
+from sot.solving import frames as _frames
+from sot.solving.layout import Problem, ProblemReader
 from sot.solving.result import Result
 
 PathLike = str | os.PathLike[str]

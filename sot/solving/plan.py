@@ -12,7 +12,7 @@ from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Level, LevelSolution
-from sot.solving.problem import Problem
+from sot.solving.layout import Problem
 
 
 class Caller:

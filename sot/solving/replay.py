@@ -11,7 +11,7 @@ from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Constraint, Task
 from sot.errors import InputError, SotError
 from sot.solving import registry
-from sot.solving.problem import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields
+from sot.solving.layout import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields
 from sot.solving.result import Result
 from sot.solving.solver import Solver, _is_list, _own_backends, _per_level
 

@@ -9,8 +9,8 @@ from typing import Any
 from sot._support.tables import printable, table
 from sot._support.types import Array
 from sot.solving.contract import Status
+from sot.solving.layout import Problem
 from sot.solving.plan import Plan
-from sot.solving.problem import Problem
 
 _STATUSES = tuple(Status)
 _HEADER = ("level", "task", "back end", "status", "residual", "scale", "rank", "time (us)", "active constraints")

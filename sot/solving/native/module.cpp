@@ -11,7 +11,7 @@ std::vector<Row> rows_in(const Record& record, Range range) {
     return {record.rows.begin() + range.begin, record.rows.begin() + range.end};
 }
 
-// One part of a level, as sot.solving.problem numbers them. The regulariser has a row for every variable or for none,
+// One part of a level, as sot.solving.layout numbers them. The regulariser has a row for every variable or for none,
 // so that a recording's layout seldom changes, and its rows belong to the term -1.
 std::vector<Row> rows_in(const Record& record, int k, int part) {
     const LevelRecord& level = record.levels.at(k);
@@ -98,7 +98,7 @@ void bind_record(nb::module_& m) {
         .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })
         .def("hard_rows", [](const Record& r) { return export_rows(r, rows_in(r, r.hard)); })
         .def("level_rows", [](const Record& r, int k, int part) { return export_rows(r, rows_in(r, k, part)); })
-        // With the length of each part, in the order of sot.solving.problem.Layout.
+        // With the length of each part, in the order of sot.solving.layout.Layout.
         .def("all_rows", [](const Record& r, int levels) {
             std::vector<Row> rows = rows_in(r, r.hard);
             nb::list counts;

@@ -11,7 +11,7 @@ import numpy as np
 
 from sot._support.core import core
 from sot._support.types import Array
-from sot.solving.problem import PARTS, Layout, Problem
+from sot.solving.layout import PARTS, Layout, Problem
 
 END, LAYOUT, TICK = range(3)
 _HEAD = struct.Struct("<II")  # kind, and the length of what follows
