@@ -57,11 +57,11 @@ from .solving.contract import Level as Level
 from .solving.contract import LevelSolution as LevelSolution
 from .solving.contract import Status as Status
 from .solving.contract import get_include as get_include
-from .solving.layout import Problem as Problem
 from .solving.registry import available_backends as available_backends
 from .solving.registry import backend as backend
 from .solving.registry import register_backend as register_backend
 from .solving.result import LevelResult as LevelResult
+from .solving.result import Problem as Problem
 from .solving.result import Result as Result
 from .solving.solver import Solver as Solver
 from .tasks.admittance import CartesianAdmittance as CartesianAdmittance

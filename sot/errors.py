@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class FailedProblem(Protocol):
+    """A `sot.Problem`, as far as this layer can describe it. After an `isinstance` check, all of it has types."""
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None: ...
+    def __getattr__(self, name: str) -> Any: ...
 
 
 class SotError(Exception):
     """Base of every error that sot raises."""
 
-    problem: Any = None
+    problem: FailedProblem | None = None
     """The `Problem` that was being solved, when a solve failed after its rows had been gathered."""
 
 
@@ -24,7 +36,7 @@ class InfeasibleError(SotError):
     """Hard constraints conflict. `rows` names those that take part."""
 
     rows: tuple[str, ...] = ()
-    certificate: Any = None
+    certificate: NDArray[np.float64] | None = None
     """The proof: an array with a weight for each row of ``problem.constraints``, positive for its upper bound and
     negative for its lower. The weighted rows add up to zero, and the weighted bounds to less than zero."""
 

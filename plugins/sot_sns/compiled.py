@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sot
 from sot_sns import _sns  # type: ignore[attr-defined]
-from sot_sns.options import LARGEST_MARGIN, SINGULAR_THRESHOLD, fraction
+from sot_sns.options import LARGEST_MARGIN, SINGULAR_THRESHOLD, fraction, least_squares
 
 
 class SNS(sot.CompiledBackend):
@@ -29,8 +29,8 @@ class SNS(sot.CompiledBackend):
         self._warm_start = bool(warm_start)
 
     def create(self) -> object:
-        least_squares = sot.backend("active-set", warm_start=self._warm_start).create()
-        return _sns.create(least_squares, True, self._margin, self._threshold, self._warm_start)
+        inner = least_squares(self._warm_start).create()
+        return _sns.create(inner, True, self._margin, self._threshold, self._warm_start)
 
 
 class FastSNS(sot.CompiledBackend):
@@ -43,4 +43,4 @@ class FastSNS(sot.CompiledBackend):
         self._threshold = fraction(singular_threshold, "singular_threshold")
 
     def create(self) -> object:
-        return _sns.create(sot.backend("active-set").create(), False, 0.0, self._threshold, False)
+        return _sns.create(least_squares().create(), False, 0.0, self._threshold, False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sot
-from sot_sns.options import SINGULAR_THRESHOLD, fraction
+from sot_sns.options import SINGULAR_THRESHOLD, fraction, least_squares
 from sot_sns.projection import Array, Found, Problem
 
 
@@ -48,7 +48,7 @@ class Method:
 
     def __init__(self, *, singular_threshold: float = SINGULAR_THRESHOLD) -> None:
         self._threshold = fraction(singular_threshold, "singular_threshold")
-        self._least_squares = sot.backend("active-set")
+        self._least_squares = least_squares()
         self._stalled = False  # it then takes more to get going, or the two states would alternate
 
     def search(self, problem: Problem) -> Found | None:
@@ -110,11 +110,11 @@ class Method:
         near = 1e-9 * max(float(np.linalg.norm(level.origin)), np.abs(level.b).max())
         lower, upper = np.where(level.lower >= -near, 0, -np.inf), np.where(level.upper <= near, 0, np.inf)
         step = self._least_squares.solve(dataclasses.replace(level, lower=lower, upper=upper))
-        rates = level.C @ step.z
+        rates = level.C @ (z := np.asarray(step.z))
         over, under = (upper > 0) & (rates > level.upper), (lower < 0) & (rates < level.lower)
         scale = np.min(np.r_[1.0, level.upper[over] / rates[over], level.lower[under] / rates[under]])
-        return sot.LevelSolution(scale * step.z, scale, step.status, iterations=step.iterations)
+        return sot.LevelSolution(scale * z, scale, step.status, iterations=step.iterations)
 
     def _best_effort(self, level: sot.Level) -> sot.LevelSolution:
-        answer: sot.LevelSolution = self._least_squares.solve(level)
+        answer = self._least_squares.solve(level)
         return dataclasses.replace(answer, status="approximate") if answer.status == "solved" else answer

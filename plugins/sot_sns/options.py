@@ -1,8 +1,9 @@
-"""The options that the variants share."""
+"""What the variants share."""
 
 from __future__ import annotations
 
 import numbers
+from typing import cast
 
 import sot
 
@@ -15,3 +16,8 @@ def fraction(value: float, name: str, most: float = 1) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= most:
         raise sot.InputError(f"{name} must be a number between 0 and {most}, not {value!r}")
     return float(value)
+
+
+def least_squares(warm_start: bool = True) -> sot.CompiledBackend:
+    """The back end for a level that cannot be scaled."""
+    return cast(sot.CompiledBackend, sot.backend("active-set", warm_start=warm_start))

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from sot._support.types import Array
-from sot.solving.layout import violation
+from sot.certify.posed import violation
 
 TINY = 1e-300
 _NOISE = 1e-15  # the relative error of a sum of products
@@ -92,6 +91,8 @@ class Region:
 
     def _push(self, gradient: Array, room: Array, near: float) -> Array:
         """How hard each wall within `near` pushes back, by non-negative least squares."""
+        from scipy.optimize import nnls  # slow to import, and every solver imports this module
+
         forces, reached, size = np.zeros(len(room)), room <= near * self.span, norm(gradient)
         if size > 0 and reached.any():
             # The last row is complementary slackness. Its floor charges for forces so large that they magnify rounding.

@@ -13,8 +13,7 @@ from sot._support.tables import printable
 from sot._support.types import Array
 from sot.certify.descent import null_space
 from sot.certify.optimality import Balance, Stage, stages
-from sot.solving.layout import ProblemLevel, ProblemRows
-from sot.solving.result import LevelResult, Result
+from sot.certify.posed import ProblemLevel, ProblemRows, Solved, Step
 
 _ROUNDING = 1e-6  # a relative residual or gap below this is none
 _SINGULAR = 0.03  # a direction that moves less than this, relative to the task's longest row, counts as lost
@@ -190,7 +189,7 @@ def _regulariser(level: ProblemLevel) -> str:
     return f"The default regulariser holds it back, so that it comes to rest (damping of up to {most:.3g} on a joint)."
 
 
-def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
+def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
     level = stage.level
     scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
     proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
@@ -213,7 +212,7 @@ def _causes(stage: Stage, outcome: LevelResult, error: Array) -> list[Cause]:
     return causes
 
 
-def _level(stage: Stage, outcome: LevelResult, final: Array) -> LevelExplanation:
+def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
     rows, name = stage.level.rows, stage.level.name
     yielded = [
         Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
@@ -242,13 +241,13 @@ def _level(stage: Stage, outcome: LevelResult, final: Array) -> LevelExplanation
     return LevelExplanation(name, False, summary, (*causes, *yielded))
 
 
-def explain(result: Result) -> Explanation:
+def explain(solved: Solved) -> Explanation:
     """For each level, whether it is met and what stands in its way."""
-    levels = tuple(_level(stage, result.levels[stage.index], result.x) for stage in stages(result))
-    notes = [f"These top-level constraints are not met: {listed(result.relaxed)}."] if result.relaxed else []
+    levels = tuple(_level(stage, solved.steps[stage.index], solved.x) for stage in stages(solved))
+    notes = [f"These top-level constraints are not met: {listed(solved.relaxed)}."] if solved.relaxed else []
     notes += [
-        f"The back end {level.backend} failed on level {k}, and the default one took over."
-        for k, level in enumerate(result.levels)
-        if level.status == "fallback"
+        f"The back end {solved.levels[k].backend} failed on level {k}, and the default one took over."
+        for k, step in enumerate(solved.steps)
+        if step.status == "fallback"
     ]
     return Explanation(levels, tuple(notes))

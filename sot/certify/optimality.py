@@ -1,4 +1,4 @@
-"""Each level as it was posed and how far it is from its optimum, from a result's problem and commands alone."""
+"""Each level as it was posed and how far it is from its optimum, from the rows and the commands alone."""
 
 from __future__ import annotations
 
@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from sot._support.types import Array
 from sot.certify.descent import TINY, Region, Rows
+from sot.certify.posed import ProblemLevel, ProblemRows, Solved, strict_bounds
 from sot.certify.units import natural_units
-from sot.solving.layout import ProblemLevel, ProblemRows, strict_bounds
-from sot.solving.result import Result
 
 _BESIDE = 1e-3  # a row is taken to be at least this share of the largest of its level
 _ROUNDING = 1e-6  # and this share of what its rounding errors are proportional to
@@ -170,12 +169,12 @@ def _cost(level: ProblemLevel, size: int) -> Rows:
     )
 
 
-def stages(result: Result) -> Iterator[Stage]:
+def stages(solved: Solved) -> Iterator[Stage]:
     """Each level, under the hard constraints and what the levels above it achieved."""
-    problem, points = result.problem, np.array([level.x for level in result.levels])
-    hard, costs = problem.constraints, [_cost(level, problem.size) for level in problem.levels]
+    hard, points = solved.hard, np.array([step.x for step in solved.steps])
+    costs = [_cost(level, len(solved.x)) for level in solved.levels]
     units = natural_units(
-        np.vstack([hard.matrix, *(level.constraints.matrix for level in problem.levels)]),
+        np.vstack([hard.matrix, *(level.constraints.matrix for level in solved.levels)]),
         [(cost.matrix, cost.asked.max(initial=0)) for cost in costs],
         np.abs(points).max(axis=0),
     )
@@ -190,7 +189,7 @@ def stages(result: Result) -> Iterator[Stage]:
     held = Held(hard.matrix * units, *strict, np.zeros(len(hard)), hard.names, hard.terms, (-1,) * len(hard))
     recovering = (hard.conflict == 1) & ((hard.lower > 0) | (hard.upper < 0))
     span = 0.0
-    for k, level in enumerate(problem.levels):
+    for k, level in enumerate(solved.levels):
         x = points[k] / units
         span = max(span, float(norm(x)))
         yielding = []
@@ -201,5 +200,5 @@ def stages(result: Result) -> Iterator[Stage]:
                 yielding.append((held, rows))
                 held = held.plus(kept(rows, x), sizes(rows, x, span), labels(soft, chosen))
         task = natural(level.rows)
-        yield Stage(k, level, units, held, task, natural(costs[k]), x, span, result.levels[k].scale, yielding)
+        yield Stage(k, level, units, held, task, natural(costs[k]), x, span, solved.steps[k].scale, yielding)
         held = held.plus(kept(task, x), sizes(task, x, span), labels(level.rows), k)

@@ -12,8 +12,7 @@ from sot._support.display import html_table, notes_html
 from sot._support.tables import printable, table
 from sot._support.types import Array
 from sot.certify.optimality import Stage, stages
-from sot.solving.layout import strict_bounds, violation
-from sot.solving.result import Result
+from sot.certify.posed import Solved, strict_bounds, violation
 
 LIMIT_TOLERANCE = 1e-9
 _HEADER = ("level", "task", "back end", "certified as", "gap", "disturbed", "verdict")
@@ -88,7 +87,7 @@ def _trespass(stage: Stage) -> float:
     return float(np.max(outside[outside > 0] / np.maximum(size, outside)[outside > 0], initial=0))
 
 
-def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate:
+def _certify(stage: Stage, final: Array, tolerance: float) -> LevelCertificate:
     held = stage.held
     if stage.scale < 1 and (off_course := stage.off_course()) <= tolerance:
         aim, proof = "largest scale", stage.largest_scale(tolerance)
@@ -98,7 +97,7 @@ def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate
         if proof.gap > tolerance and stage.damped:  # a back end may do without the damping
             proof = min(proof, stage.undamped(tolerance), key=lambda found: found.gap)
         gap = proof.gap
-    gap, disturbed = max(gap, stage.yielded(tolerance), _trespass(stage)), stage.disturbed(result.x)
+    gap, disturbed = max(gap, stage.yielded(tolerance), _trespass(stage)), stage.disturbed(final)
 
     forces = np.abs(proof.multipliers) * held.lengths
     multipliers: dict[str, float] = {}
@@ -108,11 +107,11 @@ def _certify(stage: Stage, result: Result, tolerance: float) -> LevelCertificate
     return LevelCertificate(stage.level.name, stage.level.backend, aim, gap, disturbed, multipliers, ok)
 
 
-def verify(result: Result, tolerance: float = 1e-6) -> Certificate:
+def verify(solved: Solved, tolerance: float = 1e-6) -> Certificate:
     """Check the hard constraints, and that each level is at its optimum to a relative `tolerance`."""
     tolerance = as_number(tolerance, None, "tolerance", positive=True)
-    hard = result.problem.constraints
-    outside = np.abs(violation(hard.matrix @ result.x, *strict_bounds(hard.lower, hard.upper, hard.conflict)))
-    violated = tuple(hard.names[i] for i in np.flatnonzero(~(outside <= _allowed(hard.matrix, result.x))))
-    levels = tuple(_certify(stage, result, tolerance) for stage in stages(result))
+    hard, x = solved.hard, solved.x
+    outside = np.abs(violation(hard.matrix @ x, *strict_bounds(hard.lower, hard.upper, hard.conflict)))
+    violated = tuple(hard.names[i] for i in np.flatnonzero(~(outside <= _allowed(hard.matrix, x))))
+    levels = tuple(_certify(stage, x, tolerance) for stage in stages(solved))
     return Certificate(levels, float(outside.max(initial=0)), violated, tolerance)

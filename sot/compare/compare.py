@@ -7,30 +7,31 @@ import inspect
 import itertools
 import numbers
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sized
-from typing import Any
+from typing import Any, TypeAlias
 
-import sot
 from sot._support.checks import as_number, unknown_name
 from sot._support.progress import progress_bar
+from sot._support.types import PathLike
 from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, as_stack
 from sot.algebra.weights import Weight
 from sot.compare import runs as _runs
 from sot.compare.comparison import Comparison
-from sot.compare.setups import Setup, as_setups
-from sot.errors import InfeasibleError, InputError
+from sot.compare.setups import Setup, Setups, as_setups
+from sot.errors import FailedProblem, InfeasibleError, InputError
+from sot.model.scene import Scene
 from sot.recording.recording import Recording, load_recording
-from sot.solving.layout import Problem, ProblemReader
-from sot.solving.result import Result
+from sot.solving.layout import Reader
+from sot.solving.result import Problem, Result, arrays_of
 from sot.solving.solver import Solver
 
 MODES = ("replay", "closed-loop")
+Subject: TypeAlias = Stack | Term | Solver | Result | Problem | FailedProblem | Scene | Iterable[Result | Problem]
 
 
 def compare(
-    stack: Any,
-    setups: Any,
+    stack: Subject | Callable[[], Subject] | PathLike,
+    setups: Setups,
     dt: float | None = None,
     *,
     mode: str | None = None,
@@ -76,7 +77,7 @@ def compare(
         source = [source]
     elif isinstance(source, Recording):
         title = os.path.basename(source.path)
-    elif _is_scene(source):
+    elif isinstance(source, Scene):
         title, count = source.description, ticks or source.ticks
         scenes = _scenes(source, build)
         if mode != "replay" and not isolated:
@@ -89,12 +90,12 @@ def compare(
 
     total = min(len(source), ticks or len(source)) if isinstance(source, Sized) else ticks
     with progress_bar(progress, total, "tick", desc="comparing", delay=2) as bar:
-        first, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, bar)
-    return Comparison(title, "isolated" if isolated else "replay", first._layout.levels, tracks)
+        layout, tracks = _runs.replay(itertools.islice(_problems(source), ticks), chosen, isolated, bar)
+    return Comparison(title, "isolated" if isolated else "replay", layout.levels, tracks)
 
 
 def _closed_loop(
-    scene: Any, scenes: Iterator[Any], setups: list[Setup], ticks: int | None, progress: bool
+    scene: Scene, scenes: Iterator[Scene], setups: list[Setup], ticks: int | None, progress: bool
 ) -> Comparison:
     if not (ticks or scene.ticks):
         raise InputError("there are no ticks to compare: the scene's duration is shorter than its dt")
@@ -103,11 +104,7 @@ def _closed_loop(
     return Comparison(scene.description, "closed-loop", [str(level.name) for level in scene.stack.levels], tracks)
 
 
-def _is_scene(source: object) -> bool:
-    return "sot.model.scene" in sys.modules and isinstance(source, sot.Scene)  # arrays alone need no Pinocchio
-
-
-def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Any:
+def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Scene:
     """A run in which the stack's robot integrates the command."""
     from sot.model.terms import OnRobot
 
@@ -117,17 +114,21 @@ def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Any:
     if dt is None or ticks is None:
         raise InputError("a run of a stack needs dt and ticks, as in compare(stack, setups, dt=0.001, ticks=2000)")
     dt = as_number(dt, None, "dt", positive=True)
-    return sot.Scene(robots.popitem()[1], stack, dt=dt, duration=ticks * dt)
+    return Scene(robots.popitem()[1], stack, dt=dt, duration=ticks * dt)
 
 
 def _resolve(source: Any) -> tuple[Any, Callable[[], Any] | None]:
     """What a name, a path or a function stands for, and how to get another."""
     if isinstance(source, str | os.PathLike):
-        name = os.fspath(source)
-        if isinstance(source, str) and not name.endswith(".npz") and name in sot.available_scenes():
-            return sot.load_scene(name), lambda: sot.load_scene(name)
-        if isinstance(source, str) and not (os.path.exists(name) or os.path.splitext(name)[1] or os.sep in name):
-            raise InputError(f"there is no file {name!r}, and {unknown_name('scene', name, sot.available_scenes())}")
+        if isinstance(source, str) and not source.endswith(".npz"):
+            from sot.model.catalogue import available_scenes, load_scene  # arrays alone need no Pinocchio
+
+            if source in available_scenes():
+                return load_scene(source), lambda: load_scene(source)
+            if not (os.path.exists(source) or os.path.splitext(source)[1] or os.sep in source):
+                raise InputError(
+                    f"there is no file {source!r}, and {unknown_name('scene', source, available_scenes())}"
+                )
         return load_recording(source), None
     if callable(source) and not isinstance(source, Term):
         return source(), source
@@ -140,7 +141,7 @@ def _shared_by_copies(hook: Any) -> bool:
     return inspect.isfunction(function) or inspect.isbuiltin(function)
 
 
-def _scenes(scene: Any, build: Callable[[], Any] | None) -> Iterator[Any]:
+def _scenes(scene: Scene, build: Callable[[], Scene] | None) -> Iterator[Scene]:
     """Scenes that can be run without moving the caller's robot."""
     if build is not None:
         yield scene
@@ -192,14 +193,14 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
     try:
         return reader.solve(dt).problem
     except InfeasibleError as error:  # each setup fails on it or relaxes it, as that setup says
-        if error.problem is None:
+        if not isinstance(error.problem, Problem):
             raise
         return error.problem
 
 
-def _problems(ticks: Iterable[Any]) -> Iterator[Problem]:
-    reader = ProblemReader()
+def _problems(ticks: Iterable[Any]) -> Iterator[_runs.Tick]:
+    reader = Reader()
     for tick in ticks:
         if not isinstance(tick, Result | Problem):
             raise InputError(f"the ticks to compare must be results or problems, not {type(tick).__name__}")
-        yield tick if isinstance(tick, Problem) else reader.of(tick)
+        yield arrays_of(tick, reader)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
 import unittest
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from numpy.linalg import norm
 
@@ -17,9 +15,9 @@ from sot.certify.optimality import stages
 from sot.compare import conformance_cases as cases
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.layout import Problem
+from sot.solving.contract import BackendChoice
 from sot.solving.replay import Replay
-from sot.solving.result import Result
+from sot.solving.result import Problem, Result, arrays_of, as_solved
 from sot.solving.settings import as_backend
 
 _CLAIMS = {"exact": False, "scales": False, "solves_inequalities": True}
@@ -33,7 +31,7 @@ class _Fault(Exception):
 class _Subject:
     """A back end under test. One solver takes all the problems of a check in turn, so a stale workspace shows."""
 
-    def __init__(self, choice: Any, tolerance: float) -> None:
+    def __init__(self, choice: BackendChoice, tolerance: float) -> None:
         self._choice, self.tolerance = choice, tolerance
         self.instance = as_backend(choice)
 
@@ -45,10 +43,10 @@ class _Subject:
             backend = self._choice if isinstance(self._choice, str | type) else copy.deepcopy(self._choice)
         except Exception as error:
             raise BackendError(f"{self._choice!r} cannot be copied ({error}): give its name or its class") from error
-        replay = Replay(backend, fallback=False, least_norm=False)
+        replay = Replay(Result, backend, fallback=False, least_norm=False)
 
         def solve(problem: Problem) -> Result:
-            result = replay.solve(problem)
+            result = replay.solve(*arrays_of(problem))
             for k, level in enumerate(result.levels):
                 if level.status == "corrected":
                     raise _Fault(f"its answer on level {k} left the constraints")
@@ -66,7 +64,7 @@ def _keeps_claims(subject: _Subject, solve: Callable[[Problem], Result], problem
         for k, level in enumerate(result.verify(subject.tolerance).levels):
             if not level.ok or level.aim != "least squares":
                 raise _Fault(f"it claims to be exact, but level {k} is not optimal (gap {level.gap:.1e})")
-    for stage in stages(result) if subject.claims("scales") else ():
+    for stage in stages(as_solved(result)) if subject.claims("scales") else ():
         promised = result.levels[stage.index].status in ("solved", "scaled") and not stage.damped
         if promised and (off := stage.off_course()) > subject.tolerance:
             raise _Fault(f"it claims to scale, but level {stage.index} is {off:.1e} off its direction")
@@ -78,11 +76,11 @@ def _rests(subject: _Subject, solve: Callable[[Problem], Result], problem: Probl
 
 
 def _converges(subject: _Subject, solve: Callable[[Problem], Result], problem: Problem) -> None:
-    rows, numbers = problem.levels[0].rows, problem._numbers.copy()
-    error = rows.lower
+    rows, (arrays, dt) = problem.levels[0].rows, arrays_of(problem)
+    error, numbers = rows.lower, arrays.numbers.copy()
     for _ in range(_STEPS):
-        numbers[:2, problem._layout.span(0)] = error
-        error = error - rows.matrix @ solve(dataclasses.replace(problem, _numbers=numbers)).x
+        numbers[:2, arrays.layout.span(0)] = error
+        error = error - rows.matrix @ solve(Problem(dt, arrays._replace(numbers=numbers))).x
         if norm(error) <= 1e-3 * norm(rows.lower):
             return
     raise _Fault(f"after {_STEPS} steps, {norm(error) / norm(rows.lower):.1%} of the way to a reachable target is left")
@@ -177,7 +175,7 @@ def _run(check: _Check, subject: _Subject) -> CheckOutcome:
     return CheckOutcome(check.name, check.about, len(problems), len(problems) - len(faults), failure, culprit)
 
 
-def check_backend(backend: Any, tolerance: float = 1e-6) -> Conformance:
+def check_backend(backend: BackendChoice, tolerance: float = 1e-6) -> Conformance:
     """Run the conformance suite on a back end: a name, a class or a configured instance.
 
     In every check it must answer without the fallback and stay inside the constraints. If it claims to be `exact`,
@@ -191,7 +189,7 @@ def check_backend(backend: Any, tolerance: float = 1e-6) -> Conformance:
 class BackendTests:
     """The checks of `check_backend` as tests for pytest: ``class TestMine(sot.BackendTests): backend = "mine"``."""
 
-    backend: Any = None
+    backend: BackendChoice | None = None
     tolerance: float = 1e-6
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sot._support.types import Array
 from sot.algebra.arrays import Bounds, LinearConstraint, LinearTask
 from sot.algebra.expressions import Stack
-from sot.solving.layout import Problem
+from sot.solving.result import Problem
 from sot.solving.solver import Solver
 
 Generator = np.random.Generator

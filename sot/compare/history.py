@@ -145,11 +145,11 @@ class Track:
         self._largest = np.zeros(levels)
 
     def add(self, sample: Sample) -> None:
-        pending, problem = self._pending, sample.problem
+        pending, arrays = self._pending, sample.arrays
         if pending and (
-            problem._layout is not pending[0].problem._layout
+            arrays.layout is not pending[0].arrays.layout
             or len(pending) >= _BATCH_TICKS
-            or len(pending) * problem._matrix.size >= _BATCH_ENTRIES
+            or len(pending) * arrays.matrix.size >= _BATCH_ENTRIES
         ):
             self.flush()
         self._pending.append(sample)
@@ -163,7 +163,7 @@ class Track:
         samples, self._pending = self._pending, []
         if not samples:
             return
-        measured, names = measure(samples, self._largest), samples[0].problem._layout.names
+        measured, names = measure(samples, self._largest), samples[0].arrays.layout.names
         ticks, width = np.array([sample.tick for sample in samples]), self.clock.width
         self.figures.add(ticks, measured.figures)
         self.distance.add(ticks, measured.distance)

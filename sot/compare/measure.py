@@ -10,10 +10,11 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from sot._support.types import Array
+from sot.certify.posed import strict_bounds, violation
 from sot.certify.units import natural_units
 from sot.solving.contract import Status
-from sot.solving.layout import LOCAL, Layout, Problem, strict_bounds, violation
-from sot.solving.result import Result
+from sot.solving.layout import LOCAL, Arrays, Layout
+from sot.solving.result import Result, record_of
 
 MET = 0.01  # a level counts as met while its residual is within this share of what it asks for
 FIGURES = (
@@ -29,7 +30,7 @@ class Sample:
 
     tick: int
     clock: float
-    problem: Problem
+    arrays: Arrays
     points: list[tuple[Array, Array, Array]]
     reports: list[tuple[float, ...]]
     exact: Array
@@ -37,23 +38,18 @@ class Sample:
     """The exact command with no regulariser on any level. NaN where it was not needed."""
 
     @classmethod
-    def of(
-        cls,
-        tick: int,
-        clock: float,
-        problem: Problem,
-        results: Sequence[Result],
-        exact: Array | None,
-        bare: Array | None = None,
-    ) -> Sample:
-        """`results` has the solve that stands for each level: the same one throughout, unless levels are isolated."""
+    def of(cls, tick: int, clock: float, arrays: Arrays, results: Sequence[Result], *commands: Array | None) -> Sample:
+        """`results` has the solve that stands for each level: the same one throughout, unless levels are isolated.
+
+        `commands` are `exact` and `bare`, or None.
+        """
         points, reports = [], []
         for k, result in enumerate(results):
-            record = result._record
+            record = record_of(result)
             points.append((record.point(max(k - 1, 0)), record.point(k), result.x))
             reports.append(record.report(k))
-        exact, bare = (np.full(problem.size, np.nan) if x is None else x for x in (exact, bare))
-        return cls(tick, clock, problem, points, reports, exact, bare)
+        exact, bare = (np.full(arrays.layout.size, np.nan) if x is None else x for x in commands)
+        return cls(tick, clock, arrays, points, reports, exact, bare)
 
 
 @dataclass(frozen=True)
@@ -97,16 +93,16 @@ def _units(layout: Layout, matrix: Array, asked: Array, points: Array) -> Array:
 @np.errstate(invalid="ignore", divide="ignore")
 def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     """`largest` has the most that each level has asked for so far, and is updated: far less than that is noise."""
-    layout = samples[0].problem._layout
-    matrix = np.array([sample.problem._matrix for sample in samples])
-    lower, upper, drift, _ = np.array([sample.problem._numbers for sample in samples]).transpose(1, 0, 2)
+    layout = samples[0].arrays.layout
+    matrix = np.array([sample.arrays.matrix for sample in samples])
+    lower, upper, drift, _ = np.array([sample.arrays.numbers for sample in samples]).transpose(1, 0, 2)
     points = np.array([sample.points for sample in samples]).transpose(2, 0, 1, 3)
     exact = np.array([sample.exact for sample in samples])
     status, scale, rank, _, _, time, epsilon = np.array([sample.reports for sample in samples]).transpose(2, 0, 1)[:7]
 
     before, after, final = points @ matrix.transpose(0, 2, 1)  # each by tick, level and row
     ideal, bare = ((matrix @ x[:, :, None])[:, :, 0] for x in (exact, np.array([sample.bare for sample in samples])))
-    posed = np.array([[epsilon for _, _, epsilon, _ in sample.problem._settings] for sample in samples])
+    posed = np.array([[epsilon for _, _, epsilon, _ in sample.arrays.settings] for sample in samples])
     units = _units(layout, matrix, np.clip(0, lower, upper), points)
     lengths, sizes, equal = norm(matrix * units, axis=2), norm(points / units, axis=3), lower == upper
     binding = _binding(layout, matrix, equal)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,14 @@ from sot.compare.history import Paths, Track
 from sot.compare.measure import Sample
 from sot.compare.setups import Setup
 from sot.errors import BackendError, InfeasibleError, InputError, SotError
+from sot.model.scene import Scene
 from sot.solving import registry
-from sot.solving.layout import Problem, ProblemReader
+from sot.solving.layout import Arrays, Layout, Reader
 from sot.solving.replay import Replay
-from sot.solving.result import Result
+from sot.solving.result import Result, arrays_of, record_of
 from sot.solving.solver import Solver
 
-if TYPE_CHECKING:
-    from sot.model.scene import Scene
-
+Tick = tuple[Arrays, float | None]  # and its dt
 _REPEATS = 20  # solves of a single tick, for its median time
 
 
@@ -30,13 +29,14 @@ class _Reference:
     """What the default back end makes of each tick."""
 
     def __init__(self) -> None:
-        self._posed, self._bare = Replay(), Replay(regularization=0.0)
+        self._posed, self._bare = Replay(Result), Replay(Result, regularization=0.0)
 
-    def commands(self, problem: Problem, results: Iterable[Result]) -> tuple[Array | None, Array | None]:
+    def commands(self, problem: Tick, results: Iterable[Result]) -> tuple[Array | None, Array | None]:
         """As it was posed and, if a regulariser may be why one of the results misses a level, without any."""
         try:
-            exact = self._posed.solve(problem).x
-            return exact, self._bare.solve(problem).x if any(result._record.held_back() for result in results) else None
+            exact = self._posed.solve(*problem).x
+            held_back = any(record_of(result).held_back() for result in results)
+            return exact, self._bare.solve(*problem).x if held_back else None
         except (InfeasibleError, BackendError):
             return None, None
 
@@ -53,37 +53,39 @@ def _blaming(setup: Setup) -> Iterator[None]:
 class _Entrant:
     """One setup in a replay: a solver, or in isolation a solver for each level."""
 
-    def __init__(self, setup: Setup, first: Problem, isolated: bool) -> None:
-        self._replays, self._levels = [Replay(**setup.arguments())], len(first.levels)
+    def __init__(self, setup: Setup, layout: Layout, isolated: bool) -> None:
+        self._replays, self._levels = [Replay(Result, **setup.arguments())], len(layout.levels)
         with _blaming(setup):
-            self._replays[0].prepare(first)
+            self._replays[0].prepare(layout)
         backends = self._replays[0].backends
         names = tuple(registry.recipe(backend)[0] for backend in backends)
         if isolated:
-            self._replays = [Replay(**setup.alone_on(k, backends)) for k in range(self._levels)]
+            self._replays = [Replay(Result, **setup.alone_on(k, backends)) for k in range(self._levels)]
         self.track = Track(setup.label, names)
 
-    def solve(self, problem: Problem) -> list[Result]:
+    def solve(self, problem: Tick) -> list[Result]:
         """The solve that stands for each level."""
-        results = [replay.solve(problem) for replay in self._replays]
+        results = [replay.solve(*problem) for replay in self._replays]
         return results * (self._levels // len(results))
 
-    def time_again(self, problem: Problem) -> None:
+    def time_again(self, problem: Tick) -> None:
         times = [[result.levels[k].time for k, result in enumerate(self.solve(problem))] for _ in range(_REPEATS)]
         self.track.add_times(np.array(times))
 
 
-def replay(problems: Iterable[Problem], setups: list[Setup], isolated: bool, bar: Any) -> tuple[Problem, list[Track]]:
-    """Give each problem to every setup in turn. Returns the first problem too."""
+def replay(problems: Iterable[Tick], setups: list[Setup], isolated: bool, bar: Any) -> tuple[Layout, list[Track]]:
+    """Give each problem to every setup in turn. Returns the layout of the first too."""
     problems = iter(problems)
     if (first := next(problems, None)) is None:
         raise InputError("there are no ticks to compare")
-    entrants = [_Entrant(setup, first, isolated) for setup in setups]
-    reference, clock, count = _Reference(), 0.0, len(first._settings)
+    layout, timed = first[0].layout, first[1] is not None
+    entrants = [_Entrant(setup, layout, isolated) for setup in setups]
+    reference, clock, count = _Reference(), 0.0, len(layout.levels)
     for tick, problem in enumerate(itertools.chain([first], problems)):
-        if len(problem._settings) != count:
+        arrays, dt = problem
+        if len(arrays.settings) != count:
             raise InputError(
-                f"tick {tick} has {len(problem._settings)} levels and the first had {count}: compare one stack"
+                f"tick {tick} has {len(arrays.settings)} levels and the first had {count}: compare one stack"
             )
         solved = {}
         for entrant in entrants:
@@ -93,25 +95,25 @@ def replay(problems: Iterable[Problem], setups: list[Setup], isolated: bool, bar
                 entrant.track.fail(tick, error)
         commands = reference.commands(problem, itertools.chain(*solved.values()))
         for entrant, results in solved.items():
-            entrant.track.add(Sample.of(tick, clock, problem, results, *commands))
-        clock += (problem.dt or 0.0) if first.dt else 1
+            entrant.track.add(Sample.of(tick, clock, arrays, results, *commands))
+        clock += (dt or 0.0) if timed else 1
         bar.update()
     for entrant in entrants:
         entrant.track.flush()
-        entrant.track.duration = clock if first.dt else None
+        entrant.track.duration = clock if timed else None
         if tick == 0 and entrant.track.ticks:
             entrant.time_again(first)
-    return first, [entrant.track for entrant in entrants]
+    return layout, [entrant.track for entrant in entrants]
 
 
 def _drive(scene: Scene, solver: Solver, track: Track, ticks: int | None, bar: Any) -> None:
-    reader, reference = ProblemReader(), _Reference()
+    reader, reference = Reader(), _Reference()
     track.paths = Paths(leaf for level in scene.stack.levels for leaf in level.leaves())
     try:
         for tick, result in enumerate(scene.run(solver, ticks)):
-            problem = reader.of(result)
+            problem = arrays_of(result, reader)
             results = [result] * len(scene.stack)
-            track.add(Sample.of(tick, tick * scene.dt, problem, results, *reference.commands(problem, [result])))
+            track.add(Sample.of(tick, tick * scene.dt, problem[0], results, *reference.commands(problem, [result])))
             track.paths.note(tick + 1)
             bar.update()
     except SotError as error:

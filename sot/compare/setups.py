@@ -5,16 +5,18 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from sot._support.checks import unknown_name
 from sot.algebra.expressions import Term
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.solver import _is_list
+from sot.solving.contract import Backends
+from sot.solving.settings import Regularization, is_list
 
 OPTIONS = ("backends", "regularization", "conditioning", "fallback", "on_infeasible", "least_norm")
 _PER_LEVEL = OPTIONS[:3]
+Setups: TypeAlias = Backends | Iterable[Backends] | Mapping[str, Backends | Mapping[str, Backends | Regularization]]
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,13 @@ class Setup:
         """For a solver that has this setup on one level, and the default on the others."""
         arguments = self.arguments() | {"backends": backends}
         for key in set(_PER_LEVEL) & set(arguments):
-            value = arguments[key][level] if _is_list(arguments[key]) else arguments[key]
+            value = arguments[key][level] if is_list(arguments[key]) else arguments[key]
             arguments[key] = [value if k == level else None for k in range(len(backends))]
         return arguments
 
 
 def _label(choice: Any) -> str:
-    if _is_list(choice):
+    if is_list(choice):
         return "/".join(_label(entry) for entry in choice)
     if choice is None or isinstance(choice, str):
         return choice or registry.DEFAULT
@@ -63,7 +65,7 @@ def _options(label: str, choice: Any) -> dict[str, Any]:
     return options
 
 
-def as_setups(given: Any) -> list[Setup]:
+def as_setups(given: Setups) -> list[Setup]:
     """From a name, a list of choices, or a mapping from labels to choices."""
     if isinstance(given, Mapping):
         pairs = [(str(label), choice) for label, choice in given.items()]

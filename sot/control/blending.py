@@ -9,15 +9,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sot._support.checks import as_number
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term, Weighted, as_stack, require_term
 from sot.algebra.weights import Weight
 from sot.errors import InfeasibleError, InputError
-from sot.solving.result import Result
-from sot.solving.solver import Solver
+from sot.solving.contract import BackendChoice, Backends
+from sot.solving.result import Result, moved
+from sot.solving.settings import Regularization, is_list
+from sot.solving.solver import Solver, cascade_of
 
 
 @dataclass
@@ -33,8 +33,11 @@ class BlendingSolver(Solver):
     """A `Solver` whose levels can be inserted, removed and reordered between two ticks.
 
     During a change the old and the new stack are both solved, and the command moves from one answer to the other
-    along a smooth step. Hard constraints are convex, so the mixture meets them, and levels that both stacks start
-    with are undisturbed. A change may begin before the last has ended.
+    along a smooth step: ``x = (1 − w) x_old + w x_new`` with ``w = 10p³ − 15p⁴ + 6p⁵``, where p is the share of the
+    change's `duration`, in seconds, that has passed. Hard constraints are convex, so the mixture meets them, and
+    levels that both stacks start with are undisturbed. A change may begin before the last has ended.
+
+    The arguments are those of `Solver`. What is given for the whole stack also serves the levels that come later.
     """
 
     _fades: Sequence[_Fade] = ()
@@ -42,22 +45,22 @@ class BlendingSolver(Solver):
     def __init__(
         self,
         stack: Stack | Term,
-        backends: Any = "active-set",
-        regularization: Any = None,
-        *arguments: Any,
+        backends: Backends = "active-set",
+        regularization: Regularization = None,
+        fallback: bool = True,
         **options: Any,
     ) -> None:
-        super().__init__(stack, backends, regularization, *arguments, **options)
-        given = (backends, regularization, options.get("conditioning", 0.0))
+        super().__init__(stack, backends, regularization, fallback, **options)
+        given: tuple[Any, ...] = (backends, regularization, options.get("conditioning", 0.0))
         # What was given for the whole stack serves the levels to come.
-        self._usual = [None if isinstance(value, list | tuple) or np.ndim(value) > 0 else value for value in given]
+        self._usual = [None if is_list(value) else value for value in given]
 
     @property
     def blending(self) -> bool:
         """Whether a change is under way."""
         return bool(self._fades)
 
-    def insert(self, task: Term, level: int, duration: float = 0.5, *, backend: Any = None) -> None:
+    def insert(self, task: Term, level: int, duration: float = 0.5, *, backend: BackendChoice | None = None) -> None:
         """Make `task` the level with the index `level`, over `duration` seconds. Those from there on move down."""
         require_term(task)
         levels, groups = self._parts()
@@ -109,7 +112,7 @@ class BlendingSolver(Solver):
         x += share * older[-1]
         ended = [k for k, fade in enumerate(self._fades) if fade.elapsed >= fade.duration * (1 - 1e-9)]
         self._fades = self._fades[ended[-1] + 1 :] if ended else self._fades
-        return result._at(x)
+        return moved(result, x)
 
     def _older(self, fade: _Fade, dt: float) -> Array:
         """The command of a stack on its way out. Hard constraints that leave go at once if they conflict."""
@@ -156,14 +159,11 @@ class BlendingSolver(Solver):
         for k, level in enumerate(solver.levels):
             if old := next((other for other in known if other.task is level.task), None):
                 known.remove(old)
-                level.backend, level.active = (
-                    old.backend if like is not self else copy.deepcopy(old.backend),
-                    old.active,
-                )
+                level.backend, level.active = copy.deepcopy(old.backend) if like is self else old.backend, old.active
                 level.regularization, level.conditioning = old.regularization, old.conditioning
             if k in backends:
                 level.backend = backends[k]
-        solver._recall(like._memories())
+        cascade_of(solver).recall(cascade_of(like).memories())
         return solver
 
     def _change(self, stack: Stack, duration: float, backends: dict[int, Any] | None = None) -> None:
@@ -178,19 +178,21 @@ class BlendingSolver(Solver):
             rebuilt = added or leaving or fade.solver is self
             solver = self._solver(bound, fade.solver, {}, strict=leaving) if rebuilt else fade.solver
             fades.append(_Fade(solver, fade.duration, fade.elapsed))
-        self._stack, self._levels, self._fades = incoming.stack, incoming.levels, fades
-        self._build()
+        cascade = cascade_of(self)
+        cascade.stack, cascade.levels, self._fades = incoming.stack, incoming.levels, fades
+        cascade.build()
         self._clocks = _clocks([self, *(fade.solver for fade in fades)])
 
     def __copy__(self) -> Solver:
-        shared = [item for solver in (self, *(fade.solver for fade in self._fades)) for item in solver._shared()]
+        solvers = [self, *(fade.solver for fade in self._fades)]
+        shared = [item for solver in solvers for item in cascade_of(solver).shared()]
         owners = [owner for owner, _ in self._clocks] if self._fades else []
         return copy.deepcopy(self, {id(item): item for item in shared + owners})
 
 
 def _clocks(solvers: list[Solver]) -> list[tuple[Any, str]]:
     """The objects and methods that advance a state at each solve."""
-    terms = {id(term): term for solver in solvers for term in solver._plan.terms}.values()
+    terms = {id(term): term for solver in solvers for term in cascade_of(solver).plan.terms}.values()
     weights = {id(term.weight): term.weight for term in terms if isinstance(term, Weighted)}.values()
     hooked = [(term, "before_solve") for term in terms if term.before_solve is not None]
     return [*hooked, *((weight, "value") for weight in weights if isinstance(weight, Weight))]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from numpy.typing import ArrayLike
-
+from sot._support.types import Vector
 from sot.algebra.expressions import Stack, Term
 from sot.ik.result import IKResult
 from sot.ik.search import Options, searching
@@ -14,8 +13,8 @@ from sot.ik.search import Options, searching
 def solve_ik(
     stack: Stack | Term,
     *,
-    start: ArrayLike | None = None,
-    tolerance: float | Sequence[float | None] = 1e-6,
+    start: Vector | None = None,
+    tolerance: float | Sequence[float | None] | Vector = 1e-6,
     restarts: int = 200,
     iterations: int = 100,
     seed: int = 0,
@@ -25,6 +24,7 @@ def solve_ik(
     Ranges and other limits on positions hold if the stack has them. Gains, speeds and accelerations play no part.
 
     Args:
+        stack: Kinematic tasks and constraints on one robot.
         start: The first guess. By default `robot.q`.
         tolerance: The error, in m and rad, below which a level is met. One number applies to every level but the
             preferences at the bottom, such as `Posture`. In a list with one entry per level, None marks a level

@@ -20,7 +20,8 @@ from sot.constraints.joint_limits import JointLimits
 from sot.errors import InputError
 from sot.model.robot import Robot, state_of, variables_of
 from sot.model.terms import OnRobot
-from sot.solving.solver import Solver
+from sot.solving.result import record_of
+from sot.solving.solver import Solver, cascade_of
 from sot.tasks.base import RobotTask
 
 # Over so long a tick every gain is capped at 1/dt and no speed limit binds: x·dt is the step that cancels the error.
@@ -139,9 +140,9 @@ class Stepper:
 
     def __init__(self, stack: Stack, robot: Robot) -> None:
         self._no_turns = _no_turns(robot)
-        self._solver = Solver(stack if self._no_turns is None else stack << self._no_turns, on_infeasible="relax")
-        self._solver._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
-        self._engine, self._plan, self._state = self._solver._engine, self._solver._plan, state_of(robot)
+        solver = Solver(stack if self._no_turns is None else stack << self._no_turns, on_infeasible="relax")
+        self._engine, self._plan, self._state = cascade_of(solver).engine, cascade_of(solver).plan, state_of(robot)
+        self._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
         self._engine.set_remembering(False)  # steps are taken back and restarted, and may end at a singularity
         self._scales = [DT / _lightest(level) for level in stack.levels]
         self._rest = np.zeros(robot.nv)
@@ -174,7 +175,7 @@ class Stepper:
         self._state.v = self._rest
         result = self._engine.solve(self._plan, DT)
         self.solves += 1
-        self._record = record = result._record.moved(self._rest)
+        self._record = record = record_of(result).moved(self._rest)
         self.errors = [record.residual(k) * self._scales[k] for k in self._levels]
         self.violation = float(self._violations().max()) if record.violated(-1) else 0.0
         for term in self._hard:

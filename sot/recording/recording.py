@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import itertools
 import numbers
 import operator
 import os
@@ -14,37 +13,29 @@ from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import overload
 
-from sot._support.output import check_output, saving
-from sot._support.types import Array
-from sot.errors import InputError, SotError, SotWarning
+from sot._support.output import check_output
+from sot._support.types import Array, PathLike
+from sot.errors import FailedProblem, InputError, SotError, SotWarning
 from sot.solving import archive as _archive
 from sot.solving import frames as _frames
-from sot.solving.layout import Problem, ProblemReader
-from sot.solving.result import Result
-
-PathLike = str | os.PathLike[str]
+from sot.solving.layout import Reader
+from sot.solving.result import Problem, Result, arrays_of
 
 
 class _Encoder(_frames.Encoder):
     def __init__(self) -> None:
-        super().__init__()
-        self._reader = ProblemReader()
+        self._reader = Reader()
 
     def __call__(self, tick: Result | Problem) -> bytes:
-        return self.encode(tick, None) if isinstance(tick, Problem) else self.encode(self._reader.of(tick), tick.x)
-
-
-def save(path: PathLike, ticks: Iterable[Result | Problem], overwrite: bool) -> None:
-    """Write a recording, whole or not at all."""
-    with saving(path, overwrite) as file:
-        _archive.write_whole(file, itertools.chain(map(_Encoder(), ticks), [_frames.end()]))
+        arrays, dt = arrays_of(tick, self._reader)
+        return self.encode(dt, arrays, tick.x if isinstance(tick, Result) else None)
 
 
 def _finish(appender: _archive.Appender, path: str, process: int) -> None:
     if process != os.getpid():  # a forked child shares the file, and must leave it to its parent
         return appender.abandon()
     try:
-        appender.write(_frames.end())
+        appender.write(_frames.LAST_FRAME)
         appender.finish()
     except OSError as error:
         appender.abandon()
@@ -53,7 +44,7 @@ def _finish(appender: _archive.Appender, path: str, process: int) -> None:
 
 def _save_ring(path: str, ring: Iterable[Result | Problem], process: int) -> None:
     if process == os.getpid():
-        save(path, list(ring), True)
+        _frames.save(path, map(_Encoder(), list(ring)), True)
 
 
 class Recorder:
@@ -91,7 +82,7 @@ class Recorder:
         self._encode = _Encoder()
         self._close = weakref.finalize(self, _finish, self._appender, self._path, os.getpid())
 
-    def add(self, tick: Result | Problem) -> None:
+    def add(self, tick: Result | Problem | FailedProblem) -> None:
         """Record a result, or a problem that has none. If the disk fails, warn and stop recording: the loop goes on."""
         if not isinstance(tick, Result | Problem):
             raise InputError(f"a Recorder takes what solver.solve returns, or a sot.Problem, not {type(tick).__name__}")
@@ -123,7 +114,7 @@ class Recorder:
         """Write the ticks that `last` has kept."""
         if self._ring is None:
             raise InputError(f"only a Recorder with last= has ticks to save: this one writes them to {self._path}")
-        save(path, list(self._ring), overwrite)
+        _frames.save(path, map(_Encoder(), list(self._ring)), overwrite)
 
     def close(self) -> None:
         """Finish the file. Closing twice does nothing."""
@@ -137,7 +128,7 @@ class Recorder:
     def __enter__(self) -> Recorder:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         if isinstance(error, SotError) and error.problem is not None and not self._closed:
             self.add(error.problem)
         try:
@@ -187,7 +178,8 @@ class Recording:
                     layout = _frames.decode_layout(body)
                     continue
                 if index >= start:
-                    yield _frames.decode_tick(body, layout)
+                    dt, arrays, x = _frames.decode_tick(body, layout)
+                    yield Problem(dt, arrays), x
                 if (index := index + 1) == self._count:
                     return
         if index < self._count:

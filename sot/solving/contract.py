@@ -1,25 +1,19 @@
-"""What a back end is given, and what it gives back.
-
-A back end is a class with ``solve(self, level)``; one instance serves one level. It may declare, as attributes:
-
-- ``exact`` (False): it returns the least-squares optimum under the constraints.
-- ``scales`` (False): it keeps the task's direction and shrinks `Level.desired` instead.
-- ``solves_inequalities`` (True): it can take a level that has `Level.slacks`.
-"""
+"""What a back end is given, and what it gives back."""
 
 from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sot._support.core import core
-from sot._support.types import Array
+from sot._support.types import Array, Vector
 from sot.errors import BackendError
 
 
@@ -112,14 +106,31 @@ class Level:
 class LevelSolution:
     """An answer with more to say than z alone. To report a failure, raise."""
 
-    z: ArrayLike
+    z: Vector
+    """One entry per column of `Level.A`."""
     scale: float = 1.0
     """The factor in [0, 1] by which `Level.desired` was shrunk."""
     status: str = "solved"
     """"solved", "budget" or "approximate"."""
-    multipliers: ArrayLike | None = None
+    multipliers: Vector | None = None
     """One per row of C, positive at an upper bound. They only save time, and are checked before use."""
     iterations: int = 0
+
+
+class Backend(Protocol):
+    """Any object with this method. One instance serves one level. It may declare, as attributes:
+
+    - ``exact`` (False): it returns the least-squares optimum under the constraints.
+    - ``scales`` (False): it keeps the task's direction and shrinks `Level.desired` instead.
+    - ``solves_inequalities`` (True): it can take a level that has `Level.slacks`.
+    """
+
+    def solve(self, level: Level, /) -> Vector | LevelSolution: ...
+
+
+BackendChoice: TypeAlias = str | type[Backend] | Backend
+Backends: TypeAlias = BackendChoice | Sequence[BackendChoice | None] | None
+"""One for the whole stack, or one per level. None is the default back end."""
 
 
 class CompiledBackend:
@@ -139,7 +150,7 @@ class CompiledBackend:
         z, scale, outcome, multipliers, iterations = answer
         return LevelSolution(z, scale, OUTCOMES[outcome], multipliers, iterations)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "_workspace"}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import json
 import struct
 from collections.abc import Iterable, Iterator
@@ -10,11 +11,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sot._support.core import core
-from sot._support.types import Array
-from sot.solving.layout import PARTS, Layout, Problem
+from sot._support.output import saving
+from sot._support.types import Array, PathLike
+from sot.solving import archive
+from sot.solving.layout import PARTS, Arrays, Layout
 
 END, LAYOUT, TICK = range(3)
 _HEAD = struct.Struct("<II")  # kind, and the length of what follows
+LAST_FRAME = _HEAD.pack(END, 0)
 _LONGEST = 1 << 29
 _PER_ROW = ("groups", "ids", "conflict", "bounds")
 _TUPLES = {
@@ -31,18 +35,17 @@ _TUPLES = {
 class Encoder:
     """Turns the ticks of one recording into bytes."""
 
-    def __init__(self) -> None:
-        self._layout: Layout | None = None
+    _layout: Layout | None = None
 
-    def encode(self, problem: Problem, x: Array | None) -> bytes:
-        layout, before = problem._layout, b""
+    def encode(self, dt: float | None, arrays: Arrays, x: Array | None) -> bytes:
+        layout, before = arrays.layout, b""
         if layout is not self._layout:
             fields = {field.name: getattr(layout, field.name) for field in dataclasses.fields(layout)}
             text = json.dumps(fields, default=np.ndarray.tolist, separators=(",", ":")).encode()
             self._layout, before = layout, _HEAD.pack(LAYOUT, len(text)) + text
-        head = [problem.dt or 0.0, *[value for level in problem._settings for value in level]]
+        head = [dt or 0.0, *[value for level in arrays.settings for value in level]]
         command = np.full(layout.size, np.nan) if x is None else x
-        values = np.concatenate((head, command, problem._numbers.ravel(), problem._matrix.ravel()), dtype="<f8")
+        values = np.concatenate((head, command, arrays.numbers.ravel(), arrays.matrix.ravel()), dtype="<f8")
         present = values != 0  # bounds and postures are nearly all zeros
         body = np.packbits(present).tobytes() + values[present].tobytes()
         return before + _HEAD.pack(TICK, len(body)) + body
@@ -67,9 +70,10 @@ def frames(pieces: Iterable[bytes], finished: bool) -> Iterator[tuple[int, bytes
         raise ValueError("its last ticks are missing")
 
 
-def end() -> bytes:
-    """The frame that closes a recording."""
-    return _HEAD.pack(END, 0)
+def save(path: PathLike, ticks: Iterable[bytes], overwrite: bool) -> None:
+    """Write a recording of encoded ticks, whole or not at all."""
+    with saving(path, overwrite) as file:
+        archive.write_whole(file, itertools.chain(ticks, [LAST_FRAME]))
 
 
 def decode_layout(body: bytes) -> Layout:
@@ -99,8 +103,8 @@ def decode_layout(body: bytes) -> Layout:
     return layout
 
 
-def decode_tick(body: bytes, layout: Layout | None) -> tuple[Problem, Array]:
-    """A problem, and the command that it was given: NaN if there was none."""
+def decode_tick(body: bytes, layout: Layout | None) -> tuple[float | None, Arrays, Array]:
+    """The dt and the arrays of a problem, and the command that it was given: NaN if there was none."""
     if layout is None:
         raise ValueError("it has a tick before any description of its rows")
     size, rows = layout.size, len(layout.ids)
@@ -114,4 +118,4 @@ def decode_tick(body: bytes, layout: Layout | None) -> tuple[Problem, Array]:
     head = values[:command].tolist()
     settings = tuple([(head[i] != 0, head[i + 1] != 0, head[i + 2], head[i + 3]) for i in range(1, command, 4)])
     arrays = values[matrix:].reshape(rows, size), values[numbers:matrix].reshape(4, rows)
-    return Problem(head[0] or None, layout, settings, *arrays), values[command:numbers].copy()
+    return head[0] or None, Arrays(layout, settings, *arrays), values[command:numbers].copy()

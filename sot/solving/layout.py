@@ -1,92 +1,26 @@
-"""One tick as plain arrays, with no robot and no task objects behind it."""
+"""One tick as plain arrays, with no robot and no task objects behind it: what a `Problem` holds."""
 
 from __future__ import annotations
 
-import importlib
 import inspect
 import itertools
 import json
-import os
-import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
 from sot.algebra.expressions import has_constraints
-from sot.errors import SotError, SotWarning
+from sot.certify.posed import Plain, ProblemLevel, ProblemRows
 from sot.solving import registry
-
-if TYPE_CHECKING:
-    from sot.solving.plan import Plan
-    from sot.solving.result import Result
+from sot.solving.contract import Backend
+from sot.solving.plan import Plan, Record
 
 CONFLICT_RULES = ("raise", "hold", "yield")
 PARTS = OWN, LOCAL, PENALTY, CALMING = range(4)  # the kinds of row that a level has, as a record numbers them
-
-
-def violation(values: Array, lower: Array, upper: Array) -> Array:
-    """How far each value is above its upper bound (positive) or below its lower (negative)."""
-    return values - np.minimum(np.maximum(values, lower), upper)
-
-
-def strict_bounds(lower: Array, upper: Array, conflict: NDArray[np.int64]) -> tuple[Array, Array]:
-    """The part of hard rows that is never given up: x = 0 meets a row that may hold, and any x one that may yield."""
-    room = np.array([-np.inf, 0.0, np.inf])[conflict]
-    return np.minimum(lower, -room), np.maximum(upper, room)
-
-
-@dataclass(frozen=True, eq=False)
-class ProblemRows:
-    """``lower <= matrix @ x <= upper``, weights applied, with the fields of `Rows`. Idle rows are left out."""
-
-    matrix: Array
-    lower: Array
-    upper: Array
-    drift: Array
-    curvature: Array
-    groups: NDArray[np.int64]
-    ids: NDArray[np.int64]
-    conflict: NDArray[np.int64]
-    """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield"."""
-    names: tuple[str, ...]
-    terms: tuple[str, ...]
-    """Per row, the name of the task or constraint that it comes from."""
-
-    def __len__(self) -> int:
-        return len(self.lower)
-
-    def violation(self, x: Array) -> Array:
-        """Per row, how far ``matrix @ x`` is above its upper bound (positive) or below its lower (negative)."""
-        return violation(self.matrix @ x, self.lower, self.upper)
-
-
-@dataclass(frozen=True, eq=False)
-class ProblemLevel:
-    """One level. Its cost is the squared violation of `rows`, `penalty` and `calming`, plus ``regularization·‖x‖²``."""
-
-    name: str
-    rows: ProblemRows
-    constraints: ProblemRows
-    """Those that come in at this level and yield to the levels above. Empty for the first: see `Problem`."""
-    penalty: ProblemRows
-    """The regularisation task."""
-    calming: ProblemRows
-    """What the default regulariser adds to `regularization` on this tick: one row per variable, or none."""
-    active: bool
-    automatic: bool
-    """Whether the solver chose `regularization`."""
-    regularization: float
-    conditioning: float
-    inequality: bool
-    """Whether the level has a constraint in a task's place."""
-    backend: str
-    """The name of the back end that the level had."""
-    options: dict[str, Any] | None
-    """What `sot.backend` was given for it. None if that is not known, or is more than numbers, text and lists."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +35,7 @@ class Layout:
     levels: tuple[str, ...]
     inequality: tuple[bool, ...]
     backends: tuple[str, ...]
-    options: tuple[dict[str, Any] | None, ...]
+    options: tuple[dict[str, Plain] | None, ...]
     counts: tuple[int, ...]
     groups: NDArray[np.int64]
     ids: NDArray[np.int64]
@@ -125,121 +59,52 @@ class Layout:
         return self._spans[1 + len(PARTS) * level + part]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Problem:
-    """Everything that one solve was given: `result.problem`, `error.problem`, or a tick of a recording."""
+class Arrays(NamedTuple):
+    """The rows of one tick, in the order of their layout."""
 
-    dt: float | None
-    _layout: Layout
-    _settings: tuple[tuple[bool, bool, float, float], ...]  # per level, the four fields from `ProblemLevel.active` on
-    _matrix: Array
-    _numbers: Array  # its rows are lower, upper, drift and curvature
+    layout: Layout
+    settings: tuple[tuple[bool, bool, float, float], ...]
+    """Per level, the four fields from `ProblemLevel.active` on."""
+    matrix: Array
+    numbers: Array
+    """Its rows are lower, upper, drift and curvature."""
 
-    @property
-    def size(self) -> int:
-        """The number of variables."""
-        return self._layout.size
-
-    @property
-    def prismatic(self) -> tuple[bool, ...]:
-        """Per variable, whether it is a translation."""
-        return self._layout.prismatic
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The solver's `fallback`, `on_infeasible` and `least_norm`."""
-        return {name: getattr(self._layout, name) for name in ("fallback", "on_infeasible", "least_norm")}
-
-    @cached_property
-    def constraints(self) -> ProblemRows:
-        """The hard ones."""
-        return self._rows(self._layout.hard)
-
-    @cached_property
-    def levels(self) -> tuple[ProblemLevel, ...]:
-        """Highest first."""
-        return tuple(self._level(k) for k in range(len(self._settings)))
-
-    def solve(self, backends: Any = None, **options: Any) -> Result:
-        """Solve it again, from cold. The arguments are those of `Solver`; what is left out is as it was."""
-        from sot.solving.replay import Replay
-
-        if backends is None:
-            backends = [self._backend(k) for k in range(len(self._settings))]
-        replay = Replay(backends, **self.options | options)
-        result = replay.solve(self)
-        if options.get("regularization") is None:  # its own record takes the default regulariser for a given one
-            result._problem = replay.as_solved(self)
-        return result
-
-    def _backend(self, k: int) -> Any:
-        name, options = self._layout.backends[k], self._layout.options[k]
-        try:
-            backend = registry.backend(name, **options or {})
-        except SotError as error:
-            error.args = (f"level {k} was solved by {name!r}. To use another, call solve(backends=...). {error}",)
-            raise
-        if options is None:
-            message = f"the options of {name!r} on level {k} were not recorded, so it runs with its defaults"
-            warnings.warn(f"{message} and may answer differently: call solve(backends=...)", SotWarning, stacklevel=3)
-        return backend
-
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
-        # The analysis layer builds on this one, so it is reached only when called.
-        importlib.import_module("sot.recording.recording").save(path, [self], overwrite)
-
-    def _level(self, k: int) -> ProblemLevel:
-        layout = self._layout
-        own, local, penalty, calming = (self._rows(layout.span(k, part)) for part in PARTS)
+    def level(self, k: int) -> ProblemLevel:
+        layout = self.layout
+        own, local, penalty, calming = (self.rows(layout.span(k, part)) for part in PARTS)
         fixed = (layout.inequality[k], layout.backends[k], layout.options[k])
-        return ProblemLevel(layout.levels[k], own, local, penalty, calming, *self._settings[k], *fixed)
+        return ProblemLevel(layout.levels[k], own, local, penalty, calming, *self.settings[k], *fixed)
 
-    def _rows(self, span: slice) -> ProblemRows:
-        layout = self._layout
-        lower, upper, drift, curvature = self._numbers[:, span]
+    def rows(self, span: slice) -> ProblemRows:
+        layout = self.layout
+        lower, upper, drift, curvature = self.numbers[:, span]
         identities = (layout.groups[span], layout.ids[span], layout.conflict[span])
         labels = (layout.names[span], layout.terms[span])
-        return ProblemRows(self._matrix[span], lower, upper, drift, curvature, *identities, *labels)
-
-    @classmethod
-    def of(cls, record: Any, plan: Plan) -> Problem:
-        """Read a compiled record. Internal."""
-        return ProblemReader().read(record, plan)
-
-    def __repr__(self) -> str:
-        return f"<Problem of {self.size} variables: {' / '.join(self._layout.levels)}>"
+        return ProblemRows(self.matrix[span], lower, upper, drift, curvature, *identities, *labels)
 
 
-@dataclass
-class ProblemReader:
+class Reader:
     """Reads the compiled records of a run. Ticks with the same rows share a layout, so names are looked up once."""
 
     _key: object = None
-    _layout: Any = field(default=None, repr=False)
     _plan: Plan | None = None
 
-    def of(self, result: Result) -> Problem:
-        """The problem that a result solved."""
-        return self.read(result._record, result._plan) if hasattr(result, "_record") else result.problem
-
-    def read(self, record: Any, plan: Plan) -> Problem:
-        """The problem in a record."""
+    def read(self, record: Record, plan: Plan) -> Arrays:
         arrays, counts = record.all_rows(len(plan.backends))
         identities = np.array(arrays[5:])
         key = (record.size, counts, identities.tobytes())
         if plan is not self._plan or key != self._key:
             self._layout, self._key, self._plan = _layout(plan, record.size, counts, identities), key, plan
         settings = tuple([record.settings(k) for k in range(len(plan.backends))])
-        return Problem(record.dt or None, self._layout, settings, arrays[0], np.array(arrays[1:5]))
+        return Arrays(self._layout, settings, arrays[0], np.array(arrays[1:5]))
 
 
-def _plain_options(backend: Any) -> dict[str, Any] | None:
+def _plain_options(backend: Backend) -> dict[str, Plain] | None:
     """A back end's options as JSON holds them, or None if it could not be made again from those."""
     try:
         if not hasattr(backend, "_sot_recipe"):  # made by calling its class, with nobody knows what
             return None if inspect.signature(type(backend)).parameters else {}
-        options: dict[str, Any] = json.loads(json.dumps(registry.recipe(backend)[1], default=np.generic.item))
+        options: dict[str, Plain] = json.loads(json.dumps(registry.recipe(backend)[1], default=np.generic.item))
     except (TypeError, ValueError, RecursionError):
         return None
     return options

@@ -5,20 +5,28 @@ from __future__ import annotations
 import numbers
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from sot._support.checks import as_array
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
-from sot.solving.contract import OUTCOMES, Level, LevelSolution
-from sot.solving.layout import Problem
+from sot.solving.contract import OUTCOMES, Backend, Level, LevelSolution
+
+
+class Record(Protocol):
+    """One solve as the compiled cascade keeps it. native/module.cpp lists its methods."""
+
+    size: int
+    dt: float
+
+    def __getattr__(self, name: str) -> Any: ...
 
 
 class Caller:
     """Calls a back end written in Python. Returns the checked answer, or the reason there is none."""
 
-    def __init__(self, backend: Any) -> None:
+    def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.error: BaseException | None = None
 
@@ -55,6 +63,8 @@ class Caller:
 class Plan:
     """A solver's settings at one moment. A change makes a new plan, so a result keeps the one it was solved with."""
 
+    result_type: type
+    """`Result`, which builds on this module."""
     stack: Stack
     terms: tuple[Term, ...]
     prismatic: tuple[bool, ...]
@@ -63,16 +73,16 @@ class Plan:
     fallback: bool
     on_infeasible: str
     least_norm: bool
-    instances: tuple[Any, ...] = ()
+    instances: tuple[Backend, ...] = ()
     """The back ends themselves, which a `Problem` asks for their options."""
     warned: set[object] = field(default_factory=set)
 
-    def label(self, record: Any, row: int) -> str:
+    def label(self, record: Record, row: int) -> str:
         """The name of one of a record's rows."""
         term, key = record.source(row)
         return self.terms[term]._label(key)[1]
 
-    def failed(self, record: Any, level: int, reason: str, fatal: bool) -> None:
+    def failed(self, record: Record, level: int, reason: str, fatal: bool) -> None:
         """A back end gave no usable answer. Returning lets the default one take over."""
         who = "the default back end" if fatal else f"the back end {self.backends[level]!r}"
         message = f"{who} failed on level {level} ({self.stack.levels[level].name}): {reason}"
@@ -86,7 +96,7 @@ class Plan:
             f"{message}. The default back end takes over on such ticks, with the status 'fallback'.",
         )
 
-    def infeasible(self, record: Any, first: int, certificate: Array) -> None:
+    def infeasible(self, record: Record, first: int, certificate: Array) -> None:
         """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""
         names = tuple(dict.fromkeys(self.label(record, first + row) for row in certificate.nonzero()[0].tolist()))
         more = f" and {len(names) - 20} more" if len(names) > 20 else ""
@@ -97,7 +107,7 @@ class Plan:
             raise self._with_problem(error, record)
         self._warn_once("infeasible", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 
-    def unsettled(self, record: Any, late: bool) -> None:
+    def unsettled(self, record: Record, late: bool) -> None:
         """There is neither a feasible point nor a proof. Returning lets the cascade get as near as it can."""
         if late:
             message = "max_time ran out before a point was found that meets the hard constraints"
@@ -110,8 +120,10 @@ class Plan:
             raise self._with_problem(NumericalError(f"{message}. {advice}"), record)
         self._warn_once("unsettled", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 
-    def _with_problem(self, error: SotError, record: Any) -> SotError:
-        error.problem = Problem.of(record, self)
+    def _with_problem(self, error: SotError, record: Record) -> SotError:
+        unsolved = self.result_type()
+        unsolved._record, unsolved._plan = record, self
+        error.problem = unsolved.problem
         return error
 
     def _warn_once(self, key: object, message: str) -> None:

@@ -9,13 +9,15 @@ from __future__ import annotations
 import contextlib
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, overload
 
 from sot._support.checks import suggestion, unknown_name
 from sot._support.plugins import Group, provider
 from sot.errors import BackendError, InputError, SotError
+from sot.solving.contract import Backend
 
 DEFAULT = "active-set"
+_Kind = TypeVar("_Kind", bound=type[Backend])
 
 _installed = Group("sot.backends", "back end", BackendError)
 _families = Group("sot.backend_families", "family of back ends", BackendError)
@@ -68,7 +70,7 @@ def backend_class(name: str) -> type:
     raise UnknownBackendError(unknown_name("back end", name, available_backends()))
 
 
-def instantiate(kind: type, name: str, options: dict[str, Any]) -> Any:
+def instantiate(kind: type, name: str, options: dict[str, Any]) -> Backend:
     """An instance that remembers its name and options."""
     try:
         instance = kind(**options)
@@ -87,7 +89,7 @@ def instantiate(kind: type, name: str, options: dict[str, Any]) -> Any:
     return instance
 
 
-def recipe(instance: Any) -> tuple[str, dict[str, Any]]:
+def recipe(instance: Backend) -> tuple[str, dict[str, Any]]:
     """The name and options that an instance was made with, as far as they are known."""
     if made := getattr(instance, "_sot_recipe", None):
         return made[0], dict(made[1])
@@ -97,7 +99,7 @@ def recipe(instance: Any) -> tuple[str, dict[str, Any]]:
     return (names[0] if names else kind.__name__), {}
 
 
-def backend(name: str, /, **options: Any) -> Any:
+def backend(name: str, /, **options: Any) -> Backend:
     """A configured back end for one level: ``sot.backend("osqp", eps_abs=1e-9)``."""
     if not isinstance(name, str):
         raise InputError(f"a back end's name is a string, not {name!r}")
@@ -110,10 +112,14 @@ def available_backends() -> list[str]:
     return sorted(names, key=lambda name: (name != DEFAULT, name))
 
 
-def register_backend(name: str, backend_type: type | None = None) -> Callable[[type], type] | type:
+@overload
+def register_backend(name: str, backend_type: None = None) -> Callable[[_Kind], _Kind]: ...
+@overload
+def register_backend(name: str, backend_type: _Kind) -> _Kind: ...
+def register_backend(name: str, backend_type: _Kind | None = None) -> Callable[[_Kind], _Kind] | _Kind:
     """Make a class available by name in this process. Works as a decorator, and replaces an earlier registration."""
 
-    def register(kind: type) -> type:
+    def register(kind: _Kind) -> _Kind:
         _registered[name] = _validated(name, kind)
         return kind
 

@@ -1,27 +1,29 @@
-"""Solves a sequence of `Problem`s as if their tasks were there, warm starts and all."""
+"""Solves the arrays of a sequence of `Problem`s as if their tasks were there, warm starts and all."""
 
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Constraint, Task
-from sot.errors import InputError, SotError
+from sot.errors import InputError
 from sot.solving import registry
-from sot.solving.layout import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Layout, Problem, solver_fields
-from sot.solving.result import Result
-from sot.solving.solver import Solver, _is_list, _own_backends, _per_level
+from sot.solving.cascade import Cascade
+from sot.solving.layout import CALMING, CONFLICT_RULES, LOCAL, PENALTY, Arrays, Layout, solver_fields
+from sot.solving.settings import is_list, own_backends, per_level
 
+R = TypeVar("R")
 _PER_LEVEL = ("backends", "regularization", "conditioning")
 
 
 class _Stored(Term):
     """Hands out some of a problem's rows under their stored names."""
 
-    def __init__(self, current: list[Problem], name: str, on_conflict: str = "raise") -> None:
+    def __init__(self, current: list[Arrays], name: str, on_conflict: str = "raise") -> None:
         super().__init__(name)
         self.on_conflict = on_conflict
         self._current = current
@@ -42,9 +44,8 @@ class _Stored(Term):
         return self._labels[key][1] if key in self._labels else str(key)
 
     def compute(self, dt: float | None) -> Any:
-        problem = self._current[0]
-        numbers = problem._numbers[:, self._chosen]
-        return problem._matrix[self._chosen], *numbers, self._groups, self._ids, self._bounds
+        _, _, matrix, numbers = self._current[0]
+        return matrix[self._chosen], *numbers[:, self._chosen], self._groups, self._ids, self._bounds
 
 
 class _StoredTask(_Stored, Task):
@@ -58,32 +59,30 @@ class _StoredConstraint(_Stored, Constraint):
 class _Floor(Constraint):
     """A level that always holds."""
 
-    def __init__(self, current: list[Problem]) -> None:
+    def __init__(self, current: list[Arrays]) -> None:
         self._current, self.active = current, False
 
     def compute(self, dt: float | None) -> tuple[Any, ...]:
-        return np.zeros(self._current[0].size), -1.0, 1.0
+        return np.zeros(self._current[0].layout.size), -1.0, 1.0
 
 
-class Replay:
-    """A `Solver` for problems, with the same arguments.
+class Replay(Generic[R]):
+    """A `Solver` for problems, with the same arguments. `result_type` is `Result`, which builds on this module.
 
     Each problem brings its own activity, and its own damping, conditioning, `on_infeasible` and `least_norm` unless
     those are given here. The default regulariser adapts to a run's past, so it is taken as it was posed.
     A problem with other kinds of level than the one before starts cold.
     """
 
-    def __init__(
-        self, backends: Any = registry.DEFAULT, regularization: Any = None, *, conditioning: Any = None, **options: Any
-    ) -> None:
-        self._choice, self._options, self._overrides = backends, options, (regularization, conditioning)
+    def __init__(self, result_type: type[R], backends: Any = registry.DEFAULT, **options: Any) -> None:
+        self._result_type, self._choice, self._options = result_type, backends, options
+        self._overrides = options.pop("regularization", None), options.pop("conditioning", None)
         self._current: list[Any] = [None]
         self._layout: Layout | None = None
         self._kinds: object = None
 
-    def prepare(self, problem: Problem) -> None:
-        """Get ready for problems like this one. Raises if the back ends or the options do not suit it."""
-        layout = problem._layout
+    def prepare(self, layout: Layout) -> None:
+        """Get ready for problems of this layout. Raises if the back ends or the options do not suit it."""
         if layout is self._layout:
             return
         kinds = (layout.inequality, layout.prismatic, layout.on_infeasible, layout.least_norm)
@@ -102,41 +101,32 @@ class Replay:
                 self._floor.active = calming.stop > calming.start
         self._layout, self._kinds = layout, kinds
 
-    def solve(self, problem: Problem) -> Result:
+    def solve(self, arrays: Arrays, dt: float | None) -> R:
         """Solve one tick."""
-        self.prepare(problem)
-        self._current[0] = problem
-        for k, (_, _, epsilon, threshold) in enumerate(problem._settings):
-            own_epsilon, own_threshold = self._own[k]
-            epsilon = epsilon if own_epsilon is None else own_epsilon
-            self._solver._engine.configure(k, True, epsilon, threshold if own_threshold is None else own_threshold)
-        try:
-            result = self._solver.solve(problem.dt)
-        except SotError as error:
-            if error.problem is not None:  # the stored rows, under the settings that failed here
-                error.problem = self.as_solved(problem)
-            raise
+        self.prepare(arrays.layout)
+        self._current[0], engine = arrays, self._cascade.engine
+        for k, (_, _, epsilon, threshold) in enumerate(self._settings(arrays)):
+            engine.configure(k, True, epsilon, threshold)
+        result = engine.solve(self._cascade.plan, dt)
         result._plan = self._plan
         return result
 
-    def as_solved(self, problem: Problem) -> Problem:
-        """The problem's rows, under the settings and back ends that it is solved with here."""
-        settings: Any = tuple(
-            (
-                active,
-                automatic and own[0] is None,
-                *(old if new is None else new for old, new in zip(rest, own, strict=True)),
-            )
-            for (active, automatic, *rest), own in zip(problem._settings, self._own, strict=True)
-        )
-        layout = dataclasses.replace(problem._layout, **solver_fields(self._plan))
-        return dataclasses.replace(problem, _layout=layout, _settings=settings)
+    def as_solved(self, arrays: Arrays) -> Arrays:
+        """The same rows, under the settings and back ends that they are solved with here."""
+        layout = dataclasses.replace(arrays.layout, **solver_fields(self._plan))
+        return arrays._replace(layout=layout, settings=tuple(self._settings(arrays)))
+
+    def _settings(self, arrays: Arrays) -> Iterator[tuple[bool, bool, float, float]]:
+        for (active, automatic, epsilon, threshold), own in zip(arrays.settings, self._own, strict=True):
+            if own[0] is not None:
+                automatic, epsilon = False, own[0]
+            yield active, automatic, epsilon, threshold if own[1] is None else own[1]
 
     def _build(self, layout: Layout) -> None:
         current = self._current
         self._layout = self._kinds = None
         for what, given in zip(_PER_LEVEL, (self._choice, *self._overrides), strict=True):
-            if _is_list(given) and len(given) != len(layout.levels):
+            if is_list(given) and len(given) != len(layout.levels):
                 levels = f"{len(layout.levels)} levels: {' / '.join(layout.levels)}"
                 raise InputError(f"{what} has {len(given)} entries, but the stack has {levels}")
         self._levels: list[_Stored] = [
@@ -154,14 +144,16 @@ class Replay:
         self._floor = _Floor(current)
         floored = Stack([*stack.levels, self._floor], [*stack.constraints, ()])
         epsilons, thresholds = (
-            _per_level(given, stack, what) for given, what in zip(self._overrides, _PER_LEVEL[1:], strict=True)
+            per_level(given, stack, what) for given, what in zip(self._overrides, _PER_LEVEL[1:], strict=True)
         )
         tasks = [stored if given is None else given for given, stored in zip(epsilons, self._penalties, strict=True)]
         options = {"on_infeasible": layout.on_infeasible, "least_norm": layout.least_norm, **self._options}
-        self.backends = _own_backends(self._choice, stack)
-        self._solver = Solver(floored, [*self.backends, None], [*tasks, None], conditioning=[*thresholds, 0], **options)
-        self._solver._engine.set_easing(False)
-        plan = self._solver._plan
+        self.backends = own_backends(self._choice, stack)
+        backends = [*self.backends, None]
+        self._cascade = Cascade(self._result_type, floored, backends, [*tasks, None], [*thresholds, 0], **options)
+        self._cascade.build()
+        self._cascade.engine.set_easing(False)
+        plan = self._cascade.plan
         shown = {name: getattr(plan, name)[:-1] for name in ("backends", "callables", "instances")}
         self._plan = dataclasses.replace(plan, stack=stack, **shown)
         self._own = [

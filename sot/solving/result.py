@@ -1,16 +1,28 @@
-"""What a solve returns. Only `x` is built at once; the rest is worked out from the solve's record when read."""
+"""What a solve returns, and the problem that it solved, which can be solved again.
+
+Only `x` is built at once; the rest is worked out from the solve's record when read.
+"""
 
 from __future__ import annotations
 
-import html
-import importlib
-from typing import Any
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
 
+from sot._support.display import html_table, notes_html
 from sot._support.tables import printable, table
-from sot._support.types import Array
-from sot.solving.contract import Status
-from sot.solving.layout import Problem
-from sot.solving.plan import Plan
+from sot._support.types import Array, PathLike
+from sot.certify.explain import Explanation, explain
+from sot.certify.posed import ProblemLevel, ProblemRows, Solved, Step
+from sot.certify.verify import Certificate, verify
+from sot.errors import FailedProblem, SotError, SotWarning
+from sot.solving import frames, registry
+from sot.solving.contract import Backend, Backends, Status
+from sot.solving.layout import Arrays, Reader
+from sot.solving.plan import Plan, Record
+from sot.solving.replay import Replay
 
 _STATUSES = tuple(Status)
 _HEADER = ("level", "task", "back end", "status", "residual", "scale", "rank", "time (us)", "active constraints")
@@ -35,14 +47,21 @@ class LevelResult:
         *("backend", "freedom", "iterations", "rank", "regularization", "scale", "status", "time"),
     )
 
-    def __init__(self, record: Any, plan: Plan, index: int) -> None:
+    backend: str
+    status: Status
+    scale: float
+    rank: int
+    freedom: int
+    iterations: int
+    time: float
+    regularization: float
+
+    def __init__(self, record: Record, plan: Plan, index: int) -> None:
         self._record, self._plan, self._index = record, plan, index
         self._known: dict[str, Any] | None = None  # what the record said, once the two have been parted by pickle
-        status, self.scale, self.rank, self.freedom, self.iterations, self.time, self.regularization = record.report(
-            index
-        )
-        self.status: Status = _STATUSES[status]
-        self.backend = plan.backends[index]
+        report = record.report(index)
+        self.backend, self.status = plan.backends[index], _STATUSES[report[0]]
+        self.scale, self.rank, self.freedom, self.iterations, self.time, self.regularization = report[1:]
 
     @property
     def name(self) -> str:
@@ -72,7 +91,7 @@ class LevelResult:
     def _labels(self, rows: list[int]) -> tuple[str, ...]:
         return tuple(self._plan.label(self._record, row) for row in rows)
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+    def __getstate__(self) -> tuple[None, dict[str, object]]:
         state = {name: getattr(self, name) for name in self.__slots__ if not name.startswith("_")}
         known = {name: getattr(self, name) for name in ("name", "residual", "x", "active_constraints", "relaxed")}
         return None, {**state, "_known": known}
@@ -87,7 +106,8 @@ class Result:
     __slots__ = ("_levels", "_plan", "_problem", "_record", "_relaxed", "x")
 
     x: Array
-    _record: Any
+    """One entry per variable. In a kinematic stack it is the velocity, in rad/s and m/s."""
+    _record: Record
     _plan: Plan
 
     @property
@@ -112,22 +132,15 @@ class Result:
             self._problem = Problem.of(self._record, self._plan)
         return self._problem
 
-    # The analysis layer builds on this one, so it is reached only when called.
-    def explain(self) -> Any:
+    def explain(self) -> Explanation:
         """In words, what stands in the way of each level that is not met."""
-        return importlib.import_module("sot.certify.explain").explain(self)
+        return explain(as_solved(self))
 
-    def verify(self, tolerance: float = 1e-6) -> Any:
-        """An optimality certificate for each level, which does not trust the back ends."""
-        return importlib.import_module("sot.certify.verify").verify(self, tolerance)
+    def verify(self, tolerance: float = 1e-6) -> Certificate:
+        """An optimality certificate for each level, to a relative `tolerance`, which does not trust the back ends."""
+        return verify(as_solved(self), tolerance)
 
-    def _at(self, x: Array) -> Result:
-        """The same solve with another final command."""
-        moved = Result()
-        moved.x, moved._record, moved._plan = x, self._record.moved(x), self._plan
-        return moved
-
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+    def __getstate__(self) -> tuple[None, dict[str, object]]:
         return None, {"x": self.x, "_levels": self.levels, "_problem": self.problem, "_relaxed": self.relaxed}
 
     def _cells(self) -> list[list[object]]:
@@ -154,12 +167,120 @@ class Result:
         return "\n".join([table(_HEADER, self._cells(), right=(0, 4, 5, 6, 7)), *self._notes()])
 
     def _repr_html_(self) -> str:
-        def line(tag: str, cells: Any) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-        body = line("th", _HEADER) + "".join(line("td", cells) for cells in self._cells())
-        return f"<table>{body}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
+        return html_table(_HEADER, self._cells()) + notes_html(self._notes())
 
 
-def _some(names: Any, most: int = 2) -> str:
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Everything that one solve was given: `result.problem`, `error.problem`, or a tick of a recording."""
+
+    dt: float | None
+    """In seconds, or None if the solve was given none."""
+    _arrays: Arrays
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return self._arrays.layout.size
+
+    @property
+    def prismatic(self) -> tuple[bool, ...]:
+        """Per variable, whether it is a translation."""
+        return self._arrays.layout.prismatic
+
+    @property
+    def options(self) -> dict[str, bool | str]:
+        """The solver's `fallback`, `on_infeasible` and `least_norm`."""
+        return {name: getattr(self._arrays.layout, name) for name in ("fallback", "on_infeasible", "least_norm")}
+
+    @cached_property
+    def constraints(self) -> ProblemRows:
+        """The hard ones."""
+        return self._arrays.rows(self._arrays.layout.hard)
+
+    @cached_property
+    def levels(self) -> tuple[ProblemLevel, ...]:
+        """Highest first."""
+        return tuple(map(self._arrays.level, range(len(self._arrays.settings))))
+
+    def solve(self, backends: Backends = None, **options: Any) -> Result:
+        """Solve it again, from cold. The arguments are those of `Solver`; what is left out is as it was."""
+        if backends is None:
+            backends = [self._backend(k) for k in range(len(self._arrays.settings))]
+        replay = Replay(Result, backends, **self.options | options)
+        try:
+            result = replay.solve(self._arrays, self.dt)
+        except SotError as error:
+            if error.problem is not None:  # the stored rows, under the settings that failed here
+                error.problem = cast(FailedProblem, Problem(self.dt, replay.as_solved(self._arrays)))
+            raise
+        if options.get("regularization") is None:  # its own record takes the default regulariser for a given one
+            result._problem = Problem(self.dt, replay.as_solved(self._arrays))
+        return result
+
+    def _backend(self, k: int) -> Backend:
+        name, options = self._arrays.layout.backends[k], self._arrays.layout.options[k]
+        try:
+            backend = registry.backend(name, **options or {})
+        except SotError as error:
+            error.args = (f"level {k} was solved by {name!r}. To use another, call solve(backends=...). {error}",)
+            raise
+        if options is None:
+            message = f"the options of {name!r} on level {k} were not recorded, so it runs with its defaults"
+            warnings.warn(f"{message} and may answer differently: call solve(backends=...)", SotWarning, stacklevel=3)
+        return backend
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
+        frames.save(path, [frames.Encoder().encode(self.dt, self._arrays, None)], overwrite)
+
+    @classmethod
+    def of(cls, record: Record, plan: Plan) -> Problem:
+        """Read a compiled record. Internal."""
+        return cls(record.dt or None, Reader().read(record, plan))
+
+    def __repr__(self) -> str:
+        return f"<Problem of {self.size} variables: {' / '.join(self._arrays.layout.levels)}>"
+
+
+def _some(names: Sequence[str], most: int = 2) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+# For the packages that build on this one.
+
+
+def record_of(result: Result) -> Record:
+    """The compiled record. A copy of a result has none, and raises AttributeError."""
+    return result._record
+
+
+def robot_state(result: Result) -> Array | None:
+    """The state of the `WholeBody` that a result was solved at, if it had one and is not a copy."""
+    return result._record.state() if hasattr(result, "_record") else None
+
+
+def plan_of(result: Result) -> Plan:
+    """The settings that a result with a record was solved with."""
+    return result._plan
+
+
+def moved(result: Result, x: Array) -> Result:
+    """The same solve with another final command."""
+    other = Result()
+    other.x, other._record, other._plan = x, result._record.moved(x), result._plan
+    return other
+
+
+def arrays_of(tick: Result | Problem, reader: Reader | None = None) -> tuple[Arrays, float | None]:
+    """The arrays and the dt of a tick. The ticks of one `reader` share their layouts."""
+    if isinstance(tick, Result) and hasattr(tick, "_record"):
+        return (reader or Reader()).read(tick._record, tick._plan), tick._record.dt or None
+    problem = tick.problem if isinstance(tick, Result) else tick
+    return problem._arrays, problem.dt
+
+
+def as_solved(result: Result) -> Solved:
+    """A result as `sot.certify` takes it."""
+    steps = [Step(level.x, level.scale, level.status, level.relaxed) for level in result.levels]
+    return Solved(result.problem.constraints, result.problem.levels, steps, result.x, result.relaxed)

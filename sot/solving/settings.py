@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import copy
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from sot._support.checks import as_number
-from sot.algebra.expressions import Term, has_constraints
+from sot._support.types import Vector
+from sot.algebra.expressions import Stack, Term, has_constraints
 from sot.errors import BackendError, InputError
 from sot.solving import registry
+from sot.solving.contract import Backend, BackendChoice, Backends
 
-if TYPE_CHECKING:
-    from sot.solving.solver import Solver
+Regularization: TypeAlias = float | Term | Sequence[float | Term | None] | Vector | None
 
 
-def as_backend(choice: Any) -> Any:
+def as_backend(choice: BackendChoice) -> Backend:
     """An instance, from a name, a class or an instance."""
     if isinstance(choice, str):
         return registry.backend(choice)
@@ -26,7 +29,7 @@ def as_backend(choice: Any) -> Any:
     return registry.instantiate(choice, choice.__name__, {}) if isinstance(choice, type) else choice
 
 
-def unshared(backend: Any, taken: Iterable[Any]) -> Any:
+def unshared(backend: Backend, taken: Iterable[Backend]) -> Backend:
     """The instance, or a copy if it is one of those that other levels have."""
     if not any(backend is other for other in taken):
         return backend
@@ -37,33 +40,57 @@ def unshared(backend: Any, taken: Iterable[Any]) -> Any:
         raise BackendError(message) from error
 
 
-def suits(backend: Any, term: Term) -> bool:
+def suits(backend: Backend, term: Term) -> bool:
     """Whether the back end can solve a level made of this term."""
     return bool(getattr(backend, "solves_inequalities", True)) or not has_constraints(term)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def per_level(value: Any, stack: Stack, what: str) -> list[Any]:
+    if not is_list(value):
+        return [value] * len(stack)
+    if len(value) != len(stack):
+        raise InputError(f"{what} has {len(value)} entries, but the stack has {len(stack)} levels: {stack!r}")
+    return list(value)
+
+
+def own_backends(choice: Backends, stack: Stack) -> list[Backend]:
+    """One instance for each level."""
+    given = per_level(registry.DEFAULT if choice is None else choice, stack, "backends")
+    backends: list[Backend] = []
+    for entry, term in zip(given, stack.levels, strict=True):
+        backend = as_backend(registry.DEFAULT if entry is None else entry)
+        if not is_list(choice) and not suits(backend, term):
+            backend = as_backend(registry.DEFAULT)
+        backends.append(unshared(backend, backends))
+    return backends
 
 
 class LevelSettings:
     """``solver.levels[k]``. A value that is refused leaves the old one in place."""
 
-    __slots__ = ("_active", "_backend", "_conditioning", "_index", "_regularization", "_solver", "_task")
+    __slots__ = ("_active", "_backend", "_cascade", "_conditioning", "_index", "_regularization", "_task")
 
     def __init__(self, index: int, task: Term) -> None:
         self._index, self._task = index, task
-        self._solver: weakref.ref[Solver] | None = None
+        self._cascade: weakref.ref[Any] | None = None  # told of each change, once it is built
         self._backend: Any = None
         self._active = True
         self._regularization: float | Term | None = None
         self._conditioning = 0.0
 
-    def __getstate__(self) -> tuple[None, dict[str, Any]]:
-        return None, {name: getattr(self, name) for name in self.__slots__} | {"_solver": None}
+    def __getstate__(self) -> tuple[None, dict[str, object]]:
+        return None, {name: getattr(self, name) for name in self.__slots__} | {"_cascade": None}
 
     def _change(self, attribute: str, value: Any, method: str) -> None:
         before = getattr(self, attribute)
         setattr(self, attribute, value)
-        if solver := self._solver and self._solver():
+        if cascade := self._cascade and self._cascade():
             try:
-                getattr(solver, method)(self._index)
+                getattr(cascade, method)(self._index)
             except BaseException:
                 setattr(self, attribute, before)
                 raise
@@ -74,29 +101,29 @@ class LevelSettings:
         return self._task
 
     @property
-    def backend(self) -> Any:
+    def backend(self) -> Backend:
         """The instance that solves this level. Assign a name or an instance."""
         return self._backend
 
     @backend.setter
-    def backend(self, choice: Any) -> None:
+    def backend(self, choice: BackendChoice) -> None:
         backend = as_backend(choice)
         if not suits(backend, self._task):
             raise BackendError(
                 f"the back end {registry.recipe(backend)[0]!r} cannot solve level {self._index} ({self._task.name}), "
                 f"which is an inequality level: give that level an exact back end such as {registry.DEFAULT!r}"
             )
-        if solver := self._solver and self._solver():
-            backend = unshared(backend, (level.backend for level in solver.levels if level is not self))
-        self._change("_backend", backend, "_install")
+        if cascade := self._cascade and self._cascade():
+            backend = unshared(backend, (level.backend for level in cascade.levels if level is not self))
+        self._change("_backend", backend, "install")
 
     @property
-    def options(self) -> Mapping[str, Any]:
+    def options(self) -> Mapping[str, object]:
         """What was passed to `sot.backend`. Assigning a mapping sets the back end up afresh with those options."""
         return MappingProxyType(registry.recipe(self._backend)[1])
 
     @options.setter
-    def options(self, options: Mapping[str, Any]) -> None:
+    def options(self, options: Mapping[str, object]) -> None:
         if not isinstance(options, Mapping):
             raise InputError(f"options must be a mapping, not {options!r}")
         self.backend = registry.instantiate(type(self._backend), registry.recipe(self._backend)[0], dict(options))
@@ -108,7 +135,7 @@ class LevelSettings:
 
     @active.setter
     def active(self, active: bool) -> None:
-        self._change("_active", bool(active), "_configure")
+        self._change("_active", bool(active), "configure")
 
     @property
     def regularization(self) -> float | Term | None:
@@ -122,7 +149,7 @@ class LevelSettings:
         if value is not None and not isinstance(value, Term):
             value = as_number(value, None, "regularization")
         structural = isinstance(value, Term) or isinstance(self._regularization, Term)
-        self._change("_regularization", value, "_build" if structural else "_configure")
+        self._change("_regularization", value, "build" if structural else "configure")
 
     @property
     def conditioning(self) -> float:
@@ -134,7 +161,7 @@ class LevelSettings:
         threshold = as_number(value or 0, None, "conditioning")
         if threshold and not 1e-9 <= threshold <= 1:
             raise InputError(f"conditioning must be 0, or between 1e-9 and 1, not {value!r}")
-        self._change("_conditioning", threshold, "_configure")
+        self._change("_conditioning", threshold, "configure")
 
     def __repr__(self) -> str:
         state = "" if self._active else ", inactive"

@@ -1,6 +1,5 @@
 """No verdict of verify(), explain() or compare() depends on the units of the variables or of the hard rows."""
 
-import dataclasses
 import tracemalloc
 from types import SimpleNamespace
 
@@ -11,8 +10,11 @@ from scipy.optimize import lsq_linear
 
 import sot
 from hierarchies import KINDS, random_hierarchies, stack_of
-from sot.certify.explain import explain
-from sot.certify.verify import verify
+from sot.certify.posed import Step
+from sot.solving.layout import Arrays
+from sot.solving.result import arrays_of
+
+explain, verify = sot.Result.explain, sot.Result.verify
 
 
 class Timid:
@@ -27,21 +29,16 @@ class Timid:
 
 def answer(problem, points, scales=None, status="solved"):
     """What verify and explain read of a result, with any commands at all."""
-    levels = [
-        SimpleNamespace(x=x, scale=scale, status=status, relaxed=(), backend="given")
-        for x, scale in zip(points, scales or [1.0] * len(points), strict=True)
-    ]
-    return SimpleNamespace(problem=problem, x=points[-1], levels=levels, relaxed=())
+    steps = [Step(x, scale, status, ()) for x, scale in zip(points, scales or [1.0] * len(points), strict=True)]
+    return SimpleNamespace(problem=problem, x=points[-1], levels=steps, relaxed=())
 
 
 def in_other_units(result, rng):
     """The same problem and answer, with each variable and each hard row rescaled by up to 1e±4."""
-    problem, layout = result.problem, result.problem._layout
-    units, factors = 10 ** rng.uniform(-4, 4, problem.size), np.ones(len(problem._matrix))
+    problem, ((layout, settings, matrix, numbers), dt) = result.problem, arrays_of(result.problem)
+    units, factors = 10 ** rng.uniform(-4, 4, problem.size), np.ones(len(matrix))
     factors[layout.hard] = np.where(problem.constraints.conflict, 1, 10 ** rng.uniform(-4, 4, layout.counts[0]))
-    twin = dataclasses.replace(
-        problem, _matrix=factors[:, None] * problem._matrix / units, _numbers=factors * problem._numbers
-    )
+    twin = sot.Problem(dt, Arrays(layout, settings, factors[:, None] * matrix / units, factors * numbers))
     return answer(twin, [level.x * units for level in result.levels], [level.scale for level in result.levels])
 
 

@@ -56,9 +56,10 @@ def test_the_figures_agree_with_the_solver_s_own(kind):
 
 def test_disturbance_and_overshoot_are_measured_and_not_assumed():
     from sot.compare.measure import FIGURES, Sample, measure
+    from sot.solving.result import arrays_of
 
     result = sot.Solver((sot.LinearTask([2, 0], 1) / sot.LinearTask([0, 1], 1)) << sot.Bounds(-1, 1)).solve()
-    sample = Sample.of(0, 0.0, result.problem, [result, result], result.x)
+    sample = Sample.of(0, 0.0, arrays_of(result)[0], [result, result], result.x, None)
     sample.points[1] = (sample.points[1][0], np.array([0.6, 1.3]), result.x)
     figures = dict(zip(FIGURES, measure([sample], np.zeros(2)).figures[0].T, strict=True))
     assert figures["disturbance"] == pytest.approx([0, 0.2]) and figures["overshoot"] == pytest.approx([0, 0.3])
@@ -242,7 +243,7 @@ def test_memory_and_the_report_do_not_grow_with_the_run():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 50_000
-    assert comparison._tracks[0].saturation["box[0]"].sum() == 5000 and len(comparison.to_html()) < 6e6
+    assert comparison._summary.tracks[0].saturation["box[0]"].sum() == 5000 and len(comparison.to_html()) < 6e6
 
 
 def test_a_stack_with_ticks_drives_copies_of_its_robot():

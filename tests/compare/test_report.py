@@ -70,6 +70,6 @@ def test_a_report_of_many_levels_and_setups_stays_small():
     rng = np.random.default_rng(0)
     stack = sot.Stack([sot.LinearTask(rng.normal(size=(2, 30)), [50, 60]) for _ in range(14)]) << sot.Bounds(-1, 1)
     comparison = sot.compare([sot.Solver(stack).solve(0.001).problem] * 1024, ["sns"], progress=False)
-    (track,) = comparison._tracks
+    (track,) = comparison._summary.tracks
     crowd = sot.Comparison("", "replay", comparison.levels, [track] * 20)
     assert 5e6 < len(crowd.to_html().encode()) < 10e6

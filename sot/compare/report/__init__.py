@@ -5,30 +5,28 @@ from __future__ import annotations
 import json
 import string
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sot._support.display import escaped, html_table
 from sot._support.imports import optional
 from sot.compare import verdict as _verdict
 from sot.compare.report.charts import Chart, Charts, colour
-
-if TYPE_CHECKING:
-    from sot.compare.comparison import Comparison
+from sot.compare.summary import Summary
 
 _DATA_BYTES = 4_000_000  # beside Plotly's own 5 MB
 
 
-def _verdict_card(comparison: Comparison, k: int) -> str:
-    findings = comparison._findings(k)
+def _verdict_card(summary: Summary, k: int) -> str:
+    findings = summary.findings(k)
     lines = "".join(
         f'<li><i style="background:{colour(index)}"></i><b>{escaped(found.setup)}</b> '
         f'<span class="{found.grade}">{escaped(found.headline)}</span> <small>{escaped(found.detail)}</small></li>'
         for index, found in enumerate(findings)
     )
     return (
-        f'<article class="verdict"><h2>Level {k}: {escaped(comparison.levels[k])}</h2>'
+        f'<article class="verdict"><h2>Level {k}: {escaped(summary.levels[k])}</h2>'
         f"<p>{escaped(_verdict.sentence(findings))}</p><ul>{lines}</ul>"
-        f"<small>{escaped(comparison._remarks(k))}</small></article>"
+        f"<small>{escaped(summary.remarks(k))}</small></article>"
     )
 
 
@@ -46,7 +44,7 @@ class _Page:
         return f"<section><h2>{title}</h2><p>{caption if charts else absent}</p>{body}</section>"
 
 
-def _parts(comparison: Comparison, charts: Charts) -> dict[str, str]:
+def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
     page = _Page()
     binned = f" A point is the mean of {charts.width} ticks." if charts.width > 1 else ""
     no_paths = "Paths need a closed loop, in which each setup drives a robot, and a task that leads a point."
@@ -76,19 +74,19 @@ def _parts(comparison: Comparison, charts: Charts) -> dict[str, str]:
     }
 
 
-def page(comparison: Comparison) -> str:
+def page(title: str, summary: Summary) -> str:
     """The whole report."""
     plotly = optional("plotly.offline", "report").get_plotlyjs()
     merged = 1
-    while len((parts := _parts(comparison, Charts(comparison, merged)))["figures"]) > _DATA_BYTES and merged < 64:
+    while len((parts := _parts(summary, Charts(summary, merged)))["figures"]) > _DATA_BYTES and merged < 64:
         merged *= 2
     template = resources.files(__name__).joinpath("page.html").read_text(encoding="utf-8")
     return string.Template(template).substitute(
         parts,
-        title=escaped(comparison.title or "Back ends compared"),
-        method=escaped(comparison._method()),
-        failures="".join(f'<p class="failure">{escaped(note)}</p>' for note in comparison._failures()),
-        verdicts="\n".join(_verdict_card(comparison, k) for k in range(len(comparison.levels))),
-        table=html_table(*comparison._table()),
+        title=escaped(title or "Back ends compared"),
+        method=escaped(summary.method()),
+        failures="".join(f'<p class="failure">{escaped(note)}</p>' for note in summary.failures()),
+        verdicts="\n".join(_verdict_card(summary, k) for k in range(len(summary.levels))),
+        table=html_table(*summary.table()),
         plotly=plotly,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import collections
 import html
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from sot._support.tables import printable
 from sot._support.types import Array
 from sot.compare.history import Series, Track
 from sot.compare.measure import FIGURES
-
-if TYPE_CHECKING:
-    from sot.compare.comparison import Comparison
+from sot.compare.summary import Summary
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -59,8 +57,8 @@ def _layout(x: str, y: str, **more: Any) -> dict[str, Any]:
 class Charts:
     """Each chart of one comparison. `merged` neighbouring points are drawn as one, to make the page smaller."""
 
-    def __init__(self, comparison: Comparison, merged: int) -> None:
-        self._comparison, self._tracks, self._merged = comparison, comparison._tracks, merged
+    def __init__(self, summary: Summary, merged: int) -> None:
+        self._summary, self._tracks, self._merged = summary, summary.tracks, merged
         self._single = all(track.ticks + track.failures <= 1 for track in self._tracks)
         self._time = "tick" if self._tracks[0].duration is None else "time (s)"
         self.width = merged * max(track.clock.width for track in self._tracks)
@@ -98,14 +96,14 @@ class Charts:
             return None
         values = [np.degrees(angles) for angles in values] if name == "direction" else values
         axis: dict[str, Any] = {"range": [-0.03, 1.03]} if name == "scale" else {"rangemode": "tozero"}
-        if name != "scale" and all(row.met == 1 for row in self._comparison._level(k)):
+        if name != "scale" and all(row.met == 1 for row in self._summary.level(k)):
             least = 1e-9 if name == "residual" else 1
             axis = {"autorangeoptions": {"include": [0, least]}}  # or rounding would fill the chart
-        return self._over_time(f"Level {k}: {self._comparison.levels[k]}", _AXES[name], values, yaxis=axis)
+        return self._over_time(f"Level {k}: {self._summary.levels[k]}", _AXES[name], values, yaxis=axis)
 
     def figure(self, name: str) -> list[Chart]:
         """One of `FIGURES`, for each level on which it has something to show."""
-        return [chart for k in range(len(self._comparison.levels)) if (chart := self._level(name, k))]
+        return [chart for k in range(len(self._summary.levels)) if (chart := self._level(name, k))]
 
     def lead(self) -> Chart:
         """For the first screen: the highest task that travels, or else the residual of the highest unmet level."""
@@ -113,9 +111,9 @@ class Charts:
         for index, span in enumerate(spans):
             if span > 1e-3:
                 return self._path(index, 0)._replace(height=480)
-        k = next((row.level for row in self._comparison.rows if row.met < 0.99), 0)
+        k = next((row.level for row in self._summary.rows if row.met < 0.99), 0)
         chart = self.figure("residual")[k]
-        return chart._replace(title=f"Residual of level {k}: {self._comparison.levels[k]}", height=380)
+        return chart._replace(title=f"Residual of level {k}: {self._summary.levels[k]}", height=380)
 
     def _spans(self, index: int) -> Array:
         return np.ptp(np.concatenate([track.paths.of(index)[0] for track in self._tracks]), axis=0)
@@ -167,7 +165,7 @@ class Charts:
 
     def timing(self) -> list[Chart]:
         """The median and the worst time of each level, and the time of all levels as the run goes on."""
-        levels, bars = self._comparison.levels, []
+        levels, bars = self._summary.levels, []
         for index, track in enumerate(self._tracks):
             median, worst = 1e6 * np.array([(times.median(), times.worst()) for times in track.times[:-1]]).T
             whisker = {"symmetric": False, "array": _packed(worst - median), "thickness": 1, "color": colour(index)}

@@ -1,0 +1,95 @@
+"""What is certified: the rows of one tick and the commands that they were given, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sot._support.types import Array
+
+Plain: TypeAlias = "bool | int | float | str | list[Plain] | dict[str, Plain] | None"
+"""What JSON holds."""
+
+
+def violation(values: Array, lower: Array, upper: Array) -> Array:
+    """How far each value is above its upper bound (positive) or below its lower (negative)."""
+    return values - np.minimum(np.maximum(values, lower), upper)
+
+
+def strict_bounds(lower: Array, upper: Array, conflict: NDArray[np.int64]) -> tuple[Array, Array]:
+    """The part of hard rows that is never given up: x = 0 meets a row that may hold, and any x one that may yield."""
+    room = np.array([-np.inf, 0.0, np.inf])[conflict]
+    return np.minimum(lower, -room), np.maximum(upper, room)
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemRows:
+    """``lower <= matrix @ x <= upper``, weights applied, with the fields of `Rows`. Idle rows are left out."""
+
+    matrix: Array
+    lower: Array
+    upper: Array
+    drift: Array
+    curvature: Array
+    groups: NDArray[np.int64]
+    ids: NDArray[np.int64]
+    conflict: NDArray[np.int64]
+    """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield"."""
+    names: tuple[str, ...]
+    terms: tuple[str, ...]
+    """Per row, the name of the task or constraint that it comes from."""
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def violation(self, x: Array) -> Array:
+        """Per row, how far ``matrix @ x`` is above its upper bound (positive) or below its lower (negative)."""
+        return violation(self.matrix @ x, self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemLevel:
+    """One level. Its cost is the squared violation of `rows`, `penalty` and `calming`, plus ``regularization·‖x‖²``."""
+
+    name: str
+    rows: ProblemRows
+    constraints: ProblemRows
+    """Those that come in at this level and yield to the levels above. Empty for the first: see `Problem`."""
+    penalty: ProblemRows
+    """The regularisation task."""
+    calming: ProblemRows
+    """What the default regulariser adds to `regularization` on this tick: one row per variable, or none."""
+    active: bool
+    automatic: bool
+    """Whether the solver chose `regularization`."""
+    regularization: float
+    conditioning: float
+    inequality: bool
+    """Whether the level has a constraint in a task's place."""
+    backend: str
+    """The name of the back end that the level had."""
+    options: dict[str, Plain] | None
+    """What `sot.backend` was given for it. None if that is not known, or is more than numbers, text and lists."""
+
+
+class Step(NamedTuple):
+    """What is claimed for one level. The fields are those of `LevelResult`."""
+
+    x: Array
+    scale: float
+    status: str
+    relaxed: tuple[str, ...]
+
+
+class Solved(NamedTuple):
+    """The hard rows and the levels, a step for each level, the final command, and the hard rows that it gives up."""
+
+    hard: ProblemRows
+    levels: Sequence[ProblemLevel]
+    steps: Sequence[Step]
+    x: Array
+    relaxed: tuple[str, ...]

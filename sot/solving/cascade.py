@@ -1,0 +1,143 @@
+"""Sets up the compiled cascade (native/cascade.cpp) for a stack, and keeps it in step with the levels' settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+from sot._support.checks import as_number
+from sot._support.core import core
+from sot._support.types import Numbers
+from sot.algebra.expressions import Stack, Term
+from sot.algebra.program import Program
+from sot.errors import BackendError, InputError, SotError
+from sot.solving import registry
+from sot.solving.contract import Backends, CompiledBackend
+from sot.solving.plan import Caller, Plan
+from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level
+
+
+def _workspace(backend: Any) -> object:
+    """A compiled back end's capsule, or None if it has to be called through Python."""
+    if getattr(backend.solve, "__func__", None) is not CompiledBackend.solve:
+        return None
+    try:
+        return backend.create()
+    except SotError:
+        raise
+    except Exception as error:
+        raise BackendError(f"the back end {registry.recipe(backend)[0]!r} could not be set up: {error}") from error
+
+
+class Cascade:
+    """The inside of a `Solver`, with its arguments. After `build`, ``engine.solve(plan, dt)`` gives a `result_type`."""
+
+    engine: Any = None
+    _copied: Sequence[tuple[Term, Any]] = ()  # the `memories` of a copy that has not been built yet
+
+    def __init__(
+        self,
+        result_type: type,
+        stack: Stack,
+        backends: Backends,
+        regularization: Regularization,
+        conditioning: Numbers,
+        fallback: bool = True,
+        on_infeasible: str = "raise",
+        least_norm: bool = True,
+        max_time: float | None = None,
+    ) -> None:
+        if on_infeasible not in ("raise", "relax"):
+            raise InputError(f"on_infeasible must be 'raise' or 'relax', not {on_infeasible!r}")
+        self._result_type, self.stack = result_type, stack
+        self.fallback, self.on_infeasible, self.least_norm = bool(fallback), on_infeasible, bool(least_norm)
+        self.limit_time(max_time)
+        self.levels = tuple(LevelSettings(k, term) for k, term in enumerate(stack.levels))
+        for level, backend, epsilon, threshold in zip(
+            self.levels,
+            own_backends(backends, stack),
+            per_level(regularization, stack, "regularization"),
+            per_level(conditioning, stack, "conditioning"),
+            strict=True,
+        ):
+            level.backend, level.regularization, level.conditioning = backend, epsilon, threshold
+
+    def limit_time(self, seconds: float | None) -> None:
+        self.max_time = None if seconds is None else as_number(seconds, None, "max_time", positive=True)
+        if self.engine is not None:
+            self.engine.set_max_time(self.max_time or math.inf)
+
+    def build(self, _: int = 0) -> None:
+        """Compile the stack. The default regulariser goes on from where it was."""
+        stack, leaves = self.stack, self.stack.leaves()
+        program = Program(stack)
+        implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
+        hard = [*stack.constraints[0], *implied.values()]
+        roots = [
+            (
+                program.add_constraints(stack.constraints[k] if k else hard),
+                program.add(level.task),
+                program.add(level.regularization) if isinstance(level.regularization, Term) else -1,
+            )
+            for k, level in enumerate(self.levels)
+        ]
+        prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
+        default = registry.backend_class(registry.DEFAULT)
+        engine = core.Engine(
+            program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, self._result_type
+        )
+        engine.set_least_norm(self.least_norm)
+        engine.set_max_time(self.max_time or math.inf)
+        count, memories = len(stack), self.memories()
+        options = (self.fallback, self.on_infeasible, self.least_norm)
+        self.plan = Plan(
+            self._result_type, stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *options
+        )
+        self.engine, self._copied = engine, ()
+        self.recall(memories)
+        for k, level in enumerate(self.levels):
+            level._cascade = weakref.ref(self)
+            self.install(k)
+            self.configure(k)
+
+    def memories(self) -> list[tuple[Term, Any]]:
+        """Each level's task, and what its default regulariser carries from tick to tick."""
+        if self.engine is None:
+            return list(self._copied)
+        return [(term, self.engine.memory(k)) for k, term in enumerate(self.plan.stack.levels)]
+
+    def recall(self, memories: list[tuple[Term, Any]]) -> None:
+        """Go on from there, on the levels with the same task."""
+        for k, term in enumerate(self.stack.levels):
+            found = [memory for task, memory in memories if task is term]
+            if found:
+                self.engine.set_memory(k, *found[min(self.stack.levels[:k].count(term), len(found) - 1)])
+
+    def install(self, k: int) -> None:
+        """Take up a level's back end."""
+        backend, plan = self.levels[k].backend, self.plan
+        capsule = _workspace(backend)
+        trusted = capsule is not None and type(backend) is registry.backend_class(registry.DEFAULT)
+        names, callables = list(plan.backends), list(plan.callables)
+        names[k], callables[k] = registry.recipe(backend)[0], Caller(backend) if capsule is None else None
+        self.engine.set_backend(k, capsule, trusted, bool(getattr(backend, "scales", False)))
+        instances = tuple([level.backend for level in self.levels])
+        self.plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables), instances=instances)
+
+    def configure(self, k: int) -> None:
+        """Take up a level's activity, ε and conditioning."""
+        level = self.levels[k]
+        given = level.regularization
+        epsilon = -1.0 if given is None else 0.0 if isinstance(given, Term) else given
+        self.engine.configure(k, level.active, epsilon, level.conditioning)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy is built at its first solve, when its tasks are sure to be whole, and its back ends start cold.
+        return {**vars(self), "engine": None, "plan": None, "_copied": self.memories()}
+
+    def shared(self) -> list[object]:
+        """What a shallow copy has in common with the original."""
+        return [self.stack, *self.stack.levels, *(level.regularization for level in self.levels)]
