@@ -20,7 +20,7 @@ from sot.errors import InputError, SotWarning
 from sot.model.mimic import couplings
 from sot.model.robot import Robot, frame_of, native, require_mass, state_of, variables_of
 from sot.solving.plan import Plan
-from sot.solving.result import Result
+from sot.solving.result import Result, plan_of
 
 kernels = compiled("sot.dynamics._dynamics")
 _WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "ry", "rz")
@@ -38,8 +38,8 @@ class _Torque(Expression):
     def __call__(self, result: Result | Vector) -> Array:
         x, state = solution(result, self._variables.size)
         torque = self._body._native.torque(x, known(state))
-        if isinstance(result, Result) and "floating base" not in result._plan.warned:
-            self._check_base(result._plan)
+        if isinstance(result, Result) and "floating base" not in plan_of(result).warned:
+            self._check_base(plan_of(result))
         return torque
 
     def _check_base(self, plan: Plan) -> None:

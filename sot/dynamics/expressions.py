@@ -16,7 +16,7 @@ from sot.algebra.expressions import Term
 from sot.algebra.program import Rows
 from sot.algebra.terms import Constraint, Task
 from sot.errors import AlgebraError, InputError
-from sot.solving.result import Result
+from sot.solving.result import Result, robot_state
 
 Terms = Callable[[Array | None], tuple[Array, Array]]
 """The matrix and the offset at a robot's state (q then v), or for None at the present one.
@@ -122,7 +122,7 @@ def solution(result: Result | Vector, size: int) -> tuple[Array, Array | None]:
         return as_array(result, (size,), None, "x", True), None
     if len(result.x) != size:
         raise InputError(f"this result has {len(result.x)} variables, not {size}: it comes from another stack")
-    state = result._record.state() if hasattr(result, "_record") else None
+    state = robot_state(result)
     return result.x, _UNKNOWN if state is None else state
 
 
