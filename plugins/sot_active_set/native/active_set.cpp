@@ -47,7 +47,7 @@ void ActiveSet::start(bool warm) {
     zero(creep.data(), padded(count));
     crept = false;
     excursion = 0;
-    if (!warm) forget();
+    if (!warm) remembered.clear();
     Factors& factors = subproblem.factors;
     const bool by_updates = remembered.size() <= (level->penalty_rows ? 12 : 4) && subproblem.start_quickly();
     for (Member guess : remembered) {
@@ -69,8 +69,7 @@ void ActiveSet::start(bool warm) {
 // The first constraint met along p. Rates at the level of rounding belong to rows that depend on the working set.
 SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
     const int count = level->constraints;
-    zero(rates.data(), padded(count));
-    combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, p.data(), padded(count));
+    multiply_transposed(rates.data(), level->Ct, level->constraint_stride, level->size, p.data(), padded(count));
     const double length = norm(p.data(), level->stride);
     const double slowest = 1e-12 * length + noise, overshoot = 1e-14 * length + noise;
     Block block;

@@ -25,7 +25,6 @@ struct Options {
 class ActiveSet {
 public:
     Outcome solve(const Level& level, Solution& solution);
-    void forget() { remembered.clear(); }
 
     Options options;
 

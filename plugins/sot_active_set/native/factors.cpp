@@ -41,25 +41,11 @@ void Factors::reserve(const Level& given) {
     grow(state, rows);
 }
 
-// Gram-Schmidt against the first rows of Q, repeated once if it cancelled. Returns the squared length left.
-SOT_INLINE double Factors::orthogonalize(double* v, double* coefficients, int count) {
-    const double before = dot(v, v, stride);
-    if (count == 0) return before;
-    multiply(coefficients, Q.data(), stride, count, v, stride);
-    combine(v, -1, Q.data(), stride, count, coefficients, stride);
-    const double after = dot(v, v, stride);
-    if (after > 0.25 * before) return after;
-    multiply(correction.data(), Q.data(), stride, count, v, stride);
-    combine(v, -1, Q.data(), stride, count, correction.data(), stride);
-    for (int i = 0; i < count; ++i) coefficients[i] += correction[i];
-    return dot(v, v, stride);
-}
-
 SOT_HOT bool Factors::append(const double* row, double threshold) {
     if (w == level->size) return false;
     double* v = basis(w);
     copy(v, row, stride);
-    const double length = std::sqrt(orthogonalize(v, lower(w), w));
+    const double length = std::sqrt(orthogonalize(v, lower(w), Q.data(), w, stride, correction.data()));
     if (length <= threshold) return false;
     scale(v, 1 / length, v, stride);
     lower(w)[w] = length;
@@ -124,7 +110,7 @@ SOT_INLINE void Factors::reveal_rank() {
         double* v = basis(w + r);
         double left = dot(row(r), row(r), stride);
         if (left < 1e-3 * state[r].initial) {
-            left = orthogonalize(row(r), work.data(), w + r);
+            left = orthogonalize(row(r), work.data(), Q.data(), w + r, stride, correction.data());
             for (int j = 0; j < w + r; ++j) task(r)[1 + j] += work[j];
             if (left <= state[r].floor) {
                 exchange(r, --live);
@@ -224,7 +210,7 @@ SOT_HOT void Factors::factorize(double damping) {
 SOT_HOT double Factors::project(const double* row) {
     double* v = basis(w + r);
     copy(v, row, stride);
-    double left = orthogonalize(v, h.data(), w + r);
+    double left = orthogonalize(v, h.data(), Q.data(), w + r, stride, correction.data());
     if (w + r == level->size) left = 0;
     remainder = std::sqrt(left);
     for (int j = w; j < w + r; ++j) left += h[j] * h[j];

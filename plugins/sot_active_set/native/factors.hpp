@@ -47,7 +47,6 @@ public:
 
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
-    double orthogonalize(double* v, double* coefficients, int count);
     bool factorize_normal(double damping);
     void load(double damping);
     void reveal_rank();

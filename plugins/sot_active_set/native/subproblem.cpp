@@ -12,8 +12,10 @@ void Subproblem::reserve(const Level& given) {
     const int rows = given.rows + given.penalty_rows, rank = padded(std::min(rows, given.size));
     for (auto* v : {&y, &offset, &change, &work}) grow(*v, factors.ld);
     for (auto* v : {&residual, &forces}) grow(*v, rows + given.size);
-    if (given.regularization > 0)
-        for (auto* v : {&gram, &triangle}) grow(*v, std::size_t(rank) * rank);
+    if (given.regularization > 0) {
+        grow(triangle, std::size_t(rank) * rank);
+        gram.reserve(rank);
+    }
 }
 
 void Subproblem::start() {
@@ -35,32 +37,11 @@ void Subproblem::stack_damping() {
 SOT_INLINE bool Subproblem::damped_solve() {
     const int w = factors.w, r = factors.r, ld = padded(r);
     double* T = triangle.data();
-    double* G = gram.data();
     zero(T, r * ld);
     for (int i = 0; i < r; ++i) copy(T + i * ld, factors.task(i) + 1 + w, i + 1);
-    // L D Lᵀ, with Lᵀ D stored row by row in the upper triangle.
-    double largest = 0;
-    for (int i = 0; i < r; ++i) {
-        const int from = i & ~3;
-        double* row = G + i * ld;
-        for (int j = r; j < ld; ++j) row[j] = 0;
-        multiply(row + from, T + from * ld, ld, r - from, T + i * ld, padded(i + 1));
-        largest = std::max(largest, row[i] += damping);
-        double u = residual[i];
-        for (int k = 0; k < i; ++k) {
-            forces[k] = G[k * ld + i] * work[k];
-            u -= forces[k] * residual[k];
-        }
-        combine(row + from, -1, G + from, ld, i, forces.data(), ld - from);
-        if (!(row[i] > 1e-7 * largest)) return false;
-        work[i] = 1 / row[i];
-        residual[i] = u;
-    }
-    for (int i = r - 1; i >= 0; --i) {
-        double s = residual[i];
-        for (int j = i + 1; j < r; ++j) s -= G[i * ld + j] * residual[j];
-        residual[i] = s * work[i];
-    }
+    gram.load(T, ld, r, ld, true);
+    if (!gram.factorize(damping, 1e-7)) return false;
+    gram.solve(residual.data());
     return true;
 }
 
@@ -148,8 +129,7 @@ bool Subproblem::sharpen(const double* z) {
 // Solves Lᵀ multipliers = -(Mᵀ forces + pull * offset), the gradient's coordinates in Y.
 SOT_INLINE double Subproblem::multipliers_of(const double* given, int count, double pull, double* multipliers) {
     const int w = factors.w, length = padded(1 + w);
-    zero(work.data(), length);
-    combine(work.data(), 1, factors.task(0), factors.ld, count, given, length);
+    multiply_transposed(work.data(), factors.task(0), factors.ld, count, given, length);
     double size = 0;
     for (int i = 0; i < count; ++i) size += std::abs(given[i]);
     for (int j = 0; j < w; ++j) {

@@ -2,6 +2,8 @@
 // Among several minimisers it takes the one nearest `center`, as a vanishing regularisation would.
 #pragma once
 
+#include <sot/gram.hpp>
+
 #include "factors.hpp"
 
 namespace sot::active_set {
@@ -35,7 +37,8 @@ private:
 
     const Level* level = nullptr;
     double unmet = 0;  // the largest residual outside T
-    dense::Buffer y, offset, change, residual, forces, gram, triangle, work;
+    dense::Buffer y, offset, change, residual, forces, triangle, work;
+    Gram gram;
 };
 
 }  // namespace sot::active_set

@@ -29,8 +29,7 @@ SOT_HOT bool Face::lock(const double* normal, double tolerance) {
         for (int j = 0; j < size; ++j) Q[std::size_t(j) * stride + j] = 1;
     }
     h[free - 1] += std::copysign(length, h[free - 1]);
-    zero(image.data(), stride);
-    combine(image.data(), 1, Q.data(), stride, free, h, stride);
+    multiply_transposed(image.data(), Q.data(), stride, free, h, stride);
     add_outer(Q.data(), stride, free, -1 / (length * std::abs(h[free - 1])), h, image.data(), stride);
     --free;
     return true;

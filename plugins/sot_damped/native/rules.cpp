@@ -145,8 +145,7 @@ SOT_HOT void Rules::measure_leverage() {
 // The largest entry that is a rotation. Leaves the direction, as a motion of the joints, in `joints`.
 SOT_INLINE double Rules::largest_turn(const double* given) {
     const Level& level = *rows->level;
-    zero(joints.data(), padded(level.variables));
-    combine(joints.data(), 1, level.basis_t, level.basis_stride, rows->size, given, padded(level.variables));
+    multiply_transposed(joints.data(), level.basis_t, level.basis_stride, rows->size, given, padded(level.variables));
     double largest = 0;
     for (int j = 0; j < level.variables; ++j) largest = std::max(largest, level.prismatic[j] ? 0 : std::abs(joints[j]));
     return largest;

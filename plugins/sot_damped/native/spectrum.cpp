@@ -7,10 +7,9 @@ namespace sot::damped {
 using namespace dense;
 
 void Spectrum::reserve(int most_rows, int most_columns) {
-    const int rank = padded(std::min(most_rows, most_columns));
     grow(table, std::size_t(most_rows) * (padded(most_columns) + 4));
-    for (auto* v : {&gram, &factor}) grow(*v, std::size_t(rank) * rank);
-    for (auto* v : {&squares, &pivots, &work}) grow(*v, most_rows);
+    gram.reserve(std::min(most_rows, most_columns));
+    for (auto* v : {&squares, &work}) grow(*v, most_rows);
     grow(image, padded(most_columns) + 4);
 }
 
@@ -39,56 +38,24 @@ SOT_HOT void Spectrum::compress() {
         std::swap(h[0], h[lead]);
         const double length = std::sqrt(sum);
         h[0] += std::copysign(length, h[0]);
-        zero(image.data(), width - from);
-        combine(image.data(), 1, line(j) + from, width, count, h, width - from);
+        multiply_transposed(image.data(), line(j) + from, width, count, h, width - from);
         add_outer(line(j) + from, width, count, -1 / (length * std::abs(h[0])), h, image.data(), width - from);
         for (int i = j + 1; i < rows; ++i) line(i)[j] = 0;
     }
     rows = columns;
 }
 
-// L D Lᵀ of B Bᵀ + shift, with D Lᵀ in the upper triangle and D⁻¹ in `pivots`. False unless positive definite.
-SOT_INLINE bool Spectrum::factorize(double shift) {
-    const int ld = padded(rows);
-    for (int i = 0; i < rows; ++i) {
-        const int from = i & ~3;
-        double* row = factor.data() + std::size_t(i) * ld;
-        scale(row + from, 1, gram.data() + std::size_t(i) * ld + from, ld - from);
-        for (int k = 0; k < i; ++k) work[k] = factor[std::size_t(k) * ld + i] * pivots[k];
-        combine(row + from, -1, factor.data() + from, ld, i, work.data(), ld - from);
-        if (!(row[i] + shift > 0)) return false;
-        pivots[i] = 1 / (row[i] + shift);
-    }
-    return true;
-}
-
 SOT_HOT bool Spectrum::add_solution(double* w, double epsilon, double least) {
-    const int ld = padded(rows);
-    double largest = 0;
-    for (int i = 0; i < rows; ++i) {
-        const int from = i & ~3;
-        double* row = gram.data() + std::size_t(i) * ld;
-        at(row + ld - 4) = Pack{};
-        multiply(row + from, line(from), width, rows - from, line(i), stride);
-        largest = std::max(largest, row[i]);
-    }
+    const double largest = gram.load(line(0), width, rows, stride);
     // B Bᵀ - t is positive definite exactly when every σ² exceeds t.
     const double needed = std::max(least * least, 1e-8 * largest - epsilon);
-    if ((needed > 0 && !factorize(-needed)) || !factorize(epsilon)) return false;
+    if ((needed > 0 && !gram.factorize(-needed)) || !gram.factorize(epsilon)) return false;
 
     // The normal equations square the condition number. A second pass, on the residual, wins those digits back.
     zero(image.data(), stride);
     for (int pass = 0; pass < 2; ++pass) {
-        for (int i = 0; i < rows; ++i) {
-            double u = rhs(i) - (pass ? dot(line(i), image.data(), stride) + epsilon * work[i] : 0);
-            for (int k = 0; k < i; ++k) u -= factor[std::size_t(k) * ld + i] * work[k];
-            work[i] = u * pivots[i];
-        }
-        for (int i = rows - 1; i >= 0; --i) {
-            double u = 0;
-            for (int j = i + 1; j < rows; ++j) u += factor[std::size_t(i) * ld + j] * work[j];
-            work[i] -= u * pivots[i];
-        }
+        for (int i = 0; i < rows; ++i) work[i] = rhs(i) - (pass ? dot(line(i), image.data(), stride) + epsilon * work[i] : 0);
+        gram.solve(work.data());
         combine(image.data(), 1, line(0), width, rows, work.data(), stride);
     }
     axpy(w, 1, image.data(), stride);

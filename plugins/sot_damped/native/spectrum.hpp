@@ -1,8 +1,7 @@
 // A small system B w = e, and the two ways to invert it: by Cholesky where that is safe, and by its singular values.
 #pragma once
 
-#include <sot/backend.hpp>
-#include <sot/dense.hpp>
+#include <sot/gram.hpp>
 
 namespace sot::damped {
 
@@ -25,10 +24,9 @@ public:
     std::vector<double> squares;
 
 private:
-    bool factorize(double shift);
-
     int width = 0;
-    std::vector<double> table, gram, factor, pivots, work, image;
+    std::vector<double> table, work, image;
+    Gram gram;
 };
 
 }  // namespace sot::damped

@@ -112,8 +112,7 @@ Outcome Walk::verdict(double scale) const {
 
 SOT_HOT void Walk::rates_of(const double* step, double* out) const {
     const int count = padded(level->constraints);
-    zero(out, count);
-    combine(out, 1, level->Ct, level->constraint_stride, rows.size, step, count);
+    multiply_transposed(out, level->Ct, level->constraint_stride, rows.size, step, count);
 }
 
 SOT_HOT Walk::Stop Walk::first_stop() {

@@ -13,8 +13,7 @@ void Lift::reserve(int size, int constraints) {
 }
 
 SOT_INLINE void Lift::raise(const double* z, double* x) const {
-    zero(x, level.stride);
-    combine(x, 1, source->basis_t, source->basis_stride, source->size, z, level.stride);
+    multiply_transposed(x, source->basis_t, source->basis_stride, source->size, z, level.stride);
 }
 
 SOT_HOT void Lift::lower(const double* u, double* z) const {

@@ -55,8 +55,7 @@ SOT_HOT void Limits::evaluate(const double* u, double* out) const {
     for (int i = 0; i < general_begin; ++i) out[i] = coefficient[i] * u[unknown[i]];
     for (int i = general_end; i < count; ++i) out[i] = coefficient[i] * u[unknown[i]];
     const int length = general_end - general_begin;
-    zero(out + general_begin, length);
-    combine(out + general_begin, 1, level->Ct + general_begin, level->constraint_stride, level->size, u, length);
+    multiply_transposed(out + general_begin, level->Ct + general_begin, level->constraint_stride, level->size, u, length);
 }
 
 void Limits::row(int i, double* out) const {

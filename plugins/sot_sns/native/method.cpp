@@ -32,8 +32,7 @@ SOT_HOT bool Method::fits(double s, double* z) {
     const int count = padded(level->constraints);
     options.optimal ? copy(z, level->center, level->stride) : zero(z, level->stride);
     for (int j = 0; j < task.rank; ++j) axpy(z, task.drift[j] + s * task.motion[j], task.row(j), level->stride);
-    zero(rates.data(), count);
-    combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, z, count);
+    multiply_transposed(rates.data(), level->Ct, level->constraint_stride, level->size, z, count);
     bool inside = true;
     for (int i = 0; i < level->constraints; ++i) inside &= (rates[i] >= level->lower[i]) & (rates[i] <= level->upper[i]);
     return inside;
@@ -98,8 +97,7 @@ Outcome Method::configuration_task(Solution& solution) {
     cone.upper = upper.data();
     const Outcome outcome = least_squares.solve(least_squares.self, cone, solution);
 
-    zero(rates.data(), padded(count));
-    combine(rates.data(), 1, level->Ct, level->constraint_stride, level->size, solution.z, padded(count));
+    multiply_transposed(rates.data(), level->Ct, level->constraint_stride, level->size, solution.z, padded(count));
     for (int i = 0; i < count; ++i) {
         const double room = (rates[i] > 0 ? level->upper : level->lower)[i];
         const bool reached = (rates[i] > 0 ? upper : lower)[i] == 0;

@@ -45,16 +45,7 @@ SOT_INLINE double Saturation::orthogonalize() {
     double* v = basis(rows);
     for (int j = 0; j < stride; j += 4) at(v + j) = at(normal.data() + j) * at(enabled.data() + j);
     zero(along.data(), padded(rows));
-    double squares = dot(v, v, stride);
-    for (int pass = 0; pass < 2 && rows > 0; ++pass) {
-        multiply(work.data(), Q.data(), stride, rows, v, stride);
-        combine(v, -1, Q.data(), stride, rows, work.data(), stride);
-        for (int i = 0; i < rows; ++i) along[i] += work[i];
-        const double before = squares;
-        squares = dot(v, v, stride);
-        if (squares > 0.25 * before) break;
-    }
-    return distance = std::sqrt(squares);
+    return distance = std::sqrt(dense::orthogonalize(v, along.data(), Q.data(), rows, stride, work.data()));
 }
 
 SOT_INLINE void Saturation::append(double constant, double slope, int owner) {

@@ -141,6 +141,27 @@ SOT_INLINE void combine(double* out, double a, const double* M, int ld, int rows
     }
 }
 
+// out = Mᵀ x
+SOT_INLINE void multiply_transposed(double* out, const double* M, int ld, int rows, const double* x, int length) {
+    zero(out, length);
+    combine(out, 1, M, ld, rows, x, length);
+}
+
+// Gram-Schmidt: takes out of v its `coefficients` along the orthonormal rows of Q, and again while that cancels most of
+// it. Returns the squared length left. `work` holds `rows` numbers.
+SOT_INLINE double orthogonalize(double* v, double* coefficients, const double* Q, int rows, int length, double* work, int passes = 2) {
+    double squares = dot(v, v, length);
+    for (int pass = 0; pass < passes && rows > 0; ++pass) {
+        double* along = pass ? work : coefficients;
+        multiply(along, Q, length, rows, v, length);
+        combine(v, -1, Q, length, rows, along, length);
+        for (int i = 0; pass && i < rows; ++i) coefficients[i] += work[i];
+        const double before = squares;
+        if ((squares = dot(v, v, length)) > 0.25 * before) break;
+    }
+    return squares;
+}
+
 template <int Packs>
 SOT_INLINE void outer_panel(double* M, int ld, int rows, double a, const double* x, const double* y) {
     Pack v[Packs];

@@ -68,7 +68,8 @@ SOT_HOT void Regulariser::confine(const Record& record, Range rows, const Freedo
         request += r * r;
         ++place;
     }
-    gram.factorize(B, lines, length, square(weak));
+    gram.load(B, length, lines, length);
+    gram.factorize(square(weak));
     const auto filter = [&](double* v) __attribute__((always_inline)) {
         for (int pass = 0; pass < 3; ++pass) {
             if (wide) multiply(y, B, size, count, v, size);

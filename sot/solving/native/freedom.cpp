@@ -284,8 +284,7 @@ SOT_HOT void Freedom::read_four(int first, const double* factors, double* out, i
 }
 
 SOT_HOT void Freedom::rates(const double* z, double* out) const {
-    zero(out, live);
-    combine(out, 1, table.data(), width, size, z, live);
+    multiply_transposed(out, table.data(), width, size, z, live);
 }
 
 // The z of smallest |x|.

@@ -1,6 +1,8 @@
 #define SOT_MODULE
 #include "engine.hpp"
 
+#include <nanobind/stl/vector.h>
+
 using namespace sot;
 using namespace sot::python;
 using namespace nb::literals;
@@ -54,12 +56,6 @@ nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
                           ids.object, terms.object, keys.object, conflicts.object, bounds.object);
 }
 
-nb::list as_list(const std::vector<int>& values) {
-    nb::list out;
-    for (const int value : values) out.append(value);
-    return out;
-}
-
 int checked_level(const Record& record, int level) {
     if (level < 0 || level >= int(record.levels.size())) throw nb::index_error("no such level");
     return level;
@@ -93,8 +89,8 @@ void bind_record(nb::module_& m) {
         .def("point", [](const Record& r, int k) { return Array(r.point(checked_level(r, k)), r.n).object; })
         .def("residual", [](const Record& r, int k) { return r.residual(checked_level(r, k)); })
         .def("held_back", &Record::held_back)
-        .def("tight", [](const Record& r, int k) { return as_list(r.tight(checked_level(r, k))); })
-        .def("violated", [](const Record& r, int k) { return as_list(r.violated(k < 0 ? r.hard : r.levels.at(k).local)); })
+        .def("tight", [](const Record& r, int k) { return r.tight(checked_level(r, k)); })
+        .def("violated", [](const Record& r, int k) { return r.violated(k < 0 ? r.hard : r.levels.at(k).local); })
         .def("source", [](const Record& r, int i) { return nb::make_tuple(r.rows.at(i).term, r.rows.at(i).key); })
         .def("hard_rows", [](const Record& r) { return export_rows(r, rows_in(r, r.hard)); })
         .def("level_rows", [](const Record& r, int k, int part) { return export_rows(r, rows_in(r, k, part)); })
@@ -121,7 +117,6 @@ void bind_record(nb::module_& m) {
 NB_MODULE(_core, m) {
     python::start();
     m.attr("MAX_VARIABLES") = max_variables;
-    m.attr("MAX_ROWS") = max_rows;
     m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none());
     bind_record(m);
     m.def("evaluate", &evaluate);

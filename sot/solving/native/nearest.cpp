@@ -72,14 +72,7 @@ SOT_HOT double Nearest::project(const Member& entering) {
     else
         rest[entering.index - rows] = 1;
     scale(rest, entering.side / length(entering.index), rest, stride);
-    double left = 1;
-    for (int pass = 0; pass < 3 && count; ++pass) {
-        multiply(work.data(), basis(0), stride, count, rest, stride);
-        combine(rest, -1, basis(0), stride, count, work.data(), stride);
-        for (int i = 0; i < count; ++i) h[i] += work[i];
-        const double before = std::exchange(left, norm(rest, stride));
-        if (left > 0.5 * before) break;
-    }
+    const double left = std::sqrt(orthogonalize(rest, h, basis(0), count, stride, work.data(), 3));
     copy(work.data(), h, stride);
     for (int i = count - 1; i >= 0; --i) {
         shares[i] = work[i] / triangle(i)[i];

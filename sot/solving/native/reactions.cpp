@@ -26,7 +26,8 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
     zero(grow(normals, std::size_t(count) * size), count * size);
     for (int j = 0; j < freedom.size; ++j)
         for (int a = 0; a < count; ++a) normals[std::size_t(a) * size + j] = freedom.line(j)[reached[a]];
-    gram.factorize(normals.data(), count, size, independent * independent);
+    gram.load(normals.data(), size, count, size);
+    gram.factorize(independent * independent);
     double *without = grow(shares, 2 * ld), *with = without + ld;
     const auto project = [&](const double* on_columns, double* out) __attribute__((always_inline)) {
         zero(grow(gradient, size), size);

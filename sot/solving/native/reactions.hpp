@@ -4,8 +4,9 @@
 // the force of the regulariser, which would then feed itself.
 #pragma once
 
+#include <sot/gram.hpp>
+
 #include "form.hpp"
-#include "gram.hpp"
 
 namespace sot {
 
