@@ -13,8 +13,7 @@ from typing import Any, TypeAlias
 from sot._support.checks import as_number, unknown_name
 from sot._support.progress import progress_bar
 from sot._support.types import PathLike
-from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, as_stack
-from sot.algebra.weights import Weight
+from sot.algebra.expressions import Stack, Term, as_stack
 from sot.compare import runs as _runs
 from sot.compare.comparison import Comparison
 from sot.compare.setups import Setup, Setups, as_setups
@@ -23,7 +22,7 @@ from sot.model.scene import Scene
 from sot.recording.recording import Recording, load_recording
 from sot.solving.layout import Reader
 from sot.solving.result import Problem, Result, arrays_of
-from sot.solving.solver import Solver
+from sot.solving.solver import Solver, cascade_of
 
 MODES = ("replay", "closed-loop")
 Subject: TypeAlias = Stack | Term | Solver | Result | Problem | FailedProblem | Scene | Iterable[Result | Problem]
@@ -160,15 +159,6 @@ def _scenes(scene: Scene, build: Callable[[], Scene] | None) -> Iterator[Scene]:
         yield duplicate
 
 
-def _has_clock(term: Term) -> bool:
-    """Whether a solve advances a state in the term."""
-    if isinstance(term, Sum):
-        return any(map(_has_clock, term.parts()))
-    if isinstance(term, Weighted | Selection):
-        return isinstance(getattr(term, "weight", None), Weight) or _has_clock(term.term)
-    return term.before_solve is not None
-
-
 def _present_tick(solver: Solver, dt: float | None) -> Problem:
     """What the solver would be given now. Its tasks are read through a copy, since reading can advance them."""
     settings = solver.levels
@@ -177,8 +167,7 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
         stack, regularization = copy.deepcopy(originals)
     except Exception as error:
         stack, regularization = originals
-        terms = [*stack.levels, *itertools.chain(*stack.constraints), *regularization]
-        if any(isinstance(term, Term) and _has_clock(term) for term in terms):
+        if cascade_of(solver).clocks():
             message = f"this stack advances with each solve and cannot be copied ({error}): compare a result of it"
             raise InputError(message) from error
     else:

@@ -190,7 +190,9 @@ class BackendTests:
     """The checks of `check_backend` as tests for pytest: ``class TestMine(sot.BackendTests): backend = "mine"``."""
 
     backend: BackendChoice | None = None
+    """A name, a class or a configured instance."""
     tolerance: float = 1e-6
+    """Relative, as in `check_backend`."""
 
 
 def _as_test(check: _Check) -> Callable[[BackendTests], None]:

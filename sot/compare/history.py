@@ -51,11 +51,6 @@ class Series:
             array[bins] = merge(array[bins], merge.reduceat(column, starts))
 
     @np.errstate(invalid="ignore")
-    def means(self) -> Array:
-        """Per bin."""
-        return self.total / self.count
-
-    @np.errstate(invalid="ignore")
     def mean(self) -> Any:
         return self.total.sum(axis=0) / self.count.sum(axis=0)
 

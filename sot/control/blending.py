@@ -11,9 +11,9 @@ from typing import Any
 
 from sot._support.checks import as_number
 from sot._support.types import Array
-from sot.algebra.expressions import Stack, Term, Weighted, as_stack, require_term
-from sot.algebra.weights import Weight
+from sot.algebra.expressions import Stack, Term, as_stack, require_term
 from sot.errors import InfeasibleError, InputError
+from sot.solving.cascade import Cascade
 from sot.solving.contract import BackendChoice, Backends
 from sot.solving.result import Result, moved
 from sot.solving.settings import Regularization, is_list
@@ -181,21 +181,15 @@ class BlendingSolver(Solver):
         cascade = cascade_of(self)
         cascade.stack, cascade.levels, self._fades = incoming.stack, incoming.levels, fades
         cascade.build()
-        self._clocks = _clocks([self, *(fade.solver for fade in fades)])
+        self._clocks = [clock for cascade in self._cascades() for clock in cascade.clocks()]
+
+    def _cascades(self) -> list[Cascade]:
+        return [cascade_of(self), *(cascade_of(fade.solver) for fade in self._fades)]
 
     def __copy__(self) -> Solver:
-        solvers = [self, *(fade.solver for fade in self._fades)]
-        shared = [item for solver in solvers for item in cascade_of(solver).shared()]
+        shared = [item for cascade in self._cascades() for item in cascade.shared()]
         owners = [owner for owner, _ in self._clocks] if self._fades else []
         return copy.deepcopy(self, {id(item): item for item in shared + owners})
-
-
-def _clocks(solvers: list[Solver]) -> list[tuple[Any, str]]:
-    """The objects and methods that advance a state at each solve."""
-    terms = {id(term): term for solver in solvers for term in cascade_of(solver).plan.terms}.values()
-    weights = {id(term.weight): term.weight for term in terms if isinstance(term, Weighted)}.values()
-    hooked = [(term, "before_solve") for term in terms if term.before_solve is not None]
-    return [*hooked, *((weight, "value") for weight in weights if isinstance(weight, Weight))]
 
 
 def _once(method: Callable[[float], Any]) -> Callable[[float], Any]:

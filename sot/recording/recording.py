@@ -142,6 +142,9 @@ class Recorder:
 class Recording:
     """The ticks of a file, as `Problem`s. They are read as they are needed, so a long recording takes little memory.
 
+    Args:
+        path: An `.npz` that a `Recorder` or `Problem.save` wrote. `load_recording` also warns if it is not finished.
+
     Attributes:
         path: The file.
         finished: False if its writer was killed, or is still at work.

@@ -11,8 +11,9 @@ from typing import Any
 from sot._support.checks import as_number
 from sot._support.core import core
 from sot._support.types import Numbers
-from sot.algebra.expressions import Stack, Term
+from sot.algebra.expressions import Stack, Term, Weighted
 from sot.algebra.program import Program
+from sot.algebra.weights import Weight
 from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import Backends, CompiledBackend
@@ -137,6 +138,14 @@ class Cascade:
     def __getstate__(self) -> dict[str, Any]:
         # A copy is built at its first solve, when its tasks are sure to be whole, and its back ends start cold.
         return {**vars(self), "engine": None, "plan": None, "_copied": self.memories()}
+
+    def clocks(self) -> list[tuple[object, str]]:
+        """The objects and methods that advance a state at each solve."""
+        if self.engine is None:
+            self.build()
+        weights = [term.weight for term in self.plan.terms if isinstance(term, Weighted)]
+        hooked = [(term, "before_solve") for term in self.plan.terms if term.before_solve is not None]
+        return [*hooked, *((weight, "value") for weight in weights if isinstance(weight, Weight))]
 
     def shared(self) -> list[object]:
         """What a shallow copy has in common with the original."""

@@ -86,6 +86,7 @@ class Level:
     prismatic: NDArray[np.bool_]
     """Per variable of x, whether it is a translation."""
     dt: float | None
+    """Seconds until the next solve, if the solver was told."""
     time_left: float = math.inf
     """Seconds until the solver's `max_time`, as of this call. To stop early, return the status "budget"."""
 
@@ -115,6 +116,7 @@ class LevelSolution:
     multipliers: Vector | None = None
     """One per row of C, positive at an upper bound. They only save time, and are checked before use."""
     iterations: int = 0
+    """Shown in `LevelResult.iterations`."""
 
 
 class Backend(Protocol):

@@ -126,3 +126,12 @@ def test_a_refused_change_changes_nothing(parts):
             change()
         assert solver.stack is stack
         assert not solver.blending
+
+
+def test_a_copy_made_during_a_change_can_be_changed_before_its_first_solve():
+    first, second, third = (sot.LinearTask(row, 1) for row in np.eye(3))
+    solver = sot.BlendingSolver(first / second)
+    solver.move(1, 0)
+    twin = copy.deepcopy(solver)
+    twin.insert(third, 0, 0.02)
+    np.testing.assert_allclose([twin.solve(0.01).x for _ in range(2)], [[1, 1, 0.5], [1, 1, 1]])

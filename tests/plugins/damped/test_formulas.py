@@ -133,3 +133,10 @@ def test_a_regularisation_task_is_part_of_the_cost(backend):
     A, b, R, r = rng.normal(size=(3, 6)), rng.normal(size=3), np.diag(rng.uniform(0.5, 1, 6)), rng.normal(size=6)
     x = solve(A, b, backend[0], regularization=sot.LinearTask(R, r), **backend[1])
     assert_close(x, np.linalg.lstsq(np.vstack([A, R]), np.r_[b, r])[0])
+
+
+def test_a_large_singular_level_gets_the_pseudoinverse():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(81, 70)) @ rng.normal(size=(70, 90)), rng.normal(size=81)
+    x = sot.Solver(sot.LinearTask(A, b), "pinv", fallback=False).solve().x
+    np.testing.assert_allclose(x, np.linalg.pinv(A, 1e-10) @ b, atol=1e-11)
