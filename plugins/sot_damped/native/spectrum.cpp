@@ -8,7 +8,7 @@ using namespace dense;
 
 void Spectrum::reserve(int most_rows, int most_columns) {
     grow(table, std::size_t(most_rows) * (padded(most_columns) + 4));
-    gram.reserve(std::min(most_rows, most_columns));
+    for (Gram* g : {&gram, &trial}) g->reserve(std::min(most_rows, most_columns));
     for (auto* v : {&squares, &work}) grow(*v, most_rows);
     grow(image, padded(most_columns) + 4);
 }
@@ -49,7 +49,7 @@ SOT_HOT bool Spectrum::add_solution(double* w, double epsilon, double least) {
     const double largest = gram.load(line(0), width, rows, stride);
     // B Bᵀ - t is positive definite exactly when every σ² exceeds t.
     const double needed = std::max(least * least, 1e-8 * largest - epsilon);
-    if ((needed > 0 && !gram.factorize(-needed)) || !gram.factorize(epsilon)) return false;
+    if ((needed > 0 && !(trial = gram).factorize(-needed)) || !gram.factorize(epsilon)) return false;
 
     // The normal equations square the condition number. A second pass, on the residual, wins those digits back.
     zero(image.data(), stride);

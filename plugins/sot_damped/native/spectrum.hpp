@@ -26,7 +26,7 @@ public:
 private:
     int width = 0;
     std::vector<double> table, work, image;
-    Gram gram;
+    Gram gram, trial;
 };
 
 }  // namespace sot::damped

@@ -9,7 +9,7 @@ namespace sot {
 class Gram {
 public:
     void reserve(int rows) {
-        for (auto* v : {&products, &upper}) dense::grow(*v, std::size_t(rows) * padded(rows));
+        dense::grow(upper, std::size_t(rows) * padded(rows));
         for (auto* v : {&inverses, &factors}) dense::grow(*v, rows);
     }
 
@@ -20,25 +20,23 @@ public:
         ld = padded(count);
         double largest = 0;
         for (int a = 0; a < count; ++a) {
-            const int from = a & ~3;
-            double* out = products.data() + std::size_t(a) * ld;
-            dense::at(out + ld - 4) = dense::Pack{};
-            dense::multiply(out + from, M + std::size_t(from) * stride, stride, count - from, M + std::size_t(a) * stride,
-                            lower_triangular ? from + 4 : length);
+            const double* first = M + std::size_t(a) * stride;
+            double* out = row(a);
+            dense::at(out + (a & ~3)) = dense::at(out + ld - 4) = dense::Pack{};
+            dense::multiply(out + a, first, stride, count - a, first, lower_triangular ? padded(a + 1) : length);
             largest = std::max(largest, out[a]);
         }
         return largest;
     }
 
-    // As L D Lᵀ. False unless each pivot is above `share` of the largest diagonal entry so far.
+    // As L D Lᵀ, once for each load. False unless each pivot is above `share` of the largest diagonal entry so far.
     SOT_INLINE bool factorize(double shift, double share = 0) {
         double largest = 0;
         for (int a = 0; a < count; ++a) {
             const int from = a & ~3;
-            dense::scale(row(a) + from, 1, products.data() + std::size_t(a) * ld + from, ld - from);
             largest = std::max(largest, row(a)[a] + shift);
             for (int b = 0; b < a; ++b) factors[b] = row(b)[a] * inverses[b];
-            dense::combine(row(a) + from, -1, upper.data() + from, ld, a, factors.data(), ld - from);
+            if (a > 0) dense::combine(row(a) + from, -1, upper.data() + from, ld, a, factors.data(), ld - from);
             if (!(row(a)[a] + shift > share * largest)) return false;
             inverses[a] = 1 / (row(a)[a] + shift);
         }
@@ -61,7 +59,7 @@ public:
 private:
     SOT_INLINE double* row(int a) { return upper.data() + std::size_t(a) * ld; }
 
-    dense::Buffer products, upper, inverses, factors;  // M Mᵀ, D Lᵀ, and 1 / D
+    dense::Buffer upper, inverses, factors;  // M Mᵀ and then D Lᵀ, and 1 / D
     int count = 0, ld = 0;
 };
 
