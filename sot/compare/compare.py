@@ -5,12 +5,11 @@ from __future__ import annotations
 import copy
 import inspect
 import itertools
-import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any, TypeAlias
 
-from sot._support.checks import as_number, unknown_name
+from sot._support.checks import as_count, as_number, unknown_name
 from sot._support.progress import progress_bar
 from sot._support.types import PathLike
 from sot.algebra.expressions import Stack, Term, as_stack
@@ -58,8 +57,7 @@ def compare(
         raise InputError(unknown_name("mode", mode, MODES))
     if isolated and mode == "closed-loop":
         raise InputError("isolated levels need the same ticks for every setup, which a closed loop does not give")
-    if ticks is not None and (isinstance(ticks, bool) or not isinstance(ticks, numbers.Integral) or ticks < 1):
-        raise InputError(f"ticks must be a whole number of at least 1, not {ticks!r}")
+    ticks = None if ticks is None else as_count(ticks, None, "ticks")
 
     source, build = _resolve(stack)
     if dt is not None and not isinstance(source, Stack | Term | Solver):

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import math
-import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from sot._support.checks import as_number
-from sot._support.types import Array
+from sot._support.checks import as_count, as_number
+from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.algebra.terms import Task
 from sot.errors import InputError
@@ -40,9 +37,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, least in (("restarts", 0), ("iterations", 1), ("seed", 0)):
-            value = getattr(self, name)
-            if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
-                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+            as_count(getattr(self, name), None, name, least)
 
     def tolerances(self, stack: Stack) -> tuple[float | None, ...]:
         """One per level."""
@@ -89,7 +84,7 @@ class Search:
         self._stepper, self._ranges = Stepper(stack, robot), Ranges(stack, robot)
         self._hopeful = list(range(max(required, default=-1) + 1))
 
-    def first_guess(self, start: ArrayLike | None) -> Array:
+    def first_guess(self, start: Vector | None) -> Array:
         """A checked configuration; for None, the robot's."""
         return as_configuration(self._robot, self._robot.q if start is None else start, None, "start")
 
