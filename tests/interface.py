@@ -52,7 +52,7 @@ def parameters(item):
     return [
         marks.get(p.kind.name, "") + (p.name if "VAR" not in p.kind.name else "") + "=" * (p.default is not p.empty)
         for p in signature.parameters.values()
-        if p.name not in ("self", "cls")
+        if p.name not in ("self", "cls") and not p.name.startswith("_")
     ]
 
 

@@ -47,10 +47,10 @@ class BlendingSolver(Solver):
         stack: Stack | Term,
         backends: Backends = "active-set",
         regularization: Regularization = None,
-        fallback: bool = True,
+        *arguments: bool,
         **options: Any,
     ) -> None:
-        super().__init__(stack, backends, regularization, fallback, **options)
+        super().__init__(stack, backends, regularization, *arguments, **options)
         given: tuple[Any, ...] = (backends, regularization, options.get("conditioning", 0.0))
         # What was given for the whole stack serves the levels to come.
         self._usual = [None if is_list(value) else value for value in given]

@@ -197,5 +197,5 @@ class Search:
         """What improving level k lowers: its error or, for a task that follows a gradient, its measure."""
         task, *others = self._levels[k].leaves()
         if not others and isinstance(task, Manipulability | MinimumEffort):
-            return -task._sign * task.current()
+            return task.current() * (-1 if isinstance(task, Manipulability) else 1)
         return self._stepper.errors[k]

@@ -12,7 +12,7 @@ import numpy as np
 
 from sot._support.types import Array
 from sot.algebra.arrays import Bounds
-from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted
+from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, label
 from sot.algebra.selection import pick
 from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
@@ -215,7 +215,7 @@ class Stepper:
         """The names of the hard rows that are further out than this."""
         _, lower, upper, _, _, _, _, terms, keys, *_ = self._record.hard_rows()
         beyond = np.flatnonzero(np.maximum(lower, -upper) > tolerance / DT)
-        names = [self._plan.terms[terms[row]]._label(int(keys[row]))[1] for row in beyond]
+        names = [label(self._plan.terms[terms[row]], int(keys[row]))[1] for row in beyond]
         if self._hard and self.violation > tolerance:
             deep = [barrier.name for term in self._hard for barrier, depth in _depths(term) if depth > tolerance]
             names += [name for name in dict.fromkeys(deep) if not any(row.startswith(f"{name}[") for row in names)]

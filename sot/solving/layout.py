@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
-from sot.algebra.expressions import has_constraints
+from sot.algebra.expressions import has_constraints, label
 from sot.certify.posed import Plain, ProblemLevel, ProblemRows
 from sot.solving import registry
 from sot.solving.contract import Backend
@@ -119,7 +119,7 @@ def solver_fields(plan: Plan) -> dict[str, Any]:
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
     groups, ids, terms, keys, conflict, bounds = identities
     labels = [
-        plan.terms[term]._label(key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
+        label(plan.terms[term], key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
         for term, key in zip(terms.tolist(), keys.tolist(), strict=True)
     ]
     return Layout(

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from sot._support.checks import as_array
 from sot._support.types import Array
-from sot.algebra.expressions import Stack, Term
+from sot.algebra.expressions import Stack, Term, label
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Backend, Level, LevelSolution
 
@@ -80,7 +80,7 @@ class Plan:
     def label(self, record: Record, row: int) -> str:
         """The name of one of a record's rows."""
         term, key = record.source(row)
-        return self.terms[term]._label(key)[1]
+        return label(self.terms[term], key)[1]
 
     def failed(self, record: Record, level: int, reason: str, fatal: bool) -> None:
         """A back end gave no usable answer. Returning lets the default one take over."""

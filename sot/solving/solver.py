@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 
+from sot._support.settings import Watchful
 from sot._support.types import Numbers
 from sot.algebra.expressions import Stack, Term, as_stack, check_company
 from sot.errors import InputError
@@ -14,7 +15,7 @@ from sot.solving.result import Result
 from sot.solving.settings import LevelSettings, Regularization
 
 
-class Solver:
+class Solver(Watchful):
     """Solves a stack, level by level.
 
     Level k minimises ``‖Aₖx − bₖ‖² + ε‖x‖²`` under its constraints, among the x that keep what the levels above it

@@ -26,6 +26,7 @@ def things():
         "contact": dynamics.PointContact("tool"),
         "ball": sot.Obstacle.sphere(0.1, [0, 0, 0]),
         "robot": robot,
+        "solver": sot.Solver(hand),
     }
 
 
@@ -57,6 +58,7 @@ def things():
         ("contact", "mu", "`friction`"),
         ("ball", "postion", "`position`"),
         ("robot", "qpos", "`q`"),
+        ("solver", "maxtime", "`max_time`"),
     ],
 )
 def test_a_slip_is_pointed_out_once_and_kept(thing, name, hint):

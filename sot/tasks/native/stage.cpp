@@ -173,9 +173,8 @@ void TaskKernel::brake(const Use& use) {
     const int stride = use.stride;
     double *speeds = dense::grow(work, std::size_t(rows + 1) * stride + rows), *kept = speeds + stride, *force = kept + rows * stride;
     for (int i = 0; i < rows; ++i) dense::scale(kept + i * stride, use.kept[i], use.matrix + i * stride, stride);
-    const double squares = dense::dot(kept, kept, rows * stride);
-    if (!(squares > 0)) return;
-    gram.factorize(kept, rows, stride, 1e-4 * squares);
+    gram.load(kept, stride, rows, stride);
+    if (!gram.factorize(1e-4 * dense::dot(kept, kept, rows * stride))) return;
     dense::copy(force, rate, rows);
     gram.solve(force);
     dense::zero(speeds, stride);

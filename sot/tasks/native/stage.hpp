@@ -1,8 +1,9 @@
 // The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, feed-forward and braking.
 #pragma once
 
+#include <sot/gram.hpp>
+
 #include "model/native/kernel.hpp"
-#include "solving/native/gram.hpp"
 
 namespace sot {
 
