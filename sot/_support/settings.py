@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import operator
 import sys
 import warnings
@@ -28,16 +29,12 @@ class Setting(property, Generic[Given, Kept]):
 
     show: Callable[[Any], Kept] | None = None  # from the owner to the value, where that is not the form that is kept
 
-    def __init__(self, check: Callable[[Any, Given], Kept]) -> None:
-        self.check, self.__doc__ = check, check.__doc__
+    def __init__(self, check: Callable[[Any, Given], Kept], doc: str | None = None) -> None:
+        self.check, self.__doc__ = check, doc or check.__doc__
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, check, doc, storage = name, self.check, self.__doc__, sys.intern(f"_{name}")
-
-        def assign(instance: object, value: Given) -> None:
-            instance.__dict__[storage] = check(instance, value)
-
-        super().__init__(self.show or operator.attrgetter(storage), assign)
+        self.name, doc, storage = name, self.__doc__, sys.intern(f"_{name}")
+        super().__init__(self.show or operator.attrgetter(storage), _values.setter(self.check, storage))
         self.__doc__ = doc
 
     def getter(self, fget: Callable[[Any], Any]) -> property:
@@ -56,8 +53,7 @@ class Setting(property, Generic[Given, Kept]):
 
 
 def _named(doc: str, check: Callable[[Any, Any, str], Any]) -> Setting[Any, Any]:
-    setting: Setting[Any, Any] = Setting(lambda owner, value: check(value, owner, setting.name))
-    setting.__doc__ = doc
+    setting: Setting[Any, Any] = Setting(lambda owner, value: check(value, owner, setting.name), doc)
     return setting
 
 
@@ -165,7 +161,8 @@ class Watchful:
 
 
 def _advice(owner: Watchful, name: str) -> str | None:
-    members = {key: value for kind in reversed(type(owner).__mro__) for key, value in vars(kind).items()}
+    kinds = type(owner).__mro__[::-1]
+    members = {key: vars(kind).get(key) for kind in kinds for key in (*inspect.get_annotations(kind), *vars(kind))}
     known = {
         key.lower(): key
         for key, value in members.items()

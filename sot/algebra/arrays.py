@@ -30,8 +30,8 @@ class LinearTask(Task):
 
     A: Setting[Matrix, Array] = array("A")
     b: Setting[Numbers, Array] = array("b")
-    drift: Numbers | None = None
-    groups: Vector | None = None
+    drift: Numbers | None
+    groups: Vector | None
     _A: Array
     _b: Array
 

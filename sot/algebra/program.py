@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from sot._support.checks import as_number
@@ -9,6 +10,7 @@ from sot._support.core import core
 from sot._support.types import Matrix, Numbers, Vector
 
 TASK, CONSTRAINT, SUM, WEIGHTED, SELECTION, GROUP = range(6)
+_ALWAYS = SimpleNamespace(active=True, before_solve=None)
 
 
 class Rows(NamedTuple):
@@ -47,7 +49,7 @@ class Program:
     def add_constraints(self, terms: Any) -> int:
         """Add constraints that must all hold. A weight cannot soften them or switch them off. -1 if there are none."""
         children = [self.add(term, weighted=False) for term in terms]
-        return self.node(GROUP, _Always, children) if children else -1
+        return self.node(GROUP, _ALWAYS, children) if children else -1
 
     def node(self, kind: int, term: object, children: list[int], detail: object = None) -> int:
         """Add one node, and return its index."""
@@ -61,7 +63,3 @@ class Program:
         """The rows of the expression added last, even if that is not active."""
         period = 0.0 if dt is None else as_number(dt, None, "dt", positive=True)
         return core.evaluate(self.nodes, tuple(self.terms), period)
-
-
-class _Always:
-    active, before_solve = True, None

@@ -33,8 +33,7 @@ from sot.model.terms import OnRobot
 
 def per_joint(doc: str) -> Setting[PerJoint | None, Array]:
     """A setting of a `PerJointLimits`."""
-    setting: Setting[PerJoint | None, Array] = Setting(lambda limits, value: limits._assign({setting.name: value}))
-    setting.__doc__ = doc
+    setting: Setting[Any, Any] = Setting(lambda limits, value: limits._assign({setting.name: value}), doc)
     return setting
 
 

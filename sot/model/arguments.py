@@ -69,8 +69,8 @@ def as_point(value: Any, owner: object) -> Array:
     return as_array(value.translation if type(value) is pin.SE3 else value, (3,), owner, "target", True)
 
 
-as_transform: Callable[[object, int, object, str], Any] = native.as_transform
-"""``as_transform(value, size, owner, what)``: a checked copy of a rotation (3) or a pose (4), as a matrix."""
+transform_check: Callable[[int, str], Callable[[object, object], Any]] = native.transform_check
+"""``transform_check(size, what)(owner, value)``: a checked copy of a rotation (3) or a pose (4), as a matrix."""
 
 
 class _HandedOut(tuple[Array, Array, Any]):

@@ -36,7 +36,6 @@ def _workspace(backend: Any) -> object:
 class Cascade:
     """The inside of a `Solver`, with its arguments. After `build`, ``engine.solve(plan, dt)`` gives a `result_type`."""
 
-    engine: Any = None
     _copied: Sequence[tuple[Term, Any]] = ()  # the `memories` of a copy that has not been built yet
 
     def __init__(
@@ -53,6 +52,7 @@ class Cascade:
     ) -> None:
         if on_infeasible not in ("raise", "relax"):
             raise InputError(f"on_infeasible must be 'raise' or 'relax', not {on_infeasible!r}")
+        self.engine: Any = None
         self._result_type, self.stack = result_type, stack
         self.fallback, self.on_infeasible, self.least_norm = bool(fallback), on_infeasible, bool(least_norm)
         self.limit_time(max_time)

@@ -15,15 +15,15 @@ from sot._support.settings import (
 from sot._support.types import Array, Numbers, PerJoint, Vector
 from sot.model.arguments import (
     PoseSetting,
-    as_transform,
     per_variable,
+    transform_check,
 )
 from sot.model.robot import (
     Robot,
     as_configuration,
     variables_of,
 )
-from sot.model.spatial import SE3, Force, Placement
+from sot.model.spatial import Force, Placement
 from sot.model.terms import OnRobot
 from sot.tasks.frames import Pose
 from sot.tasks.posture import Posture
@@ -113,10 +113,7 @@ class CartesianAdmittance(_Admittance, Pose):
             raise complaint(self, f"{what} must be one number, two for (linear, angular), or six, not {value!r}")
         return np.repeat(given, 6 // given.size)
 
-    @PoseSetting
-    def reference(self, value: Placement) -> SE3:
-        """The pose at which the spring is at rest, a `pinocchio.SE3` that may be edited in place."""
-        return as_transform(value, 4, self, "reference")
+    reference = PoseSetting(transform_check(4, "reference"), "Where the spring is at rest. It may be edited in place.")
 
     @Setting
     def wrench(self, value: Vector | Force) -> Array:

@@ -16,14 +16,16 @@ from sot.algebra.expressions import Term
 from sot.model.arguments import (
     PoseSetting,
     as_point,
-    as_transform,
+    transform_check,
 )
 from sot.model.chain import Chain
 from sot.model.robot import (
     Robot,
 )
-from sot.model.spatial import SE3, Placement, Rotation
+from sot.model.spatial import SE3, Rotation
 from sot.tasks.base import Interface, TargetTask, kernels
+
+_as_rotation = transform_check(3, "target")
 
 
 class OnFrame(Term):
@@ -78,7 +80,7 @@ class FrameOrientation(OnFrame):
             given = given.rotation
         elif isinstance(given, pin.Quaternion | pin.AngleAxis):
             given = given.matrix()
-        return as_transform(given.as_matrix() if hasattr(given, "as_matrix") else given, 3, self, "target")
+        return _as_rotation(self, given.as_matrix() if hasattr(given, "as_matrix") else given)
 
     def current(self) -> Array:
         """The rotation matrix now."""
@@ -95,11 +97,7 @@ class FramePose(OnFrame):
     row_names: Sequence[str] = ("x", "y", "z", "rx", "ry", "rz")
     _twist_rows = slice(0, 6)
     _velocity_shape: tuple[int, ...] = (6,)
-
-    @PoseSetting
-    def target(self, value: Placement) -> SE3:
-        """A `pinocchio.SE3`, which may be edited in place. A 4 × 4 matrix can be assigned too."""
-        return as_transform(value, 4, self, "target")
+    target = PoseSetting(transform_check(4, "target"), "An `SE3`, which may be edited in place. Assign also a matrix.")
 
     def current(self) -> SE3:
         """The pose now."""

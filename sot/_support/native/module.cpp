@@ -26,14 +26,23 @@ nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const 
     return array.copy().object;
 }
 
+void keep(nb::handle owner, nb::handle storage, nb::handle value) {
+    if (PyObject_GenericSetAttr(owner.ptr(), storage.ptr(), value.ptr()) < 0) throw nb::python_error();
+}
+
 // The setter of a property that keeps a private float64 copy under another name.
 nb::object array_setter(nb::str name, nb::str storage, nb::object absent) {
     return nb::cpp_function(
         [name, storage, absent](nb::handle owner, nb::handle value) {
-            const Array copy = Array::view(value.is_none() ? nb::handle(absent) : value, owner, name.c_str()).copy();
-            if (PyObject_GenericSetAttr(owner.ptr(), storage.ptr(), copy.object.ptr()) < 0) throw nb::python_error();
+            keep(owner, storage, Array::view(value.is_none() ? nb::handle(absent) : value, owner, name.c_str()).copy().object);
         },
         nb::arg(), nb::arg().none());
+}
+
+// Likewise, one that keeps what `check(owner, value)` returns.
+nb::object checked_setter(nb::object check, nb::str storage) {
+    return nb::cpp_function([check, storage](nb::handle owner, nb::handle value) { keep(owner, storage, check(owner, value)); },
+                            nb::arg(), nb::arg().none());
 }
 
 PyObject *watchful, *careful_setattr;
@@ -43,7 +52,7 @@ PyObject* quick_setattr(PyObject* self, PyObject* const* arguments, Py_ssize_t c
     if (count != 2 || !PyUnicode_Check(arguments[0])) return PyErr_Format(PyExc_TypeError, "expected a name and a value");
     PyObject *name = arguments[0], *order = Py_TYPE(self)->tp_mro;
     const bool last = PyTuple_GET_SIZE(order) > 1 && PyTuple_GET_ITEM(order, PyTuple_GET_SIZE(order) - 2) == watchful;
-    if (!last || !(_PyType_Lookup(Py_TYPE(self), name) || (PyUnicode_GET_LENGTH(name) && PyUnicode_READ_CHAR(name, 0) == '_') || holds(self, name)))
+    if (!last || !(_PyType_Lookup(Py_TYPE(self), name) || (PyUnicode_GET_LENGTH(name) && PyUnicode_READ_CHAR(name, 0) == '_') || own_attribute(self, name)))
         return PyObject_CallFunctionObjArgs(careful_setattr, self, name, arguments[1], nullptr);
     return PyObject_GenericSetAttr(self, name, arguments[1]) < 0 ? nullptr : Py_NewRef(Py_None);
 }
@@ -54,6 +63,7 @@ NB_MODULE(_values, m) {
     start();
     m.def("as_array", &as_array, "value"_a.none(), "shape"_a.none(), "owner"_a.none(), "what"_a, "finite"_a);
     m.def("array_setter", &array_setter, "name"_a, "storage"_a, "absent"_a.none());
+    m.def("setter", &checked_setter);
     m.def("quicken", [](nb::object kind) {
         static PyMethodDef method{"__setattr__", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(quick_setattr)), METH_FASTCALL, nullptr};
         careful_setattr = nb::object(kind.attr("__setattr__")).release().ptr();

@@ -21,8 +21,6 @@ namespace nb = nanobind;
 
 // An attribute name, interned once.
 #define SOT_NAME(text) ([] { static PyObject* const name = PyUnicode_InternFromString(text); return name; }())
-// The value of a `Setting` (settings.py).
-#define SOT_SETTING(owner, name) ::sot::python::setting(owner, SOT_NAME(name), SOT_NAME("_" name))
 
 namespace sot::python {
 
@@ -40,18 +38,10 @@ inline nb::object checked(PyObject* result) {
 
 inline nb::object attribute(nb::handle object, PyObject* name) { return checked(PyObject_GetAttr(object.ptr(), name)); }
 
-// A `Setting` keeps its value in the form that kernels read. What a subclass puts in its place is asked instead.
-inline nb::object setting(nb::handle owner, PyObject* name, PyObject* storage) {
-    PyObject* found = _PyType_Lookup(Py_TYPE(owner.ptr()), name);
-    const bool kept = found && !Py_IS_TYPE(found, &PyProperty_Type) && (PyObject_TypeCheck(found, &PyProperty_Type) || PyFunction_Check(found));
-    return attribute(owner, kept ? storage : name);
-}
-
-// Whether the object itself has this attribute, as against its class.
-inline bool holds(nb::handle object, PyObject* name) {
-    const nb::object own = nb::steal(PyObject_GenericGetDict(object.ptr(), nullptr));
-    if (!own.is_valid()) PyErr_Clear();
-    return own.is_valid() && PyDict_GetItem(own.ptr(), name);
+// The attribute that the object itself has, as against its class, or null.
+inline PyObject* own_attribute(nb::handle object, PyObject* name) {
+    PyObject** own = _PyObject_GetDictPtr(object.ptr());
+    return own && *own ? PyDict_GetItemWithError(*own, name) : nullptr;
 }
 
 inline double number(nb::handle object) {

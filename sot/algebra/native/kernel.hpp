@@ -8,9 +8,11 @@
 #include <sot/backend.hpp>
 
 #include "motion.hpp"
-#include "_support/native/python.hpp"
+#include "_support/native/attributes.hpp"
 
 namespace sot {
+
+using python::Attributes;
 
 inline constexpr const char* kernel_capsule = "sot.kernel";
 inline constexpr double barely = 1e-100;  // as a curvature, it marks a row as curved and says no more
@@ -63,7 +65,7 @@ class Kernel {
 public:
     virtual ~Kernel() = default;
     // dt is 0 if none was given. Errors are thrown as Python errors.
-    virtual void compute(nb::handle leaf, double dt, Sink& sink) = 0;
+    virtual void compute(Attributes& leaf, double dt, Sink& sink) = 0;
 
     // A clamp or a brake acts on several rows at once, and must not count those that are dropped. So `compute` may
     // leave the feedback out of its targets and set `steered` to its number of rows. `steer` then adds it, per use.
@@ -74,7 +76,7 @@ public:
     virtual void describe(Motion&, int /* variables */) noexcept {}
 
     // Exceptions stay inside the module that threw them.
-    virtual bool run(PyObject* leaf, double dt, Sink& sink) noexcept {
+    virtual bool run(Attributes& leaf, double dt, Sink& sink) noexcept {
         try {
             compute(leaf, dt, sink);
             return true;

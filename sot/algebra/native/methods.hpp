@@ -2,35 +2,32 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
+#include <utility>
 
 #include "kernel.hpp"
 
 namespace sot {
 
-class Methods {
-public:
-    // From the names of the methods to the built-in functions.
-    explicit Methods(nb::handle built_in) {
-        for (const auto [name, function] : nb::cast<nb::dict>(built_in)) methods.emplace_back(nb::borrow(name), nb::borrow(function));
+struct Methods {
+    explicit Methods(nb::handle given) : built_in(nb::cast<nb::dict>(given)) {}
+
+    // By a subclass, a mixin, or an assignment to the class or to the term, at any time.
+    bool overridden(Attributes& term) {
+        if (!std::exchange(term.changed, false)) return replaced;
+        replaced = false;
+        for (const auto [name, function] : built_in) replaced |= term.in_class(name.ptr()) != function.ptr() || python::own_attribute(term, name.ptr());
+        return replaced;
     }
 
-    // By a subclass, a mixin, or an assignment to the class or to the term. It is asked on every tick.
-    bool overridden(nb::handle term) const {
-        const nb::object own = python::checked(PyObject_GenericGetDict(term.ptr(), nullptr));
-        return std::any_of(methods.begin(), methods.end(), [&](const auto& method) {
-            return _PyType_Lookup(Py_TYPE(term.ptr()), method.first.ptr()) != method.second.ptr() || PyDict_GetItem(own.ptr(), method.first.ptr());
-        });
-    }
-
-private:
-    std::vector<std::pair<nb::object, nb::object>> methods;
+    nb::dict built_in;  // by name
+    bool replaced = true;
 };
 
 // What `error()` or `clearance()`, and `jacobian()`, return now.
 struct Sample {
-    Sample(nb::handle term, const char* method, const char* what)
+    Sample(Attributes& term, const char* method, const char* what)
         : values(call(term, method, what).copy()), jacobian(call(term, "jacobian", "the Jacobian")), rows(int(values.size())) {
+        term.open(term);  // the methods may have assigned settings
         if (values.ndim() > 1) python::fail(term, what + (" has shape " + values.shape()) + ", not (any,)");
         if (jacobian.ndim() > 2 || (jacobian.ndim() == 2 ? jacobian.dim(0) : 1) != rows)
             python::fail(term, "the Jacobian has shape " + jacobian.shape() + ", but " + what + " has " + std::to_string(rows) + " entries");

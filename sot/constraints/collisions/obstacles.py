@@ -18,9 +18,11 @@ from sot._support.types import Array, Direction, Vector
 from sot.model.arguments import (
     PoseSetting,
     as_direction,
-    as_transform,
+    transform_check,
 )
 from sot.model.spatial import SE3, Placement, Shape
+
+_as_pose = transform_check(4, "pose")
 
 
 def as_placement(value: Placement, owner: object) -> Any:
@@ -31,7 +33,7 @@ def as_placement(value: Placement, owner: object) -> Any:
             return pin.SE3(np.eye(3), value).homogeneous
         if value.shape != (4, 4):
             raise complaint(owner, f"pose has shape {value.shape}: give a position, a pinocchio.SE3 or a 4 × 4 matrix")
-    return as_transform(value, 4, owner, "pose")
+    return _as_pose(owner, value)
 
 
 def require_shape(shape: Any, owner: Any) -> None:

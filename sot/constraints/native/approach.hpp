@@ -9,7 +9,7 @@ namespace sot {
 
 struct Approach {
     // Reads `approach_time` and `recovery_speed` of a constraint.
-    Approach(nb::handle limit, double dt) : dt(dt) {
+    Approach(Attributes& limit, double dt) : dt(dt) {
         using namespace python;
         if (!(dt > 0)) fail(limit, "the limits depend on the time step: call solve(dt=...)");
         tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), std::max(0.02, 4 * dt)), dt);
@@ -38,7 +38,7 @@ struct Approach {
 
 // The same for a `sot.Barrier`, which has one braking rate for all its rows.
 struct Barrier : Approach {
-    Barrier(nb::handle limit, double dt) : Approach(limit, dt), braking(python::number(SOT_SETTING(limit, "braking"))) {}
+    Barrier(Attributes& limit, double dt) : Approach(limit, dt), braking(python::number(SOT_SETTING(limit, "braking"))) {}
 
     double braking;
 };

@@ -4,7 +4,7 @@ namespace sot {
 
 BarrierKernel::BarrierKernel(nb::handle interface) : RobotKernel(nb::object(interface[0])), methods(nb::object(interface[1])) {}
 
-void BarrierKernel::compute(nb::handle limit, double dt, Sink& sink) {
+void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
     const Barrier barrier(limit, dt);
     sides.clear();
     Block* measured = methods.overridden(limit) ? nullptr : measure(limit, barrier, nullptr, sink);
@@ -22,7 +22,7 @@ void BarrierKernel::compute(nb::handle limit, double dt, Sink& sink) {
 
 // The clearance and the Jacobian from Python. An override with as many entries as the built-in method keeps the rest
 // of what the built-in geometry knows.
-Block& BarrierKernel::sample(nb::handle limit, const Barrier& barrier, Sink& sink) {
+Block& BarrierKernel::sample(Attributes& limit, const Barrier& barrier, Sink& sink) {
     const Sample own(limit, "clearance", "the clearance");
     Block* block = own.columns == state.nv ? measure(limit, barrier, &own, sink) : nullptr;
     if (!block || entries != own.rows) {

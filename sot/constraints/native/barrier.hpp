@@ -23,17 +23,17 @@ struct Side {
 class BarrierKernel : public RobotKernel {
 public:
     explicit BarrierKernel(nb::handle interface);  // the robot's state, and the built-in methods
-    void compute(nb::handle limit, double dt, Sink& sink) final;
+    void compute(Attributes& limit, double dt, Sink& sink) final;
 
 protected:
     // Writes the gradients to the rows, adds one of `sides` for each, and sets `entries`. `own` is what an override gave.
-    virtual Block* measure(nb::handle /* limit */, const Barrier&, const Sample* /* own */, Sink&) { return nullptr; }
+    virtual Block* measure(Attributes& /* limit */, const Barrier&, const Sample* /* own */, Sink&) { return nullptr; }
 
     std::vector<Side> sides;
     int entries = 0;
 
 private:
-    Block& sample(nb::handle limit, const Barrier& barrier, Sink& sink);
+    Block& sample(Attributes& limit, const Barrier& barrier, Sink& sink);
 
     Methods methods;
     std::vector<double> change;

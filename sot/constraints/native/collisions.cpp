@@ -15,7 +15,7 @@ public:
         : BarrierKernel(interface), proximity_of(proximity_of), stuck(stuck) {}
 
 private:
-    Block* measure(nb::handle limit, const Barrier& barrier, const Sample* own, Sink& sink) override {
+    Block* measure(Attributes& limit, const Barrier& barrier, const Sample* own, Sink& sink) override {
         const double margin = number(SOT_SETTING(limit, "margin"));
         const double influence = number_or(SOT_SETTING(limit, "influence"), std::clamp(10 * barrier.dt, 0.03, 0.5));
         const nb::object holder = proximity_of(limit);

@@ -1,6 +1,7 @@
 // The joints' ranges, speeds and accelerations, as bounds on the velocity.
-#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
+
+#include <functional>
 
 #include "barrier.hpp"
 #include "ranges.hpp"
@@ -15,7 +16,7 @@ class LimitsKernel final : public RobotKernel {
 public:
     explicit LimitsKernel(nb::handle owner) : RobotKernel(owner) {}
 
-    void compute(nb::handle limits, double dt, Sink& sink) override {
+    void compute(Attributes& limits, double dt, Sink& sink) override {
         const Approach approach(limits, dt);
         const int n = state.nv;
         const Ranges ranges(limits, n);
@@ -39,20 +40,22 @@ public:
 
 class AccelerationKernel final : public RobotKernel {
 public:
-    // A `JointLimits` to brake for, the terms that must all be active for it to bind, and its variables.
-    using Range = std::tuple<nb::object, std::vector<nb::object>, std::vector<int>>;
+    AccelerationKernel(nb::handle owner, nb::list given) : RobotKernel(owner) {
+        for (nb::handle entry : given) {
+            Range& range = ranges.emplace_back(Range{Peer(nb::object(entry[0])), {}, nb::cast<std::vector<int>>(entry[2])});
+            for (nb::handle gate : entry[1]) range.gates.push_back(gate);
+        }
+    }
 
-    AccelerationKernel(nb::handle owner, std::vector<Range> ranges) : RobotKernel(owner), ranges(std::move(ranges)) {}
-
-    void compute(nb::handle limits, double dt, Sink& sink) override {
+    void compute(Attributes& limits, double dt, Sink& sink) override {
         const int n = state.nv;
         if (!(dt > 0)) fail(limits, "the limits depend on the time step: call solve(dt=...)");
         const Array limit = per_joint(SOT_SETTING(limits, "limit"), n, limits);
         Block& block = sink.open(n, n, true);
         std::fill_n(block.lower, n, -HUGE_VAL);
         std::fill_n(block.upper, n, HUGE_VAL);
-        for (const auto& [range, gates, variables] : ranges)
-            if (std::all_of(gates.begin(), gates.end(), is_active)) brake(range, variables, limit, dt, block);
+        for (auto& [range, gates, variables] : ranges)
+            if (std::all_of(gates.begin(), gates.end(), std::mem_fn(&Peer::active))) brake(range.read(), variables, limit, dt, block);
 
         // A joint that is already too fast to stop brakes as hard as it may.
         const double* v = state.velocity();
@@ -64,7 +67,13 @@ public:
     }
 
 private:
-    void brake(nb::handle limits, const std::vector<int>& variables, const Array& limit, double dt, Block& block) {
+    struct Range {
+        Peer limits;              // a `JointLimits` to brake for
+        std::vector<Peer> gates;  // it binds while all of these are active
+        std::vector<int> variables;
+    };
+
+    void brake(Attributes& limits, const std::vector<int>& variables, const Array& limit, double dt, Block& block) {
         const Approach approach(limits, dt);
         const Ranges range(limits, state.nv);
         const double* q = state.position();
@@ -84,7 +93,7 @@ private:
 
 void bind_joints(nb::module_& module) {
     offer<LimitsKernel, nb::handle>(module, "limits");
-    offer<AccelerationKernel, nb::handle, std::vector<AccelerationKernel::Range>>(module, "acceleration");
+    offer<AccelerationKernel, nb::handle, nb::list>(module, "acceleration");
 }
 
 }  // namespace sot

@@ -50,7 +50,7 @@ Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given
     for (nb::handle entry : given_bodies) {
         const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius, skin
         if (numbers.size() != 17) throw nb::value_error("not a body");
-        bodies.push_back({entry[0], entry[1], {}, nb::cast<std::int64_t>(entry[2]), nb::cast<Frame>(entry[3]),
+        bodies.push_back({entry[0], Peer(nb::object(entry[1])), {}, nb::cast<std::int64_t>(entry[2]), nb::cast<Frame>(entry[3]),
                           {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, Vector::at(&numbers[12]), numbers[15],
                           numbers[16], nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
         state.require(bodies.back().frame);
@@ -67,14 +67,14 @@ int Proximity::locate() {
     const double* v = state.velocity();
     for (Body& body : bodies) {
         body.twist = {};
-        if (body.obstacle.is_none()) {
+        if (body.obstacle.object.is_none()) {
             body.pose = state.place(body.frame) * body.offset;
             state.each_column(body.frame, 0, {0, 0, 0}, [&](int j, Vector speed, Vector spin) {
                 body.twist = {body.twist.linear + v[j] * speed, body.twist.angular + v[j] * spin};
             });
         } else {
-            const nb::handle obstacle = body.obstacle;
-            body.active = PyObject_IsTrue(attribute(obstacle, SOT_NAME("active")).ptr()) != 0;
+            body.active = body.obstacle.active();
+            Attributes& obstacle = body.obstacle.attributes;
             body.pose = read_pose(SOT_SETTING(obstacle, "pose"), obstacle, "pose");
             const Array twist = Array::vector(SOT_SETTING(obstacle, "velocity"), 6, obstacle, "velocity");
             const Vector spin = Vector::at(&twist[3]);
@@ -265,7 +265,7 @@ double Proximity::gradient(const Contact& contact, double* row) const {
 double Proximity::closing(const Contact& contact) const {
     const Body &a = bodies[pairs[contact.pair].first], &b = bodies[pairs[contact.pair].second];
     const auto along = [&](const Body& body) {
-        return body.obstacle.is_none() ? 0 : dot(contact.gap.normal, body.twist.at(contact.gap.point));
+        return body.obstacle.object.is_none() ? 0 : dot(contact.gap.normal, body.twist.at(contact.gap.point));
     };
     return along(a) - along(b);
 }

@@ -8,12 +8,14 @@
 #include "approach.hpp"
 #include "coal.hpp"
 #include "escape.hpp"
+#include "model/native/kernel.hpp"
 
 namespace sot {
 
 // A shape on a link, or an obstacle.
 struct Body {
-    nb::object shape, obstacle;
+    nb::object shape;
+    Peer obstacle;  // None on a link
     Query to_point;
     std::int64_t id;
     Frame frame;

@@ -1,7 +1,7 @@
 // The settings of a `JointLimits`, at either level.
 #pragma once
 
-#include "_support/native/python.hpp"
+#include "algebra/native/kernel.hpp"
 
 namespace sot {
 
@@ -13,11 +13,12 @@ inline python::Array per_joint(nb::handle value, int count, nb::handle limits) {
 }
 
 struct Ranges {
-    Ranges(nb::handle limits, int n)
+    Ranges(Attributes& limits, int n)
         : lower(per_joint(SOT_SETTING(limits, "lower"), n, limits)), upper(per_joint(SOT_SETTING(limits, "upper"), n, limits)),
           speed(per_joint(SOT_SETTING(limits, "velocity"), n, limits)), braking(per_joint(SOT_SETTING(limits, "braking"), n, limits)) {
+        const double *least = lower.data(), *most = upper.data(), *fastest = speed.data(), *rate = braking.data();
         for (int j = 0; j < n; ++j)  // they can be edited in place
-            if (!(lower[j] <= upper[j] && speed[j] >= 0 && braking[j] > 0))
+            if (!(least[j] <= most[j] && fastest[j] >= 0 && rate[j] > 0))
                 python::fail(limits, "the joint '" + python::text(limits.attr("row_name")(j)) + "' " +
                                          (!(lower[j] <= upper[j]) ? "has a lower limit above its upper limit"
                                           : speed[j] >= 0         ? "needs a braking rate above 0"

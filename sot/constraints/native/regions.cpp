@@ -20,7 +20,7 @@ public:
     }
 
 private:
-    Block* measure(nb::handle limit, const Barrier&, const Sample*, Sink& sink) override {
+    Block* measure(Attributes& limit, const Barrier&, const Sample*, Sink& sink) override {
         const Array offsets = Array::view(SOT_SETTING(limit, "offsets"), limit, "offsets");
         if (offsets.size() != entries) fail(limit, "offsets has shape " + offsets.shape());
         state.update();
@@ -44,7 +44,7 @@ public:
     DistanceKernel(nb::handle interface, const Frame& frame, const Frame& other) : BarrierKernel(interface), chain(state, frame, other) {}
 
 private:
-    Block* measure(nb::handle limit, const Barrier&, const Sample*, Sink& sink) override {
+    Block* measure(Attributes& limit, const Barrier&, const Sample*, Sink& sink) override {
         const double least = number(SOT_SETTING(limit, "minimum")), most = number(SOT_SETTING(limit, "maximum"));
         state.update();
         const Separation now(chain);
@@ -66,7 +66,7 @@ public:
         : BarrierKernel(interface), chain(state, frame, reference), own_axis(read_vector(axis, nb::none(), "axis")) {}
 
 private:
-    Block* measure(nb::handle cone, const Barrier&, const Sample*, Sink& sink) override {
+    Block* measure(Attributes& cone, const Barrier&, const Sample*, Sink& sink) override {
         const double limit = number(SOT_SETTING(cone, "angle"));
         const Matrix chart = chart_around(read_vector(SOT_SETTING(cone, "direction"), cone, "direction"));
         state.update();
@@ -117,7 +117,7 @@ public:
     SupportKernel(nb::handle interface, nb::object corners_of) : BarrierKernel(interface), corners_of(corners_of) { state.update(true); }
 
 private:
-    Block* measure(nb::handle limit, const Barrier&, const Sample*, Sink& sink) override {
+    Block* measure(Attributes& limit, const Barrier&, const Sample*, Sink& sink) override {
         const double margin = number(SOT_SETTING(limit, "margin"));
         if (const nb::object now = SOT_SETTING(limit, "contacts"); !now.is(contacts) || !PyTuple_Check(now.ptr())) {
             contacts.reset(), corners.clear();

@@ -13,7 +13,7 @@ class RigidKernel final : public BodyKernel {
 public:
     explicit RigidKernel(nb::handle owner) : BodyKernel(owner) {}
 
-    void compute(nb::handle, double dt, Sink& sink) override {
+    void compute(Attributes&, double dt, Sink& sink) override {
         refresh();
         int rows = 0;
         for (const Contact& contact : body.contacts) rows += contact.touching() ? contact.size : 0;
@@ -50,7 +50,7 @@ class WrenchKernel final : public BodyKernel {
 public:
     WrenchKernel(nb::handle owner, int part) : BodyKernel(owner), part(Part(part)) {}
 
-    void compute(nb::handle, double, Sink& sink) override {
+    void compute(Attributes&, double, Sink& sink) override {
         refresh();
         int rows = 0;
         for (const Contact& contact : body.contacts) rows += count(contact);

@@ -17,7 +17,7 @@ class BaseKernel final : public BodyKernel {
 public:
     explicit BaseKernel(nb::handle owner) : BodyKernel(owner) {}
 
-    void compute(nb::handle, double, Sink& sink) override {
+    void compute(Attributes&, double, Sink& sink) override {
         refresh();
         Block& block = sink.open(body.base, body.size);
         for (int i = 0; i < body.base; ++i) {
@@ -37,7 +37,7 @@ public:
     TorqueKernel(nb::handle owner, std::vector<Coupling> given)
         : BodyKernel(owner), couplings(checked_couplings(body, std::move(given))) {}
 
-    void compute(nb::handle leaf, double, Sink& sink) override {
+    void compute(Attributes& leaf, double, Sink& sink) override {
         const int first = body.base, rows = body.nv - first;
         const Array lower = per_joint(SOT_SETTING(leaf, "lower"), rows, leaf), upper = per_joint(SOT_SETTING(leaf, "upper"), rows, leaf);
         refresh();
@@ -87,7 +87,7 @@ class RangeKernel final : public BodyKernel {
 public:
     explicit RangeKernel(nb::handle owner) : BodyKernel(owner) {}
 
-    void compute(nb::handle leaf, double dt, Sink& sink) override {
+    void compute(Attributes& leaf, double dt, Sink& sink) override {
         if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
         const int nv = body.nv;
         const Ranges ranges(leaf, nv);
@@ -113,7 +113,7 @@ public:
     StructureKernel(nb::handle owner, std::vector<Coupling> given)
         : BodyKernel(owner), couplings(checked_couplings(body, std::move(given))) {}
 
-    void compute(nb::handle, double dt, Sink& sink) override {
+    void compute(Attributes&, double dt, Sink& sink) override {
         refresh();
         const double *q = body.state.data(), *v = body.velocity();
         int rows = int(couplings.size()), row = 0;

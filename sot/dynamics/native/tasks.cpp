@@ -19,10 +19,10 @@ protected:
         : BodyKernel(nb::object(interface.attr("body"))), methods(interface.attr("methods")), python_drift(interface.attr("drift")) {}
 
     // Writes the error to `lower`, the Jacobian J to the rows, J v to `upper` and J̇ v to `drift`.
-    virtual Block& measure(nb::handle task, Sink& sink) = 0;
+    virtual Block& measure(Attributes& task, Sink& sink) = 0;
 
     // The same, from the Python methods if they are overridden.
-    Block& sample(nb::handle task, Sink& sink) {
+    Block& sample(Attributes& task, Sink& sink) {
         if (!methods.overridden(task)) return measure(task, sink);
         const Sample own(task, "error", "the error");
         own.values.require_finite(task, "the error");
@@ -46,7 +46,7 @@ private:
 // The one stage from those to the rows: a spring and a damper on each.
 class MotionKernel : public QuantityKernel {
 public:
-    void compute(nb::handle task, double dt, Sink& sink) final {
+    void compute(Attributes& task, double dt, Sink& sink) final {
         Block& block = sample(task, sink);
         const int rows = steered = block.rows, skip = rows == body.nv - base ? base : 0;
         const PerRow stiffness(SOT_SETTING(task, "stiffness"), rows, task, "stiffness"), damping(SOT_SETTING(task, "damping"), rows, task, "damping");
@@ -112,7 +112,7 @@ public:
         : MotionKernel(interface), quantity(body.own, frame, reference, linear = moves, angular = turns || !moves) {}
 
 private:
-    Block& measure(nb::handle task, Sink& sink) override {
+    Block& measure(Attributes& task, Sink& sink) override {
         quantity.read_target(task);
         refresh();
         Block& block = sink.open(quantity.rows, body.size);
@@ -132,7 +132,7 @@ public:
     explicit CentreKernel(nb::handle interface) : MotionKernel(interface) {}
 
 private:
-    Block& measure(nb::handle task, Sink& sink) override {
+    Block& measure(Attributes& task, Sink& sink) override {
         const Vector target = read_vector(SOT_SETTING(task, "target"), task, "target");
         refresh();
         const double share = 1 / body.mass;
@@ -150,7 +150,7 @@ public:
     explicit PostureKernel(nb::handle interface) : MotionKernel(interface) { base = body.base, curved = false; }
 
 private:
-    Block& measure(nb::handle task, Sink& sink) override {
+    Block& measure(Attributes& task, Sink& sink) override {
         const Array target = Array::vector(SOT_SETTING(task, "target"), body.robot.nq, task, "target");
         Block& block = measure_posture(body.robot, task, target, base, body.size, sink);
         std::copy_n(body.robot.velocity() + base, block.rows, block.upper);
@@ -163,7 +163,7 @@ class MomentumKernel final : public QuantityKernel {
 public:
     explicit MomentumKernel(nb::handle interface) : QuantityKernel(interface) {}
 
-    void compute(nb::handle task, double dt, Sink& sink) override {
+    void compute(Attributes& task, double dt, Sink& sink) override {
         Block& block = sample(task, sink);
         const Array rate = optional_vector(SOT_SETTING(task, "velocity"), block.rows, task, "velocity");
         const PerRow damping(SOT_SETTING(task, "damping"), block.rows, task, "damping");
@@ -174,7 +174,7 @@ public:
     }
 
 private:
-    Block& measure(nb::handle task, Sink& sink) override {
+    Block& measure(Attributes& task, Sink& sink) override {
         const Vector target = read_vector(SOT_SETTING(task, "target"), task, "target");
         refresh();
         Block& block = sink.open(3, body.size);

@@ -6,7 +6,15 @@
 
 namespace sot {
 
-inline bool is_active(const nb::object& term) { return PyObject_IsTrue(python::attribute(term, SOT_NAME("active")).ptr()) == 1; }
+// Another term or an obstacle, which a kernel keeps and reads.
+struct Peer {
+    Peer(nb::handle object) : object(nb::borrow(object)) {}
+    Attributes& read() { return attributes.open(object); }
+    bool active() { return bool(nb::bool_(read().get(SOT_NAME("active")))); }
+
+    nb::object object;
+    Attributes attributes;
+};
 
 class RobotKernel : public Kernel {
 protected:

@@ -34,7 +34,7 @@ public:
         for (const Coupling& coupling : couplings) require_fit(state, coupling);
     }
 
-    void compute(nb::handle, double dt, Sink& sink) override {
+    void compute(Attributes&, double dt, Sink& sink) override {
         const double* q = state.position();
         const double gain = 20, rate = dt * gain > 1 ? 1 / dt : gain;
         Block& block = sink.open(int(couplings.size()), state.nv);

@@ -94,14 +94,14 @@ nb::object jacobian(State& state, const Frame& frame) {
 NB_MODULE(_state, module) {
     start();
     offer<MimicKernel, nb::handle, std::vector<Coupling>>(module, "mimic");
-    module.def(
-        "as_transform",
-        [](nb::handle value, int size, nb::handle owner, const char* what) {
-            const Array matrix = square(value, size == 4 ? 4 : 3, owner, what);
+    module.def("transform_check", [](int size, nb::str what) {
+        const auto check = [size = size == 4 ? 4 : 3, what](nb::handle owner, nb::handle value) {
+            const Array matrix = square(value, size, owner, what.c_str());
             const bool fresh = Py_REFCNT(matrix.object.ptr()) == 1 && !PyArray_BASE(reinterpret_cast<PyArrayObject*>(matrix.object.ptr()));
             return fresh ? matrix.object : matrix.copy().object;
-        },
-        nb::arg().none(), nb::arg(), nb::arg().none(), nb::arg());
+        };
+        return nb::cpp_function(check, nb::arg().none(), nb::arg().none());
+    });
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
             const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");

@@ -20,8 +20,8 @@ void scale_row(Row& row, double root) {
     for (double* number : {&row.lower, &row.upper, &row.factor, &row.norm, &row.drift, &row.curvature, &row.weight}) *number *= root;
 }
 
-Conflict conflict_of(nb::handle leaf) {
-    const nb::object rule = attribute(leaf, SOT_NAME("on_conflict"));
+Conflict conflict_of(Attributes& leaf) {
+    const nb::object rule = leaf.get(SOT_NAME("on_conflict"));
     PyObject* const names[] = {SOT_NAME("raise"), SOT_NAME("hold"), SOT_NAME("yield")};
     for (int i = 0; i < 3; ++i)
         if (rule.ptr() == names[i]) return Conflict(i);
@@ -84,23 +84,24 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     }
 }
 
+// The leaf's attributes are open.
 bool Gatherer::load(const Node& node, std::vector<Row>& out) {
     Leaf& leaf = leaves[node.term];
     if (hooks && !std::exchange(leaf.hooked, true)) {
-        const nb::object hook = attribute(term(node), SOT_NAME("before_solve"));
-        if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none());
+        const nb::object hook = leaf.attributes.get(SOT_NAME("before_solve"));
+        if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()), read(node);
     }
     const int stored = record->stored;
-    const bool read = reader.read(term(node), leaf.kernel, leaf.detour, node.kind == Kind::task, *record, out);
+    const bool done = reader.read(leaf.attributes, leaf.kernel, leaf.detour, node.kind == Kind::task, *record, out);
     leaf.stored = record->stored > stored ? stored : -1;
-    return read;
+    return done;
 }
 
 void Gatherer::require_size() {
     for (const bool active : {true, false}) {
         for (const Node& node : nodes) {
             if (record->n) return;
-            if (node.kind > Kind::constraint || bool(nb::bool_(term(node).attr("active"))) != active) continue;
+            if (node.kind > Kind::constraint || bool(nb::bool_(read(node).get(SOT_NAME("active")))) != active) continue;
             Leaf& leaf = leaves[node.term];
             leaf.rows.clear();
             leaf.cached = load(node, leaf.rows);
@@ -121,7 +122,7 @@ void Gatherer::emit_leaf(int index) {
         leaf.cached = shared;
     }
     if (leaf.cached) rows.insert(rows.end(), leaf.rows.begin(), leaf.rows.end());
-    const Conflict conflict = conflict_of(term(node));
+    const Conflict conflict = conflict_of(leaf.attributes);
     for (std::size_t i = first; i < rows.size(); ++i) {
         rows[i].term = node.term;
         rows[i].node = index;
@@ -253,8 +254,7 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
     const Node& node = nodes[index];
     const int first = int(record->rows.size());
     const std::size_t waiting = unsteered.size();
-    const int active = forced ? 1 : PyObject_IsTrue(attribute(term(node), SOT_NAME("active")).ptr());
-    if (active < 0) throw nb::python_error();
+    const bool active = bool(nb::bool_(read(node).get(SOT_NAME("active")))) || forced;
     if (!active && !counted) return false;
 
     if (node.kind <= Kind::constraint) {

@@ -32,6 +32,7 @@ private:
     struct Leaf {
         nb::object capsule, detour;  // the second calls a `compute` that is overridden: see `Compiled`
         Kernel* kernel = nullptr;
+        Attributes attributes;
         int uses = 0;
         int stored = -1;  // where its matrix is in the record
         bool hooked = false, cached = false;
@@ -39,6 +40,7 @@ private:
     };
 
     nb::handle term(const Node& node) const { return PyTuple_GET_ITEM(terms.ptr(), node.term); }
+    Attributes& read(const Node& node) { return leaves[node.term].attributes.open(term(node)); }
     bool emit(int index, bool counted, bool forced = false);
     void emit_leaf(int index);
     bool load(const Node& node, std::vector<Row>& out);

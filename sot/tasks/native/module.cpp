@@ -15,7 +15,7 @@ public:
         : TaskKernel(interface), quantity(state, frame, reference, linear, angular || !linear) {}
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         quantity.read_target(task);
         target.resize(12);
         std::memcpy(target.data(), &quantity.target, sizeof(Rigid));
@@ -38,7 +38,7 @@ public:
     explicit CentreKernel(nb::handle interface) : TaskKernel(interface) { state.update(true); }
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         const Vector point = read_vector(SOT_SETTING(task, "target"), task, "target");
         target = {point.x, point.y, point.z};
         state.update(true);
@@ -54,7 +54,7 @@ public:
     PostureKernel(nb::handle interface, int base) : TaskKernel(interface), base(std::clamp(base, 0, state.nv)) {}
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         const Array wanted = Array::vector(SOT_SETTING(task, "target"), state.nq, task, "target");
         target.assign(wanted.data(), wanted.data() + state.nq);
         return &measure_posture(state, task, wanted, base, state.nv, sink);
@@ -74,7 +74,7 @@ public:
           own_chart(chart_around(read_vector(axis, nb::none(), "axis"))) {}
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         const Vector wanted = read_vector(SOT_SETTING(task, "target"), task, "target");
         target = {wanted.x, wanted.y, wanted.z}, lever = 1;
         state.update();
@@ -111,7 +111,7 @@ public:
     DistanceKernel(nb::handle interface, const Frame& frame, const Frame& other) : TaskKernel(interface), chain(state, frame, other) {}
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         target = {number(SOT_SETTING(task, "target"))};
         state.update();
         const Separation now(chain);
@@ -132,7 +132,7 @@ public:
           roller(roller) {}
 
 private:
-    Block* measure(nb::handle task, Sink& sink) override {
+    Block* measure(Attributes& task, Sink& sink) override {
         target = {number(SOT_SETTING(task, "target"))}, lever = radius;
         state.update();
         const Rigid hub = chain.tip(), floor = chain.root();

@@ -16,7 +16,7 @@ struct FrameQuantity {
         relative = reference.joint || std::memcmp(&reference.offset, &world, sizeof world);
     }
 
-    void read_target(nb::handle task) {
+    void read_target(Attributes& task) {
         const nb::object kept = SOT_SETTING(task, "target");
         if (linear && angular) target = read_pose(kept, task, "target");
         else if (linear) target.origin = read_vector(kept, task, "target");

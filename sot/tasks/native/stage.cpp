@@ -32,13 +32,13 @@ bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
 TaskKernel::TaskKernel(nb::handle interface)
     : RobotKernel(nb::object(interface.attr("state"))), methods(interface.attr("methods")), python_lead(interface.attr("lead")),
       mask_name(interface.attr("mask")), parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))) {
-    for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(nb::borrow(limits));
+    for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(limits);
 }
 
-void TaskKernel::compute(nb::handle task, double dt, Sink& sink) {
+void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
     limit.clear(), lever = 0;
     const bool braking = dt > 0 && read_limits();
-    const Array mask = optional_vector(attribute(task, mask_name.ptr()), state.nv, task, "the mask");
+    const Array mask = optional_vector(task.get(mask_name.ptr()), state.nv, task, "the mask");
     Block* measured = methods.overridden(task) ? nullptr : measure(task, sink);
     Block& block = measured ? *measured : sample(task, mask, braking, sink);
     const int rows = block.rows;
@@ -80,7 +80,7 @@ void TaskKernel::compute(nb::handle task, double dt, Sink& sink) {
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
-Block& TaskKernel::sample(nb::handle task, const Array& mask, bool braking, Sink& sink) {
+Block& TaskKernel::sample(Attributes& task, const Array& mask, bool braking, Sink& sink) {
     const Sample own(task, "error", "the error");
     own.values.require_finite(task, "the error");
     if (braking || mask) own.require_columns(task, state.nv);
@@ -106,7 +106,7 @@ Block& TaskKernel::sample(nb::handle task, const Array& mask, bool braking, Sink
     return *block;
 }
 
-void TaskKernel::read_clamp(nb::handle task, nb::handle most) {
+void TaskKernel::read_clamp(Attributes& task, nb::handle most) {
     longest = number_or(most, HUGE_VAL);
     first = !clamped || last_target.size() != target.size() || last_error.size() != error.size();
     clamped = !most.is_none();
@@ -121,10 +121,10 @@ void TaskKernel::read_clamp(nb::handle task, nb::handle most) {
 
 // Returns whether any are active.
 bool TaskKernel::read_limits() {
-    for (const nb::object& limits : acceleration_limits) {
-        if (!is_active(limits)) continue;
-        const Array own = Array::view(SOT_SETTING(limits, "limit"), limits, "the limit");
-        if (own.size() != state.nv) fail(limits, "the limits do not fit the robot");
+    for (Peer& limits : acceleration_limits) {
+        if (!limits.active()) continue;
+        const Array own = Array::view(SOT_SETTING(limits.attributes, "limit"), limits.object, "the limit");
+        if (own.size() != state.nv) fail(limits.object, "the limits do not fit the robot");
         limit.resize(state.nv, HUGE_VAL);
         for (int j = 0; j < state.nv; ++j) limit[j] = std::min(limit[j], own[j]);
     }

@@ -11,13 +11,13 @@ namespace sot {
 class TaskKernel : public RobotKernel {
 public:
     explicit TaskKernel(nb::handle interface);  // a `sot.tasks.base.Interface`
-    void compute(nb::handle task, double dt, Sink& sink) final;
+    void compute(Attributes& task, double dt, Sink& sink) final;
     void steer(const Use& use) noexcept final;
     void describe(Motion& motion, int variables) noexcept final;
 
 protected:
     // Writes the error to `lower` and the Jacobian to the rows, fills in `target`, and may set `lever`.
-    virtual Block* measure(nb::handle /* task */, Sink&) { return nullptr; }
+    virtual Block* measure(Attributes& /* task */, Sink&) { return nullptr; }
     // After `measure`: the rate at which the target's velocity raises each row's error.
     virtual void lead(nb::handle task, nb::handle velocity, double* out, int rows) {
         std::copy_n(python::Array::vector(velocity, rows, task, "velocity").data(), rows, out);
@@ -27,14 +27,14 @@ protected:
     double lever = 0;            // of one or two rows, which can vanish together and then say nothing of it
 
 private:
-    Block& sample(nb::handle task, const python::Array& mask, bool braking, Sink& sink);
-    void read_clamp(nb::handle task, nb::handle most);
+    Block& sample(Attributes& task, const python::Array& mask, bool braking, Sink& sink);
+    void read_clamp(Attributes& task, nb::handle most);
     bool read_limits();
     void brake(const Use& use);
 
     Methods methods;
     nb::object python_lead, mask_name;
-    std::vector<nb::object> acceleration_limits;  // those of the solver that owns this kernel
+    std::vector<Peer> acceleration_limits;        // those of the solver that owns this kernel
     int parts;                                    // equal runs of rows, each clamped by itself
     bool curved;
 

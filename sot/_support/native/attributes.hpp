@@ -1,0 +1,77 @@
+// Reads the attributes of one Python object on every tick.
+#pragma once
+
+#include <vector>
+
+#include "python.hpp"
+
+// The value of a `Setting` (settings.py).
+#define SOT_SETTING(attributes, name) (attributes).get(SOT_NAME(name), SOT_NAME("_" name))
+
+namespace sot::python {
+
+// An ordinary lookup hashes the name twice, and a tick makes dozens. So this remembers where each attribute was, for as
+// long as the object has the same names and its class is unchanged. It does not own the object.
+class Attributes : public nb::handle {
+public:
+    // Call before reading, and again after Python code has run.
+    Attributes& open(nb::handle object) {
+        m_ptr = object.ptr();
+        own = _PyObject_GetDictPtr(m_ptr);
+        PyObject *dict = own ? *own : nullptr, *key;
+        // A new name goes to the end, and a class gets a new tag after any change to it or its bases.
+        Py_ssize_t at = end - 1;
+        if (dict && version && version == Py_TYPE(m_ptr)->tp_version_tag && size == PyDict_GET_SIZE(dict) &&
+            PyDict_Next(dict, &at, &key, nullptr) && key == last.ptr() && !PyDict_Next(dict, &at, &key, nullptr))
+            return *this;
+        places.clear();
+        in_class(SOT_NAME("name"));  // a lookup gives the class its tag
+        version = Py_TYPE(m_ptr)->tp_version_tag, size = end = 0;
+        for (at = 0; dict && PyDict_Next(dict, &at, &key, nullptr); end = at) last = nb::borrow(key), ++size;
+        changed = true;
+        return *this;
+    }
+
+    bool changed = true;  // set when the names or the class have, for the owner to clear
+
+    PyObject* in_class(PyObject* name) const { return _PyType_Lookup(Py_TYPE(m_ptr), name); }
+
+    // `storage` is where a `Setting` of that name keeps its value.
+    nb::object get(PyObject* name, PyObject* storage = nullptr) {
+        auto place = places.begin();
+        while (place != places.end() && place->name != name) ++place;
+        if (place == places.end()) place = places.insert(place, find(name, storage));
+        if (place->shared.is_valid()) return place->shared;
+        PyObject *key, *value;
+        if (Py_ssize_t at = place->at; at >= 0 && *own && PyDict_Next(*own, &at, &key, &value) && key == place->key.ptr()) return nb::borrow(value);
+        return attribute(*this, place->key.ptr());
+    }
+
+private:
+    struct Place {
+        PyObject* name;
+        nb::object key, shared{};  // the second is a value of the class
+        Py_ssize_t at = -1;        // in the object's own dictionary
+    };
+
+    // A `Setting` derives from `property`. What a subclass has put in its place is asked instead, unless that is a
+    // method, which only shares the name.
+    Place find(PyObject* name, PyObject* storage) const {
+        PyObject *found = in_class(name), *dict = own ? *own : nullptr, *key;
+        const bool setting = found && (PyFunction_Check(found) || (PyObject_TypeCheck(found, &PyProperty_Type) && Py_TYPE(found) != &PyProperty_Type));
+        PyObject* wanted = storage && setting ? storage : name;
+        found = in_class(wanted);
+        if (!dict || Py_TYPE(m_ptr)->tp_getattro != PyObject_GenericGetAttr || (found && Py_TYPE(found)->tp_descr_get)) return {name, nb::borrow(wanted)};
+        for (Py_ssize_t at = 0; PyDict_Next(dict, &at, &key, nullptr);)
+            if (PyUnicode_Check(key) && PyUnicode_Compare(key, wanted) == 0) return {name, nb::borrow(key), {}, at - 1};
+        return {name, nb::borrow(wanted), nb::borrow(found)};
+    }
+
+    PyObject** own = nullptr;  // where the object keeps its dictionary
+    nb::object last;
+    Py_ssize_t size = 0, end = 0;
+    unsigned version = 0;
+    std::vector<Place> places;
+};
+
+}  // namespace sot::python
