@@ -11,7 +11,7 @@ import pytest
 import interface
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("interface-*.txt"))
-TYPED = dict(interface.public(["sot", "sot.dynamics", "sot.planning"]))
+TYPED = dict(interface.public(interface.PACKAGES))
 
 
 def breaks(old, new):
@@ -46,7 +46,7 @@ def annotations(item):
     if inspect.isclass(item):
         fields = [inspect.get_annotations(base) for base in reversed(item.__mro__) if base.__module__.startswith("sot")]
         fields = {name: kind for group in fields for name, kind in group.items() if not name.startswith("_")}
-        own = {name: kind for name, kind in fields.items() if not inspect.isroutine(getattr(item, name, None))}
+        own = {name: kind for name, kind in fields.items() if name not in interface.members(item)}
         return own | annotations(item.__init__)
     if isinstance(item, property):
         return annotations(item.fget) | annotations(getattr(item, "check", item.fset))
@@ -96,6 +96,32 @@ sot.Position(robot, "tool", "oops")  # refused
 text: str = hand.target  # refused
 number: float = robot.pose("tool")  # refused
 name: str = hand.gain  # refused
+
+@sot.register_backend("mine")
+class Mine:
+    def solve(self, level: sot.Level) -> sot.LevelSolution:
+        return sot.LevelSolution(np.zeros(len(level.center)))
+
+def use(stack: sot.Stack, recorder: sot.Recorder) -> float:
+    solver = sot.Solver(stack, ["sns", Mine, Mine(), sot.backend("dls"), None], [0.1, None])
+    solver.levels[0].backend = "osqp"
+    try:
+        answer = solver.solve(0.001)
+    except sot.SotError as error:
+        if error.problem is not None:
+            error.problem.save("bug.npz")
+            recorder.add(error.problem)
+            error.problem.save(3)  # refused
+        raise
+    sot.compare(answer, {"damped": {"backends": "dls", "regularization": 0.1}, "mixed": ["sns", Mine]})
+    sot.compare("lwr4", ["sns", ["dls", "osqp"]]).totals["sns"].tick  # refused
+    sot.compare(3, "sns")  # refused
+    sot.Solver(stack, 3)  # refused
+    sot.check_backend(stack)  # refused
+    sot.solve_ik(stack, start="home")  # refused
+    answer.explain().levels[0].couses  # refused
+    answer.levels[0].rank.upper()  # refused
+    return answer.problem.solve("sns").verify().overshoot
 """
 
 

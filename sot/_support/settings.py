@@ -33,8 +33,8 @@ class Setting(property, Generic[Given, Kept]):
         self.check, self.__doc__ = check, doc or check.__doc__
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, doc, storage = name, self.__doc__, sys.intern(f"_{name}")
-        super().__init__(self.show or operator.attrgetter(storage), _values.setter(self.check, storage))
+        self.name, self.storage, doc = name, sys.intern(f"_{name}"), self.__doc__
+        super().__init__(self.show or operator.attrgetter(self.storage), _values.setter(self.check, self.storage))
         self.__doc__ = doc
 
     def getter(self, fget: Callable[[Any], Any]) -> property:
@@ -67,15 +67,14 @@ def optional_number(doc: str, **rules: bool) -> Setting[float | None, float | No
     return _named(doc, lambda value, owner, name: None if value is None else as_number(value, owner, name, **rules))
 
 
-def vector(doc: str, size: int) -> Setting[Vector, Array]:
+def vector(name: str, size: int, doc: str) -> Setting[Vector, Array]:
     """A setting of so many finite numbers."""
-    return _named(doc, lambda value, owner, name: as_array(value, (size,), owner, name, True))
+    return Setting(_values.array_check(name, (size,), None), doc)
 
 
 def array(name: str, absent: float | None = None) -> Setting[Any, Array]:
-    """A setting that keeps a float64 copy, unchecked and without entering Python. None stands for `absent`."""
-    storage = sys.intern(f"_{name}")
-    return property(operator.attrgetter(storage), _values.array_setter(name, storage, absent), doc="An array.")  # type: ignore[return-value]
+    """A setting of any shape, whose values are checked at the next solve. None stands for `absent`."""
+    return Setting(_values.array_check(name, None, absent), "An array.")
 
 
 def as_gain(value: Numbers, task: Any, what: str) -> float | Array:

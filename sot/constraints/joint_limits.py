@@ -40,7 +40,7 @@ def per_joint(doc: str) -> Setting[PerJoint | None, Array]:
 class PerJointLimits(Compiled, Constraint):
     """Limits with a number for each joint, which must fit together. A refused value leaves all as they were."""
 
-    robot: Any
+    _robot: Robot
     lower, upper = per_joint("Per joint. -inf is no limit."), per_joint("Per joint. inf is no limit.")
 
     def _defaults(self) -> dict[str, Array]:
@@ -51,7 +51,7 @@ class PerJointLimits(Compiled, Constraint):
         return [(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf), "has a lower limit above its upper limit")]
 
     def _spread(self, value: Any, default: Array, what: str) -> Array:
-        return variables_of(self.robot).spread(value, default, self, what)
+        return variables_of(self._robot).spread(value, default, self, what)
 
     def _assign(self, given: Mapping[str, PerJoint | None]) -> Array:
         """Set some of the limits, and return the last. None is the default, and a mapping leaves the other joints."""
@@ -75,11 +75,11 @@ class JointRanges(PerJointLimits):
     _usual_braking = math.inf
 
     def _defaults(self) -> dict[str, Array]:
-        (lower, upper), braking = self.robot.joint_range, np.full(self.robot.nv, self._usual_braking)
-        return {"lower": lower, "upper": upper, "velocity": self.robot.velocity_limit, "braking": braking}
+        (lower, upper), braking = self._robot.joint_range, np.full(self._robot.nv, self._usual_braking)
+        return {"lower": lower, "upper": upper, "velocity": self._robot.velocity_limit, "braking": braking}
 
     def _faults(self, table: dict[str, Array]) -> list[tuple[Any, str]]:
-        curved = np.array(variables_of(self.robot).coordinate) < 0
+        curved = np.array(variables_of(self._robot).coordinate) < 0
         ranged = np.isfinite(table["lower"]) | np.isfinite(table["upper"])
         return [
             *super()._faults(table),

@@ -17,7 +17,7 @@ class OnBody(Term):
 
     def __init__(self, body: Body, *, name: str | None = None) -> None:
         require_body(body, self)
-        self._body, self.prismatic = body, body._prismatic
+        self._body, self._robot, self.prismatic = body, body.robot, body._prismatic
         super().__init__(name)
 
     @property
@@ -28,7 +28,7 @@ class OnBody(Term):
     @property
     def robot(self) -> Robot:
         """The body's robot."""
-        return self._body.robot
+        return self._robot
 
     def implied_constraints(self) -> Sequence[Term]:
         return self._body.variables._implied

@@ -256,7 +256,7 @@ class AngularMomentum(_Quantity):
 
     row_names = ("x", "y", "z")
     _velocity_shape = (3,)
-    target = vector("In kg·m²/s, along the world's axes.", 3)
+    target = vector("target", 3, "In kg·m²/s, along the world's axes.")
 
     def __init__(
         self, body: WholeBody, target: Vector = (0, 0, 0), *, damping: Numbers = 10.0, name: str | None = None

@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from sot._support.checks import as_array, complaint
 from sot._support.settings import Setting
-from sot._support.types import Array
+from sot._support.types import Array, Vector
 from sot.model.robot import Robot, native, variables_of
 from sot.model.spatial import SE3, Placement
 
@@ -64,9 +64,13 @@ def chosen_names(robot: Robot, mask: Any) -> tuple[str, ...]:
     return tuple(robot.variable_names[i] for i in np.flatnonzero(mask))
 
 
-def as_point(value: Any, owner: object) -> Array:
-    """A target of three coordinates. Of a `pinocchio.SE3`, the translation is taken."""
+def _as_point(owner: object, value: Any) -> Array:
     return as_array(value.translation if type(value) is pin.SE3 else value, (3,), owner, "target", True)
+
+
+def point_target() -> Setting[Vector | SE3, Array]:
+    """The `target` of a task that takes a point."""
+    return Setting(_as_point, "Three coordinates, in metres. Of a `pinocchio.SE3`, the translation is taken.")
 
 
 transform_check: Callable[[int, str], Callable[[object, object], Any]] = native.transform_check
@@ -84,8 +88,8 @@ class PoseSetting(Setting[Placement, SE3]):
     """A setting whose check returns a 4 × 4 matrix. An SE3 is slow to make, so that waits until one is asked for."""
 
     def show(self, owner: object) -> SE3:
-        kept = getattr(owner, f"_{self.name}")
+        kept = getattr(owner, self.storage)
         if not isinstance(kept, _HandedOut):
             pose = pin.SE3(kept)
-            kept = vars(owner)[f"_{self.name}"] = _HandedOut((pose.rotation.T, pose.translation, pose))
+            kept = vars(owner)[self.storage] = _HandedOut((pose.rotation.T, pose.translation, pose))
         return kept[2]

@@ -17,6 +17,7 @@ from sot.errors import BackendError, InputError, SotError
 from sot.solving.contract import Backend
 
 DEFAULT = "active-set"
+_RECIPE = "_sot_recipe"  # an attribute that is added to a stranger's instance
 _Kind = TypeVar("_Kind", bound=type[Backend])
 
 _installed = Group("sot.backends", "back end", BackendError)
@@ -85,13 +86,13 @@ def instantiate(kind: type, name: str, options: dict[str, Any]) -> Backend:
             message += f".{near} Its options: {', '.join(known) or 'none'}"
         raise BackendError(message) from error
     with contextlib.suppress(AttributeError):
-        instance._sot_recipe = (name, dict(options))
+        setattr(instance, _RECIPE, (name, dict(options)))
     return instance
 
 
 def recipe(instance: Backend) -> tuple[str, dict[str, Any]]:
     """The name and options that an instance was made with, as far as they are known."""
-    if made := getattr(instance, "_sot_recipe", None):
+    if made := getattr(instance, _RECIPE, None):
         return made[0], dict(made[1])
     kind = type(instance)
     names = [name for name, found in _registered.items() if found is kind]

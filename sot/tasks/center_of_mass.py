@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from sot._support.settings import (
     vector,
@@ -21,14 +20,14 @@ from sot.tasks.base import Interface, TargetTask, kernels
 class Centre(Term):
     """The centre of mass of the moving bodies, at either level."""
 
-    robot: Any
+    _robot: Robot
     row_names: Sequence[str] = ("x", "y", "z")
     _velocity_shape: tuple[int, ...] = (3,)
-    target = vector("Three coordinates in the world, in metres.", 3)
+    target = vector("target", 3, "Three coordinates in the world, in metres.")
 
     def current(self) -> Array:
         """The centre of mass now."""
-        return self.robot.center_of_mass()
+        return self._robot.center_of_mass()
 
     def error(self) -> Array:
         """``target − current()``."""

@@ -9,10 +9,10 @@ from sot._support.checks import read_only
 from sot._support.settings import (
     Setting,
 )
-from sot._support.types import Array, Direction, Numbers, Vector
+from sot._support.types import Array, Direction, Numbers
 from sot.model.arguments import (
     as_direction,
-    as_point,
+    point_target,
 )
 from sot.model.chain import Chain
 from sot.model.robot import (
@@ -92,11 +92,7 @@ class Gaze(_Pointing):
     """
 
     _at_point, _usual_axis = True, "x"
-
-    @Setting
-    def target(self, value: Vector | SE3) -> Array:
-        """Three coordinates. Of a `pinocchio.SE3`, the translation is taken."""
-        return as_point(value, self)
+    target = point_target()
 
     def current(self) -> Array:
         """The point one metre along the axis."""

@@ -11,11 +11,11 @@ import pinocchio as pin
 from sot._support.settings import (
     Setting,
 )
-from sot._support.types import Array, Numbers, Vector
+from sot._support.types import Array, Numbers
 from sot.algebra.expressions import Term
 from sot.model.arguments import (
     PoseSetting,
-    as_point,
+    point_target,
     transform_check,
 )
 from sot.model.chain import Chain
@@ -50,11 +50,7 @@ class FramePosition(OnFrame):
     row_names: Sequence[str] = ("x", "y", "z")
     _twist_rows = slice(0, 3)
     _velocity_shape: tuple[int, ...] = (3,)
-
-    @Setting
-    def target(self, value: Vector | SE3) -> Array:
-        """Three coordinates, in metres. Of a `pinocchio.SE3`, the translation is taken."""
-        return as_point(value, self)
+    target = point_target()
 
     def current(self) -> Array:
         """The position now."""

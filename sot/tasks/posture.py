@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pinocchio as pin
 
@@ -24,27 +22,27 @@ from sot.tasks.base import Interface, TargetTask, kernels
 class Joints(Term):
     """The positions of the joints, at either level. A floating or planar base has no rows."""
 
-    robot: Any
+    _robot: Robot
 
     def _choose_rows(self) -> None:
-        self._first = variables_of(self.robot).base
-        self._velocity_shape: tuple[int, ...] = (self.robot.nv,)
-        self.row_names = self.robot.variable_names[self._first :]
+        self._first = variables_of(self._robot).base
+        self._velocity_shape: tuple[int, ...] = (self._robot.nv,)
+        self.row_names = self._robot.variable_names[self._first :]
         if not self.row_names:
             raise complaint(self, "the robot has no joint beside its base")
 
     @Setting
     def target(self, value: Vector) -> Array:
         """A whole configuration, like `robot.q`."""
-        return as_configuration(self.robot, value, self, "target")
+        return as_configuration(self._robot, value, self, "target")
 
     def current(self) -> Array:
         """A copy of `robot.q`."""
-        return self.robot.q.copy()
+        return self._robot.q.copy()
 
     def error(self) -> Array:
         """Per joint, the way from `current()` to `target`."""
-        return np.asarray(pin.difference(self.robot.model, self.current(), self.target)[self._first :])
+        return np.asarray(pin.difference(self._robot.model, self.current(), self.target)[self._first :])
 
 
 class Posture(Joints, TargetTask):

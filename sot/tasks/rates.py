@@ -107,7 +107,7 @@ class MinimumAcceleration(JointRateTask):
 class _Momentum(MaskedTask):
     row_names = ("x", "y", "z")
     _part: slice
-    target = vector("Along the world's axes.", 3)
+    target = vector("target", 3, "Along the world's axes.")
 
     def __init__(self, robot: Robot, target: Vector = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
         super().__init__(robot, name)

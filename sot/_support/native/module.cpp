@@ -26,23 +26,15 @@ nb::object as_array(nb::handle value, nb::handle shape, nb::handle owner, const 
     return array.copy().object;
 }
 
-void keep(nb::handle owner, nb::handle storage, nb::handle value) {
-    if (PyObject_GenericSetAttr(owner.ptr(), storage.ptr(), value.ptr()) < 0) throw nb::python_error();
+// `Setting.fset`, with (check, storage) for `self`: it keeps what `check(owner, value)` returns.
+PyObject* assign(PyObject* self, PyObject* const* arguments, Py_ssize_t count) {
+    if (count != 2) return PyErr_Format(PyExc_TypeError, "expected an owner and a value");
+    const nb::object kept = nb::steal(PyObject_Vectorcall(PyTuple_GET_ITEM(self, 0), arguments, 2, nullptr));
+    return !kept.is_valid() || PyObject_GenericSetAttr(arguments[0], PyTuple_GET_ITEM(self, 1), kept.ptr()) < 0 ? nullptr : Py_NewRef(Py_None);
 }
 
-// The setter of a property that keeps a private float64 copy under another name.
-nb::object array_setter(nb::str name, nb::str storage, nb::object absent) {
-    return nb::cpp_function(
-        [name, storage, absent](nb::handle owner, nb::handle value) {
-            keep(owner, storage, Array::view(value.is_none() ? nb::handle(absent) : value, owner, name.c_str()).copy().object);
-        },
-        nb::arg(), nb::arg().none());
-}
-
-// Likewise, one that keeps what `check(owner, value)` returns.
-nb::object checked_setter(nb::object check, nb::str storage) {
-    return nb::cpp_function([check, storage](nb::handle owner, nb::handle value) { keep(owner, storage, check(owner, value)); },
-                            nb::arg(), nb::arg().none());
+PyMethodDef method(const char* name, PyObject* (*function)(PyObject*, PyObject* const*, Py_ssize_t)) {
+    return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(function)), METH_FASTCALL, nullptr};
 }
 
 PyObject *watchful, *careful_setattr;
@@ -62,12 +54,20 @@ PyObject* quick_setattr(PyObject* self, PyObject* const* arguments, Py_ssize_t c
 NB_MODULE(_values, m) {
     start();
     m.def("as_array", &as_array, "value"_a.none(), "shape"_a.none(), "owner"_a.none(), "what"_a, "finite"_a);
-    m.def("array_setter", &array_setter, "name"_a, "storage"_a, "absent"_a.none());
-    m.def("setter", &checked_setter);
+    m.def("array_check", [](nb::str what, nb::object shape, nb::object absent) {
+        const auto check = [=](nb::handle owner, nb::handle value) {
+            return as_array(value.is_none() ? nb::handle(absent) : value, shape, owner, what.c_str(), !shape.is_none());
+        };
+        return nb::cpp_function(check, nb::arg(), nb::arg().none());
+    }, "what"_a, "shape"_a.none(), "absent"_a.none());
+    m.def("setter", [](nb::object check, nb::str storage) {
+        static PyMethodDef definition = method("assign", assign);
+        return checked(PyCFunction_New(&definition, nb::make_tuple(check, storage).ptr()));
+    });
     m.def("quicken", [](nb::object kind) {
-        static PyMethodDef method{"__setattr__", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(quick_setattr)), METH_FASTCALL, nullptr};
+        static PyMethodDef definition = method("__setattr__", quick_setattr);
         careful_setattr = nb::object(kind.attr("__setattr__")).release().ptr();
         watchful = kind.inc_ref().ptr();
-        kind.attr("__setattr__") = checked(PyDescr_NewMethod(reinterpret_cast<PyTypeObject*>(watchful), &method));
+        kind.attr("__setattr__") = checked(PyDescr_NewMethod(reinterpret_cast<PyTypeObject*>(watchful), &definition));
     });
 }

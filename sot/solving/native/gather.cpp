@@ -13,7 +13,7 @@ void mute(Row& row) {
     row.upper = INFINITY;
 }
 
-bool muted(const Row& row) { return row.lower == -INFINITY && row.upper == INFINITY; }
+constexpr auto muted = [](const Row& row) { return row.lower == -INFINITY && row.upper == INFINITY; };
 
 void scale_row(Row& row, double root) {
     if (!(row.norm * root > 1e-140) && !(row.norm == 0 && root > 0)) return mute(row);
@@ -123,11 +123,8 @@ void Gatherer::emit_leaf(int index) {
     }
     if (leaf.cached) rows.insert(rows.end(), leaf.rows.begin(), leaf.rows.end());
     const Conflict conflict = conflict_of(leaf.attributes);
-    for (std::size_t i = first; i < rows.size(); ++i) {
-        rows[i].term = node.term;
-        rows[i].node = index;
-        rows[i].conflict = conflict;
-    }
+    const int term = node.term;
+    for (Row *row = rows.data() + first, *end = rows.data() + rows.size(); row != end; ++row) row->term = term, row->node = index, row->conflict = conflict;
     if (leaf.kernel && !leaf.detour.is_valid() && leaf.kernel->steered) unsteered.push_back(index);
 }
 
@@ -276,7 +273,8 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
 Range Gatherer::gather(int node) {
     std::vector<Row>& rows = record->rows;
     const int first = int(rows.size());
-    if (node >= 0) emit(node, false);
+    if (node < 0) return {first, first};
+    emit(node, false);
     steer(0, first);
     rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
     return {first, int(rows.size())};

@@ -1,5 +1,7 @@
 #include "leaves.hpp"
 
+#include <numeric>
+
 namespace sot {
 
 using namespace python;
@@ -59,11 +61,9 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
     block.groups = block.units + count;
     block.ids = grow(ids, count);
     zero(block.drift, 2 * count);
-    for (int i = 0; i < count; ++i) {
-        block.units[i] = i;
-        block.groups[i] = 0;
-        block.ids[i] = i;
-    }
+    std::iota(block.units, block.groups, 0);
+    std::fill_n(block.groups, count, 0);
+    std::iota(block.ids, block.ids + count, 0);
     return block;
 }
 
@@ -164,6 +164,9 @@ void LeafReader::find_vectors(Row* rows, bool task) {
 
 void LeafReader::finish(std::vector<Row>& out, bool task) {
     const std::size_t first = out.size();
+    // Local copies: a row's bytes could alias the members, which would then be read again for every field.
+    const Block block = this->block;
+    const int count = this->count, stored = record->stored, *given = bounds.empty() ? nullptr : bounds.data();
     double largest = 0, smallest = INFINITY;
     double* norms = block.curvature + count;
     if (block.matrix) measure(block.matrix, block.stride, count, norms, block.units);
@@ -184,9 +187,9 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         row.key = block.ids[i];
         row.unit = block.units[i];
         row.group = block.groups[i];
-        row.bound = bounds.empty() ? !block.matrix && !task : bounds[i];
+        row.bound = given ? given[i] : !block.matrix && !task;
         row.factor = block.matrix && row.unit >= 0 ? block.matrix[std::size_t(i) * block.stride + row.unit] : 1;
-        row.stored = block.matrix && row.unit < 0 ? record->stored + i : -1;
+        row.stored = block.matrix && row.unit < 0 ? stored + i : -1;
         largest = std::max(largest, norm);
         smallest = std::min(smallest, norm);
     }
