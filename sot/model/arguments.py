@@ -64,8 +64,9 @@ def chosen_names(robot: Robot, mask: Any) -> tuple[str, ...]:
     return tuple(robot.variable_names[i] for i in np.flatnonzero(mask))
 
 
-def _as_point(owner: object, value: Any) -> Array:
-    return as_array(value.translation if type(value) is pin.SE3 else value, (3,), owner, "target", True)
+def _as_point(owner: object, value: Vector | SE3) -> Array:
+    given: Any = value
+    return as_array(given.translation if type(given) is pin.SE3 else given, (3,), owner, "target", True)
 
 
 def point_target() -> Setting[Vector | SE3, Array]:

@@ -100,14 +100,9 @@ public:
 
     void require_finite(nb::handle owner, const char* what) const {
         const T* values = data();
-        std::uint64_t carried = 0;  // only an exponent of all ones carries into the sign's bit. This form is vectorised.
-        for (npy_intp i = 0, count = size(); i < count; ++i) {
-            const double size = std::abs(double(values[i]));
-            std::uint64_t bits;
-            std::memcpy(&bits, &size, sizeof bits);
-            carried |= bits + (std::uint64_t(1) << 52);
-        }
-        if (carried >> 63) fail(owner, std::string(what) + " contains NaN or infinity");
+        bool finite = true;
+        for (npy_intp i = 0, count = size(); i < count; ++i) finite &= std::abs(double(values[i])) < HUGE_VAL;
+        if (!finite) fail(owner, std::string(what) + " contains NaN or infinity");
     }
 
     ArrayOf copy() const {
