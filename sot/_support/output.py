@@ -1,4 +1,4 @@
-"""Files that are written whole or not at all, the CSV writer, and the reader of our versioned JSON.
+"""Files that are written whole or not at all, the CSV writer, and the pieces that readers share.
 
 A function that saves calls `saving`. A command also calls `check_output` first, so that it refuses before its work.
 """
@@ -135,12 +135,16 @@ def read_versioned(content: bytes, path: PathLike, kind: str, version: int) -> d
         raise InputError(f"{path} is not a {kind} file: {error}") from None
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f'{path} is not a {kind} file: it lacks "format": "{kind}"')
-    found = document.get("version")
+    check_version(path, document.get("version"), version)
+    return document
+
+
+def check_version(path: object, found: object, version: int) -> None:
+    """Refuse a file that is newer than the reader."""
     if type(found) is not int or found < 1:
-        raise InputError(f"{path} has no valid format version: found {found!r}")
+        raise InputError(f"{path} is damaged: it has no valid format version, but {found!r}")
     if found > version:
         raise InputError(f"{path} has format version {found}, and this sot reads up to {version}: upgrade sot")
-    return document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -150,3 +154,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ValueError(f"the key {key!r} appears twice")
         found[key] = value
     return found
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names. UTF-32 is first, as its mark can start with that of UTF-16."""
+    codes = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+    return next((code[:6] for code in codes if data.startswith("\ufeff".encode(code))), None)

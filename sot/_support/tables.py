@@ -1,8 +1,9 @@
-"""Plain-text tables for the terminal."""
+"""Tables and lists for the terminal and for HTML, in which a user's names stay text."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import html
+from collections.abc import Collection, Iterable, Sequence
 
 
 def printable(text: object, width: int | None = None) -> str:
@@ -21,3 +22,32 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], right: Collec
         for row in cells
     )
     return "\n".join(line.rstrip() for line in lines)
+
+
+def escaped(text: object) -> str:
+    """For an element's content or an attribute's value."""
+    return html.escape(printable(text))
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return (
+        f"<table><thead>{line('th', header)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+    )
+
+
+def notes_html(notes: Iterable[str]) -> str:
+    return "".join(f"<p>{escaped(note)}</p>" for note in notes)
+
+
+def listed(words: Sequence[str], most: int = 6) -> str:
+    """As in "a, b and c"."""
+    shown = list(words) if len(words) <= most else [*words[: most - 1], f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def some(words: Sequence[str], most: int, separator: str = ", ") -> str:
+    """As in "a, b and 3 more"."""
+    return separator.join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

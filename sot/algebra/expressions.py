@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,7 +31,22 @@ class _ClassName:
         return owner.__name__ if instance is None else instance._default_name()
 
 
-class Term(Watchful):
+class _Ordered:
+    """The operators that mean the same for a term and for a stack."""
+
+    __array_ufunc__ = None  # `array * term` reaches __rmul__, and is not taken element by element
+
+    def __truediv__(self, other: Term | Stack) -> Stack:
+        return _above(self, other)
+
+    def __rtruediv__(self, other: Term | Stack) -> Stack:
+        return _above(other, self)
+
+    def __lshift__(self, constraint: Term) -> Stack:
+        return _constrain(self, constraint)
+
+
+class Term(_Ordered, Watchful):
     """A task, a constraint, or an expression of them that fills at most one level.
 
     ``a + b`` puts two on one level, ``w * a`` weighs one, ``a % rows`` keeps some of its rows, ``a / b`` gives `a`
@@ -40,8 +55,6 @@ class Term(Watchful):
     Args:
         name: Shown in results and errors. The default is the name of the class.
     """
-
-    __array_ufunc__ = None  # `array * term` reaches __rmul__, and is not taken element by element
 
     name: str = _ClassName()  # type: ignore[assignment]
     """Shown in results and errors."""
@@ -126,15 +139,6 @@ class Term(Watchful):
     def __mod__(self, rows: Choice) -> Selection:
         return _select(self, rows)
 
-    def __truediv__(self, other: Term | Stack) -> Stack:
-        return _above(self, other)
-
-    def __rtruediv__(self, other: Term | Stack) -> Stack:
-        return _above(other, self)
-
-    def __lshift__(self, constraint: Term) -> Stack:
-        return _constrain(self, constraint)
-
 
 def has_constraints(term: Term) -> bool:
     """Whether any part of the term can have inequality rows."""
@@ -160,6 +164,9 @@ class Composite(Term):
                 if name in dir(leaf):
                     raise AlgebraError(f"{self.name} has no `{name}` of its own: set it on {leaf.name}")
         super().__setattr__(name, value)
+
+    def leaves(self) -> tuple[Term, ...]:
+        return tuple(leaf for part in parts_of(self) for leaf in part.leaves())
 
 
 class Sum(Composite):
@@ -202,9 +209,6 @@ class Sum(Composite):
 
     def _default_name(self) -> str:
         return " + ".join(str(term.name) for term in self.parts(keep_named=True))
-
-    def leaves(self) -> tuple[Term, ...]:
-        return tuple(leaf for term in self.parts() for leaf in term.leaves())
 
     @property
     def row_count(self) -> int | None:
@@ -254,9 +258,6 @@ class Weighted(Composite):
         weight = f"{self.weight:g}" if isinstance(self.weight, float) else "w"
         return f"{weight} * {_operand(self.term)}"
 
-    def leaves(self) -> tuple[Term, ...]:
-        return self.term.leaves()
-
     @property
     def row_count(self) -> int | None:
         return self.term.row_count
@@ -289,9 +290,6 @@ class Selection(Composite):
         else:
             chosen = ", ".join(map(str, self.indices)) if len(self.indices) <= 6 else f"{len(self.indices)} rows"
         return f"{_operand(self.term)} % [{chosen}]"
-
-    def leaves(self) -> tuple[Term, ...]:
-        return self.term.leaves()
 
     @property
     def row_count(self) -> int | None:
@@ -329,15 +327,13 @@ def _refuse_split_weight(term: Term, chosen: list[int]) -> None:
             first += count
 
 
-class Stack:
+class Stack(_Ordered):
     """What `/` and `<<` build. Its structure never changes; its tasks and constraints may.
 
     Attributes:
         levels: One term per level, highest first.
         constraints: Per level, the constraints that bind it and every level below. The first level's are hard.
     """
-
-    __array_ufunc__ = None
 
     def __init__(self, levels: Iterable[Term], constraints: Iterable[Iterable[Term]] | None = None) -> None:
         self.levels = tuple(levels)
@@ -355,10 +351,8 @@ class Stack:
             raise AlgebraError(f"{self!r} is a stack, and has no `{name}` of its own: set it on one of its terms")
         super().__setattr__(name, value)
 
-    def _terms(self) -> Iterator[Term]:
-        yield from self.levels
-        for group in self.constraints:
-            yield from group
+    def _terms(self) -> tuple[Term, ...]:
+        return sum(self.constraints, self.levels)
 
     def leaves(self) -> tuple[Term, ...]:
         """Every task and constraint, each once."""
@@ -376,15 +370,6 @@ class Stack:
                 text = f"({text})" if " / " in text else text
                 text = "(" + " << ".join([text, *(str(constraint.name) for constraint in constraints)]) + ")"
         return text[1:-1] if self.constraints[0] else text
-
-    def __truediv__(self, other: Term | Stack) -> Stack:
-        return _above(self, other)
-
-    def __rtruediv__(self, other: Term | Stack) -> Stack:
-        return _above(other, self)
-
-    def __lshift__(self, constraint: Term) -> Stack:
-        return _constrain(self, constraint)
 
     def __add__(self, other: Term | Stack) -> Stack:
         return _add(self, other)
@@ -500,6 +485,11 @@ def _constrain(target: Any, constraint: Any) -> Any:
     return type(stack)(
         stack.levels, [stack.constraints[0] + given.levels + given.constraints[0], *stack.constraints[1:]]
     )
+
+
+def parts_of(term: Term) -> list[Term]:
+    """What an expression was made from. A leaf has none."""
+    return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Weighted | Selection) else []
 
 
 def label(term: Term, key: int) -> tuple[str, str]:

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 
-from sot._support.display import escaped, listed, notes_html
-from sot._support.tables import printable
+from sot._support.tables import escaped, listed, notes_html, printable
 from sot._support.types import Array
 from sot.certify.descent import null_space
 from sot.certify.optimality import Balance, Stage, stages

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from sot._support.checks import as_number
-from sot._support.display import html_table, notes_html
-from sot._support.tables import printable, table
+from sot._support.tables import html_table, notes_html, printable, table
 from sot._support.types import Array
 from sot.certify.optimality import Stage, stages
 from sot.certify.posed import Solved, strict_bounds, violation

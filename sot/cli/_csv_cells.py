@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import csv
 import io
@@ -10,17 +9,11 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from sot._support.output import marked_encoding
 from sot.errors import InputError
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 
-_MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _NUMBER = {
     point: re.compile(
@@ -57,7 +50,7 @@ def decode(data: bytes, encoding: str | None, name: str) -> str:
     """The text of a file. A byte-order mark decides, then `encoding`; a code page is never guessed."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name} is a workbook or an archive, not text: save the sheet as CSV")
-    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding)
+    encoding = marked_encoding(data) or encoding
     if encoding is None:
         # Digits and separators in UTF-16 have a zero in every second byte.
         even, odd = data[0::2].count(0), data[1::2].count(0)

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sot._support.checks import unknown_name
-from sot._support.display import html_table, notes_html
 from sot._support.output import check_output, csv_text, saving, write_table
-from sot._support.tables import printable, table
+from sot._support.tables import html_table, notes_html, printable, table
 from sot._support.types import Array, PathLike
 from sot.compare.history import Track
 from sot.compare.report import page

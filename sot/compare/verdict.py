@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sot._support.display import listed
+from sot._support.tables import listed
 from sot.compare.rows import Row, Total
 
 STRAIGHT = 0.05  # rad: a mean direction error below this, while the level is not met, keeps the direction

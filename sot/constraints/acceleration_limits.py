@@ -7,20 +7,14 @@ import math
 import numpy as np
 
 from sot._support.checks import complaint, read_only
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Selection, Stack, Sum, Term
 from sot.algebra.selection import pick
 from sot.algebra.terms import Compiled, Constraint, Task
 from sot.constraints.barrier import kernels
 from sot.constraints.joint_limits import JointLimits
-from sot.model.robot import (
-    Robot,
-    state_of,
-    variables_of,
-)
+from sot.model.robot import Robot, state_of, variables_of
 from sot.model.terms import LimitsAcceleration
 
 

@@ -8,19 +8,12 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_array, as_number, complaint, read_only
-from sot._support.settings import (
-    Fixed,
-    Setting,
-)
+from sot._support.settings import Fixed, Setting
 from sot._support.types import Array, Direction, Vector
 from sot.constraints.barrier import Barrier, kernels
-from sot.model.arguments import (
-    as_direction,
-)
+from sot.model.arguments import as_direction
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 from sot.model.sphere import bearing, chart_around
 
 

@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_number, complaint
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array
 from sot.constraints.barrier import Barrier, kernels
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 from sot.tasks.distance import Between
 
 

@@ -10,24 +10,14 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import complaint
-from sot._support.settings import (
-    Setting,
-    alias,
-    either,
-    number,
-    optional_number,
-)
+from sot._support.settings import Setting, alias, either, number, optional_number
+from sot._support.tables import some
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.constraints.barrier import kernels
 from sot.errors import SotWarning
-from sot.model.robot import (
-    Robot,
-    first_mention,
-    state_of,
-    variables_of,
-)
+from sot.model.robot import Robot, first_mention, state_of, variables_of
 from sot.model.terms import OnRobot
 
 
@@ -138,11 +128,8 @@ class JointLimits(JointRanges, OnRobot):
         variables = variables_of(self.robot)
         names = list(dict.fromkeys(variables.joints[i] for i in np.flatnonzero(missing) if i >= variables.base))
         if names and first_mention(self.robot, what):
-            listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-            message = (
-                f"the model gives no {what} for {listed}, so none is kept. To set one, give JointLimits {argument}"
-            )
-            warnings.warn(message, SotWarning, stacklevel=3)
+            message = f"the model gives no {what} for {some(names, 6)}, so none is kept."
+            warnings.warn(f"{message} To set one, give JointLimits {argument}", SotWarning, stacklevel=3)
 
     def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.limits(state_of(self.robot))

@@ -6,18 +6,11 @@ import math
 
 import numpy as np
 
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, Choice
 from sot.algebra.terms import Constraint
-from sot.model.arguments import (
-    chosen_names,
-    chosen_variables,
-)
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.arguments import chosen_names, chosen_variables
+from sot.model.robot import Robot
 from sot.model.terms import OnRobot
 
 

@@ -9,19 +9,11 @@ import math
 import numpy as np
 
 from sot._support.checks import as_array, complaint, read_only
-from sot._support.settings import (
-    Fixed,
-)
+from sot._support.settings import Fixed
 from sot._support.types import Array, Numbers
 from sot.algebra.program import Rows
 from sot.algebra.terms import Constraint
-from sot.model.robot import (
-    Robot,
-    frame_of,
-    require_mass,
-    state_of,
-    variables_of,
-)
+from sot.model.robot import Robot, frame_of, require_mass, state_of, variables_of
 from sot.model.terms import OnRobot
 
 

@@ -9,21 +9,11 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array, complaint
-from sot._support.settings import (
-    Fixed,
-    Setting,
-    number,
-)
+from sot._support.settings import Fixed, Setting, number
 from sot._support.types import Array, Matrix, Vector
 from sot.constraints.barrier import Barrier, kernels
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-    frame_of,
-    joint_frame,
-    require_mass,
-    state_of,
-)
+from sot.model.robot import Robot, frame_of, joint_frame, require_mass, state_of
 
 
 class SupportPolygon(Barrier):

@@ -9,20 +9,12 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_array, complaint, read_only
-from sot._support.settings import (
-    Fixed,
-    Setting,
-)
+from sot._support.settings import Fixed, Setting
 from sot._support.types import Array, Matrix, Numbers, PerJoint
 from sot.constraints.barrier import Barrier, kernels
-from sot.model.arguments import (
-    per_variable,
-)
+from sot.model.arguments import per_variable
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-    variables_of,
-)
+from sot.model.robot import Robot, variables_of
 
 
 class _Sides(Barrier):

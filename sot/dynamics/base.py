@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from sot.algebra.expressions import Term
 from sot.dynamics.body import Body
 from sot.errors import InputError
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 
 
 class OnBody(Term):

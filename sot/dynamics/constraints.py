@@ -7,9 +7,7 @@ from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import BaseEquation, Body, kernels
 from sot.errors import AlgebraError
-from sot.model.robot import (
-    variables_of,
-)
+from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
 
 

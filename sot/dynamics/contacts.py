@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from sot._support.checks import as_array, as_number, complaint, read_only
-from sot._support.settings import Watchful
+from sot._support.settings import Setting, Watchful
 from sot._support.types import Array, Direction, Vector
 from sot.errors import InputError
 from sot.model.arguments import as_direction
@@ -18,24 +18,17 @@ _SHARE, _RATE, _ANCHORED, _FRICTION, _HALF_LENGTH, _HALF_WIDTH, _MIN, _MAX, _STI
 _CHART, _COUNT = slice(10, 19), 31
 
 
-class _Setting:
-    """A number that the kernels read."""
-
-    def __init__(self, index: int) -> None:
-        self._index = index
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, contact: Contact | None, owner: type) -> float:
-        return cast(float, self) if contact is None else float(contact._numbers[self._index])
-
-    def __set__(self, contact: Contact, value: float) -> None:
+def _number(index: int, doc: str) -> Setting[float, float]:
+    def check(contact: Contact, value: float) -> float:
         numbers = contact._numbers.copy()
-        numbers[self._index] = as_number(value, contact, self._name, infinite=self._index == _MAX)
+        numbers[index] = as_number(value, contact, setting.name, infinite=index == _MAX)
         if numbers[_MIN] > numbers[_MAX]:
             raise complaint(contact, f"min_force, {numbers[_MIN]:g}, is above max_force, {numbers[_MAX]:g}")
-        contact._numbers[:] = numbers
+        contact._numbers[:] = numbers  # where the kernels read it
+        return float(numbers[index])
+
+    setting = Setting(check, doc)
+    return setting
 
 
 class Contact(Watchful):
@@ -48,8 +41,9 @@ class Contact(Watchful):
         active: Whether the contact is closed at the start.
     """
 
-    friction, min_force, max_force = _Setting(_FRICTION), _Setting(_MIN), _Setting(_MAX)
-    stiffness, damping = _Setting(_STIFFNESS), _Setting(_DAMPING)
+    friction = _number(_FRICTION, "Coulomb's coefficient.")
+    min_force, max_force = _number(_MIN, "In N."), _number(_MAX, "In N.")
+    stiffness, damping = _number(_STIFFNESS, "In 1/s²."), _number(_DAMPING, "In 1/s.")
     _size: int
 
     def __init__(

@@ -5,16 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pinocchio as pin
 
-from sot._support.settings import (
-    number,
-)
+from sot._support.settings import number
 from sot.algebra.program import Rows
 from sot.algebra.terms import Constraint
 from sot.dynamics.base import OnBody
 from sot.dynamics.whole_body import WholeBody
-from sot.model.robot import (
-    variables_of,
-)
+from sot.model.robot import variables_of
 
 
 class HoldingTorques(OnBody, Constraint):

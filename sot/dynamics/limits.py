@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_array, read_only
-from sot._support.settings import (
-    number,
-)
+from sot._support.settings import number
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Stack
 from sot.constraints.joint_limits import JointRanges, PerJointLimits
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
-from sot.model.robot import (
-    variables_of,
-)
+from sot.model.robot import variables_of
 
 
 class _OnJoints(PerJointLimits, OnBody):

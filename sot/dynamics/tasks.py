@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array
-from sot._support.settings import (
-    Setting,
-    as_gain,
-    optional_number,
-    vector,
-)
+from sot._support.settings import Setting, as_gain, optional_number, vector
 from sot._support.types import Array, Numbers, Vector
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Task
@@ -22,21 +16,11 @@ from sot.dynamics.base import OnBody
 from sot.dynamics.body import kernels
 from sot.dynamics.whole_body import WholeBody
 from sot.model.chain import Chain
-from sot.model.robot import (
-    state_of,
-)
+from sot.model.robot import state_of
 from sot.model.spatial import Rotation
 from sot.tasks.center_of_mass import Centre
 from sot.tasks.frames import FrameOrientation, FramePose, FramePosition, OnFrame
 from sot.tasks.posture import Joints
-
-
-class Interface(NamedTuple):
-    """What the stage (native/tasks.cpp) is told of a task, beside the settings that it reads on every tick."""
-
-    body: object
-    methods: Mapping[str, object]
-    drift: Callable[[Any], Array]
 
 
 class _Quantity(Compiled, OnBody, Task):
@@ -67,11 +51,11 @@ class _Quantity(Compiled, OnBody, Task):
             q[:] = here
         return (rates[0] - rates[1]) / (2 * step)
 
-    def _stage_for(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         raise NotImplementedError
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        return self._stage_for(Interface(self._body._native, self._methods, _Quantity._jacobian_drift))
+        return self._stage_for((self._body._native, self._methods, _Quantity._jacobian_drift))
 
 
 class MotionTask(_Quantity):
@@ -142,7 +126,7 @@ class _FrameTask(OnFrame, MotionTask):
     def jacobian(self) -> Array:
         return self._frame_chain.jacobian()[self._twist_rows]
 
-    def _stage_for(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.frame(
             interface, *self._frame_chain.ends(), self._twist_rows.start == 0, self._twist_rows.stop == 6
         )
@@ -210,7 +194,7 @@ class CenterOfMass(Centre, MotionTask):
     def jacobian(self) -> Array:
         return state_of(self.robot).centre_jacobian()
 
-    def _stage_for(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.centre(interface)
 
 
@@ -241,7 +225,7 @@ class Posture(Joints, MotionTask):
     def jacobian(self) -> Array:
         return np.eye(self.robot.nv)[self._first :]
 
-    def _stage_for(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.posture(interface)
 
 
@@ -280,5 +264,5 @@ class AngularMomentum(_Quantity):
     def jacobian(self) -> Array:
         return self._body._native.momentum_terms(None)[0][3:, : self.robot.nv]
 
-    def _stage_for(self, interface: Interface) -> object:
+    def _stage_for(self, interface: object) -> object:
         return kernels.momentum(interface)

@@ -17,9 +17,7 @@ from sot.dynamics.constraints import (
 )
 from sot.dynamics.contacts import Contact
 from sot.dynamics.limits import JointLimits, TorqueLimits
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 
 
 class WholeBody(Body):

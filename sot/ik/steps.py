@@ -12,7 +12,7 @@ import numpy as np
 
 from sot._support.types import Array
 from sot.algebra.arrays import Bounds
-from sot.algebra.expressions import Selection, Stack, Sum, Term, Weighted, label
+from sot.algebra.expressions import Selection, Stack, Term, Weighted, label, parts_of
 from sot.algebra.selection import pick
 from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
@@ -39,13 +39,9 @@ def robot_of(stack: Stack) -> Robot:
     return robots.popitem()[1]
 
 
-def _parts(term: Term) -> list[Term]:
-    return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Weighted | Selection) else []
-
-
 def _expressions(term: Term) -> Iterator[Term]:
     yield term
-    for part in _parts(term):
+    for part in parts_of(term):
         yield from _expressions(part)
 
 
@@ -53,7 +49,7 @@ def _lightest(term: Term) -> float:
     """The smallest factor other than 0 by which the weights multiply an error."""
     if not term.active:
         return math.inf
-    inner = min(map(_lightest, _parts(term)), default=1.0)
+    inner = min(map(_lightest, parts_of(term)), default=1.0)
     if not isinstance(term, Weighted):
         return inner
     if isinstance(term.weight, float):
@@ -76,7 +72,7 @@ def _depths(term: Term) -> list[tuple[Term, float]]:
         return []
     if isinstance(term, Barrier):
         return [(term, -clearance) for clearance in np.ravel(term.clearance()).tolist()]
-    found = [depth for part in _parts(term) for depth in _depths(part)]
+    found = [depth for part in parts_of(term) for depth in _depths(part)]
     if isinstance(term, Selection):
         return pick(found, term.indices) if all(isinstance(leaf, Barrier) for leaf in term.leaves()) else []
     return found

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from sot._support.output import marked_encoding
+from sot._support.types import PathLike
 from sot.errors import InputError
 
-PathLike = str | os.PathLike[str]
-
-_STARTS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 # A comment may hold "--" or precede the declaration: URDF parsers take both, and expat takes neither.
 _IGNORED = re.compile(r"<!--.*?-->|<\?xml\s.*?\?>", re.DOTALL)
 _KINDS = {"robot": "URDF or SRDF", "mujoco": "MJCF", "sdf": "SDF, which sot does not read", "html": "a web page"}
@@ -35,9 +27,8 @@ def as_path(path: PathLike) -> Path:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _STARTS:
-        if data.startswith(mark):
-            return encoding
+    if marked := marked_encoding(data):
+        return marked
     if 0 in data[:2]:
         return "utf-16-le" if data[0] else "utf-16-be"
     declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", data)

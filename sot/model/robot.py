@@ -13,12 +13,12 @@ import pinocchio as pin
 from sot._support.checks import as_array, complaint, unknown_name
 from sot._support.imports import compiled
 from sot._support.settings import Watchful
-from sot._support.types import Array, Vector
+from sot._support.tables import some
+from sot._support.types import Array, PathLike, Vector
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Constraint
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
-from sot.model.markup import PathLike
 from sot.model.mjcf import Mjcf
 from sot.model.spatial import SE3, Data, GeometryModel, Model
 from sot.model.srdf import Srdf
@@ -107,8 +107,7 @@ class Robot(Watchful):
             self._implied = (*self._implied, _MimicJoints(self))
             self.q = mimic.followed(self.q, self._mimics, self._model)
         if self._unkept:
-            more = f"; and {len(self._unkept) - 3} more" if len(self._unkept) > 3 else ""
-            message = f"{source.path.name}: these couplings are not kept: {'; '.join(self._unkept[:3])}{more}"
+            message = f"{source.path.name}: these couplings are not kept: {some(self._unkept, 3, '; ')}"
             warnings.warn(message, SotWarning, stacklevel=3)
         return self
 

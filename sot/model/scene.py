@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
 
 from sot._support.checks import as_number
 from sot.algebra.expressions import Stack
-from sot.model.robot import Robot
 from sot.solving.result import Result
 from sot.solving.solver import Solver
+
+if TYPE_CHECKING:  # a comparison of plain arrays needs no Pinocchio
+    from sot.model.robot import Robot
 
 
 @dataclass

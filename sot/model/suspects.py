@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pinocchio as pin
 
+from sot._support.tables import some
 from sot.errors import InputError
 from sot.model import mimic
 from sot.model.robot import Robot
@@ -22,8 +23,7 @@ def suspects(robot: Robot) -> list[str]:
 
 
 def _listed(names: Iterable[str]) -> str:
-    unique = list(dict.fromkeys(names))
-    return ", ".join(unique[:8]) + (f" and {len(unique) - 8} more" if len(unique) > 8 else "")
+    return some(list(dict.fromkeys(names)), 8)
 
 
 def _limits(robot: Robot) -> Iterator[tuple[str, list[str]]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import numbers
 import operator
 import os
 import warnings
@@ -13,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from types import TracebackType
 from typing import overload
 
+from sot._support.checks import as_count
 from sot._support.output import check_output
 from sot._support.types import Array, PathLike
 from sot.errors import FailedProblem, InputError, SotError, SotWarning
@@ -58,8 +58,7 @@ class Recorder:
     """
 
     def __init__(self, path: PathLike | None = None, *, last: int | None = None, overwrite: bool = False) -> None:
-        if last is not None and (isinstance(last, bool) or not isinstance(last, numbers.Integral) or last < 1):
-            raise InputError(f"last must be a whole number of ticks, at least 1, not {last!r}")
+        last = None if last is None else as_count(last, None, "last, a number of ticks,")
         if path is None and last is None:
             raise InputError("a Recorder needs a path to write to, or last= to keep that many ticks in memory")
         if path is not None and not isinstance(path, str | os.PathLike):

@@ -14,6 +14,7 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from sot._support.output import check_version
 from sot.errors import InputError
 
 FORMAT, VERSION = "sot-recording", 2
@@ -165,19 +166,12 @@ def _scalar(content: bytes) -> Any:
         return None
 
 
-def _check_version(path: object, found: Any) -> None:
-    if type(found) is not int or found < 1:
-        raise InputError(f"{path} is damaged: it has no valid format version")
-    if found > VERSION:
-        raise InputError(f"{path} has format version {found}, and this sot reads up to {VERSION}: upgrade sot")
-
-
 def is_finished(file: BinaryIO, path: object) -> bool:
     """Whether the writer closed the archive. Raises for a file that is foreign, newer or truncated."""
     head = {name: _scalar(content) for _, (name, content) in zip(range(3), _local_members(file), strict=False)}
     ours = head.get("format.npy") == FORMAT
     if ours and head.get("version.npy") is not None:
-        _check_version(path, head["version.npy"])
+        check_version(path, head["version.npy"], VERSION)
         if head.get("finished.npy") is False:
             return False
     try:
@@ -191,7 +185,7 @@ def is_finished(file: BinaryIO, path: object) -> bool:
         raise InputError(f"{path} is not a sot recording: {what}") from None
     if head.get("format.npy") != FORMAT:
         raise InputError(f"{path} is not a sot recording: it was not written by sot.Recorder or Problem.save")
-    _check_version(path, head.get("version.npy"))
+    check_version(path, head.get("version.npy"), VERSION)
     return True
 
 

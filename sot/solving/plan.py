@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sot._support.checks import as_array
+from sot._support.tables import some
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term, label
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
@@ -99,8 +100,7 @@ class Plan:
     def infeasible(self, record: Record, first: int, certificate: Array) -> None:
         """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""
         names = tuple(dict.fromkeys(self.label(record, first + row) for row in certificate.nonzero()[0].tolist()))
-        more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-        message = f"hard constraints cannot all hold: {', '.join(names[:20])}{more}"
+        message = f"hard constraints cannot all hold: {some(names, 20)}"
         if self.on_infeasible == "raise":
             error = InfeasibleError(f"{message}. Pass on_infeasible='relax' to get the least-violating command.")
             error.rows, error.certificate = names, certificate

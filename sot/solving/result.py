@@ -6,13 +6,11 @@ Only `x` is built at once; the rest is worked out from the solve's record when r
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
 
-from sot._support.display import html_table, notes_html
-from sot._support.tables import printable, table
+from sot._support.tables import html_table, notes_html, printable, some, table
 from sot._support.types import Array, PathLike
 from sot.certify.explain import Explanation, explain
 from sot.certify.posed import ProblemLevel, ProblemRows, Solved, Step
@@ -154,14 +152,14 @@ class Result:
                 f"{level.scale:.3f}",
                 level.rank,
                 f"{level.time * 1e6:.1f}",
-                _some(level.active_constraints),
+                some(level.active_constraints, 2),
             ]
             for k, level in enumerate(self.levels)
         ]
 
     def _notes(self) -> list[str]:
         relaxed = [*self.relaxed, *(name for level in self.levels for name in level.relaxed)]
-        return [f"constraints not met: {printable(_some(relaxed, 8))}"] if relaxed else []
+        return [f"constraints not met: {printable(some(relaxed, 8))}"] if relaxed else []
 
     def __repr__(self) -> str:
         return "\n".join([table(_HEADER, self._cells(), right=(0, 4, 5, 6, 7)), *self._notes()])
@@ -241,10 +239,6 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem of {self.size} variables: {' / '.join(self._arrays.layout.levels)}>"
-
-
-def _some(names: Sequence[str], most: int = 2) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 # For the packages that build on this one.

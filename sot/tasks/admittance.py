@@ -9,20 +9,10 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array, complaint, read_only
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, Numbers, PerJoint, Vector
-from sot.model.arguments import (
-    PoseSetting,
-    per_variable,
-    transform_check,
-)
-from sot.model.robot import (
-    Robot,
-    as_configuration,
-    variables_of,
-)
+from sot.model.arguments import PoseSetting, per_variable, transform_check
+from sot.model.robot import Robot, as_configuration, variables_of
 from sot.model.spatial import Force, Placement
 from sot.model.terms import OnRobot
 from sot.tasks.frames import Pose

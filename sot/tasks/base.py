@@ -9,23 +9,13 @@ import numpy as np
 
 from sot._support.checks import as_array, complaint
 from sot._support.imports import compiled
-from sot._support.settings import (
-    Setting,
-    as_gain,
-    optional_number,
-)
+from sot._support.settings import Setting, as_gain, optional_number
 from sot._support.types import Array, Choice, Numbers
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
-from sot.model.arguments import (
-    chosen_names,
-    chosen_variables,
-)
-from sot.model.robot import (
-    Robot,
-    state_of,
-)
+from sot.model.arguments import chosen_names, chosen_variables
+from sot.model.robot import Robot, state_of
 from sot.model.terms import LimitsAcceleration, OnRobot
 
 kernels = compiled("sot.tasks._kernels")

@@ -4,16 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sot._support.settings import (
-    vector,
-)
+from sot._support.settings import vector
 from sot._support.types import Array, Numbers, Vector
 from sot.algebra.expressions import Term
-from sot.model.robot import (
-    Robot,
-    require_mass,
-    state_of,
-)
+from sot.model.robot import Robot, require_mass, state_of
 from sot.tasks.base import Interface, TargetTask, kernels
 
 

@@ -10,19 +10,11 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array, complaint, read_only
-from sot._support.settings import (
-    Fixed,
-    Setting,
-)
+from sot._support.settings import Fixed, Setting
 from sot._support.types import Array, Numbers
-from sot.model.arguments import (
-    per_variable,
-)
+from sot.model.arguments import per_variable
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-    variables_of,
-)
+from sot.model.robot import Robot, variables_of
 from sot.model.spatial import SE3
 from sot.tasks.base import Interface, RobotTask, TargetTask, kernels
 from sot.tasks.frames import pose_rate
@@ -125,8 +117,7 @@ class LoopClosure(TargetTask):
         self._name_subject, self._welded = f"{frame}, {other}", bool(orientation)
         self.row_names = ("x", "y", "z", "rx", "ry", "rz")[: 6 if orientation else 3]
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
-        self._target, self._velocity_shape = np.eye(4) if orientation else np.zeros(3), (len(self.row_names),)
-        self._clamped_parts = 2 if orientation else 1
+        self._clamped_parts, self._velocity_shape = 2 if orientation else 1, (len(self.row_names),)
         self._frame_chain = Chain(robot, frame, other, self)
         if len({robot.model.frames[robot.frame_id(end)].parentJoint for end in (frame, other)}) == 1:
             raise complaint(self, "the two frames are on one body, so there is no loop to close")
@@ -134,7 +125,7 @@ class LoopClosure(TargetTask):
     @property
     def target(self) -> Array:
         """Always no offset. `Pose` with `relative_to` keeps any other."""
-        return self._target.copy()
+        return np.eye(4) if self._welded else np.zeros(3)
 
     def current(self) -> SE3 | Array:
         """The position of `frame` in `other` or, with `orientation`, its pose."""

@@ -6,18 +6,11 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import read_only
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, Direction, Numbers
-from sot.model.arguments import (
-    as_direction,
-    point_target,
-)
+from sot.model.arguments import as_direction, point_target
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 from sot.model.spatial import SE3
 from sot.model.sphere import bearing, chart_around
 from sot.tasks.base import Interface, TargetTask, kernels

@@ -5,16 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sot._support.checks import complaint
-from sot._support.settings import (
-    Fixed,
-    number,
-)
+from sot._support.settings import Fixed, number
 from sot._support.types import Array, Numbers
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-    frame_of,
-)
+from sot.model.robot import Robot, frame_of
 from sot.model.terms import OnRobot
 from sot.tasks.base import Interface, TargetTask, kernels
 

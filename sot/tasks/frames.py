@@ -8,20 +8,12 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, Numbers
 from sot.algebra.expressions import Term
-from sot.model.arguments import (
-    PoseSetting,
-    point_target,
-    transform_check,
-)
+from sot.model.arguments import PoseSetting, point_target, transform_check
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-)
+from sot.model.robot import Robot
 from sot.model.spatial import SE3, Rotation
 from sot.tasks.base import Interface, TargetTask, kernels
 

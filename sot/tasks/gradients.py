@@ -10,21 +10,11 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import complaint, read_only
-from sot._support.settings import (
-    Fixed,
-    number,
-)
+from sot._support.settings import Fixed, number
 from sot._support.types import Array, Choice, PerJoint
 from sot.algebra.selection import pick
-from sot.model.arguments import (
-    chosen_variables,
-    per_variable,
-)
-from sot.model.robot import (
-    Robot,
-    require_mass,
-    variables_of,
-)
+from sot.model.arguments import chosen_variables, per_variable
+from sot.model.robot import Robot, require_mass, variables_of
 from sot.tasks.frames import Pose
 from sot.tasks.rates import JointRateTask
 

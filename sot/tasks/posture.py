@@ -6,16 +6,10 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import complaint
-from sot._support.settings import (
-    Setting,
-)
+from sot._support.settings import Setting
 from sot._support.types import Array, Numbers, Vector
 from sot.algebra.expressions import Term
-from sot.model.robot import (
-    Robot,
-    as_configuration,
-    variables_of,
-)
+from sot.model.robot import Robot, as_configuration, variables_of
 from sot.tasks.base import Interface, TargetTask, kernels
 
 

@@ -6,20 +6,10 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import complaint
-from sot._support.settings import (
-    Fixed,
-    Setting,
-    vector,
-)
+from sot._support.settings import Fixed, Setting, vector
 from sot._support.types import Array, PerJoint, Vector
-from sot.model.arguments import (
-    per_variable,
-)
-from sot.model.robot import (
-    Robot,
-    require_mass,
-    variables_of,
-)
+from sot.model.arguments import per_variable
+from sot.model.robot import Robot, require_mass, variables_of
 from sot.tasks.base import MaskedTask
 
 

@@ -9,19 +9,11 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import as_array, as_number, complaint
-from sot._support.settings import (
-    Fixed,
-    Setting,
-)
+from sot._support.settings import Fixed, Setting
 from sot._support.types import Array, Direction, Numbers
-from sot.model.arguments import (
-    as_direction,
-)
+from sot.model.arguments import as_direction
 from sot.model.chain import Chain
-from sot.model.robot import (
-    Robot,
-    variables_of,
-)
+from sot.model.robot import Robot, variables_of
 from sot.tasks.base import Interface, TargetTask, kernels
 
 

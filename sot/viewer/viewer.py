@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sot._support.checks import as_number
-from sot._support.display import escaped, html_table, notes_html
 from sot._support.imports import optional
-from sot._support.tables import printable
+from sot._support.tables import escaped, html_table, notes_html, printable
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.constraints.collisions.avoidance import CollisionAvoidance
 from sot.errors import InputError

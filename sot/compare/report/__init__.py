@@ -7,8 +7,8 @@ import string
 from importlib import resources
 from typing import Any
 
-from sot._support.display import escaped, html_table
 from sot._support.imports import optional
+from sot._support.tables import escaped, html_table
 from sot.compare import verdict as _verdict
 from sot.compare.report.charts import Chart, Charts, colour
 from sot.compare.summary import Summary

@@ -15,21 +15,14 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_number, complaint, unknown_name
-from sot._support.settings import (
-    Fixed,
-    number,
-    optional_number,
-)
+from sot._support.settings import Fixed, number, optional_number
 from sot._support.types import Array
 from sot.constraints.barrier import Barrier, kernels
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.constraints.collisions.obstacles import Obstacle, as_placement, require_shape
 from sot.constraints.collisions.pairs import Links, cramped, left_out, links_of
 from sot.errors import SotWarning
-from sot.model.robot import (
-    Robot,
-    frame_of,
-)
+from sot.model.robot import Robot, frame_of
 from sot.model.spatial import Placement, Shape
 
 

@@ -9,17 +9,9 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array, as_number, complaint
-from sot._support.settings import (
-    Fixed,
-    Setting,
-    Watchful,
-)
+from sot._support.settings import Fixed, Setting, Watchful
 from sot._support.types import Array, Direction, Vector
-from sot.model.arguments import (
-    PoseSetting,
-    as_direction,
-    transform_check,
-)
+from sot.model.arguments import PoseSetting, as_direction, transform_check
 from sot.model.spatial import SE3, Placement, Shape
 
 _as_pose = transform_check(4, "pose")

@@ -1,3 +1,4 @@
+#define SOT_MODULE
 #include "barrier.hpp"
 
 namespace sot {
@@ -43,3 +44,12 @@ Block& BarrierKernel::sample(Attributes& limit, const Barrier& barrier, Sink& si
 }
 
 }  // namespace sot
+
+NB_MODULE(_limits, module) {
+    sot::python::start();
+    nb::module_::import_("sot.model._state");
+    sot::offer<sot::BarrierKernel, nb::handle>(module, "stage");
+    sot::bind_joints(module);
+    sot::bind_regions(module);
+    sot::bind_collisions(module);
+}

@@ -38,16 +38,10 @@ nb::object torque(Body& body, nb::handle given, nb::handle state) {
 
 // At a constant acceleration, the configuration moves by the mean velocity.
 void integrate(Body& body, nb::handle given, double dt) {
-    State& robot = body.robot;
     const Array x = Array::vector(given, body.size, nb::none(), "x"), step({body.nv}), v({body.nv});
-    const double *from = robot.position(), *speed = robot.velocity();
-    for (int j = 0; j < body.nv; ++j) {
-        v[j] = speed[j] + dt * x[j];
-        step[j] = dt * (speed[j] + 0.5 * dt * x[j]) + (robot.flat ? from[j] : 0);
-    }
-    const nb::object q = robot.flat ? step.object : robot.integrate_curved(robot.model, robot.q.object, step.object);
-    robot.q = Array::vector(q, robot.nq, nb::none(), "integrate: the new configuration");
-    robot.v = v;
+    const double* speed = body.robot.velocity();
+    for (int j = 0; j < body.nv; ++j) v[j] = speed[j] + dt * x[j], step[j] = dt * (speed[j] + 0.5 * dt * x[j]);
+    body.robot.advance(step, v);
 }
 
 nb::tuple torque_terms(Body& body, nb::handle state) {

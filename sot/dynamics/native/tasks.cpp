@@ -14,9 +14,9 @@ namespace {
 // A task that is its `error()` and `jacobian()`. `measure` is a faster way to what the built-in ones return.
 class QuantityKernel : public BodyKernel {
 protected:
-    // A `sot.dynamics.tasks.Interface`.
+    // The body, the built-in methods, and the function that gives J̇ v of any other Jacobian.
     explicit QuantityKernel(nb::handle interface)
-        : BodyKernel(nb::object(interface.attr("body"))), methods(interface.attr("methods")), python_drift(interface.attr("drift")) {}
+        : BodyKernel(nb::object(interface[0])), methods(nb::object(interface[1])), python_drift(interface[2]) {}
 
     // Writes the error to `lower`, the Jacobian J to the rows, J v to `upper` and J̇ v to `drift`.
     virtual Block& measure(Attributes& task, Sink& sink) = 0;

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sot._support.checks import distinct, real_numbers
+from sot._support.tables import some
 from sot._support.types import Array, Numbers
 from sot.errors import InputError
 
@@ -115,5 +116,4 @@ def broken(sample: Sample, names: Sequence[str]) -> tuple[tuple[str, ...], str]:
     rows = tuple(names[i] for i in order)
     if not rows:
         return rows, f"has no finite value (f is {sample.value})"
-    listed = ", ".join(f"{names[i]} (by {excess[i]:.3g})" for i in order[:5])
-    return rows, f"breaks {listed}" + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")
+    return rows, "breaks " + some([f"{names[i]} (by {excess[i]:.3g})" for i in order], 5)

@@ -57,17 +57,9 @@ void integrate(State& state, nb::handle velocity, nb::handle step) {
         fail(nb::none(), std::string("integrate: dt must be a finite number of at least 0, not ") + nb::repr(step).c_str());
     }
     const Array v = Array::vector(velocity, state.nv, nb::none(), "integrate: the velocity").copy();
-    const double* from = state.position();
-    Array q({state.nv});
-    if (state.flat) {
-        for (int i = 0; i < state.nv; ++i) q[i] = from[i] + dt * v[i];
-    } else {
-        for (int i = 0; i < state.nv; ++i) q[i] = dt * v[i];
-        q = Array::view(state.integrate_curved(state.model, state.q.object, q.object), nb::none(), "robot.q");
-    }
-    q.require_finite(nb::none(), "integrate: the new configuration");
-    state.q = q;
-    state.v = v;
+    const Array moved({state.nv});
+    for (int i = 0; i < state.nv; ++i) moved[i] = dt * v[i];
+    state.advance(moved, v);
 }
 
 nb::object homogeneous(State& state, const Frame& frame) {

@@ -88,6 +88,14 @@ public:
         }
     }
 
+    // Moves by `step`, which it may overwrite, and takes `speed` as the velocity.
+    void advance(python::Array step, python::Array speed) {
+        const double* from = position();
+        for (int j = 0; flat && j < nv; ++j) step[j] += from[j];
+        q = python::Array::vector(flat ? step.object : integrate_curved(model, q.object, step.object), nq, nb::none(), "integrate: the new configuration");
+        v = speed;
+    }
+
     // The memory behind one of Pinocchio's arrays. `views` keeps it alive.
     const double* live(nb::handle view, npy_intp size) {
         auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
