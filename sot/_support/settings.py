@@ -24,7 +24,7 @@ class Setting(property, Generic[Given, Kept]):
     """Declares an attribute, as a decorator on the method that checks a value and returns what to keep.
 
     A refused value leaves the old one in place. The value is kept as ``_name``, where a kernel reads it on every tick
-    (SOT_SETTING in native/python.hpp).
+    (SOT_SETTING in native/attributes.hpp). A property that a subclass puts over it changes only how it is shown.
     """
 
     show: Callable[[Any], Kept] | None = None  # from the owner to the value, where that is not the form that is kept
@@ -87,11 +87,7 @@ def as_gain(value: Numbers, task: Any, what: str) -> float | Array:
 
 def alias(setting: Setting[Given, Kept]) -> Setting[Given, Kept]:
     """An older name of a setting."""
-    return property(  # type: ignore[return-value]
-        lambda owner: getattr(owner, setting.name),
-        lambda owner, value: setattr(owner, setting.name, value),
-        doc="An older name of a setting.",
-    )
+    return property(setting.__get__, setting.__set__, doc="An older name of a setting.")  # type: ignore[return-value]
 
 
 def either(owner: object, **given: Kept) -> Kept | None:
@@ -127,10 +123,12 @@ _SYNONYMS = {
     "orientation rotation pose q": "target",
     "dtarget_world target_velocity feedforward feed_forward twist speed": "velocity",
     "ddtarget_world target_acceleration": "acceleration",
-    "kp Kp gain stiffness alpha": "gain stiffness",
+    "kp Kp gain stiffness alpha": "gain stiffness approach_time",
     "kd Kd": "damping",
     "enabled enable": "active",
-    "deceleration acceleration": "braking",
+    "deceleration acceleration": "braking limit",
+    "force": "wrench torque",
+    "center centre": "position",
     "minimum_distance_from_collisions d_min": "margin",
     "mu": "friction",
     "qpos": "q",
@@ -146,6 +144,16 @@ class Watchful:
 
     _advice: ClassVar[Mapping[str, str]] = {}  # for names that stand for no setting
 
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        for name, own in vars(cls).items() if not cls.__module__.startswith("sot.") else ():
+            if not getattr(own, "fset", None) and isinstance(getattr(super(cls, cls), name, None), Setting):
+                message = f"{cls.__name__}.{name} hides the setting of that name, and the solver does not read it"
+                warnings.warn(f"{message}. Pass or assign a value instead.", SotWarning, stacklevel=3)
+
+    def _slip_targets(self) -> tuple[object, ...]:
+        return (self,)
+
     if not TYPE_CHECKING:  # a type checker would then accept any name
 
         def __setattr__(self, name: str, value: object) -> None:
@@ -160,8 +168,9 @@ class Watchful:
 
 
 def _advice(owner: Watchful, name: str) -> str | None:
-    kinds = type(owner).__mro__[::-1]
+    kinds = [kind for item in owner._slip_targets() for kind in type(item).__mro__[::-1]]
     members = {key: vars(kind).get(key) for kind in kinds for key in (*inspect.get_annotations(kind), *vars(kind))}
+    members |= {} if type(owner).__module__.startswith("sot.") else dict.fromkeys(vars(owner))
     known = {
         key.lower(): key
         for key, value in members.items()

@@ -77,7 +77,8 @@ class Term(_Ordered, Watchful):
             "A weight belongs to the stack: write `w * task` there.",
         ),
         "priority": "Priority belongs to the stack: write `higher / lower` there.",
-        "mask": 'To keep some rows, write `task % "xy"` in the stack. To use some joints, set `joints`.',
+        "mask": 'To keep some rows, write `task % "xy"` in the stack.',
+        "joints": "Only a kinematic task takes a mask. `LockedJoints` holds joints still.",
         "lm_damping": "Damping is automatic, and `Solver(regularization=...)` sets it by hand.",
     }
 
@@ -164,6 +165,9 @@ class Composite(Term):
                 if name in dir(leaf):
                     raise AlgebraError(f"{self.name} has no `{name}` of its own: set it on {leaf.name}")
         super().__setattr__(name, value)
+
+    def _slip_targets(self) -> tuple[object, ...]:
+        return (self, *self.leaves())
 
     def leaves(self) -> tuple[Term, ...]:
         return tuple(leaf for part in parts_of(self) for leaf in part.leaves())

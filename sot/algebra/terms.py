@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import ClassVar
+import copy
+import weakref
+from typing import Any, ClassVar
+
+import numpy as np
 
 from sot._support.types import Matrix, Numbers
 from sot.algebra.expressions import Stack, Term
@@ -46,12 +49,9 @@ class Constraint(_Leaf):
 
 
 class Compiled(_Leaf):
-    """A leaf whose rows come from a kernel (native/kernel.hpp).
+    """A leaf whose rows come from a kernel (native/kernel.hpp). An override of `compute` has the last word."""
 
-    An override of `compute` has the last word. Its ``super().compute`` runs the kernel of the solver that is asking.
-    """
-
-    _serving: object = None
+    _detour: _Detour | None = None
     _open_upper = False  # `compute` leaves `upper` out, so that an override need change only `lower`
     _methods: ClassVar[dict[str, object]] = {}  # those that define the term, as sot has them: see native/methods.hpp
 
@@ -66,22 +66,35 @@ class Compiled(_Leaf):
         raise NotImplementedError
 
     def _reader(self, stack: Stack | None) -> object:
-        kernel = self._new_kernel(stack)
-        return kernel, None if getattr(self.compute, "__func__", None) is Compiled.compute else partial(_serve, kernel)
+        return self._new_kernel(stack), {"compute": Compiled.compute}, _Detour(stack)
 
     def compute(self, dt: float | None) -> Rows:
         """The rows at the present state."""
-        program = Program()
-        program.node(
-            CONSTRAINT if self._inequalities else TASK, self, [], (self._serving or self._new_kernel(None), None)
-        )
+        program, kernel = Program(), self._detour.kernel if self._detour else self._new_kernel(None)
+        program.node(CONSTRAINT if self._inequalities else TASK, self, [], (kernel, {}, None))
         matrix, lower, upper, drift, curvature, groups, _, _, keys, *_ = program.arrays(dt)
-        return Rows(matrix, lower, None if self._open_upper else upper, drift, curvature, groups, keys)
+        rows = Rows(matrix, lower, None if self._open_upper else upper, drift, curvature, groups, keys)
+        if self._detour and not self._inequalities:
+            self._detour.given = copy.deepcopy(rows)
+        return rows
 
 
-def _serve(kernel: object, term: Compiled, dt: float | None) -> Rows:
-    term._serving = kernel
-    try:
-        return term.compute(dt)
-    finally:
-        del term._serving
+class _Detour:
+    """How a solver calls an override of `compute`. The kernel, which ``super().compute`` runs, knows the stack."""
+
+    kernel: object = None
+
+    def __init__(self, stack: Stack | None) -> None:
+        self._stack = stack and weakref.ref(stack)  # the compiled core must own no term
+
+    def __call__(self, term: Compiled, dt: float | None) -> object:
+        """What the override returns. A task's rows that it left alone go to the solver's own kernel, which sees `%`."""
+        self.kernel = self.kernel or term._new_kernel(self._stack() if self._stack else None)
+        self.given: Any = None
+        term._detour = self
+        try:
+            rows: Any = term.compute(dt)
+        finally:
+            del term._detour
+        same = self.given and isinstance(rows, Rows) and all(map(np.array_equal, rows, self.given))
+        return NotImplemented if same else rows

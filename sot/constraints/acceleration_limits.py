@@ -22,7 +22,7 @@ class AccelerationLimits(Compiled, LimitsAcceleration, Constraint):
     """Keep the command within ``limit * dt`` of `robot.v`. Needs ``solve(dt=...)``.
 
     Joints brake in time for the ends of their range: those of the stack's `JointLimits`, or else the model's. The
-    stack's built-in tasks brake in time for their targets. Where another hard constraint needs a sharper stop, this
+    stack's `RobotTask`s brake in time for their targets. Where another hard constraint needs a sharper stop, this
     one gives way, and `result.relaxed` says so.
 
     Args:

@@ -48,7 +48,7 @@ class Barrier(Compiled, OnRobot, Constraint):
         super().__init__(robot, name)
         braking = either(self, braking=braking, deceleration=deceleration)
         self.approach_time, self.recovery_speed = approach_time, recovery_speed
-        self.braking = math.inf if braking is None else braking
+        self._braking = Barrier.braking.check(self, math.inf if braking is None else braking)
 
     def clearance(self) -> Array:
         """How far the robot is from each limit: negative beyond it."""
@@ -58,9 +58,13 @@ class Barrier(Compiled, OnRobot, Constraint):
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
+    def _closing_rates(self, clearance: Array) -> Array | float:
+        """How fast the entries of `clearance()` shrink while the robot stands still."""
+        return 0.0
+
     def _stage_for(self, interface: object) -> object:
         """The stage, with a faster way to the built-in methods if there is one."""
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        return self._stage_for((state_of(self.robot), self._methods))
+        return self._stage_for((state_of(self.robot), self._methods, type(self)._closing_rates))

@@ -29,6 +29,8 @@ class OrientationCone(Barrier):
 
     frame, axis, relative_to = Fixed(), Fixed(), Fixed()
     row_names = ("angle", "side 0", "side 45", "side 90", "side 135")
+    _angle: float
+    _direction: Array
 
     def __init__(
         self,
@@ -64,11 +66,11 @@ class OrientationCone(Barrier):
 
     def clearance(self) -> Array:
         """The angle that is left, in radians."""
-        return np.array([self.angle - math.hypot(*bearing(chart_around(self.direction), self._pointing())[0])])
+        return np.array([self._angle - math.hypot(*bearing(chart_around(self._direction), self._pointing())[0])])
 
     def jacobian(self) -> Array:
         axis = self._pointing()
-        return np.cross(bearing(chart_around(self.direction), axis)[2], axis)[None] @ self._frame_chain.jacobian()[3:]
+        return np.cross(bearing(chart_around(self._direction), axis)[2], axis)[None] @ self._frame_chain.jacobian()[3:]
 
     def _stage_for(self, interface: object) -> object:
         return kernels.cone(interface, *self._frame_chain.ends(), self._axis)

@@ -24,7 +24,7 @@ class DistanceLimits(Between, Barrier):
     """
 
     row_names = ("minimum", "maximum")
-    _maximum = math.inf
+    _minimum, _maximum = 0.0, math.inf
 
     def __init__(
         self, robot: Robot, frame: str, other: str, minimum: float = 0.0, maximum: float = math.inf, **options: Any
@@ -42,17 +42,17 @@ class DistanceLimits(Between, Barrier):
     @Setting
     def minimum(self, value: float) -> float:
         """0 is no limit."""
-        return self._ordered(as_number(value, self, "minimum"), self.maximum)[0]
+        return self._ordered(as_number(value, self, "minimum"), self._maximum)[0]
 
     @Setting
     def maximum(self, value: float) -> float:
         """inf is no limit."""
-        return self._ordered(self.minimum, as_number(value, self, "maximum", infinite=True))[1]
+        return self._ordered(self._minimum, as_number(value, self, "maximum", infinite=True))[1]
 
     def clearance(self) -> Array:
         """How far the distance is from each limit, in metres. It is inf where there is none."""
         distance = self.current()
-        return np.array([distance - self.minimum if self.minimum else math.inf, self.maximum - distance])
+        return np.array([distance - self._minimum if self._minimum else math.inf, self._maximum - distance])
 
     def jacobian(self) -> Array:
         return np.outer([1, -1], self._distance_gradient())

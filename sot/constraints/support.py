@@ -28,6 +28,8 @@ class SupportPolygon(Barrier):
 
     foot = Fixed()
     margin = number("In metres.")
+    _margin: float
+    _contacts: tuple[Any, ...]
 
     def __init__(
         self,
@@ -78,7 +80,7 @@ class SupportPolygon(Barrier):
     def _carried(self) -> list[tuple[object, Array]]:
         """The same as the kernel reads it."""
         robot, world = self.robot, joint_frame(self.robot.model, 0)
-        return [(frame_of(robot, name) if name else world, place) for name, place in self._corners(self.contacts)]
+        return [(frame_of(robot, name) if name else world, place) for name, place in self._corners(self._contacts)]
 
     def _hull(self, contacts: Iterable[Any]) -> list[tuple[str | None, Array]]:
         """The frames of the polygon's corners, and where those corners are in the world."""
@@ -90,7 +92,7 @@ class SupportPolygon(Barrier):
 
     def vertices(self) -> Array:
         """The polygon's corners now, counter-clockwise, as rows (x, y)."""
-        return np.array([point[:2] for _, point in self._hull(self.contacts)])
+        return np.array([point[:2] for _, point in self._hull(self._contacts)])
 
     def _edges(self) -> tuple[Array, Array, Array]:
         """Per edge: itself, its inward normal, and the way from its start to the centre of mass."""
@@ -102,10 +104,10 @@ class SupportPolygon(Barrier):
     def clearance(self) -> Array:
         """Per edge, how far the centre of mass is inside the margin, in metres."""
         _, inward, offsets = self._edges()
-        return np.asarray((inward * offsets).sum(axis=1) - self.margin)
+        return np.asarray((inward * offsets).sum(axis=1) - self._margin)
 
     def jacobian(self) -> Array:
-        robot, (edges, inward, offsets), hull = self.robot, self._edges(), self._hull(self.contacts)
+        robot, (edges, inward, offsets), hull = self.robot, self._edges(), self._hull(self._contacts)
         starts = np.zeros((len(edges), 2, robot.nv))
         for k, (name, point) in enumerate(hull if len(hull) == len(edges) else ()):  # other vertices are fixed
             if name:
@@ -116,7 +118,7 @@ class SupportPolygon(Barrier):
         return np.asarray(np.einsum("ki,kij->kj", inward, state_of(robot).centre_jacobian()[:2] - feet))
 
     def row_name(self, key: int) -> str:
-        names = [name for name, _ in self._corners(self.contacts)]
+        names = [name for name, _ in self._corners(self._contacts)]
         ends = [(names[k] if k < len(names) else None) or f"point {k}" for k in divmod(key, 1 << 20)]
         return " to ".join(dict.fromkeys(ends))
 

@@ -20,6 +20,8 @@ from sot.model.robot import Robot, variables_of
 class _Sides(Barrier):
     """``normals @ point <= offsets``."""
 
+    _offsets: Array
+
     def _set_sides(self, normals: Array, offsets: Numbers) -> None:
         self._normals, self._lengths = read_only(normals), np.linalg.norm(normals, axis=1)
         if not len(normals) or not self._lengths.all():
@@ -46,7 +48,7 @@ class _Sides(Barrier):
         return len(self._normals)
 
     def _distances(self, point: Array) -> Array:
-        return (self.offsets - self._normals @ point) / self._lengths
+        return (self._offsets - self._normals @ point) / self._lengths
 
     def _inward(self) -> Array:
         return -self._normals / self._lengths[:, None]
@@ -119,7 +121,7 @@ class WorkspaceBox(HalfSpaces):
     @property
     def lower(self) -> Array:
         """In metres."""
-        return read_only(-self.offsets[:3])
+        return read_only(-self._offsets[:3])
 
     @lower.setter
     def lower(self, value: Numbers) -> None:
@@ -128,7 +130,7 @@ class WorkspaceBox(HalfSpaces):
     @property
     def upper(self) -> Array:
         """In metres."""
-        return self.offsets[3:]
+        return self._offsets[3:]
 
     @upper.setter
     def upper(self, value: Numbers) -> None:

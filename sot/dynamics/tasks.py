@@ -17,7 +17,7 @@ from sot.dynamics.body import kernels
 from sot.dynamics.whole_body import WholeBody
 from sot.model.chain import Chain
 from sot.model.robot import state_of
-from sot.model.spatial import Rotation
+from sot.model.spatial import Placement, Rotation
 from sot.tasks.center_of_mass import Centre
 from sot.tasks.frames import FrameOrientation, FramePose, FramePosition, OnFrame
 from sot.tasks.posture import Joints
@@ -28,6 +28,8 @@ class _Quantity(Compiled, OnBody, Task):
 
     _velocity: Array | None = None
     _velocity_shape: tuple[int, ...]
+    error: Any
+    _target: Any
 
     @Setting
     def velocity(self, value: Vector | None) -> Array | None:
@@ -46,6 +48,7 @@ class _Quantity(Compiled, OnBody, Task):
         try:
             for sign in (1, -1):
                 q[:] = pin.integrate(robot.model, here, sign * step * v)  # in place, as the user may hold the array
+                self.error()  # as on a tick, in case the two share their work
                 rates.append(np.atleast_2d(self.jacobian()) @ v)
         finally:
             q[:] = here
@@ -109,7 +112,7 @@ class _FrameTask(OnFrame, MotionTask):
         self,
         body: WholeBody,
         frame: str,
-        target: Rotation | None = None,
+        target: Placement | Rotation | None = None,
         *,
         relative_to: str | None = None,
         stiffness: Numbers = 100.0,
@@ -259,7 +262,7 @@ class AngularMomentum(_Quantity):
 
     def error(self) -> Array:
         """The target less the present value."""
-        return self.target - self.current()
+        return self._target - self.current()
 
     def jacobian(self) -> Array:
         return self._body._native.momentum_terms(None)[0][3:, : self.robot.nv]

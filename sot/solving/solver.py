@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from typing import ClassVar
 
 from sot._support.settings import Watchful
 from sot._support.types import Numbers
@@ -35,6 +36,8 @@ class Solver(Watchful):
         max_time: Seconds for the whole solve. When they run out it returns the best feasible point so far, with the
             status "budget", or raises `DeadlineError` if there is none yet.
     """
+
+    _advice: ClassVar = {"regularisation": "Assign `solver.levels[k].regularization`."}
 
     def __init__(
         self,

@@ -30,13 +30,12 @@ class Interface(NamedTuple):
     parts: int
     curved: bool
     acceleration_limits: Sequence[Term]
-    mask: str = "_mask"  # the attribute that holds `joints` as one number per variable
 
 
 class MaskedTask(OnRobot, Task):
     """A task on a robot, which can be kept to some of its joints."""
 
-    _mask: Array | None = None
+    _mask: Array | None = None  # the setting `joints` as the stage reads it: one number per variable
 
     @property
     def joints(self) -> tuple[str, ...] | None:
@@ -65,6 +64,10 @@ class RobotTask(Compiled, MaskedTask):
     Args:
         gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
         max_error: A longer error is shortened to this length, which bounds the speed that the task asks for.
+
+    Attributes:
+        velocity: The feed-forward: how fast the target moves, in the error's units per second.
+        adaptive_clamp: Let `max_error` grow by the last tick's progress.
     """
 
     _velocity: Array | None = None
@@ -90,7 +93,7 @@ class RobotTask(Compiled, MaskedTask):
     @Setting
     def velocity(self, value: Numbers | None) -> Array | None:
         """The feed-forward: how fast the target moves. None is at rest."""
-        if self._velocity_shape == (1,) and isinstance(value, float | int):
+        if self._velocity_shape in ((1,), (-1,)) and isinstance(value, float | int):
             value = [value]
         return None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
 
@@ -101,7 +104,7 @@ class RobotTask(Compiled, MaskedTask):
             raise InputError(f"adaptive_clamp is True or False, not {value!r}. The distance is max_error")
         return bool(value)
 
-    def error(self) -> Array:
+    def error(self) -> Array | float:
         """The target less the present value."""
         raise NotImplementedError(f"{type(self).__name__} must define error(self)")
 
@@ -128,6 +131,7 @@ class TargetTask(RobotTask):
     """A task that leads `current()` to `target`, which starts at the present value."""
 
     target: Any
+    _target: Any
     current: Any
     _open_upper = False
 

@@ -15,6 +15,7 @@ class Centre(Term):
     """The centre of mass of the moving bodies, at either level."""
 
     _robot: Robot
+    _target: Array
     row_names: Sequence[str] = ("x", "y", "z")
     _velocity_shape: tuple[int, ...] = (3,)
     target = vector("target", 3, "Three coordinates in the world, in metres.")
@@ -25,7 +26,7 @@ class Centre(Term):
 
     def error(self) -> Array:
         """``target − current()``."""
-        return self.target - self.current()
+        return self._target - self.current()
 
 
 class CenterOfMass(Centre, TargetTask):

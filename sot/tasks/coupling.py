@@ -16,11 +16,11 @@ from sot.model.arguments import per_variable
 from sot.model.chain import Chain
 from sot.model.robot import Robot, variables_of
 from sot.model.spatial import SE3
-from sot.tasks.base import Interface, RobotTask, TargetTask, kernels
+from sot.tasks.base import Interface, TargetTask, kernels
 from sot.tasks.frames import pose_rate
 
 
-class JointCoupling(RobotTask):
+class JointCoupling(TargetTask):
     """Keep ``Σ ratio * position`` over some joints at `target`. Put it on the top level, or enforce it with ``<<``.
 
     Args:
@@ -31,7 +31,7 @@ class JointCoupling(RobotTask):
     """
 
     ratios = Fixed()
-    _curved = False
+    _curved, _open_upper = False, True
     on_conflict = "hold"
 
     def __init__(
@@ -78,12 +78,8 @@ class JointCoupling(RobotTask):
             self._circles[variable] = (index, angle)
         return self._matrix @ positions
 
-    def reset(self) -> None:
-        """Stay here: put the target at the present value, at rest."""
-        self.target, self.velocity = self.current(), None
-
     def error(self) -> Array:
-        return self.target - self.current()
+        return self._target - self.current()
 
     def jacobian(self) -> Array:
         return self._masked(self._matrix)
@@ -117,6 +113,7 @@ class LoopClosure(TargetTask):
         self._name_subject, self._welded = f"{frame}, {other}", bool(orientation)
         self.row_names = ("x", "y", "z", "rx", "ry", "rz")[: 6 if orientation else 3]
         super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        self._target = np.eye(4) if orientation else np.zeros(3)
         self._clamped_parts, self._velocity_shape = 2 if orientation else 1, (len(self.row_names),)
         self._frame_chain = Chain(robot, frame, other, self)
         if len({robot.model.frames[robot.frame_id(end)].parentJoint for end in (frame, other)}) == 1:
@@ -125,7 +122,7 @@ class LoopClosure(TargetTask):
     @property
     def target(self) -> Array:
         """Always no offset. `Pose` with `relative_to` keeps any other."""
-        return np.eye(4) if self._welded else np.zeros(3)
+        return self._target.copy()
 
     def current(self) -> SE3 | Array:
         """The position of `frame` in `other` or, with `orientation`, its pose."""

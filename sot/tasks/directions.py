@@ -53,7 +53,7 @@ class _Pointing(OnFrame, TargetTask):
         pose = self._frame_chain.pose()
         eye = pose.translation if self._at_point else 0
         turn = pin.Quaternion.FromTwoVectors(pose.rotation @ self._axis, np.subtract(self.current(), eye, dtype=float))
-        chart, sight = self._chart @ (turn.matrix() @ pose.rotation).T, self.target - eye
+        chart, sight = self._chart @ (turn.matrix() @ pose.rotation).T, self._target - eye
         distance = float(np.linalg.norm(sight))
         direction, parallax = (sight / distance, self._at_point / distance) if distance > 1e-12 else (chart[2], 0.0)
         place, gradient, _ = bearing(chart, direction)

@@ -67,7 +67,7 @@ class Distance(Between, TargetTask):
         self.target = self.current() if target is None else target
 
     def error(self) -> Array:
-        return np.array([self.target - self.current()])
+        return np.array([self._target - self.current()])
 
     def jacobian(self) -> Array:
         return self._masked(self._distance_gradient()[None])

@@ -14,7 +14,7 @@ from sot.algebra.expressions import Term
 from sot.model.arguments import PoseSetting, point_target, transform_check
 from sot.model.chain import Chain
 from sot.model.robot import Robot
-from sot.model.spatial import SE3, Rotation
+from sot.model.spatial import SE3, Placement, Rotation
 from sot.tasks.base import Interface, TargetTask, kernels
 
 _as_rotation = transform_check(3, "target")
@@ -24,6 +24,7 @@ class OnFrame(Term):
     """A task on a frame, at either level."""
 
     _frame_chain: Chain
+    _target: Any
 
     @property
     def frame(self) -> str:
@@ -50,7 +51,7 @@ class FramePosition(OnFrame):
 
     def error(self) -> Array:
         """``target − current()``."""
-        return self.target - self.current()
+        return self._target - self.current()
 
 
 class FrameOrientation(OnFrame):
@@ -76,7 +77,7 @@ class FrameOrientation(OnFrame):
 
     def error(self) -> Array:
         """``log(target @ current().T)``: the axis to turn about, times the angle."""
-        return np.asarray(pin.log3(self.target @ self.current().T))
+        return np.asarray(pin.log3(self._target @ self.current().T))
 
 
 class FramePose(OnFrame):
@@ -93,7 +94,7 @@ class FramePose(OnFrame):
 
     def error(self) -> Array:
         """That of the position, then that of the orientation."""
-        target, pose = self.target, self.current()
+        target, pose = FramePose.target.show(self), self.current()
         return np.r_[target.translation - pose.translation, pin.log3(target.rotation @ pose.rotation.T)]
 
 
@@ -104,7 +105,7 @@ class _FrameTask(OnFrame, TargetTask):
         self,
         robot: Robot,
         frame: str,
-        target: Rotation | None = None,
+        target: Placement | Rotation | None = None,
         *,
         relative_to: str | None = None,
         gain: Numbers = 20.0,
@@ -153,7 +154,7 @@ class Orientation(FrameOrientation, _FrameTask):
     """
 
     def _error_rates(self) -> Array:
-        return np.asarray(pin.Jlog3(self.target @ self.current().T))
+        return np.asarray(pin.Jlog3(self._target @ self.current().T))
 
 
 class Pose(FramePose, _FrameTask):
@@ -170,7 +171,7 @@ class Pose(FramePose, _FrameTask):
     _clamped_parts = 2
 
     def _error_rates(self) -> Array:
-        return pose_rate(self.target.rotation @ self.current().rotation.T)
+        return pose_rate(FramePose.target.show(self).rotation @ self.current().rotation.T)
 
 
 def pose_rate(turn: Array) -> Array:

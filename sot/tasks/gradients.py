@@ -58,7 +58,7 @@ class Manipulability(_Gradient):
         self._columns = chain[:, 1]
         self._carries = (chain[:, :1] <= chain[:, 0]).astype(float)  # [k, i]: variable k turns the axis of variable i
         self._base = model.names[1] if self._first else None
-        self.gain, self.joints = gain, chosen_variables(robot, self._columns, self)
+        self.gain, self._mask = gain, chosen_variables(robot, self._columns, self).astype(float)
 
     def _jacobian(self) -> Array:
         jacobian = self.robot.jacobian(self._frame)[:, self._columns]

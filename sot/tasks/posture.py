@@ -17,6 +17,7 @@ class Joints(Term):
     """The positions of the joints, at either level. A floating or planar base has no rows."""
 
     _robot: Robot
+    _target: Array
 
     def _choose_rows(self) -> None:
         self._first = variables_of(self._robot).base
@@ -36,7 +37,7 @@ class Joints(Term):
 
     def error(self) -> Array:
         """Per joint, the way from `current()` to `target`."""
-        return np.asarray(pin.difference(self._robot.model, self.current(), self.target)[self._first :])
+        return np.asarray(pin.difference(self._robot.model, self.current(), self._target)[self._first :])
 
 
 class Posture(Joints, TargetTask):

@@ -42,6 +42,8 @@ class JointVelocity(JointRateTask):
         base: Whether a floating or planar base has rows too.
     """
 
+    _target: Array
+
     def __init__(self, robot: Robot, target: PerJoint = 0.0, *, base: bool = False, name: str | None = None) -> None:
         super().__init__(robot, base=base, name=name)
         self.target = target
@@ -52,7 +54,7 @@ class JointVelocity(JointRateTask):
         return per_variable(self.robot, value, 0, self, "target")
 
     def _wanted(self, dt: float | None) -> Array:
-        return self.target
+        return self._target
 
 
 class Damping(JointRateTask):
@@ -97,6 +99,7 @@ class MinimumAcceleration(JointRateTask):
 class _Momentum(MaskedTask):
     row_names = ("x", "y", "z")
     _part: slice
+    _target: Array
     target = vector("target", 3, "Along the world's axes.")
 
     def __init__(self, robot: Robot, target: Vector = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
@@ -114,7 +117,7 @@ class _Momentum(MaskedTask):
         return self.jacobian() @ self.robot.v
 
     def compute(self, dt: float | None) -> tuple[Array, Array]:
-        return self._masked(self.jacobian()), self.target
+        return self._masked(self.jacobian()), self._target
 
 
 class LinearMomentum(_Momentum):

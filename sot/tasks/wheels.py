@@ -94,7 +94,7 @@ class RollingWheel(TargetTask):
         return float(hub.translation[2] - self._radius * math.hypot(*(hub.rotation @ self._axis)[:2]))
 
     def error(self) -> Array:
-        return np.r_[np.zeros(2 if self._roller_angle is None else 1), self.target - self.current()]
+        return np.r_[np.zeros(2 if self._roller_angle is None else 1), self._target - self.current()]
 
     def jacobian(self) -> Array:
         arm, held = self._lowest_point()

@@ -70,6 +70,25 @@ def test_a_margin_from_a_mixin_is_kept_and_no_more(kind, margin):
     assert clearances.min() == pytest.approx(margin, abs=1e-3)
 
 
+@pytest.mark.parametrize("change", [lambda rows: 100 * rows, lambda rows: rows / 100, lambda rows: rows[::-1]])
+@pytest.mark.parametrize("kind", KINDS)
+def test_other_units_or_another_order_keep_the_limit(kind, change):
+    def changed(limit):
+        clearance, jacobian = limit.clearance, limit.jacobian
+        limit.clearance, limit.jacobian = lambda: change(clearance()), lambda: change(jacobian())
+        return limit
+
+    assert pressed(kind, changed)[1].min() == pytest.approx(0, abs=1e-3)
+
+
+def test_a_margin_from_a_mixin_that_cannot_be_cleared_is_reported():
+    robot = sot.load_robot("panda")
+    pole = sot.Obstacle.cylinder(0.03, 0.4, [0, -0.21, 0.25])
+    avoid = with_margin(sot.CollisionAvoidance(robot, pole, self_collision=False), 0.05)
+    with pytest.warns(sot.SotWarning, match="cannot clear the margin"):
+        run(robot, sot.Posture(robot) << sot.JointLimits(robot) << avoid, 2)
+
+
 def test_an_override_may_add_an_entry():
     class Floor(sot.WorkspaceBox):
         row_names = None

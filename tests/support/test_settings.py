@@ -45,6 +45,10 @@ def things():
         ("hand", "position_cost", r"w \* task"),
         ("hand", "lm_damping", "regularization"),
         ("sum", "cost", r"w \* task"),
+        ("sum", "traget", "`target`"),
+        ("box", "gain", "`approach_time`"),
+        ("box", "joints", "LockedJoints"),
+        ("solver", "regularisation", "regularization"),
         ("array", "weight", r"w \* task"),
         ("array", "B", "`b`"),
         ("array", "dirft", "`drift`"),
@@ -101,11 +105,35 @@ def test_a_warning_that_is_an_error_assigns_nothing():
     assert not hasattr(hand, "traget")
 
 
-def test_a_setting_may_be_a_property_of_a_subclass():
-    class Scheduled(sot.Position):
-        @sot.Position.gain.getter
-        def gain(self):
-            return 2 * super().gain
+def test_a_property_over_a_setting_changes_only_how_it_is_shown():
+    class Millimetres(sot.Position):
+        target = property(lambda self: 1000 * sot.Position.target.fget(self))
 
-    hand = Scheduled(sot.load_robot("lwr4"), "tool", [0, 0, 0], gain=3)
-    assert hand.rows().lower == pytest.approx(6 * hand.error())
+        @target.setter
+        def target(self, value):
+            sot.Position.target.fset(self, value / 1000)
+
+    hand = Millimetres(sot.load_robot("lwr4"), "tool")
+    hand.target = 1000 * hand.current() + 5
+    assert hand.error() == pytest.approx(0.005)
+    assert hand.rows().lower == pytest.approx(20 * 0.005)
+
+
+@pytest.mark.parametrize("value", [0.5, property(lambda self: [1, 1, 1]), lambda self: 1])
+def test_a_member_that_hides_a_setting_is_pointed_out_and_not_read(value):
+    robot = sot.load_robot("lwr4")
+    with pytest.warns(sot.SotWarning, match="Hand.velocity hides"):
+        hand = type("Hand", (sot.Position,), {"velocity": value})(robot, "tool")
+    assert hand.rows().lower == pytest.approx(0)
+    with pytest.warns(sot.SotWarning, match="Box.braking hides"):
+        box = type("Box", (sot.WorkspaceBox,), {"braking": value})(robot, "tool", -1, 1, deceleration=2)
+    assert box.rows(0.001).lower == pytest.approx(sot.WorkspaceBox(robot, "tool", -1, 1, braking=2).rows(0.001).lower)
+
+
+def test_a_slip_on_an_attribute_of_a_programs_own_task():
+    class Own(sot.Task):
+        def __init__(self):
+            self.radius = 1
+
+    with pytest.warns(sot.SotWarning, match="`radius`"):
+        Own().raduis = 2

@@ -44,9 +44,9 @@ def test_an_override_that_changes_nothing_changes_nothing(name, method):
         robot = tree(False)
         task = KINDS[name](robot)
         task.velocity, task.max_error, task.adaptive_clamp = velocity_for(task), 0.2, True
-        if method != "compute":  # which gives final rows, before `%`, and takes no mask
+        if method != "compute":  # which takes no mask
             task.joints = robot.variable_names[:-2]
-        level = change(task) % slice(None, None if method == "compute" else 2)
+        level = change(task) % slice(2)
         return run(robot, (level / sot.Posture(robot)) << sot.AccelerationLimits(robot, 5), 0.2)[0]
 
     assert commands(lambda task: passing_on(task, method)) == pytest.approx(commands(lambda task: task), abs=1e-7)
@@ -65,13 +65,7 @@ class ByCurrent(sot.Position):
         return super().current() + OFFSET
 
 
-class ByTarget(sot.Position):
-    @sot.Position.target.getter
-    def target(self):
-        return super().target - OFFSET
-
-
-@pytest.mark.parametrize("kind", [ByMixin, Inherited, ByCurrent, ByTarget])
+@pytest.mark.parametrize("kind", [ByMixin, Inherited, ByCurrent])
 def test_an_override_counts(kind):
     robot = sot.load_robot("lwr4")
     run(robot, (kind(robot, "tool", GOAL) / sot.Posture(robot)) << sot.JointLimits(robot), 2)
@@ -175,3 +169,21 @@ def test_a_bad_answer_is_an_error_of_the_task(method, value, message):
     setattr(hand, method, lambda: value)
     with pytest.raises(sot.InputError, match=rf"Position\(tool\).*{message}"):
         sot.Solver(hand).solve(0.001)
+
+
+@pytest.mark.parametrize("make", [OwnPosition, lambda r: sot.Position(r, "tool", GOAL)])
+def test_compute_has_the_last_word_whenever_it_is_assigned(make):
+    task = make(sot.load_robot("lwr4"))
+    solver = sot.Solver(task, regularization=0)
+    before = solver.solve(0.001).x
+    with mock.patch.object(task, "compute", lambda dt: (None, np.ones(7))):
+        assert solver.solve(0.001).x == pytest.approx(1)
+    assert solver.solve(0.001).x == pytest.approx(before)
+
+
+def test_a_value_under_the_name_of_a_method_is_no_override():
+    hand = sot.Position(sot.load_robot("lwr4"), "tool")
+    solver, hand.error = sot.Solver(hand), 0.25
+    assert solver.solve(0.001).x == pytest.approx(0, abs=1e-12)
+    hand.error = lambda: OFFSET
+    assert solver.solve(0.001).x.any()

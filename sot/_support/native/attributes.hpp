@@ -1,12 +1,13 @@
 // Reads the attributes of one Python object on every tick.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "python.hpp"
 
 // The value of a `Setting` (settings.py).
-#define SOT_SETTING(attributes, name) (attributes).get(SOT_NAME(name), SOT_NAME("_" name))
+#define SOT_SETTING(attributes, name) (attributes).get(SOT_NAME("_" name))
 
 namespace sot::python {
 
@@ -28,19 +29,27 @@ public:
         in_class(SOT_NAME("name"));  // a lookup gives the class its tag
         version = Py_TYPE(m_ptr)->tp_version_tag, size = end = 0;
         for (at = 0; dict && PyDict_Next(dict, &at, &key, nullptr); end = at) last = nb::borrow(key), ++size;
-        changed = true;
+        changed[0] = changed[1] = true;
         return *this;
     }
 
-    bool changed = true;  // set when the names or the class have, for the owner to clear
+    // Whether the class or the object has put a function of its own in the place of `built_in`, which is by name. Each
+    // of two readers keeps the answer in `known`, and has it renewed when need be.
+    bool replaces(const nb::dict& built_in, int reader, bool& known) {
+        if (!std::exchange(changed[reader], false)) return known;
+        known = false;
+        for (const auto [name, function] : built_in) {
+            PyObject* assigned = own_attribute(*this, name.ptr());
+            known |= in_class(name.ptr()) != function.ptr() || (assigned && PyCallable_Check(assigned));
+            changed[reader] |= bool(assigned);  // it may become something else under the same name
+        }
+        return known;
+    }
 
-    PyObject* in_class(PyObject* name) const { return _PyType_Lookup(Py_TYPE(m_ptr), name); }
-
-    // `storage` is where a `Setting` of that name keeps its value.
-    nb::object get(PyObject* name, PyObject* storage = nullptr) {
+    nb::object get(PyObject* name) {
         auto place = places.begin();
         while (place != places.end() && place->name != name) ++place;
-        if (place == places.end()) place = places.insert(place, find(name, storage));
+        if (place == places.end()) place = places.insert(place, find(name));
         if (place->shared.is_valid()) return place->shared;
         PyObject *key, *value;
         if (Py_ssize_t at = place->at; at >= 0 && *own && PyDict_Next(*own, &at, &key, &value) && key == place->key.ptr()) return nb::borrow(value);
@@ -48,29 +57,27 @@ public:
     }
 
 private:
+    PyObject* in_class(PyObject* name) const { return _PyType_Lookup(Py_TYPE(m_ptr), name); }
+
     struct Place {
         PyObject* name;
         nb::object key, shared{};  // the second is a value of the class
         Py_ssize_t at = -1;        // in the object's own dictionary
     };
 
-    // A `Setting` derives from `property`. What a subclass has put in its place is asked instead, unless that is a
-    // method, which only shares the name.
-    Place find(PyObject* name, PyObject* storage) const {
+    Place find(PyObject* name) const {
         PyObject *found = in_class(name), *dict = own ? *own : nullptr, *key;
-        const bool setting = found && (PyFunction_Check(found) || (PyObject_TypeCheck(found, &PyProperty_Type) && Py_TYPE(found) != &PyProperty_Type));
-        PyObject* wanted = storage && setting ? storage : name;
-        found = in_class(wanted);
-        if (!dict || Py_TYPE(m_ptr)->tp_getattro != PyObject_GenericGetAttr || (found && Py_TYPE(found)->tp_descr_get)) return {name, nb::borrow(wanted)};
+        if (!dict || Py_TYPE(m_ptr)->tp_getattro != PyObject_GenericGetAttr || (found && Py_TYPE(found)->tp_descr_get)) return {name, nb::borrow(name)};
         for (Py_ssize_t at = 0; PyDict_Next(dict, &at, &key, nullptr);)
-            if (PyUnicode_Check(key) && PyUnicode_Compare(key, wanted) == 0) return {name, nb::borrow(key), {}, at - 1};
-        return {name, nb::borrow(wanted), nb::borrow(found)};
+            if (PyUnicode_Check(key) && PyUnicode_Compare(key, name) == 0) return {name, nb::borrow(key), {}, at - 1};
+        return {name, nb::borrow(name), nb::borrow(found)};
     }
 
     PyObject** own = nullptr;  // where the object keeps its dictionary
     nb::object last;
     Py_ssize_t size = 0, end = 0;
     unsigned version = 0;
+    bool changed[2] = {true, true};
     std::vector<Place> places;
 };
 

@@ -61,6 +61,16 @@ inline nb::object annotated(PyObject* returned, nb::handle leaf) {
     throw error;
 }
 
+// Built-in methods of a leaf, by name. A subclass, a mixin or an assignment can override them, at any time.
+struct Methods {
+    explicit Methods(nb::handle given = nb::dict(), int reader = 0) : built_in(nb::cast<nb::dict>(given)), reader(reader) {}
+    bool overridden(Attributes& leaf) { return leaf.replaces(built_in, reader, known); }
+
+    nb::dict built_in;
+    int reader;
+    bool known = false;
+};
+
 class Kernel {
 public:
     virtual ~Kernel() = default;

@@ -1,27 +1,11 @@
-// The Python methods that define a term, for a kernel that is a faster way to what the built-in ones return.
+// What the Python methods that define a term return, for a kernel that stands in only for the built-in ones.
 #pragma once
 
 #include <algorithm>
-#include <utility>
 
 #include "kernel.hpp"
 
 namespace sot {
-
-struct Methods {
-    explicit Methods(nb::handle given) : built_in(nb::cast<nb::dict>(given)) {}
-
-    // By a subclass, a mixin, or an assignment to the class or to the term, at any time.
-    bool overridden(Attributes& term) {
-        if (!std::exchange(term.changed, false)) return replaced;
-        replaced = false;
-        for (const auto [name, function] : built_in) replaced |= term.in_class(name.ptr()) != function.ptr() || python::own_attribute(term, name.ptr());
-        return replaced;
-    }
-
-    nb::dict built_in;  // by name
-    bool replaced = true;
-};
 
 // What `error()` or `clearance()`, and `jacobian()`, return now.
 struct Sample {
@@ -39,6 +23,10 @@ struct Sample {
     void require_columns(nb::handle term, int count) const {
         if (columns != count)
             python::fail(term, "the Jacobian has " + std::to_string(columns) + " columns, but the robot has " + std::to_string(count) + " variables");
+    }
+
+    bool matches(int i, const double* other) const {
+        return std::equal(other, other + columns, row(i), [](double a, double b) { return std::abs(a - b) < 1e-11; });
     }
 
     // Whether the block has this Jacobian, but for rounding. An entry of 0 in `mask` leaves a column out.

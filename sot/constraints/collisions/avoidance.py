@@ -25,6 +25,8 @@ from sot.errors import SotWarning
 from sot.model.robot import Robot, frame_of
 from sot.model.spatial import Placement, Shape
 
+_INSTANT = 1e-4  # seconds
+
 
 class ClosestPoints(NamedTuple):
     """Where two links, or a link and an obstacle, are nearest. The distance is negative where they overlap."""
@@ -54,6 +56,7 @@ class CollisionAvoidance(Barrier):
 
     self_collision, meshes = Fixed(), Fixed()
     margin = number("In metres.")
+    _margin: float
     influence = optional_number("In metres, or None for the default.", positive=True, infinite=True)
 
     def __init__(
@@ -253,7 +256,7 @@ class CollisionAvoidance(Barrier):
     def clearance(self) -> Array:
         """Per checked pair of shapes, near or not, the distance less its margin."""
         table, caps = self._proximity.survey(self, math.inf), np.array(self._caps(self._body_pairs()))
-        return np.asarray(table[:, 3] - np.minimum(self.margin, caps[table[:, 0].astype(int)]))
+        return np.asarray(table[:, 3] - np.minimum(self._margin, caps[table[:, 0].astype(int)]))
 
     def jacobian(self) -> Array:
         return np.array(self._proximity.survey(self, math.inf)[:, 10:])
@@ -261,6 +264,19 @@ class CollisionAvoidance(Barrier):
     def row_name(self, key: int) -> str:
         first, second, anchor = key >> 32, key >> 8 & 0xFFFFFF, key & 0xFF
         return f"{self._names[first]}, {self._names[second]}" + (f", point {anchor}" if anchor else "")
+
+    def _closing_rates(self, clearance: Array) -> Array | float:
+        moving = [(obstacle, vars(obstacle).copy()) for obstacle in self.obstacles if obstacle.velocity.any()]
+        try:
+            for obstacle, _ in moving:
+                pose, step = obstacle.pose, _INSTANT * obstacle.velocity
+                obstacle.pose = pin.SE3(pin.exp3(step[3:]) @ pose.rotation, pose.translation + step[:3])
+            later = np.asarray(self.clearance()) if moving else clearance
+        finally:
+            for obstacle, before in moving:
+                vars(obstacle).update(before)
+        with np.errstate(invalid="ignore"):  # an entry may be inf, or come and go
+            return np.nan_to_num((clearance - later) / _INSTANT) if later.shape == clearance.shape else 0.0
 
     def _stage_for(self, interface: object) -> object:
         return kernels.collisions(interface, operator.attrgetter("_proximity"), CollisionAvoidance._stuck)

@@ -3,7 +3,8 @@
 
 namespace sot {
 
-BarrierKernel::BarrierKernel(nb::handle interface) : RobotKernel(nb::object(interface[0])), methods(nb::object(interface[1])) {}
+BarrierKernel::BarrierKernel(nb::handle interface)
+    : RobotKernel(nb::object(interface[0])), methods(nb::object(interface[1])), closing_rates(interface[2]) {}
 
 void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
     const Barrier barrier(limit, dt);
@@ -21,26 +22,21 @@ void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
     }
 }
 
-// The clearance and the Jacobian from Python. An override with as many entries as the built-in method keeps the rest
-// of what the built-in geometry knows.
+// The clearance and the Jacobian from Python. While the Jacobian is the built-in one, the override has only moved the
+// limits, and the rest of what the built-in geometry knows still holds.
 Block& BarrierKernel::sample(Attributes& limit, const Barrier& barrier, Sink& sink) {
     const Sample own(limit, "clearance", "the clearance");
     Block* block = own.columns == state.nv ? measure(limit, barrier, &own, sink) : nullptr;
-    if (!block || entries != own.rows) {
-        sides.clear();
-        for (int i = 0; i < own.rows; ++i) sides.push_back({i, own.values[i], barely});
-        return own.open(sink, own.columns);
+    bool same = block && entries == own.rows;
+    for (int i = 0; same && i < block->rows; ++i) {
+        sides[i].clearance = own.values[sides[i].entry];
+        same = (i > 0 && sides[i].entry == sides[i - 1].entry) || own.matches(sides[i].entry, block->row(i));
     }
-    change.resize(state.nv);
-    for (int i = 0; i < block->rows; ++i) {
-        const int entry = sides[i].entry;
-        sides[i].clearance = own.values[entry];
-        for (int j = 0; j < state.nv; ++j) {
-            if (i == 0 || entry != sides[i - 1].entry) change[j] = own.row(entry)[j] - block->row(i)[j];
-            if (!(std::abs(change[j]) < 1e-14)) block->row(i)[j] += change[j];
-        }
-    }
-    return *block;
+    if (same) return *block;
+    const python::PerRow closing(closing_rates(limit, own.values.object), own.rows, limit, "the closing rate");
+    sides.clear();
+    for (int i = 0; i < own.rows; ++i) sides.push_back({i, own.values[i], barely, 0, closing[i]});
+    return own.open(sink, own.columns);
 }
 
 }  // namespace sot

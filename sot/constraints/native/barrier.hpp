@@ -9,7 +9,7 @@ namespace sot {
 // What a row keeps at or above zero: an entry of the clearance, plus `spare`.
 //
 // The first row of an entry has that entry's gradient. Where that says too little, as at a kink, more rows may follow
-// it. Their `spare` is never negative, so they forbid no pose that the entry allows, and they move with an override.
+// it. Their `spare` is never negative, so they forbid no pose that the entry allows.
 struct Side {
     int entry;
     double clearance;
@@ -22,7 +22,7 @@ struct Side {
 // By itself it asks the barrier's Python methods. A subclass is a faster way to what the built-in ones return.
 class BarrierKernel : public RobotKernel {
 public:
-    explicit BarrierKernel(nb::handle interface);  // the robot's state, and the built-in methods
+    explicit BarrierKernel(nb::handle interface);  // the robot's state, the built-in methods, and `_closing_rates`
     void compute(Attributes& limit, double dt, Sink& sink) final;
 
 protected:
@@ -36,7 +36,7 @@ private:
     Block& sample(Attributes& limit, const Barrier& barrier, Sink& sink);
 
     Methods methods;
-    std::vector<double> change;
+    nb::object closing_rates;
 };
 
 void bind_joints(nb::module_& module);

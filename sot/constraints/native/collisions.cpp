@@ -21,7 +21,7 @@ private:
         const nb::object holder = proximity_of(limit);
         Proximity& near = nb::cast<Proximity&>(holder);
         entries = near.locate();
-        if (own && own->rows != entries) return nullptr;
+        if (own && !only_moves_margins(*own, near, limit)) return nullptr;
         near.watch(limit, barrier, margin, influence, own ? own->values.data() : nullptr);
 
         Block& block = sink.open(int(near.contacts.size()), state.nv);
@@ -29,15 +29,28 @@ private:
         for (int i = 0; i < block.rows; ++i) {
             const Contact& contact = near.contacts.at(i);
             Pair& pair = near.pairs[contact.pair];
-            const double lever = near.gradient(contact, block.row(i)), wanted = std::min(margin, pair.widest);
+            const double lever = near.gradient(contact, block.row(i));
             block.ids[i] = near.bodies[pair.first].id << 32 | near.bodies[pair.second].id << 8 | contact.slot;
             if (contact.slot == 0) distance = contact.gap.distance;
+            const double wanted = own ? distance - own->values[pair.entry] : std::min(margin, pair.widest);
             const bool summit = contact.slot == 0 && pair.escape.observe(block.row(i), state.nv, distance, wanted, pair.pose.origin);
             const double spare = contact.gap.distance - distance + wanted - pair.escape.margin(wanted);
             sides.push_back({pair.entry, distance - wanted, lever, spare, near.closing(contact)});
             if (summit) stuck(limit, block.ids[i], distance);
         }
         return &block;
+    }
+
+    // Far pairs get no row, so they are compared here: in other units or another order, they would be misjudged.
+    bool only_moves_margins(const Sample& own, Proximity& near, nb::handle limit) const {
+        near.survey(limit, HUGE_VAL);
+        bool same = own.rows == int(near.contacts.size());
+        for (int i = 0; same && i < own.rows; ++i) {
+            std::vector<double> row(state.nv);
+            near.gradient(near.contacts[i], row.data());
+            same = own.matches(i, row.data()) && own.values[i] > -HUGE_VAL;
+        }
+        return same;
     }
 
     nb::object proximity_of, stuck;

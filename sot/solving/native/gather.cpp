@@ -53,7 +53,8 @@ Gatherer::Gatherer(nb::handle given) {
         } else if (node.kind <= Kind::constraint && leaves[node.term].uses++ == 0 && !detail.is_none()) {
             Leaf& leaf = leaves[node.term];
             leaf.capsule = detail[0];
-            if (!nb::object(detail[1]).is_none()) leaf.detour = detail[1];
+            leaf.compute = Methods(nb::object(detail[1]), 1);
+            leaf.detour = detail[2];
             leaf.kernel = static_cast<Kernel*>(PyCapsule_GetPointer(leaf.capsule.ptr(), kernel_capsule));
             if (!leaf.kernel) throw nb::python_error();
         }
@@ -92,7 +93,17 @@ bool Gatherer::load(const Node& node, std::vector<Row>& out) {
         if (!hook.is_none()) hook(record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none()), read(node);
     }
     const int stored = record->stored;
-    const bool done = reader.read(leaf.attributes, leaf.kernel, leaf.detour, node.kind == Kind::task, *record, out);
+    // Where an override of `compute` changed nothing, the detour leaves the rows to the kernel.
+    nb::object returned;
+    if (!leaf.kernel || leaf.compute.overridden(leaf.attributes)) {
+        const nb::object dt = record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none();
+        returned = annotated(leaf.kernel ? PyObject_CallFunctionObjArgs(leaf.detour.ptr(), term(node).ptr(), dt.ptr(), nullptr)
+                                         : PyObject_CallMethodOneArg(term(node).ptr(), SOT_NAME("compute"), dt.ptr()), term(node));
+        read(node);
+        if (leaf.kernel && returned.ptr() == Py_NotImplemented) returned.reset();
+    }
+    const bool done = reader.read(leaf.attributes, leaf.kernel, returned, node.kind == Kind::task, *record, out);
+    leaf.steered = !returned.is_valid() && leaf.kernel->steered;
     leaf.stored = record->stored > stored ? stored : -1;
     return done;
 }
@@ -125,7 +136,7 @@ void Gatherer::emit_leaf(int index) {
     const Conflict conflict = conflict_of(leaf.attributes);
     const int term = node.term;
     for (Row *row = rows.data() + first, *end = rows.data() + rows.size(); row != end; ++row) row->term = term, row->node = index, row->conflict = conflict;
-    if (leaf.kernel && !leaf.detour.is_valid() && leaf.kernel->steered) unsteered.push_back(index);
+    if (leaf.steered) unsteered.push_back(index);
 }
 
 // Completes the targets of the tasks from `unsteered[waiting]` on, whose rows that are left begin at `first`.

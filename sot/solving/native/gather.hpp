@@ -33,6 +33,8 @@ private:
         nb::object capsule, detour;  // the second calls a `compute` that is overridden: see `Compiled`
         Kernel* kernel = nullptr;
         Attributes attributes;
+        Methods compute{nb::dict(), 1};
+        bool steered = false;  // whether the kernel has yet to complete its targets
         int uses = 0;
         int stored = -1;  // where its matrix is in the record
         bool hooked = false, cached = false;

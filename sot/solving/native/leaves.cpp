@@ -206,21 +206,14 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
     }
 }
 
-bool LeafReader::read(Attributes& given, Kernel* kernel, nb::handle detour, bool task, Record& target, std::vector<Row>& out) {
+bool LeafReader::read(Attributes& given, Kernel* kernel, nb::handle returned, bool task, Record& target, std::vector<Row>& out) {
     leaf = given;
     record = &target;
     count = 0;
     bounds.clear();
     block.matrix = nullptr;
-    if (kernel && !detour.is_valid()) {
-        if (!kernel->run(given, record->dt, *this)) throw nb::python_error();
-    } else {
-        const nb::object dt = record->dt > 0 ? nb::object(nb::float_(record->dt)) : nb::none();
-        PyObject* returned = detour.is_valid() ? PyObject_CallFunctionObjArgs(detour.ptr(), leaf.ptr(), dt.ptr(), nullptr)
-                                               : PyObject_CallMethodOneArg(leaf.ptr(), SOT_NAME("compute"), dt.ptr());
-        if (!unpack(annotated(returned, leaf), task)) return false;
-        given.open(given);
-    }
+    if (returned.is_valid() && !unpack(returned, task)) return false;
+    if (!returned.is_valid() && !kernel->run(given, record->dt, *this)) throw nb::python_error();
     if (kernel) kernel->describe(record->motion, record->n);
     finish(out, task);
     return true;

@@ -8,8 +8,8 @@ namespace sot {
 
 class LeafReader final : public Sink {
 public:
-    // Calls the leaf. False if it returned bounds for any number of variables while that number is unknown.
-    bool read(Attributes& leaf, Kernel* kernel, nb::handle detour, bool task, Record& record, std::vector<Row>& out);
+    // Takes what `compute` returned or, for null, runs the kernel. False if it returned bounds for any number of variables while that number is unknown.
+    bool read(Attributes& leaf, Kernel* kernel, nb::handle returned, bool task, Record& record, std::vector<Row>& out);
     Block* reserve(int rows, int variables, bool unit) noexcept override;
 
 private:

@@ -31,14 +31,14 @@ bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
 
 TaskKernel::TaskKernel(nb::handle interface)
     : RobotKernel(nb::object(interface.attr("state"))), methods(interface.attr("methods")), python_lead(interface.attr("lead")),
-      mask_name(interface.attr("mask")), parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))) {
+      parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))) {
     for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(limits);
 }
 
 void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
     limit.clear(), lever = 0;
     const bool braking = dt > 0 && read_limits();
-    const Array mask = optional_vector(task.get(mask_name.ptr()), state.nv, task, "the mask");
+    const Array mask = optional_vector(SOT_SETTING(task, "mask"), state.nv, task, "the mask");
     Block* measured = methods.overridden(task) ? nullptr : measure(task, sink);
     Block& block = measured ? *measured : sample(task, mask, braking, sink);
     const int rows = block.rows;

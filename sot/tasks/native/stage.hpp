@@ -33,7 +33,7 @@ private:
     void brake(const Use& use);
 
     Methods methods;
-    nb::object python_lead, mask_name;
+    nb::object python_lead;
     std::vector<Peer> acceleration_limits;        // those of the solver that owns this kernel
     int parts;                                    // equal runs of rows, each clamped by itself
     bool curved;
