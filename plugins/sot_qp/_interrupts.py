@@ -4,8 +4,6 @@ OSQP, SCS and ECOS put in a SIGINT handler of their own for the length of a solv
 a single variable. So two solves at once restore the wrong handler, and a Ctrl-C goes to whichever thread is solving.
 """
 
-from __future__ import annotations
-
 import ctypes
 import functools
 import os

@@ -1,7 +1,5 @@
 """The names of each solver's settings, read from the installed solver, so that a misspelt one is refused at once."""
 
-from __future__ import annotations
-
 import difflib
 import inspect
 import re

@@ -1,7 +1,5 @@
 """What the variants share."""
 
-from __future__ import annotations
-
 import numbers
 from typing import cast
 

@@ -1,7 +1,5 @@
 """Scenes in which hands draw circles."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The LWR 4 on a hexagon: Sections VIII and IX of Flacco, De Luca and Khatib (2015)."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Iterator

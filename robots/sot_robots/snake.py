@@ -1,7 +1,5 @@
 """The planar snake of Flacco, De Luca and Khatib (2015), Section X, and its reaching tasks."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ The paper gives the numbers of links and end effectors; the dimensions and axes 
 starts with a revolute joint that has no limits. The trunk stands on the origin, and the tips are `tip1`, `tip2`, ...
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checks on what a user assigns. Each returns a private copy or raises an error that names the owner."""
 
-from __future__ import annotations
-
 import difflib
 import math
 import numbers

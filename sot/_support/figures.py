@@ -1,7 +1,5 @@
 """Matplotlib figures: one look, and one way to save them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Imports that can fail for a reason the user can mend."""
 
-from __future__ import annotations
-
 import importlib
 from typing import Any
 

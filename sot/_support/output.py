@@ -3,8 +3,6 @@
 A function that saves calls `saving`. A command also calls `check_output` first, so that it refuses before its work.
 """
 
-from __future__ import annotations
-
 import contextlib
 import csv
 import io

@@ -1,7 +1,5 @@
 """Names that other packages offer through entry points. Nothing is imported until it is asked for."""
 
-from __future__ import annotations
-
 import importlib
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any

@@ -1,7 +1,5 @@
 """The progress bar of all long work."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from typing import Any

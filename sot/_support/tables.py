@@ -1,7 +1,5 @@
 """Tables and lists for the terminal and for HTML, in which a user's names stay text."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Collection, Iterable, Sequence
 

@@ -3,8 +3,6 @@
 NumPy's `ArrayLike` admits text, and Pinocchio ships no types, so neither lets a type checker catch a slip.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """Running functions on a `concurrent.futures` executor, with results in a fixed order."""
 
-from __future__ import annotations
-
 import os
 import threading
 import time

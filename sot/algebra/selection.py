@@ -1,7 +1,5 @@
 """What `rows` may be in ``task % rows``."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Sequence
 from typing import Any, TypeVar

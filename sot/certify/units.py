@@ -1,7 +1,5 @@
 """Units for the variables that the problem itself gives, so that a verdict does not depend on the user's."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sot._support.types import Array

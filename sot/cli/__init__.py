@@ -1,7 +1,5 @@
 """The `sot` command. Each subcommand is a module of `sot.cli.commands` with `add_arguments` and `run`."""
 
-from __future__ import annotations
-
 import argparse
 import ast
 import importlib

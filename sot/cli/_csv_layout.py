@@ -1,7 +1,5 @@
 """Which rows of a CSV file are titles, comments, the header, units and data."""
 
-from __future__ import annotations
-
 import math
 import re
 import statistics

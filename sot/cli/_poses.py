@@ -1,7 +1,5 @@
 """Target poses from a table. A convention is read from the columns' names, never guessed from the numbers."""
 
-from __future__ import annotations
-
 import dataclasses
 import re
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The ROBOT argument of the commands: a name or a file."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from typing import Any

@@ -1,7 +1,5 @@
 """Which columns of a table are the joints that `sot plan` moves, and in which units."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The CSV reader of every `sot` command. docs/csv.md lists what is accepted."""
 
-from __future__ import annotations
-
 import argparse
 import math
 import os

@@ -1,7 +1,5 @@
 """The seeded problems of the conformance suite."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What is kept of a run, in memory that does not grow with its length."""
 
-from __future__ import annotations
-
 import collections
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """The ways to run a comparison: every setup on the same ticks, or each driving a robot of its own."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """The runs of a comparison as a table and in words, for the terminal and for the report."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

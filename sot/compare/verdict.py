@@ -1,7 +1,5 @@
 """A level's figures in plain words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

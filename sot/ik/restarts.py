@@ -1,7 +1,5 @@
 """The joint ranges that a stack keeps, and random poses inside them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

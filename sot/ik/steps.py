@@ -1,7 +1,5 @@
 """A stack, made to give Newton steps in place of velocities."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import math

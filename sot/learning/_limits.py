@@ -1,7 +1,5 @@
 """The limits of a model's joints, as constraints on a motion."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The simulated robot: one Pinocchio workspace, and the live views of it that the compiled kernels read."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Arguments that several tasks and constraints take: axes, joints and poses."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """One frame of a robot, as another frame or the world sees it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Robots from the `robot_descriptions` package."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """XML as editors save it: any Unicode encoding, and the slips that robot tools let pass."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path

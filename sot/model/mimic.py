@@ -1,7 +1,5 @@
 """Joints that follow other joints. They stay variables, and a hard constraint ties them to their leaders."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple

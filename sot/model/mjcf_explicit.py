@@ -3,8 +3,6 @@
 Pinocchio's reader departs from MuJoCo's on each of these, in silence.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from pathlib import Path

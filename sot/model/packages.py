@@ -1,7 +1,5 @@
 """Where the ROS packages and meshes that a robot file names may be."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path

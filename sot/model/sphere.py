@@ -1,7 +1,5 @@
 """Directions, and the angles between them. native/sphere.hpp has the same for the kernels."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

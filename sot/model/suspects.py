@@ -1,7 +1,5 @@
 """What looks wrong in a robot that loads."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """What is wrong with a URDF, in words. Pinocchio's parser skips some slips in silence and gives no cause for others."""
 
-from __future__ import annotations
-
 from collections import Counter
 from xml.etree.ElementTree import Element
 

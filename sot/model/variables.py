@@ -1,7 +1,5 @@
 """How a model's joints map to the variables of a stack: the entries of its velocity."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Expands xacro without ROS."""
 
-from __future__ import annotations
-
 import os
 import threading
 import warnings

@@ -9,8 +9,6 @@ Each equation is a sum of terms ``factor · h[first] · h[second] · operand``. 
 derivatives and the compiled search. The operands are a[0] … a[n], the two end velocities, and the rise over each gap.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """A local minimum of the largest jerk: the search's first upper bound, and all there is for long paths."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

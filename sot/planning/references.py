@@ -1,7 +1,5 @@
 """A trajectory in the terms of one task: the target, velocity and acceleration to assign at a time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A trajectory's coordinates as a robot's joints: one number per joint, so a continuous joint is an unwrapped angle."""
 
-from __future__ import annotations
-
 import numpy as np
 import pinocchio as pin
 

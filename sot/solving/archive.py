@@ -1,7 +1,5 @@
 """A stream of bytes inside an `.npz`, readable even if its writer is killed. docs/recording.md has the format."""
 
-from __future__ import annotations
-
 import contextlib
 import io
 import struct

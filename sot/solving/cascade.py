@@ -1,7 +1,5 @@
 """Sets up the compiled cascade (native/cascade.cpp) for a stack, and keeps it in step with the levels' settings."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import weakref

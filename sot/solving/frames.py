@@ -1,7 +1,5 @@
 """Ticks as frames of bytes: a layout whenever it changes, then the numbers. docs/recording.md has the format."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 import json

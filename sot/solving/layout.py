@@ -1,7 +1,5 @@
 """One tick as plain arrays, with no robot and no task objects behind it: what a `Problem` holds."""
 
-from __future__ import annotations
-
 import inspect
 import itertools
 import json

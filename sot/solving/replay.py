@@ -1,7 +1,5 @@
 """Solves the arrays of a sequence of `Problem`s as if their tasks were there, warm starts and all."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterator
 from typing import Any, Generic, TypeVar

@@ -1,7 +1,5 @@
 """The settings of one level, which can change between two ticks."""
 
-from __future__ import annotations
-
 import copy
 import weakref
 from collections.abc import Iterable, Mapping, Sequence

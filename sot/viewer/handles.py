@@ -1,7 +1,5 @@
 """The handles by which a user drags targets."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Draws a robot: its visual shapes, else its collision shapes, else a stick figure."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

@@ -1,7 +1,5 @@
 """List the installed back ends, and say why any of them does not load."""
 
-from __future__ import annotations
-
 import argparse
 import inspect
 import re

@@ -1,7 +1,5 @@
 """Test whether a back end keeps the contract and does what it claims. Exits with 1 if it does not."""
 
-from __future__ import annotations
-
 import argparse
 import ast
 from typing import Any

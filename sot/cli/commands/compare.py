@@ -4,8 +4,6 @@ SOURCE is a built-in scene, a recording (.npz), or file.py:function. The functio
 scene, a stack, a solver, or results. Exits with 1 if a setup failed on any tick.
 """
 
-from __future__ import annotations
-
 import argparse
 import inspect
 import os

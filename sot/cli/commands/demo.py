@@ -1,7 +1,5 @@
 """Run a robot in closed loop, and print how each level went and how long a tick took."""
 
-from __future__ import annotations
-
 import argparse
 import time
 from collections import Counter

@@ -4,8 +4,6 @@ The file has the columns x, y, z and, for full poses, qx, qy, qz, qw or roll, pi
 target, in radians and metres. The exit status is 1 if a target was not reached.
 """
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import math

@@ -1,7 +1,5 @@
 """List a robot's joints, frames and limits, and anything suspect."""
 
-from __future__ import annotations
-
 import argparse
 import math
 import warnings

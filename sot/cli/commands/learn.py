@@ -3,8 +3,6 @@
 Without a scene, lists them. With --check, runs saved weights instead of learning, and fails if they break a constraint.
 """
 
-from __future__ import annotations
-
 import argparse
 import functools
 from pathlib import Path

@@ -3,8 +3,6 @@
 Reads one waypoint per row and one joint per column, and writes the samples and a plot in the file's units.
 """
 
-from __future__ import annotations
-
 import argparse
 import decimal
 import sys

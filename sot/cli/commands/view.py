@@ -3,8 +3,6 @@
 The server listens on 127.0.0.1 only. Ctrl-C stops it.
 """
 
-from __future__ import annotations
-
 import argparse
 
 import numpy as np

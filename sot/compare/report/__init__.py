@@ -1,7 +1,5 @@
 """A comparison as one HTML page that needs no network. Plotly draws the charts, and is part of the page."""
 
-from __future__ import annotations
-
 import json
 import string
 from importlib import resources

@@ -1,7 +1,5 @@
 """The report's charts, as Plotly's traces and layouts."""
 
-from __future__ import annotations
-
 import base64
 import collections
 import html

@@ -1,7 +1,5 @@
 """The shapes that take part, in the form that the compiled broad phase reads."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Convex shapes that enclose a mesh. Each function returns the shape and its pose among the vertices."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import coal

@@ -1,7 +1,5 @@
 """Which of a robot's own links are worth keeping apart."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Sequence

@@ -5,8 +5,6 @@ and its samples, so it is resumed by running it again on the stored ones. No met
 unpickled, and the file only grows: a kill can tear the last line at worst.
 """
 
-from __future__ import annotations
-
 import fcntl
 import json
 import os

@@ -3,8 +3,6 @@
 The notation is that of Modugno et al. (2016), Section III-D: a sample is parent + σ D z with z ~ N(0, I).
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """CMA-ES from the `cma` package, with fixed and with adaptive penalties: Modugno et al. (2016), III-B and III-C."""
 
-from __future__ import annotations
-
 import warnings
 from collections import deque
 from collections.abc import Sequence

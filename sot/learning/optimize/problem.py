@@ -1,7 +1,5 @@
 """The user's functions, and one sample of them."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Sequence

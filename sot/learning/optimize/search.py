@@ -1,7 +1,5 @@
 """What every method shares: the budget, the workers, the checkpoint, the history and the progress bar."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from typing import Any

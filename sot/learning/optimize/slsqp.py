@@ -1,7 +1,5 @@
 """SciPy's SLSQP on forward differences: the local baseline."""
 
-from __future__ import annotations
-
 import contextlib
 import warnings
 from collections.abc import Sequence
