@@ -416,10 +416,6 @@ def as_stack(value: Any) -> Stack:
     return Stack([value])
 
 
-def _with_level(stack: Any, level: Any) -> Any:
-    return type(stack)([level], stack.constraints)
-
-
 def _add(left: Any, right: Any) -> Any:
     """``left + right``."""
     first, second = as_stack(left), as_stack(right)
@@ -454,7 +450,7 @@ def _weigh(weight: Any, target: Any) -> Any:
     if len(target) > 1:
         meant = f"{_chain(target.levels[:-1])} / ({_show(weight)} * {_show(target.levels[-1])})"
         raise AlgebraError(f"a weight belongs inside one level, not on a stack. Did you mean {meant}?")
-    return _with_level(target, Weighted(weight, target.levels[0]))
+    return type(target)([Weighted(weight, target.levels[0])], target.constraints)
 
 
 def _select(target: Any, rows: Any) -> Any:
@@ -464,7 +460,7 @@ def _select(target: Any, rows: Any) -> Any:
     if len(target) > 1:
         meant = f"{_chain(target.levels[:-1])} / ({_show(target.levels[-1])} % {rows!r})"
         raise AlgebraError(f"% selects rows of one task, not of a stack. Did you mean {meant}?")
-    return _with_level(target, Selection(target.levels[0], rows))
+    return type(target)([Selection(target.levels[0], rows)], target.constraints)
 
 
 def _above(upper: Any, lower: Any) -> Any:

@@ -26,10 +26,6 @@ kernels = compiled("sot.dynamics._dynamics")
 _WRENCH, _TWIST = ("fx", "fy", "fz", "mx", "my", "mz"), ("x", "y", "z", "rx", "ry", "rz")
 
 
-class BaseEquation:
-    """Marks the constraint without which torques are of no use on a floating base."""
-
-
 class _Torque(Expression):
     """Its value is read every tick, and needs no matrix."""
 
@@ -44,7 +40,7 @@ class _Torque(Expression):
 
     def _check_base(self, plan: Plan) -> None:
         plan.warned.add("floating base")
-        if self._rows < self._body.robot.nv and not any(isinstance(t, BaseEquation) for t in plan.terms):
+        if self._rows < self._body.robot.nv and not any(hasattr(t, "_moves_base") for t in plan.terms):
             message = (
                 "these torques leave out the force that the base would need, and will not give the accelerations: "
                 "add `<< body.constraints`, or at least `<< body.floating_base`, to the stack"

@@ -5,14 +5,16 @@ from __future__ import annotations
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody
-from sot.dynamics.body import BaseEquation, Body, kernels
+from sot.dynamics.body import Body, kernels
 from sot.errors import AlgebraError
 from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
 
 
-class FloatingBase(Compiled, OnBody, Constraint, BaseEquation):
+class FloatingBase(Compiled, OnBody, Constraint):
     """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
+
+    _moves_base = True  # `body.torque` warns of a stack without it
 
     def __init__(self, body: Body, *, name: str | None = None) -> None:
         super().__init__(body, name=name)

@@ -4,40 +4,6 @@ The method is that of Modugno, Chervet, Oriolo and Ivaldi, "Learning soft task p
 robots with constrained stochastic optimization" (Humanoids 2016).
 """
 
-from sot.learning.blended import BlendedTorques, Hold, Reach
-from sot.learning.fitness import ReachFitness
-from sot.learning.learned import Learned, learn
-from sot.learning.obstacles import Box, Capsule, Sphere
-from sot.learning.optimize.minimize import METHODS, minimize, repeat
-from sot.learning.optimize.result import History, Minimum
-from sot.learning.plots import plot
-from sot.learning.rollout import Motion, Rollout
-from sot.learning.scene import Scene, available_scenes, load_scene
-from sot.learning.stacked import StackController
-from sot.learning.weights import RadialWeight, Weights
+import lazy_loader as _lazy
 
-__all__ = [
-    "METHODS",
-    "BlendedTorques",
-    "Box",
-    "Capsule",
-    "History",
-    "Hold",
-    "Learned",
-    "Minimum",
-    "Motion",
-    "RadialWeight",
-    "Reach",
-    "ReachFitness",
-    "Rollout",
-    "Scene",
-    "Sphere",
-    "StackController",
-    "Weights",
-    "available_scenes",
-    "learn",
-    "load_scene",
-    "minimize",
-    "plot",
-    "repeat",
-]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

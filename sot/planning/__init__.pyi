@@ -1,0 +1,10 @@
+from .cartesian import cartesian_knots as cartesian_knots
+from .following import Follower as Follower
+from .following import follow as follow
+from .search import Progress as Progress
+from .segments import RigidSegment as RigidSegment
+from .segments import quintic as quintic
+from .splines import MinimumJerkTrajectory as MinimumJerkTrajectory
+from .splines import minimum_jerk as minimum_jerk
+from .trajectory import Sample as Sample
+from .trajectory import Trajectory as Trajectory
