@@ -19,6 +19,8 @@ from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Constraint
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
+from sot.model.frames import Frames
+from sot.model.linkage import Link
 from sot.model.mjcf import Mjcf
 from sot.model.spatial import SE3, Data, GeometryModel, Model
 from sot.model.srdf import Srdf
@@ -51,6 +53,7 @@ class Robot(Watchful):
         self._source: Urdf | Mjcf | None = None
         self._srdf: Srdf | None = None
         self._mimics: tuple[mimic.Mimic, ...] = ()
+        self._linkage: tuple[Link, ...] = ()
         self._unkept: list[str] = []  # what the file asks for and the robot does not do
         self._own_shapes: dict[str, Any] = {}
         self._attach()
@@ -59,7 +62,7 @@ class Robot(Watchful):
     def _attach(self) -> None:
         self._variables = Variables(self._model)
         self._state = native.State(self._model, self._variables.coordinate, self._variables.axes())
-        self._frames: dict[str, tuple[int, Any]] = {}
+        self._frames = Frames(self._model, self._said)
         self._data: Any = None
         self._data_key: object = None
         self._read_shapes: dict[str, Any] = {}
@@ -268,8 +271,7 @@ class Robot(Watchful):
 
     def frame_id(self, frame: str) -> int:
         """Pinocchio's index of a frame. Where a link and a joint share the name, the link's."""
-        frame_of(self, frame)
-        return self._frames[frame][0]
+        return self._frames.find(frame)[0]
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
@@ -318,26 +320,12 @@ def state_of(robot: Robot) -> Any:
 
 def frame_of(robot: Robot, name: str, owner: object = None) -> Any:
     """A frame as kernels read it. An unknown name is an error of `owner`."""
-    if isinstance(name, str) and name in robot._frames:
-        return robot._frames[name][1]
-    model = robot.model
-    matches = [index for index, frame in enumerate(model.frames) if frame.name == name]
-    if not matches:
-        links = [frame.name for frame in model.frames if frame.type == pin.FrameType.BODY]
-        raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
-    index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
-    frame = model.frames[index]
-    found = joint_frame(model, frame.parentJoint, frame.placement)
-    robot._frames[name] = (index, found)
-    return found
+    return robot._frames.find(name, owner)[1]
 
 
-def joint_frame(model: Model, joint: int, placement: SE3 | None = None) -> Any:
-    """Likewise the frame of a joint, or one at `placement` in it. The joint 0 is the world."""
-    offset = pin.SE3.Identity() if placement is None else placement
-    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
-    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
-    return native.Frame(joint, np.r_[offset.rotation.ravel(order="F"), offset.translation], columns, variables)
+def linkage_of(robot: Robot) -> tuple[Link, ...]:
+    """What `sot.Mechanism` keeps."""
+    return robot._linkage
 
 
 def first_mention(robot: Robot, what: str) -> bool:

@@ -13,7 +13,8 @@ from sot._support.types import Array
 from sot.constraints.barrier import kernels
 from sot.constraints.collisions.meshes import STAND_INS
 from sot.constraints.collisions.obstacles import Obstacle
-from sot.model.robot import Robot, joint_frame, state_of
+from sot.model.frames import joint_frame
+from sot.model.robot import Robot, state_of
 
 
 @dataclass(frozen=True, eq=False)
