@@ -13,6 +13,7 @@ from sot._support.settings import Fixed, Setting, number
 from sot._support.types import Array, Matrix, Vector
 from sot.constraints.barrier import Barrier, kernels
 from sot.model.chain import Chain
+from sot.model.frames import joint_frame
 from sot.model.robot import Robot, frame_of, require_mass, state_of
 
 
@@ -79,7 +80,7 @@ class SupportPolygon(Barrier):
 
     def _carried(self) -> list[tuple[object, Array]]:
         """The same as the kernel reads it."""
-        robot, world = self.robot(self.robot.model, 0)
+        robot, world = self.robot, joint_frame(self.robot.model, 0)
         return [(frame_of(robot, name) if name else world, place) for name, place in self._corners(self._contacts)]
 
     def _hull(self, contacts: Iterable[Any]) -> list[tuple[str | None, Array]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
+from sot.model.frames import joint_frame
 from sot.model.robot import Robot, frame_of
 from sot.model.spatial import SE3
 
@@ -21,7 +22,7 @@ class Chain:
         """The two frames as kernels read them."""
         robot, reference = self.robot, self.reference
         tip = frame_of(robot, self.frame, owner)
-        return tip(robot.model, 0) if reference is None else frame_of(robot, reference, owner)
+        return tip, joint_frame(robot.model, 0) if reference is None else frame_of(robot, reference, owner)
 
     def pose(self) -> SE3:
         """The frame in the reference."""

@@ -20,9 +20,9 @@ from sot.algebra.terms import Compiled, Constraint
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
 from sot.model.frames import Frames
-from sot.model.linkage import Link
+from sot.model.linkage import Link, Loop
 from sot.model.mjcf import Mjcf
-from sot.model.spatial import SE3, Data, GeometryModel, Model
+from sot.model.spatial import SE3, Data, GeometryModel, Model, Placement
 from sot.model.srdf import Srdf
 from sot.model.urdf import Urdf
 from sot.model.variables import Variables
@@ -56,16 +56,17 @@ class Robot(Watchful):
         self._linkage: tuple[Link, ...] = ()
         self._unkept: list[str] = []  # what the file asks for and the robot does not do
         self._own_shapes: dict[str, Any] = {}
+        self._shifts: dict[int, SE3] = {}  # of the frames that were moved
         self._attach()
         self.collision_model, self.visual_model = collision_model, visual_model
 
     def _attach(self) -> None:
         self._variables = Variables(self._model)
         self._state = native.State(self._model, self._variables.coordinate, self._variables.axes())
-        self._frames = Frames(self._model, self._said)
         self._data: Any = None
         self._data_key: object = None
         self._read_shapes: dict[str, Any] = {}
+        self._frames = Frames(self._model, self._state, self._said, self._shifts, (self._own_shapes, self._read_shapes))
 
     @classmethod
     def from_urdf(
@@ -142,7 +143,8 @@ class Robot(Watchful):
             return self._own_shapes[kind]
         if kind not in self._read_shapes:
             source = self._source
-            self._read_shapes[kind] = pin.GeometryModel() if source is None else source.geometry(self._model, kind)
+            read = self._frames.shapes(lambda model: source.geometry(model, kind)) if source else pin.GeometryModel()
+            self._read_shapes[kind] = read
         return self._read_shapes[kind]
 
     def _set_shapes(self, kind: str, shapes: Any) -> None:
@@ -162,7 +164,7 @@ class Robot(Watchful):
 
     @srdf.setter
     def srdf(self, path: PathLike | None) -> None:
-        self._srdf = None if path is None else Srdf.read(markup.as_path(path))
+        self._srdf = None if path is None else Srdf.read(markup.as_path(path), self._source)
 
     @property
     def disabled_collisions(self) -> frozenset[frozenset[str]]:
@@ -260,18 +262,35 @@ class Robot(Watchful):
     @property
     def data(self) -> Data:
         """A `pinocchio.Data` with placements and Jacobians at `q`, for your own use: the solver has another."""
-        key = (self._model.nframes, self.q.tobytes())
+        key = (self._model.nframes, self._state.edits, self.q.tobytes())
         if self._data is None or len(self._data.oMf) != self._model.nframes:
             self._data = self._model.createData()
         if key != self._data_key:
             pin.computeJointJacobians(self._model, self._data, self.q)
-            pin.updateFramePlacements(self._model, self._data)
             self._data_key = key
+        pin.updateFramePlacements(self._model, self._data)
         return self._data
 
     def frame_id(self, frame: str) -> int:
-        """Pinocchio's index of a frame. Where a link and a joint share the name, the link's."""
+        """Pinocchio's index of a frame. A shared name is the link's; "body:x", "joint:x" and "site:x" say which."""
         return self._frames.find(frame)[0]
+
+    def add_frame(self, name: str, parent: str, placement: Placement) -> None:
+        """Fix a new frame, such as a tool's tip, to the frame `parent`. It is added to `model`.
+
+        Args:
+            placement: In `parent`: a `pinocchio.SE3`, a 4 × 4 matrix, or a point, which takes the parent's axes.
+        """
+        self._frames.add(name, parent, placement)
+
+    def move_frame(self, name: str, placement: Placement) -> None:
+        """Put an added frame, a site or a fixed link elsewhere. Tasks, contacts and all that it carries follow.
+
+        Args:
+            placement: As for `add_frame`, in the frame that it hangs from. For a link, that is its parent link.
+        """
+        looped = {joint for link in self._linkage if isinstance(link, Loop) for joint in link.joints}
+        self._frames.move(name, placement, looped)
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
@@ -321,6 +340,11 @@ def state_of(robot: Robot) -> Any:
 def frame_of(robot: Robot, name: str, owner: object = None) -> Any:
     """A frame as kernels read it. An unknown name is an error of `owner`."""
     return robot._frames.find(name, owner)[1]
+
+
+def frames_of(robot: Robot) -> Frames:
+    """Its frames, for those who hold an index."""
+    return robot._frames
 
 
 def linkage_of(robot: Robot) -> tuple[Link, ...]:

@@ -67,7 +67,7 @@ class Packer:
             offset = offset * inside
         frame = joint_frame(robot.model, body.joint)
         skin = shape.radius if isinstance(shape, coal.Capsule) else 0.0
-        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape), skin]
+        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape), skin, 0.0]
         convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)
         return shape, body.obstacle, body.key, frame, numbers, convex, isinstance(shape, coal.Sphere)
 

@@ -11,6 +11,7 @@ struct Gap {
     Vector point, normal;
 
     Vector other() const { return point + distance * normal; }
+    Gap swollen(double first, double second) const { return {distance - first - second, point + first * normal, normal}; }
     Gap seen_from(const Rigid& pose) const { return {distance, pose * point, pose.rotation * normal}; }
 };
 

@@ -48,11 +48,11 @@ std::size_t most_spare(const Pair& pair) {
 Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given_pairs)
     : keep(nb::borrow(owner)), state(nb::cast<State&>(owner)) {
     for (nb::handle entry : given_bodies) {
-        const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius, skin
-        if (numbers.size() != 17) throw nb::value_error("not a body");
+        const Array numbers = Array::view(nb::object(entry[4]), nb::none(), "a body");  // rotation, origin, centre, radius, skin, swell
+        if (numbers.size() != 18) throw nb::value_error("not a body");
         bodies.push_back({entry[0], Peer(nb::object(entry[1])), {}, nb::cast<std::int64_t>(entry[2]), nb::cast<Frame>(entry[3]),
                           {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, Vector::at(&numbers[12]), numbers[15],
-                          numbers[16], nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
+                          numbers[16], numbers[17], nb::cast<bool>(entry[5]), nb::cast<bool>(entry[6])});
         state.require(bodies.back().frame);
     }
     for (nb::handle entry : given_pairs) {
@@ -115,7 +115,7 @@ Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
     // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
     for (const double nudge : {0.0, 1e-7, -1e-5}) {
         const Gap gap = coal.measure(pair.query, {pose.rotation, pose.origin + nudge * Vector{0.48, 0.6, 0.64}});
-        if (usable(gap)) return gap;
+        if (usable(gap)) return gap.swollen(a.swell, b.swell);
     }
     fail(owner, "coal gives no distance for " + text(owner.attr("row_name")(a.id << 32 | b.id << 8)), "SotError");
 }
@@ -126,7 +126,7 @@ bool Proximity::measure(const Pair& pair, Anchor& anchor) {
     Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
     if (!other.to_point) other.to_point = coal.to_point(other.shape);
     gap = coal.measure(other.to_point, {{}, other.pose.local(own.pose * anchor.point)}).seen_from(other.pose);
-    gap.distance -= own.skin;
+    gap = gap.swollen(other.swell, own.skin);
     if (!anchor.on_second) gap = {gap.distance, gap.other(), -1 * gap.normal};
     return usable(gap);
 }

@@ -23,6 +23,7 @@ struct Body {
     Vector centre;  // of a sphere around the shape, in the shape's frame
     double radius;
     double skin;  // a capsule is a segment with a skin, and its anchors lie on the segment, where they do not roll
+    double swell;  // a swept-sphere radius, which `shape` lacks, since coal honours it only between some shapes. `skin` includes it
     bool convex, round;
 
     // At this tick, in the world. `speed` is the highest of any point.

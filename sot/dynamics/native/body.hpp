@@ -66,6 +66,7 @@ private:
     std::vector<std::pair<int, const double*>> roots;      // the joints on the world, and the force through each
     std::vector<double> forces;
     bool current = false, have_forces = false;
+    std::uint64_t edits = 0;  // of the model, when the dynamics were computed
 };
 
 class BodyKernel : public Kernel {

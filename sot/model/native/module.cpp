@@ -81,6 +81,11 @@ nb::object jacobian(State& state, const Frame& frame) {
     return matrix.object;
 }
 
+Rigid read_offset(nb::handle offset) {
+    const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");
+    return {Matrix::columns_at(&values[0]), Vector::at(&values[9])};
+}
+
 }  // namespace
 
 NB_MODULE(_state, module) {
@@ -96,9 +101,9 @@ NB_MODULE(_state, module) {
     });
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
-            const Array values = Array::vector(offset, 12, nb::none(), "the frame's placement");
-            new (place) Frame{joint, {Matrix::columns_at(&values[0]), Vector::at(&values[9])}, std::move(columns), std::move(variables)};
-        });
+            new (place) Frame{joint, std::make_shared<Rigid>(read_offset(offset)), std::move(columns), std::move(variables)};
+        })
+        .def("move", [](Frame& frame, nb::handle offset) { *frame.offset = read_offset(offset); });
     nb::class_<State>(module, "State")
         .def("__init__", &construct)
         .def_prop_rw(
@@ -110,6 +115,8 @@ NB_MODULE(_state, module) {
             [](State& state, nb::handle v) { state.v = Array::vector(v, state.nv, nb::none(), "robot.v").copy(); },
             nb::for_setter(nb::arg().none()))
         .def("integrate", &integrate, nb::arg("v").none(), nb::arg("dt").none())
+        .def("forget", &State::forget)
+        .def_ro("edits", &State::edits)
         .def("homogeneous", &homogeneous)
         .def("jacobian", &jacobian)
         .def("centre_jacobian", [](State& state) {

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
+#include <memory>
 #include <tuple>
 #include <vector>
 
@@ -14,7 +16,7 @@ namespace sot {
 // A frame fixed to a joint, by default the world's. Column `columns[i]` of Pinocchio's Jacobian moves it, with variable `variables[i]`.
 struct Frame {
     int joint = 0;
-    Rigid offset;
+    std::shared_ptr<Rigid> offset = std::make_shared<Rigid>();  // shared by its copies, so that kernels follow a move
     std::vector<int> columns, variables;
 };
 
@@ -54,9 +56,12 @@ public:
         current = true;
     }
 
+    // The model has changed, so what was computed at this configuration no longer holds.
+    void forget() { current = false, ++edits; }
+
     // In the world, after `update`.
     Rigid place(int joint) const { return {Matrix::columns_at(rotations[joint]), Vector::at(translations[joint])}; }
-    Rigid place(const Frame& frame) const { return place(frame.joint) * frame.offset; }
+    Rigid place(const Frame& frame) const { return place(frame.joint) * *frame.offset; }
 
     // Calls `use(variable, speed, spin)` for each column that moves the frame, from the column `first` on: what one
     // unit of the variable does to a point that the frame carries.
@@ -118,6 +123,7 @@ public:
     std::vector<double> seen;
     bool flat = true;  // q is a plain vector, and v its rate
     bool current = false, wants_centre = false;
+    std::uint64_t edits = 0;  // of the model
 };
 
 }  // namespace sot

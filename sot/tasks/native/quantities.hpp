@@ -11,10 +11,7 @@ namespace sot {
 struct FrameQuantity {
     FrameQuantity(const State& state, const Frame& frame, const Frame& reference, bool linear, bool angular)
         : chain(state, frame, reference), linear(linear), angular(angular), rows(3 * (linear + angular)),
-          shared(shared_columns(frame, reference)) {
-        const Rigid world;
-        relative = reference.joint || std::memcmp(&reference.offset, &world, sizeof world);
-    }
+          shared(shared_columns(frame, reference)) {}
 
     void read_target(Attributes& task) {
         const nb::object kept = SOT_SETTING(task, "target");
@@ -25,6 +22,8 @@ struct FrameQuantity {
 
     // With `exact`, the angular rows are the rate of the error. Without, they are the frame's spin.
     void measure(Block& block, bool exact) {
+        static const Rigid world;
+        relative = chain.reference.joint || std::memcmp(chain.reference.offset.get(), &world, sizeof world);
         const Rigid tip = chain.tip(), root = relative ? chain.root() : Rigid{}, pose = relative ? root.local(tip) : tip;
         const Matrix into = root.rotation.transposed();
         if (linear) (target.origin - pose.origin).store(block.lower);
@@ -45,7 +44,7 @@ struct FrameQuantity {
     }
 
     Chain chain;
-    bool linear, angular, relative;
+    bool linear, angular, relative = false;
     int rows;
     std::size_t shared;
     Rigid target;
