@@ -9,6 +9,7 @@ from typing import Any
 from sot._support.checks import unknown_name
 from sot._support.plugins import Group
 from sot.errors import InputError
+from sot.model import markup
 from sot.model.descriptions import load_description
 from sot.model.robot import Robot
 from sot.model.scene import Scene
@@ -42,6 +43,8 @@ def load_robot(name: str, **options: Any) -> Robot:
     """
     if isinstance(name, str) and name.endswith("_description") and _ROBOTS.find(name) is None:
         return load_description(name, **options)
+    if str(name).lower().removesuffix(".xacro").endswith((".sdf", ".world")):
+        raise InputError(f"{name} {markup.SDF_ADVICE}")
     if isinstance(name, os.PathLike) or (isinstance(name, str) and name.lower().endswith((".urdf", ".xacro", ".xml"))):
         raise InputError(f"load_robot takes a name. For the file {name}, use sot.Robot.from_urdf or from_mjcf")
     return _build(_ROBOTS, Robot, name, options)

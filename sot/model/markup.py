@@ -12,7 +12,11 @@ from sot.errors import InputError
 
 # A comment may hold "--" or precede the declaration: URDF parsers take both, and expat takes neither.
 _IGNORED = re.compile(r"<!--.*?-->|<\?xml\s.*?\?>", re.DOTALL)
-_KINDS = {"robot": "URDF or SRDF", "mujoco": "MJCF", "sdf": "SDF, which sot does not read", "html": "a web page"}
+_KINDS = {"robot": "URDF or SRDF", "mujoco": "MJCF", "html": "a web page"}
+SDF_ADVICE = (
+    "is SDF, which sot does not read. Load the URDF or xacro that the model was made from, or convert it to MJCF with "
+    "Gazebo's sdformat-mjcf. With a Pinocchio that was built to read SDF, give its model to sot.Robot(model)"
+)
 
 
 def as_path(path: PathLike) -> Path:
@@ -72,6 +76,8 @@ def parse(text: str, source: object) -> Element:
 
 def require_top(root: Element, tag: str, kind: str, source: object) -> Element:
     """The element, if it is the top of that kind of file."""
+    if root.tag == "sdf" or (root.tag == "gazebo" and "version" in root.attrib):  # the top of early SDF
+        raise InputError(f"{source} {SDF_ADVICE}")
     if root.tag != tag:
         guess = f". It looks like {_KINDS[root.tag]}" if root.tag in _KINDS else ""
         raise InputError(f"{source} is not {kind}: its top element is <{root.tag}>, not <{tag}>{guess}")

@@ -13,7 +13,8 @@ import pinocchio as pin
 from sot._support.checks import unknown_name
 from sot._support.types import Array
 from sot.errors import InputError
-from sot.model import markup
+from sot.model import markup, xacro
+from sot.model.urdf import Urdf
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,17 @@ class Srdf:
     virtual_joints: frozenset[str]
 
     @classmethod
-    def read(cls, path: Path) -> Srdf:
-        """Poses of one name are merged: a file gives one for each group of joints."""
-        root = markup.require_top(markup.parse(markup.read_text(path), path), "robot", "SRDF", path)
+    def read(cls, path: Path, source: object = None) -> Srdf:
+        """Poses of one name are merged: a file gives one for each group of joints.
+
+        Xacro gets the arguments of the robot's `source`, and finds the packages that it does.
+        """
+        if isinstance(source, Urdf):
+            root, taken = xacro.read(path, "SRDF", source.package_dirs, dict(source.arguments), source.path)
+        else:
+            root, taken = xacro.read(path, "SRDF", (), {})
+        if taken is not None and len(root) == 0:
+            raise InputError(f"{path} expands to nothing. If it only defines macros, give the file that calls them")
         if root.find("link/visual") is not None or root.find("joint/parent") is not None:
             raise InputError(f"{path} is URDF, not SRDF")
         for element in root.iter():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,10 @@ from xml.etree.ElementTree import Element
 
 import pinocchio as pin
 
-from sot.errors import InputError
+from sot._support.checks import unknown_name
+from sot._support.tables import some
+from sot._support.types import PathLike
+from sot.errors import InputError, SotWarning
 from sot.model import markup, packages, urdf_checks, xacro
 from sot.model.mimic import Mimic
 
@@ -24,18 +28,31 @@ class Urdf:
     path: Path
     text: str
     package_dirs: tuple[Path, ...]
+    arguments: tuple[tuple[str, str], ...] = ()
 
     @classmethod
-    def read(cls, path: Path, package_dirs: Sequence[Path], arguments: Mapping[str, object] | None) -> Urdf:
-        """Read a file, and expand it if it is xacro."""
-        text = markup.read_text(path)
-        root = markup.parse(text, path)
-        if path.suffix.lower() == ".xacro" or any(element.tag.startswith("xacro:") for element in root):
-            root = markup.parse(xacro.expand(text, path, package_dirs, arguments or {}), path)
-        elif arguments:
-            raise InputError(f"{path} is not xacro, so it takes no arguments")
-        markup.require_top(root, "robot", "URDF", path)
-        return cls(path.absolute(), _text(urdf_checks.checked(root, str(path))), tuple(package_dirs))
+    def read(
+        cls,
+        path: Path,
+        package_dirs: Sequence[Path],
+        arguments: Mapping[str, object] | None,
+        srdf: PathLike | None = None,
+    ) -> Urdf:
+        """Read a file, and expand it if it is xacro. Each argument must be of use to it or to the SRDF."""
+        given = xacro.as_text(arguments or {})
+        root, taken = xacro.read(path, "URDF", package_dirs, given)
+        if srdf is not None and given.keys() - (taken or ()):
+            also = xacro.read(markup.as_path(srdf), "SRDF", package_dirs, given, path)[1]
+            taken = taken if also is None else also.union(taken or ())
+        for name in given:
+            if taken is None:
+                raise InputError(f"{path} is not xacro, so it takes no arguments")
+            if name not in taken:
+                cause = unknown_name("argument", name, sorted(taken))
+                message = f"{path.name} does not use an argument that it was given: {cause}"
+                warnings.warn(message, SotWarning, stacklevel=3)
+        text = _text(urdf_checks.checked(root, str(path)))
+        return cls(path.absolute(), text, tuple(package_dirs), tuple(given.items()))
 
     def model(self, floating_base: bool) -> Any:
         """The kinematics and inertias. Meshes are not opened."""
@@ -47,38 +64,48 @@ class Urdf:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{self.path} is not valid URDF: {error}") from error
 
-    def couplings(self) -> tuple[list[Mimic], list[str]]:
-        """The mimic joints, and in words the couplings that cannot be kept."""
+    def couplings(self) -> list[Mimic]:
+        """The mimic joints."""
         found = []
         for joint in markup.parse(self.text, self.path).findall("joint"):
             if (mimic := joint.find("mimic")) is not None and joint.get("type") != "fixed":
                 factors = float(mimic.get("multiplier", 1)), float(mimic.get("offset", 0))
                 found.append(Mimic(joint.attrib["name"], mimic.get("joint", ""), *factors))
-        return found, []
+        return found
 
     def geometry(self, model: Any, kind: str) -> Any:
         """The "collision" or "visual" shapes, as a `pinocchio.GeometryModel`."""
-        root, missing = self._with_only(kind), {}
+        root = self._with_only(kind)
         for link in root.findall("link"):
             for shape in link.findall(kind):
                 urdf_checks.check_shape(shape, f"{self.path}, link {link.get('name')!r}")
-            for mesh in link.iter("mesh"):
-                name = mesh.get("filename", "")
-                tried = packages.candidates(name, self.path, self.package_dirs)
-                if (found := packages.first_file(tried)) is None:
-                    missing[name] = tried
-                mesh.set("filename", str(found))
-        if missing:
-            name, tried = next(iter(missing.items()))
-            more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
-            raise InputError(
-                f"{self.path}: cannot find the {kind} mesh {name!r}{more}. Name the folder that holds its package in "
-                "package_dirs= (--package-dir). Tried:\n  " + "\n  ".join(map(str, tried))
-            )
+        files = self._meshes([mesh.get("filename", "") for mesh in root.iter("mesh")], kind)
+        for mesh in root.iter("mesh"):
+            mesh.set("filename", str(files[mesh.get("filename", "")]))
         try:
             return pin.buildGeomFromUrdfString(model, _text(root), getattr(pin.GeometryType, kind.upper()))
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{self.path}: its {kind} shapes cannot be loaded: {error}") from error
+
+    def _meshes(self, names: list[str], kind: str) -> dict[str, Path | None]:
+        """The file for each name. One that is only a guess is said to be, and never stands for two names."""
+        tried = {name: packages.candidates(name, self.path, self.package_dirs) for name in names}
+        files = {name: packages.first_file(paths) for name, paths in tried.items()}
+        guessed = [name for name in files if files[name] is None]
+        files |= {name: packages.guess(name, self.path, self.package_dirs) for name in guessed}
+        real = {name: file.resolve() for name, file in files.items() if file}
+        missing = [name for name in guessed if name not in real or list(real.values()).count(real[name]) > 1]
+        if missing:
+            name, more = missing[0], f" and {len(missing) - 1} more" if len(missing) > 1 else ""
+            raise InputError(
+                f"{self.path}: cannot find the {kind} mesh {name!r}{more}. Name the folder that holds its package in "
+                "package_dirs= (--package-dir). Tried:\n  " + "\n  ".join(map(str, tried[name]))
+            )
+        if guessed:
+            listed = some([f"{files[name]} for {name!r}" for name in guessed], 3, "; ")
+            message = f"{self.path.name}: some {kind} meshes were matched only by the end of their path: {listed}"
+            warnings.warn(f"{message}. If that is wrong, name their package in package_dirs=", SotWarning, stacklevel=5)
+        return files
 
     def _with_only(self, kind: str | None) -> Element:
         """The file with one kind of shape or none: a slip in a shape must not cost the rest of its link."""

@@ -2,23 +2,27 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
-from sot._support.checks import unknown_name
 from sot._support.imports import optional
-from sot.errors import InputError, SotWarning
+from sot.errors import InputError
 from sot.model import markup, packages
 
 _LOCK = threading.Lock()  # xacro keeps its state in module variables
 
 
+def as_text(arguments: Mapping[str, object]) -> dict[str, str]:
+    """Values as a command line gives them."""
+    return {key: str(it).lower() if isinstance(it, bool) else str(it) for key, it in arguments.items()}
+
+
 class _Arguments(dict[str, str]):
     """Notes the names that a file declares or reads."""
 
-    def __init__(self, given: Mapping[str, object]) -> None:
-        super().__init__({key: str(it).lower() if isinstance(it, bool) else str(it) for key, it in given.items()})
+    def __init__(self, given: Mapping[str, str]) -> None:
+        super().__init__(given)
         self.asked: set[str] = set()
 
     def __contains__(self, name: object) -> bool:
@@ -30,14 +34,30 @@ class _Arguments(dict[str, str]):
         return super().__getitem__(name)
 
 
-def expand(text: str, path: Path, package_dirs: Sequence[Path], arguments: Mapping[str, object]) -> str:
-    """The URDF that a xacro file stands for. Includes are relative to the file, and read as any robot file is."""
+def read(
+    path: Path, kind: str, package_dirs: Sequence[Path], arguments: Mapping[str, str], near: Path | None = None
+) -> tuple[Element, set[str] | None]:
+    """The <robot> of a URDF or SRDF file. If it is xacro, expanded, and with the names of the arguments it takes.
+
+    Packages are also looked for around the file `near`.
+    """
+    text = markup.read_text(path)
+    root = markup.require_top(markup.parse(text, path), "robot", kind, path)
+    if path.suffix.lower() != ".xacro" and not any(element.tag.startswith("xacro:") for element in root):
+        return root, None
+    values = _Arguments(arguments)
+    return markup.parse(_expand(text, path, near or path, package_dirs, values), path), values.asked
+
+
+def _expand(text: str, path: Path, near: Path, package_dirs: Sequence[Path], values: _Arguments) -> str:
+    """Includes are relative to the file, and read as any robot file is."""
     xacro = optional("xacro", "xacro")
     substitutions = optional("xacro.substitution_args", "xacro")
-    values = _Arguments(arguments)
 
     def find(package: str) -> str:
-        tried = packages.package_folders(package, path, package_dirs)
+        tried = dict.fromkeys(
+            it for file in (path, near) for it in packages.package_folders(package, file, package_dirs)
+        )
         if found := next((folder for folder in tried if os.path.isdir(folder)), None):
             return str(found)
         raise InputError(
@@ -46,7 +66,13 @@ def expand(text: str, path: Path, package_dirs: Sequence[Path], arguments: Mappi
         )
 
     def parse(given: str | None, filename: str | None = None) -> object:
-        return before[1](markup.read_text(Path(str(filename))) if given is None else given)
+        try:
+            return before[1](markup.read_text(Path(str(filename))) if given is None else given)
+        except InputError as error:
+            if not isinstance(error.__cause__, OSError):
+                raise
+            xacro.filestack.pop()  # as xacro's own reader does: an optional include goes on after this error
+            raise xacro.XacroException(str(error), exc=OSError()) from error
 
     with _LOCK:
         before = substitutions._eval_find, xacro.parse
@@ -56,17 +82,11 @@ def expand(text: str, path: Path, package_dirs: Sequence[Path], arguments: Mappi
             xacro.init_stacks(str(path.absolute()))
             document = parse(text)
             xacro.process_doc(document, mappings=values)
-            expanded = str(document.toxml())  # type: ignore[attr-defined]
+            return str(document.toxml())  # type: ignore[attr-defined]
         except Exception as error:
             inner = getattr(error, "exc", None)  # xacro wraps an error of ours, and would print it twice
-            raise InputError(f"{path}: xacro failed: {inner if isinstance(inner, InputError) else error}") from error
+            cause = next((it for it in (inner, error.__cause__) if isinstance(it, InputError)), error)
+            raise InputError(f"{path}: xacro failed: {cause}") from error
         finally:
             substitutions._eval_find, xacro.parse = before
             substitutions._eval_dict["find"] = before[0]
-    for name in arguments:
-        if name not in values.asked:
-            message = f"{path.name} does not use an argument that it was given"
-            warnings.warn(
-                f"{message}: {unknown_name('argument', name, sorted(values.asked))}", SotWarning, stacklevel=4
-            )
-    return expanded

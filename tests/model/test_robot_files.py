@@ -9,6 +9,7 @@ import pinocchio as pin
 import pytest
 
 import sot
+from sot.cli import main
 
 TRIANGLE = (
     "solid s\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet\nendsolid s\n"
@@ -212,3 +213,122 @@ def test_load_robot_explains_an_unknown_option_and_a_path():
 def test_a_negative_speed_limit_names_its_joint(arm, save):
     with pytest.raises(sot.InputError, match="joint 'shoulder': its velocity limit is negative"):
         sot.Robot.from_urdf(save(arm.replace('velocity="', 'velocity="-')))
+
+
+HEAD = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+
+
+def xacro_srdf(save, name="elsewhere/config/arm.srdf.xacro"):
+    pytest.importorskip("xacro")
+    pose = '<group_state name="home" group="a"><joint name="shoulder" value="${angle}"/></group_state>'
+    save(f'{HEAD}<xacro:macro name="home" params="angle">{pose}</xacro:macro></robot>', "far/poses/home.xacro")
+    body = '<xacro:include filename="$(find poses)/home.xacro"/><xacro:home angle="${0.25 * $(arg reach)}"/>'
+    return save(f'{HEAD}<xacro:arg name="reach" default="1"/>{body}</robot>', name)
+
+
+@pytest.mark.filterwarnings("error")
+def test_srdf_in_xacro(arm, save, tmp_path, capsys):
+    srdf, path, far = xacro_srdf(save), xacro_kit(arm, save), tmp_path / "far"
+    robot = sot.Robot.from_urdf(path, srdf=srdf, package_dirs=far, xacro_args={"reach": 3})
+    assert robot.configuration("home")[0] == 0.75
+    robot = pickle.loads(pickle.dumps(sot.Robot.from_urdf(path, package_dirs=far, xacro_args={"reach": 2})))
+    robot.srdf = xacro_srdf(save, "no ending.srdf")
+    assert robot.configuration("home")[0] == 0.5
+    assert sot.Robot.from_urdf(save(arm, "far/kit/arm.urdf"), srdf=srdf).configuration("home")[0] == 0.25
+    main(["inspect", str(path), "--srdf", str(srdf), "--package-dir", str(far)])
+    assert "home" in capsys.readouterr().out
+    with pytest.raises(sot.InputError, match="only defines macros"):
+        robot.srdf = far / "poses/home.xacro"
+    with pytest.raises(sot.InputError, match="cannot find the package 'poses'"):
+        sot.Robot(robot.model).srdf = srdf
+
+
+def test_optional_includes(arm, save):
+    pytest.importorskip("xacro")
+
+    def load(*includes):
+        tags = "".join(f'<xacro:include filename="{name}" optional="{optional}"/>' for name, optional in includes)
+        return sot.Robot.from_urdf(save(arm.replace('<robot name="arm">', HEAD + tags), "kit/arm.xacro"))
+
+    tool = '<link name="tool"/><joint name="t" type="fixed"><parent link="tip"/><child link="tool"/></joint>'
+    save(f"{HEAD}{tool}</robot>", "kit/tool.xacro")
+    save("<robot>", "kit/broken.xacro")
+    robot = load(("sub/no.xacro", "true"), ("$(find kit)/no.xacro", "True"), ("tool.xacro", "true"))
+    assert robot.model.existFrame("tool")
+    for include, cause in (  # xacro refuses these too
+        (("no.xacro", "false"), r"cannot read .*no\.xacro: No such file or directory$"),
+        (("broken.xacro", "true"), "xacro failed"),
+        (("$(find absent)/no.xacro", "true"), "cannot find the package 'absent'"),
+    ):
+        with pytest.raises(sot.InputError, match=cause):
+            load(include)
+
+
+def mesh_of(path, **options):
+    return sot.Robot.from_urdf(path, **options).collision_model.geometryObjects[0].meshPath
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "file:///ws/install/hand/share/hand/meshes/a b.stl",
+        "file:///opt/ros/jazzy/share/hand/meshes/a%20b.stl",
+        "file://localhost/ws/src/hand/urdf/../meshes/a b.stl",
+        "file:/ws/hand/meshes/a b.stl",
+        "FILE:///C:/My%20Robots/hand/meshes/A%20B.STL",
+        "file://C:\\ws\\install\\share\\hand\\meshes\\a b.stl",
+        "C:\\ws\\hand\\meshes\\a b.stl",
+        "\\\\server\\share\\hand\\meshes\\a b.stl",
+        "/ws/hand/meshes/a b.stl",
+    ],
+)
+def test_mesh_paths_of_another_machine(name, arm, save, tmp_path):
+    save(TRIANGLE, "kit/meshes/a b.stl")
+    right = save(TRIANGLE, "far/hand/meshes/a b.stl")
+    assert mesh_of(save(with_mesh(arm, name), "kit/urdf/arm.urdf"), package_dirs=tmp_path / "far") == str(right)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_absolute_path_is_found_where_it_is_or_by_a_manifest(arm, save):
+    here, near = save(TRIANGLE, "far/hand/meshes/a.stl"), save(TRIANGLE, "hand/meshes/a.stl")
+    for name in (here, here.as_uri(), f"file:{here}", f"file://localhost{here}"):
+        assert mesh_of(save(with_mesh(arm, name), "hand/arm.urdf")) == str(here) != str(near)
+    save("<package><name>hand</name></package>", "hand-main/package.xml")
+    right = save(TRIANGLE, "hand-main/cad/a.stl")
+    assert mesh_of(save(with_mesh(arm, "/ws/hand/cad/a.stl"), "hand-main/arm.urdf")) == str(right)
+
+
+@pytest.mark.parametrize("folder", ["/ws/share/hand", "/ws/hand", "D:/hand/description"])
+def test_a_mesh_of_the_same_name_is_not_taken_in_silence(folder, arm, save, tmp_path):
+    save(TRIANGLE, "description/meshes/a.stl")
+    text = with_mesh(arm, f"{folder}/meshes/a.stl")
+    path = save(text, "description/urdf/arm.urdf")
+    with pytest.warns(sot.SotWarning, match=f"only by the end of their path: .*a.stl for '{folder}"):
+        mesh_of(path)
+    save(TRIANGLE, "other/meshes/a.stl")
+    other = '<collision><geometry><mesh filename="../meshes/a.stl"/></geometry></collision>'
+    twice = save(text.replace('<link name="tip"/>', f'<link name="tip">{other}</link>'), "description/urdf/two.urdf")
+    with pytest.raises(sot.InputError, match="cannot find the collision mesh"):
+        mesh_of(twice)
+    if "description" not in folder:
+        with pytest.raises(sot.InputError, match="cannot find the collision mesh"):
+            mesh_of(path, package_dirs=tmp_path / "other")
+
+
+def test_a_mesh_is_not_taken_from_another_package(arm, save):
+    save(TRIANGLE, "kit/meshes/a.stl")
+    save("<package><name>kit</name></package>", "kit/package.xml")
+    with pytest.raises(sot.InputError, match=r"(?s)cannot find.*kit.hand.meshes"):
+        mesh_of(save(with_mesh(arm, "file:///ws/share/hand/meshes/a.stl"), "kit/arm.urdf"))
+
+
+@pytest.mark.parametrize("name", ["arm.sdf", "lab.WORLD", "arm.sdf.xacro"])
+def test_sdf_is_told_what_to_do(name, save, capsys):
+    path = save('<sdf version="1.9"><model name="arm"><link name="base"/></model></sdf>', name)
+    for load in (sot.Robot.from_urdf, sot.Robot.from_mjcf, sot.load_robot):
+        for given in (path, str(path)):
+            with pytest.raises(sot.InputError, match=r"is SDF.*convert it to MJCF"):
+                load(given)
+    assert main(["inspect", str(path)]) != 0
+    assert "convert it to MJCF" in capsys.readouterr().err
