@@ -16,6 +16,7 @@ def add_robot_arguments(parser: argparse.ArgumentParser, what: str = "") -> None
     parser.add_argument("robot", metavar="ROBOT", help=what + sources)
     add = parser.add_argument_group("reading a robot file").add_argument
     add("--floating-base", action="store_true", help="give a URDF a free base")
+    add("--root", metavar="BODY", help="the body of an MJCF file whose subtree is the robot")
     add("--srdf", metavar="FILE", help="named poses, and links that need no collision check")
     add("--package-dir", action="append", metavar="DIR", help="where to look for package://; may be repeated")
     add("--xacro-arg", action="append", metavar="NAME=VALUE", help="an argument of a xacro file; may be repeated")
@@ -30,15 +31,17 @@ def open_robot(arguments: argparse.Namespace) -> Robot:
     if name not in available_robots() and (os.path.isfile(name) or "." in name or os.sep in name):
         path = markup.as_path(name)
         if markup.parse(markup.read_text(path), path).tag != "mujoco":
-            robot = Robot.from_urdf(path, **options)
+            _refuse_root(arguments, f"{name} is not")
+            robot = Robot.from_urdf(path, srdf=arguments.srdf or None, **options)
         else:
             _refuse(options, f"{name} is MJCF")
-            robot = Robot.from_mjcf(path)
+            robot = Robot.from_mjcf(path, root=arguments.root)
     else:
         if not name.endswith("_description"):
             _refuse(options, f"{name!r} is not a file")
-        robot = load_robot(name, **options)
-    if arguments.srdf:
+            _refuse_root(arguments, f"{name!r} is not a file")
+        robot = load_robot(name, **options, **({"root": arguments.root} if arguments.root else {}))
+    if arguments.srdf and robot.srdf != markup.as_path(arguments.srdf).absolute():
         robot.srdf = arguments.srdf
     if getattr(arguments, "start", None):
         robot.q = robot.configuration(arguments.start)
@@ -55,3 +58,8 @@ def _assignment(text: str) -> tuple[str, str]:
 def _refuse(options: dict[str, Any], reason: str) -> None:
     if options:
         raise InputError(f"--floating-base, --package-dir and --xacro-arg are for URDF and xacro files, and {reason}")
+
+
+def _refuse_root(arguments: argparse.Namespace, reason: str) -> None:
+    if arguments.root:
+        raise InputError(f"--root is for MJCF files, and {reason}")

@@ -32,6 +32,6 @@ def load_description(name: str, *, xacro_args: Mapping[str, object] | None = Non
         return Robot.from_urdf(path, xacro_args={**defaults, **(xacro_args or {})}, **options)
     if not hasattr(module, "MJCF_PATH"):
         raise InputError(f"the description {name!r} has no URDF, xacro or MJCF file")
-    if xacro_args or not set(options) <= {"srdf", "mimic"}:
-        raise InputError(f"{name!r} is MJCF, which settles its own base and meshes: it takes only srdf= and mimic=")
+    if xacro_args or not set(options) <= {"srdf", "mimic", "root"}:
+        raise InputError(f"{name!r} is MJCF, which settles its own base and meshes: it takes root=, srdf= and mimic=")
     return Robot.from_mjcf(module.MJCF_PATH, **options)

@@ -9,18 +9,16 @@ import pinocchio as pin
 from numpy.typing import NDArray
 
 from sot._support.checks import as_array, unknown_name
-from sot._support.imports import optional
 from sot._support.types import Array, Vector
 from sot.errors import InputError
-from sot.model.mjcf_explicit import joint_name
-from sot.model.robot import Robot, as_configuration
+from sot.model.mjcf_file import Built
+from sot.model.mjcf_tree import BALL, FREE, HINGE, ORDER, SLIDE, body_names, joint_names
+from sot.model.robot import Robot, as_configuration, mjcf_of
 
 if TYPE_CHECKING:
     import mujoco
 
-_FREE, _BALL, _SLIDE, _HINGE = range(4)  # mjtJoint
 _WORDS = ("free", "ball", "slide", "hinge")
-_XYZW = np.array([1, 2, 3, 0])
 
 
 class MujocoBridge:
@@ -32,7 +30,8 @@ class MujocoBridge:
     """
 
     def __init__(self, robot: Robot, model: mujoco.MjModel) -> None:
-        mujoco = optional("mujoco", "mujoco")
+        import mujoco
+
         if not isinstance(robot, Robot) or not isinstance(model, mujoco.MjModel):
             raise InputError(f"MujocoBridge takes a sot.Robot and a mujoco.MjModel, not {robot!r} and {model!r}")
         self._robot, self._rest, self._nv = robot, np.array(model.qpos0), int(model.nv)
@@ -41,19 +40,22 @@ class MujocoBridge:
         self._angles: list[tuple[int, int]] = []  # a (cos, sin) pair and its angle
         self._free: list[tuple[int, int, Any]] = []  # first entries in q and v, and the joint's placement if it has one
         self._dofs = np.zeros(robot.nv, dtype=int)
+        numbers = source.numbers if (source := mjcf_of(robot)) else None
+        built = Built(model, numbers=numbers if numbers and len(numbers) == model.nbody - 1 else None)
+        bodies, names = body_names(built), joint_names(built)
         for index, joint in enumerate(robot.model.joints):
             if index == 0 or joint.nv == 0:
                 continue
             kind = self._kind(index)
-            match = self._match(index, kind, model)
+            match = self._match(index, kind, model, bodies, names)
             at = int(model.jnt_qposadr[match])
             self._dofs[joint.idx_v : joint.idx_v + joint.nv] = model.jnt_dofadr[match] + np.arange(joint.nv)
             if joint.nq == 2:
                 self._angles.append((joint.idx_q, at))
                 continue
             ours += range(joint.idx_q, joint.idx_q + joint.nq)
-            theirs += list(at + {_FREE: np.r_[0:3, 3 + _XYZW], _BALL: _XYZW}.get(kind, np.array([0])))
-            if kind == _FREE:
+            theirs += [at + k for k in ORDER[kind]]
+            if kind == FREE:
                 placement = robot.model.jointPlacements[index]
                 self._free.append((joint.idx_q, joint.idx_v, None if placement.isIdentity() else placement.copy()))
         self._ours, self._theirs = np.array(ours, dtype=int), np.array(theirs, dtype=int)
@@ -66,32 +68,28 @@ class MujocoBridge:
     def _kind(self, index: int) -> int:
         joint, variables = self._robot.model.joints[index], self._robot._variables
         if joint.nv == 1:
-            return _SLIDE if variables.prismatic[joint.idx_v] else _HINGE
+            return SLIDE if variables.prismatic[joint.idx_v] else HINGE
         if joint.shortname() == "JointModelSpherical":
-            return _BALL
+            return BALL
         if joint.shortname() == "JointModelFreeFlyer" and self._robot.model.parents[index] == 0:
-            return _FREE
+            return FREE
         name = self._robot.model.names[index]
         raise InputError(f"the joint {name!r} is a {joint.shortname()}, for which MuJoCo has no single joint")
 
-    def _match(self, index: int, kind: int, model: Any) -> int:
+    def _match(self, index: int, kind: int, model: Any, bodies: list[str], names: list[str]) -> int:
         name = self._robot.model.names[index]
-        names = [
-            model.joint(j).name or joint_name(model.body(body).name, j - model.body_jntadr[body])
-            for j, body in enumerate(model.jnt_bodyid)
-        ]
         if name in names:
             match = names.index(name)
             if model.jnt_type[match] != kind:
                 other = _WORDS[model.jnt_type[match]]
                 raise InputError(f"{name!r} is a {_WORDS[kind]} joint in the robot, but a {other} joint in MuJoCo")
             return match
-        if kind != _FREE:
+        if kind != FREE:
             raise InputError(f"MuJoCo's model lacks a joint of the robot: {unknown_name('joint', name, names)}")
         frames = self._robot.model.frames
         links = {frame.name for frame in frames if frame.parentJoint == index and frame.placement.isIdentity(1e-9)}
-        free = [j for j in range(model.njnt) if model.jnt_type[j] == _FREE]
-        found = [j for j in free if model.body(model.jnt_bodyid[j]).name in links]
+        free = [j for j in range(model.njnt) if model.jnt_type[j] == FREE]
+        found = [j for j in free if bodies[model.jnt_bodyid[j]] in links]
         if not found:
             own = [j for j in range(model.njnt) if names[j] and self._robot.model.existJointName(names[j])]
             found = [j for j in free if model.jnt_bodyid[j] in model.body_rootid[model.jnt_bodyid[own]]]

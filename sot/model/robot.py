@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pinocchio as pin
@@ -26,6 +26,9 @@ from sot.model.spatial import SE3, Data, GeometryModel, Model, Placement
 from sot.model.srdf import Srdf
 from sot.model.urdf import Urdf
 from sot.model.variables import Variables
+
+if TYPE_CHECKING:
+    import mujoco
 
 native = compiled("sot.model._state")
 
@@ -88,31 +91,54 @@ class Robot(Watchful):
             xacro_args: Values for the file's ``<xacro:arg>``.
             mimic: Keep mimic joints tied to their leaders, in every stack.
         """
-        source = Urdf.read(markup.as_path(path), packages.as_folders(package_dirs), xacro_args)
+        source = Urdf.read(markup.as_path(path), packages.as_folders(package_dirs), xacro_args, srdf)
         return cls(source.model(floating_base))._adopt(source, srdf, mimic)
 
     @classmethod
-    def from_mjcf(cls, path: PathLike, *, srdf: PathLike | None = None, mimic: bool = True) -> Robot:
-        """Read an MJCF file. Its base floats if it has a free joint. Linear joint equalities become mimic joints."""
-        source = Mjcf.read(markup.as_path(path))
-        robot = cls(source.model())
-        robot.q = robot.configuration("qpos0")
-        for loss in source.losses():
-            warnings.warn(f"{source.path.name}: {loss}", SotWarning, stacklevel=2)
-        return robot._adopt(source, srdf, mimic)
+    def from_mjcf(
+        cls, path: PathLike, *, root: str | None = None, srdf: PathLike | None = None, mimic: bool = True
+    ) -> Robot:
+        """Have MuJoCo compile an MJCF file, and go on as `from_mujoco`. Kinematics loads without the mesh files."""
+        return cls._from(Mjcf(markup.as_path(path), root), srdf, mimic)
 
-    def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
+    @classmethod
+    def from_mujoco(
+        cls,
+        model: mujoco.MjModel | mujoco.MjSpec,
+        *,
+        root: str | None = None,
+        srdf: PathLike | None = None,
+        mimic: bool = True,
+    ) -> Robot:
+        """The robot in a MuJoCo model or spec, as it is drawn there. Its base floats if it has a free joint.
+
+        Args:
+            root: The body whose subtree is the robot. By default, every body is part of it.
+            mimic: Keep joints that a linear equality ties to another as mimic joints, in every stack.
+        """
+        import mujoco
+
+        if not isinstance(model, mujoco.MjModel | mujoco.MjSpec):
+            raise InputError(f"from_mujoco takes a mujoco.MjModel or MjSpec, not {model!r}. For a file, use from_mjcf")
+        return cls._from(Mjcf(model, root), srdf, mimic)
+
+    @classmethod
+    def _from(cls, source: Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
+        robot = cls(source.model)
+        robot.q, robot._linkage, robot._unkept = robot.configuration("qpos0"), source.links, list(source.lost)
+        return robot._adopt(source, srdf, coupled, stacklevel=4)
+
+    def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool, stacklevel: int = 3) -> Robot:
         self._source, self.srdf = source, srdf
         if coupled:
-            found, lost = source.couplings()
-            self._mimics, unusable = mimic.usable(found, self._model)
-            self._unkept = lost + unusable
+            self._mimics, unusable = mimic.usable(source.couplings(), self._model)
+            self._unkept += unusable
         if self._mimics:
             self._implied = (*self._implied, _MimicJoints(self))
             self.q = mimic.followed(self.q, self._mimics, self._model)
         if self._unkept:
-            message = f"{source.path.name}: these couplings are not kept: {some(self._unkept, 3, '; ')}"
-            warnings.warn(message, SotWarning, stacklevel=3)
+            where = source.path.name if source.path else self._model.name
+            warnings.warn(f"{where}: these are not kept: {some(self._unkept, 20, '; ')}", SotWarning, stacklevel)
         return self
 
     @property
@@ -238,6 +264,11 @@ class Robot(Watchful):
         return Variables.magnitude(self._model.effortLimit)
 
     @property
+    def stiffness(self) -> Array:
+        """Per variable, that of the joint's spring in a MuJoCo model. They rest at `configuration("qpos_spring")`."""
+        return self._source.stiffness.copy() if isinstance(self._source, Mjcf) else np.zeros(self.nv)
+
+    @property
     def joint_range(self) -> tuple[Array, Array]:
         """Per variable, the lowest and the highest position, or ±inf."""
         return self._variables.range()
@@ -350,6 +381,16 @@ def frames_of(robot: Robot) -> Frames:
 def linkage_of(robot: Robot) -> tuple[Link, ...]:
     """What `sot.Mechanism` keeps."""
     return robot._linkage
+
+
+def mjcf_of(robot: Robot) -> Mjcf | None:
+    """The MuJoCo model that it was read from."""
+    return robot._source if isinstance(robot._source, Mjcf) else None
+
+
+def contact_pairs(robot: Robot) -> frozenset[frozenset[str]]:
+    """The names of the shapes that its MuJoCo model lets collide."""
+    return source.shapes.pairs() if (source := mjcf_of(robot)) else frozenset()
 
 
 def first_mention(robot: Robot, what: str) -> bool:

@@ -10,8 +10,6 @@ from sot_robots import dynamics as scenes
 from sot_robots.dynamics_mujoco import Simulation
 from sot_robots.models import example_data
 
-mujoco = pytest.importorskip("mujoco")
-
 
 def standing(dt, kind):
     body = BODIES["talos"]()

@@ -1,12 +1,11 @@
 """MJCF files and MuJoCo's state, judged by MuJoCo's own kinematics."""
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
 
 import sot
-
-mujoco = pytest.importorskip("mujoco")
 
 WALKER = """<mujoco model="walker">
   <worldbody>
@@ -124,24 +123,17 @@ CORNER = "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4
 
 
 @pytest.mark.parametrize(("chosen", "size"), [("", 2), ('class="mm"', 0.001), ('scale="3 3 3"', 3)])
-def test_a_mesh_takes_its_scale_from_its_class_and_terrain_is_left_out(chosen, size, save):
+def test_a_mesh_takes_its_scale_from_its_class(chosen, size, save):
     save(CORNER, "corner.obj")
     head = f"""<default><mesh scale="2 2 2"/><default class="mm"><mesh scale="0.001 0.001 0.001"/></default></default>
       <asset><mesh file="corner.obj" {chosen}/><hfield name="hills" nrow="2" ncol="2" size="1 1 1 1"/></asset>"""
-    robot = sot.Robot.from_mjcf(save(two_bodies(head, geom='type="mesh" mesh="corner" mass="0"'), "two.xml"))
-    assert robot.collision_model.geometryObjects[1].geometry.vertices().max() == pytest.approx(size)
+    inertia = 'type="mesh" mesh="corner" mass="0"/><inertial pos="0 0 0" mass="1" diaginertia="1 1 1"'
+    shape = sot.Robot.from_mjcf(save(two_bodies(head, geom=inertia), "two.xml")).collision_model.geometryObjects[1]
+    assert max(shape.placement.act(vertex).max() for vertex in shape.geometry.vertices()) == pytest.approx(size)
 
 
-def test_what_is_lost_or_unknown_is_named(save):
-    save(CORNER, "corner.obj")
-    meshed = two_bodies('<asset><mesh name="corner" file="corner.obj"/></asset>', geom='type="mesh" mesh="corner"')
-    for text, loss in (
-        (meshed, "<inertial> for dynamics: lower"),
-        (two_bodies(joint='type="ball" range="0 9"'), "knee"),
-    ):
-        with pytest.warns(sot.SotWarning, match=loss):
-            sot.Robot.from_mjcf(save(text, "two.xml"))
-    with pytest.raises(sot.InputError, match="Did you mean 'rail'"):
+def test_what_mujoco_refuses_is_named(save):
+    with pytest.raises(sot.InputError, match=r"two\.xml.*Rail"):
         sot.Robot.from_mjcf(save(two_bodies(CLASSES, joint='class="Rail"'), "two.xml"))
 
 
@@ -165,8 +157,7 @@ def test_includes_equalities_and_keyframes(save):
       <equality><joint joint1="spring" joint2="knee" polycoef="0.1 0.5"/>
         <connect body1="foot" anchor="0 0 0"/></equality>
       <keyframe><key name="crouch" qpos="0 0 0.5 0 1 0 0  1 0 0 0  -1 -0.4"/></keyframe></mujoco>"""
-    with pytest.warns(sot.SotWarning, match="<connect> equality on 'foot'"):
-        robot = sot.Robot.from_mjcf(path := save(scene, "scene.xml"))
+    robot = sot.Robot.from_mjcf(path := save(scene, "scene.xml"))
     assert robot.mimics == (("spring", "knee", 0.5, 0.1),)
     model = mujoco.MjModel.from_xml_path(str(path))
     q, _ = sot.MujocoBridge(robot, model).from_mujoco(model.key("crouch").qpos)
@@ -182,15 +173,11 @@ def test_every_tree_is_read_and_starts_as_drawn(save):
     agree(robot, model, ["foot", "box"])
 
 
-def test_frames_and_expanded_copies(save, tmp_path):
+def test_frames_and_copies(save):
     text = """<mujoco><worldbody><frame pos="0 0 1" euler="20 0 0"><replicate count="2" euler="0 0 90">
       <body name="leg" pos="0.5 0 0"><joint name="hip" axis="0 1 0"/><geom size="0.1"/></body>
     </replicate></frame></worldbody></mujoco>"""
-    with pytest.raises(sot.InputError, match="mj_saveLastXML"):
-        sot.Robot.from_mjcf(save(text, "legs.xml"))
-    model = mujoco.MjModel.from_xml_string(text)
-    mujoco.mj_saveLastXML(path := str(tmp_path / "expanded.xml"), model)
-    agree(sot.Robot.from_mjcf(path), mujoco.MjModel.from_xml_path(path), ["leg0", "leg1"])
+    agree(sot.Robot.from_mjcf(save(text, "legs.xml")), mujoco.MjModel.from_xml_string(text), ["leg0", "leg1"])
     framed = text.replace("replicate", "frame").replace(' count="2"', "")
     agree(sot.Robot.from_mjcf(save(framed, "leg.xml")), mujoco.MjModel.from_xml_string(framed), ["leg"])
 

@@ -10,7 +10,7 @@ import pinocchio as pin
 
 from sot.constraints.collisions.bodies import Body, Packer
 from sot.model.mimic import followed
-from sot.model.robot import Robot, variables_of
+from sot.model.robot import Robot, mjcf_of, variables_of
 
 Links = tuple[str, str]
 SAMPLES = 40
@@ -20,6 +20,21 @@ NEARBY = 0.15  # in radians or metres, per joint
 def links_of(first: Body, second: Body) -> Links:
     """The names of two bodies, in an order that does not depend on theirs."""
     return min(first.name, second.name), max(first.name, second.name)
+
+
+def _in_file(robot: Robot, first: str | None, second: str | None) -> bool | None:
+    """Whether MuJoCo checks two geoms against each other, or None for shapes that are not its own."""
+    return source.shapes.collide(first, second) if (source := mjcf_of(robot)) else None
+
+
+def allowed(robot: Robot, first: Body, second: Body) -> bool:
+    """Whether the robot's file lets two of its shapes collide."""
+    return _in_file(robot, first.geom, second.geom) is not False
+
+
+def meets(robot: Robot, link: Body, obstacle: Body) -> bool:
+    """Likewise for a shape and an obstacle, which the file knows only if it is one of the world's geoms."""
+    return _in_file(robot, link.geom, obstacle.obstacle._geom if obstacle.obstacle else None) is not False
 
 
 def _adjacent(model: Any, first: Body, second: Body) -> bool:
@@ -46,23 +61,30 @@ def _random_pose(robot: Robot, rng: np.random.Generator) -> Any:
 
 
 def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float, owner: Any) -> dict[Links, str]:
-    """The pairs of links not to check, and why. An SRDF is believed; without one, seeded random poses decide."""
+    """The pairs of links not to check, and why. What a file lists is believed; seeded random poses do the rest."""
     reasons: dict[Links, str] = {}
-    candidates, described = [], robot.srdf is not None
-    disabled = robot.disabled_collisions
+    candidates, described, source = [], robot.srdf is not None, mjcf_of(robot)
+    disabled, filtered, meant = robot.disabled_collisions, set[Links](), set[Links]()
     for first, second in itertools.combinations(bodies, 2):
-        links = links_of(first, second)
+        links, verdict = links_of(first, second), _in_file(robot, first.geom, second.geom)
         if first.joint == second.joint:
             continue
         if frozenset(links) in disabled:
             reasons[links] = "disabled in the SRDF"
-        elif not described and _adjacent(robot.model, first, second):
-            reasons[links] = "adjacent"
+        elif not verdict and not described and _adjacent(robot.model, first, second):
+            reasons.setdefault(links, "adjacent")
+        elif verdict is False:
+            filtered.add(links)
         else:
             candidates.append((first, second))
+            if described or (source and source.shapes.named(first.geom, second.geom)):
+                meant.add(links)
+    reasons = dict.fromkeys(sorted(filtered), "left out by the file") | reasons
+    for pair in candidates:  # the file may let only some shapes of two links collide
+        reasons.pop(links_of(*pair), None)
 
     # Links that are mostly within the margin are built that way, and keeping them apart would jam a joint.
-    needed = SAMPLES if described else SAMPLES // 2 + 1
+    needed = {links_of(*pair): SAMPLES if links_of(*pair) in meant else SAMPLES // 2 + 1 for pair in candidates}
     double, rng = Robot(robot.model), np.random.default_rng(0)
     near = dict.fromkeys((links_of(*pair) for pair in candidates), 0)
     for sample in range(1, SAMPLES + 1):
@@ -70,7 +92,8 @@ def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float
         found = packer.proximity(double, bodies, candidates).survey(owner, margin)
         for links in {links_of(*candidates[int(index)]) for index in found[:, 0]}:
             near[links] += 1
-        candidates = [pair for pair in candidates if near[links_of(*pair)] + SAMPLES - sample >= needed]
+        likely = {links for links, count in near.items() if count + SAMPLES - sample >= needed[links]}
+        candidates = [pair for pair in candidates if links_of(*pair) in likely]
     return reasons | {links_of(*pair): "within the margin in most poses" for pair in candidates}
 
 

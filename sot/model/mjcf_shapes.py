@@ -1,0 +1,159 @@
+"""The geoms of a compiled MuJoCo model as shapes of coal, and which of them it lets collide."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from sot._support.types import Array
+from sot.errors import InputError
+from sot.model.mjcf_file import Built
+from sot.model.mjcf_forces import disabled
+from sot.model.mjcf_tree import Tree
+
+_PLANE, _TERRAIN, _SPHERE, _CAPSULE, _ELLIPSOID, _CYLINDER, _BOX, _MESH, _SDF = range(9)  # mjtGeom
+_DRAWN = range(3)  # the groups that MuJoCo's viewer shows at first
+
+
+@dataclass(frozen=True, eq=False)
+class Geom:
+    """All that a shape is made of, so that a robot needs neither MuJoCo's model nor the files again."""
+
+    name: str
+    frame: int
+    joint: int
+    placement: Any
+    kind: int
+    size: Array
+    surface: tuple[Array, Array] | None  # vertices and triangles
+    colour: Array
+    unread: str | None
+    uses: frozenset[str]  # "collision", "visual" or "world"
+    body: int
+    weld: int  # the body that it is fixed to
+    parent: int  # what that one's parent is fixed to
+    contype: int
+    conaffinity: int
+
+    @property
+    def convex(self) -> bool:
+        """Whether MuJoCo collides with the hull of its surface."""
+        return self.kind == _MESH
+
+    def shape(self) -> Any:
+        """A new shape of coal."""
+        if self.unread:
+            raise InputError(f"the shape {self.name!r} cannot be loaded: {self.unread}")
+        if self.surface is not None:
+            mesh, (vertices, triangles) = coal.BVHModelOBBRSS(), self.surface
+            mesh.beginModel(len(triangles), len(vertices))
+            mesh.addVertices(vertices.astype(float))
+            mesh.addTriangles(triangles.astype(np.int64))
+            mesh.endModel()
+            return mesh
+        if self.kind in (_CAPSULE, _CYLINDER):
+            return (coal.Capsule if self.kind == _CAPSULE else coal.Cylinder)(self.size[0], 2 * self.size[1])
+        if self.kind == _PLANE:
+            return coal.Halfspace(np.array([0.0, 0, 1]), 0.0)
+        if self.kind == _SPHERE:
+            return coal.Sphere(self.size[0])
+        return coal.Box(*2 * self.size) if self.kind == _BOX else coal.Ellipsoid(*self.size)
+
+
+class Shapes:
+    """The geoms of the robot, and those that stand still around it."""
+
+    def __init__(self, tree: Tree, built: Built) -> None:
+        m, self.geoms = built.model, dict[str, Geom]()
+        names = [
+            m.geom(geom).name or f"{tree.body_names[body]}Geom_{geom - m.body_geomadr[body]}"
+            for geom, body in enumerate(m.geom_bodyid)
+        ]
+        self._named = {frozenset((names[a], names[b])) for a, b in zip(m.pair_geom1, m.pair_geom2, strict=True)}
+        self._excluded = {frozenset((int(key) >> 16, int(key) & 0xFFFF)) for key in m.exclude_signature}
+        self._family = not disabled(m, "FILTERPARENT")
+        paired, meshes = set().union(*self._named), dict[int, tuple[Array, Array]]()
+        for geom, body in enumerate(m.geom_bodyid.tolist()):
+            if body not in tree.frames:
+                continue
+            kind, data, surface = int(m.geom_type[geom]), m.geom_dataid[geom], None
+            solid = bool(m.geom_contype[geom] or m.geom_conaffinity[geom] or names[geom] in paired)
+            uses = {"world": solid}
+            if body in tree.own and kind not in (_PLANE, _TERRAIN):
+                uses = {"collision": solid, "visual": m.geom_group[geom] in _DRAWN}
+            if not any(uses.values()):
+                continue
+            if kind == _TERRAIN:
+                surface = _terrain(m.hfield(data))
+            elif kind in (_MESH, _SDF):
+                surface = meshes[data] = meshes.get(data) or _mesh(m, data)
+            material, weld = m.geom_matid[geom], m.body_weldid[body]
+            tinted = material >= 0 and np.array_equal(m.geom_rgba[geom], [0.5, 0.5, 0.5, 1])
+            self.geoms[names[geom]] = Geom(
+                names[geom],
+                tree.frames[body],
+                *tree.place(body, m.geom_pos[geom], m.geom_quat[geom]),
+                kind=kind,
+                size=m.geom_size[geom].copy(),
+                surface=surface,
+                colour=(m.mat_rgba[material] if tinted else m.geom_rgba[geom]).astype(float),
+                unread=built.unread.get(geom),
+                uses=frozenset(use for use, wanted in uses.items() if wanted),
+                body=body,
+                weld=int(weld),
+                parent=int(m.body_weldid[m.body_parentid[weld]]),
+                contype=int(m.geom_contype[geom]),
+                conaffinity=int(m.geom_conaffinity[geom]),
+            )
+
+    def of(self, use: str) -> list[Geom]:
+        """Those for "collision", those that are "visual", or those of the "world"."""
+        return [geom for geom in self.geoms.values() if use in geom.uses]
+
+    def geometry(self, use: str) -> Any:
+        """Likewise, as a `pinocchio.GeometryModel`."""
+        found, made = pin.GeometryModel(), dict[int, Any]()
+        for geom in self.of(use):
+            key = id(geom.surface or geom)
+            made[key] = made[key] if key in made else geom.shape()
+            item = pin.GeometryObject(geom.name, geom.joint, geom.frame, geom.placement, made[key])
+            item.meshColor, item.overrideMaterial = geom.colour, True
+            found.addGeometryObject(item)
+        return found
+
+    def pairs(self) -> frozenset[frozenset[str]]:
+        """The names of the robot's geoms that MuJoCo checks against each other."""
+        names = [geom.name for geom in self.of("collision")]
+        return frozenset(frozenset(pair) for pair in itertools.combinations(names, 2) if self.collide(*pair))
+
+    def named(self, first: str | None, second: str | None) -> bool:
+        """Whether a <pair> lists these geoms."""
+        return frozenset((first, second)) in self._named
+
+    def collide(self, first: str | None, second: str | None) -> bool | None:
+        """Whether MuJoCo checks these geoms against each other, or None if it does not know them both."""
+        if first not in self.geoms or second not in self.geoms:
+            return None
+        if self.named(first, second):
+            return True
+        a, b = self.geoms[first], self.geoms[second]
+        related = self._family and a.weld and b.weld and (a.weld == b.parent or b.weld == a.parent)
+        if a.weld == b.weld or not (a.joint or b.joint) or related or frozenset((a.body, b.body)) in self._excluded:
+            return False
+        return bool(a.contype & b.conaffinity or b.contype & a.conaffinity)
+
+
+def _mesh(m: Any, mesh: int) -> tuple[Array, Array]:
+    vertices = m.mesh_vert[m.mesh_vertadr[mesh] :][: m.mesh_vertnum[mesh]]
+    return vertices.copy(), m.mesh_face[m.mesh_faceadr[mesh] :][: m.mesh_facenum[mesh]].copy()
+
+
+def _terrain(field: Any) -> tuple[Array, Array]:
+    (rows, columns), (x, y, height, _) = field.data.shape, field.size
+    grid = np.meshgrid(np.linspace(-x, x, columns), np.linspace(-y, y, rows))
+    corners = (columns * np.arange(rows - 1)[:, None] + np.arange(columns - 1)).reshape(-1, 1)
+    triangles = np.r_[corners + np.array([0, 1, columns + 1]), corners + np.array([0, columns + 1, columns])]
+    return np.stack([*grid, height * field.data], axis=-1).reshape(-1, 3), triangles
