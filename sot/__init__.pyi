@@ -23,6 +23,7 @@ from .constraints.cone import YawLimits as YawLimits
 from .constraints.distance_limits import DistanceLimits as DistanceLimits
 from .constraints.joint_limits import JointLimits as JointLimits
 from .constraints.locking import LockedJoints as LockedJoints
+from .constraints.mechanism import Mechanism as Mechanism
 from .constraints.speed_limits import BaseSpeed as BaseSpeed
 from .constraints.speed_limits import CartesianSpeed as CartesianSpeed
 from .constraints.support import SupportPolygon as SupportPolygon

@@ -8,6 +8,7 @@ from sot.algebra.expressions import Term
 from sot.dynamics.body import Body
 from sot.errors import InputError
 from sot.model.robot import Robot
+from sot.model.terms import mention_linkage
 
 
 class OnBody(Term):
@@ -30,6 +31,9 @@ class OnBody(Term):
 
     def implied_constraints(self) -> Sequence[Term]:
         return self._body.variables._implied
+
+    def _check_among(self, leaves: Sequence[Term]) -> None:
+        mention_linkage(self._robot, "a torque-level stack does not keep them: its torques are those of the open tree")
 
 
 def require_body(body: object, owner: object) -> None:

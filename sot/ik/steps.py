@@ -15,6 +15,7 @@ from sot.algebra.selection import pick
 from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
+from sot.constraints.mechanism import Mechanism
 from sot.errors import InputError
 from sot.model.robot import Robot, state_of, variables_of
 from sot.model.terms import OnRobot
@@ -68,6 +69,8 @@ def _depths(term: Term) -> list[tuple[Term, float]]:
     """
     if not term.active:
         return []
+    if isinstance(term, Mechanism):
+        return [(term, depth) for depth in term._depths().tolist()]
     if isinstance(term, Barrier):
         return [(term, -clearance) for clearance in np.ravel(term.clearance()).tolist()]
     found = [depth for part in parts_of(term) for depth in _depths(part)]
@@ -100,6 +103,8 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
                 term.approach_time, term.recovery_speed = 0.0, math.inf
             elif isinstance(term, Barrier):
                 term.approach_time, term.recovery_speed, term.braking = 0.0, math.inf, math.inf
+                if isinstance(term, Mechanism):
+                    term.tolerance = term.gain = math.inf
             elif isinstance(term, Weighted) and isinstance(term.weight, Weight):
                 term.weight = copy.deepcopy(term.weight).value(None)
         yield

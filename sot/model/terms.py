@@ -5,14 +5,17 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 
+from sot._support.tables import some
 from sot.algebra.expressions import Term
 from sot.algebra.terms import Task
 from sot.errors import InputError, SotWarning
-from sot.model.robot import Robot, variables_of
+from sot.model.robot import Robot, first_mention, linkage_of, variables_of
 
 
 class OnRobot(Term):
     """A term whose variable is the velocity of `robot`."""
+
+    _keeps_linkage = False
 
     def __init__(self, robot: Robot, name: str | None = None) -> None:
         if not isinstance(robot, Robot):
@@ -30,6 +33,10 @@ class OnRobot(Term):
         return self._robot._implied
 
     def _check_among(self, leaves: Sequence[Term]) -> None:
+        if linkage_of(self._robot) and not any(
+            isinstance(leaf, OnRobot) and leaf._keeps_linkage and leaf.robot is self._robot for leaf in leaves
+        ):
+            mention_linkage(self._robot, "this stack does not keep them: add `<< sot.Mechanism(robot)`")
         if isinstance(self, Task):
             return
         moved = [leaf.robot for leaf in leaves if isinstance(leaf, OnRobot) and isinstance(leaf, Task)]
@@ -40,3 +47,11 @@ class OnRobot(Term):
 
 class LimitsAcceleration(OnRobot):
     """A constraint with a setting `limit`, one acceleration per variable. The tasks of its stack brake for it."""
+
+
+def mention_linkage(robot: Robot, fault: str) -> None:
+    """Warn, once per robot and `fault`, that what `sot.Mechanism` keeps is not kept. For `_check_among` to call."""
+    if (links := linkage_of(robot)) and first_mention(robot, fault):
+        names = some([repr(link.name) for link in links], 4)
+        message = f"the robot {robot.model.name!r} has closed loops, couplings or ranges ({names}), and {fault}"
+        warnings.warn(message, SotWarning, stacklevel=5)

@@ -1,0 +1,147 @@
+"""The closed loops, couplings and ranges that a robot's file gives beyond its tree of joints."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from sot._support.checks import as_number, complaint
+from sot._support.settings import number
+from sot._support.tables import some
+from sot._support.types import Array
+from sot.algebra.program import Rows
+from sot.constraints.barrier import Barrier
+from sot.constraints.closures import Closures, length_rows
+from sot.errors import SotWarning
+from sot.model.linkage import Loop, Relation, Span, Swing
+from sot.model.robot import Robot, linkage_of, variables_of
+
+_PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
+
+
+class Mechanism(Barrier):
+    """Keep what the robot's MJCF file ties together. Needs ``solve(dt=...)``.
+
+    That is its `connect` and `weld` equalities, the joint and tendon equalities that are not mimic joints, and the
+    ranges of fixed tendons and ball joints. On a robot with none of these it has no rows. An equality that is found
+    open gives a warning, and closes at `recovery_speed` as far as the other hard constraints allow.
+
+    Args:
+        tolerance: How far an equality may open, in m or rad. A tick is a straight step and a loop is curved, so this
+            bounds the speed of the joints in it. inf is no bound.
+        gain: The rate at which a small gap closes, in 1/s. It is capped at 1/dt.
+        options: See `Barrier`. `approach_time` and `braking` are for the ranges.
+    """
+
+    tolerance = number("In m or rad. inf leaves the speeds free.", positive=True, infinite=True)
+    gain = number("In 1/s.", positive=True, infinite=True)
+    _keeps_linkage = True
+
+    def __init__(self, robot: Robot, *, tolerance: float = 5e-4, gain: float = 100.0, **options: Any) -> None:
+        super().__init__(robot, **options)
+        self.tolerance, self.gain = tolerance, gain
+        links, model = linkage_of(robot), robot.model
+        spans = [link for link in links if isinstance(link, Span)]
+        swings = [link for link in links if isinstance(link, Swing)]
+        self._closures = Closures(robot, [link for link in links if isinstance(link, Loop | Relation)])
+        self._coordinates = np.array(variables_of(robot).coordinate)
+        matrix, origins = length_rows(robot, [span.length for span in spans])
+        self._normals = np.stack([matrix, -matrix], axis=1).reshape(-1, robot.nv)
+        self._offsets = np.ravel([(s.lower + at, -s.upper - at) for s, at in zip(spans, origins, strict=True)])
+        joints = [model.getJointId(swing.name) for swing in swings]
+        self._balls = [(model.idx_qs[j], model.idx_vs[j], s.angle) for j, s in zip(joints, swings, strict=True)]
+        self._paced = sorted({*self._closures.curved, *(at + k for _, at, _ in self._balls for k in range(3))})
+        self._units = np.eye(robot.nv)[self._paced]
+        self._mentioned = False
+        self.row_names = (
+            *(f"{span.name}.{side}" for span in spans for side in ("lower", "upper")),
+            *(f"{swing.name}.angle" for swing in swings),
+            *self._closures.row_names,
+            *(f"step of {robot.variable_names[j]}" for j in self._paced),
+        )
+
+    def gaps(self) -> dict[str, float]:
+        """How far each equality is open now, in m or rad. For a weld, its offset and its turn make one vector."""
+        closures = self._closures
+        return dict(zip(closures.names, closures.sizes(closures.measure()[0]).tolist(), strict=True))
+
+    def clearance(self) -> Array:
+        """How far each tendon is from each end of its range, then each ball joint from its largest angle."""
+        q = self.robot.q
+        # Sliding along its limit carries a ball joint outwards, so it stays that much inside.
+        inset = self.tolerance if self.tolerance < math.inf else 0.0
+        left = [max(most - inset, most / 2) - _turn(q, at)[0] for at, _, most in self._balls]
+        return np.concatenate([self._normals @ q[self._coordinates] - self._offsets, left])
+
+    def jacobian(self) -> Array:
+        turns = np.zeros((len(self._balls), self.robot.nv))
+        for row, (at, variable, _) in zip(turns, self._balls, strict=True):
+            row[variable : variable + 3] = -_turn(self.robot.q, at)[1]
+        return np.concatenate([self._normals, turns])
+
+    def compute(self, dt: float | None) -> Rows:
+        """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""
+        if not self.row_names:
+            return Rows(self._units, np.zeros(0), np.zeros(0))
+        if dt is None:
+            raise complaint(self, "the limits depend on the time step: call solve(dt=...)")
+        dt, steps = as_number(dt, None, "dt", positive=True), np.full(self.robot.nv, math.inf)
+        parts = [self._ranges(dt, steps)] if self._balls or len(self._normals) else []
+        if self._closures.names:
+            parts.append(self._equalities(dt, steps))
+        speeds = steps[self._paced] / dt
+        parts.append((self._units, -speeds, speeds, np.zeros(len(speeds))))
+        matrix, lower, upper, curvature = map(np.concatenate, zip(*parts, strict=True))
+        return Rows(matrix, lower, upper, curvature=curvature)
+
+    def _ranges(self, dt: float, steps: Array) -> tuple[Any, ...]:
+        rows: Any = super().compute(dt)
+        for k, (at, variable, most) in enumerate(self._balls if self.tolerance < math.inf else ()):
+            # The row bounds the angle that a step adds along the present axis. What it adds across is Pythagoras's.
+            reach = max(_turn(self.robot.q, at)[0] - dt * rows.lower[len(self._normals) + k], 0.0)
+            room = max(most**2 - reach**2, most * self.tolerance * min(self.gain * dt, 1.0) / 2)
+            steps[variable : variable + 3] = math.sqrt(room / 3)
+        return rows.matrix, rows.lower, rows.upper, rows.curvature
+
+    def _equalities(self, dt: float, steps: Array) -> tuple[Any, ...]:
+        closures, tolerance = self._closures, self.tolerance
+        errors, matrix, levers, columns = closures.measure()
+        gaps, share = closures.sizes(errors), min(self.gain * dt, 1.0)
+        if not self._mentioned and gaps.max() > 2 * tolerance:
+            self._mention(gaps)
+        closed = np.minimum(share, self.recovery_speed * dt / np.maximum(gaps, 1e-100))
+        after = errors - closed[closures.owners] * errors
+        # To insist on a row that the others imply, but for rounding or for the gap itself, would lock the mechanism.
+        implied = closures.implied(matrix, levers)
+        play = np.maximum(np.abs(after), min(_PLAY, tolerance / 2))
+        lower, upper = np.where(implied, -play, after), np.where(implied, play, after)
+        if tolerance < math.inf:
+            closures.bound_steps(np.maximum(tolerance - (1 - closed) * gaps, share * tolerance), columns, steps)
+        return matrix, (lower - errors) / dt, (upper - errors) / dt, levers * closures.bent
+
+    def _mention(self, gaps: Array) -> None:
+        self._mentioned = True
+        found = zip(self._closures.names, gaps, strict=True)
+        opened = [f"{name!r} by {gap:.2g}" for name, gap in found if gap > 2 * self.tolerance]
+        warnings.warn(
+            f"{self.name}: open, in m or rad: {some(opened, 4)}. The joints move to close that, as far as the other "
+            "hard constraints allow; gaps() shows what is left",
+            SotWarning,
+            stacklevel=6,
+        )
+
+    def _depths(self) -> Array:
+        """Per row, how far the pose is from meeting it."""
+        errors, matrix, levers, _ = self._closures.measure()
+        beyond = np.abs(errors) - _PLAY * self._closures.implied(matrix, levers)
+        return np.concatenate([-self.clearance(), beyond, np.zeros(len(self._paced))])
+
+
+def _turn(q: Array, at: int) -> tuple[float, Array]:
+    """The angle and the axis of the quaternion at `q[at]`. At rest the axis is 0."""
+    x, y, z, w = q[at : at + 4].tolist()
+    sine = math.hypot(x, y, z)
+    return 2 * math.atan2(sine, abs(w)), q[at : at + 3] * (math.copysign(1 / sine, w) if sine > 1e-12 else 0.0)
