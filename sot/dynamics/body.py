@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 from collections.abc import Iterable, Mapping
@@ -18,7 +19,7 @@ from sot.dynamics.contacts import Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
 from sot.errors import InputError, SotWarning
 from sot.model.mimic import couplings
-from sot.model.robot import Robot, frame_of, native, require_mass, state_of, variables_of
+from sot.model.robot import Robot, frame_of, frames_of, native, require_mass, state_of, variables_of
 from sot.solving.plan import Plan
 from sot.solving.result import Result, plan_of
 
@@ -142,6 +143,12 @@ class Body:
         for contact in self._contacts:
             if contact is frame or (isinstance(frame, str) and contact.frame == frame):
                 return contact
+        if isinstance(frame, str):
+            with contextlib.suppress(InputError):
+                index = self._robot.frame_id(frame)  # by another spelling
+                for contact in self._contacts:
+                    if self._robot.frame_id(contact.frame) == index:
+                        return contact
         raise InputError(unknown_name("contact", frame, self._wrenches))
 
     def contact_wrench(self, contact: str | Contact, *, world: bool = False) -> Expression:
@@ -175,14 +182,14 @@ class Body:
 
 def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
     found = tuple(contacts) if isinstance(contacts, Iterable) and not isinstance(contacts, str) else (contacts,)
-    frames: set[str] = set()
+    frames: set[int] = set()
     for contact in found:
         if not isinstance(contact, Contact):
             raise InputError(f"contacts must each be a PointContact or a SurfaceContact, not {contact!r}")
-        frame_of(robot, contact.frame, contact)
+        index = frames_of(robot).find(contact.frame, contact)[0]
         if contact._taken:
             raise InputError(f"{contact.name} belongs to another WholeBody: each needs contacts of its own")
-        if contact.frame in frames:
+        if index in frames:
             raise InputError(f"there are two contacts at {contact.frame!r}")
-        frames.add(contact.frame)
+        frames.add(index)
     return found

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_choice, as_number, as_vector
+from sot._support.checks import as_number, as_vector
 from sot._support.imports import compiled
 from sot._support.types import Array, Vector
 from sot.errors import InputError
+from sot.model.frames import frame_index
 from sot.model.robot import Robot
 from sot.model.spatial import Model
 
@@ -36,14 +37,6 @@ def checked_model(robot: Robot | Model) -> Model:
         name = model.names[int(np.argmin(inertia > 0)) + 1]
         raise InputError(f"joint {name!r} moves no inertia, so it has no dynamics: give its link a mass")
     return model.copy()
-
-
-def frame_index(model: pin.Model, name: str) -> int:
-    """The frame of that name; the link, where a link and a joint share it."""
-    if isinstance(name, str) and model.existFrame(name, pin.FrameType.BODY):
-        return int(model.getFrameId(name, pin.FrameType.BODY))
-    names = [frame.name for frame in model.frames]
-    return names.index(as_choice(name, names, "frame"))
 
 
 class Plant:

@@ -11,7 +11,8 @@ import pinocchio as pin
 from sot._support.checks import as_number
 from sot._support.types import Array
 from sot.errors import InputError
-from sot.learning._plant import Plant, frame_index, kernels
+from sot.learning._plant import Plant, kernels
+from sot.model.frames import frame_index
 from sot.model.spatial import Model
 
 MOST_STEPS = 10_000_000

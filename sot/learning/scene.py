@@ -14,12 +14,13 @@ from sot._support.types import Array, Numbers, Vector
 from sot.constraints.collisions.obstacles import Obstacle
 from sot.errors import InputError
 from sot.learning._limits import Limits
-from sot.learning._plant import Plant, checked_model, frame_index
+from sot.learning._plant import Plant, checked_model
 from sot.learning.blended import BlendedTorques
 from sot.learning.obstacles import Capsule, least_distance
 from sot.learning.rollout import Motion, Rollout, simulate, time_grid
 from sot.learning.stacked import StackController
 from sot.learning.weights import RadialWeight, Weights, own_copy
+from sot.model.frames import frame_index
 from sot.model.robot import Robot
 from sot.model.spatial import Model
 
@@ -94,7 +95,7 @@ class Scene:
         self._limits = Limits(self.model, [limits] if isinstance(limits, str) else limits)
         distinct(self.constraint_names, "constraints")
         for frame in self._frames():
-            frame_index(self.model, frame)
+            robot.frame_id(frame) if isinstance(robot, Robot) else frame_index(self.model, frame, said=set())
 
     @property
     def goals(self) -> dict[str, Array]:

@@ -81,7 +81,8 @@ def carrier(model: Model, shape: Any) -> int | None:
 
 def _carried(model: Model, shapes: GeometryModel, shifts: Mapping[int, SE3]) -> GeometryModel:
     """The shapes, once their frames have shifted. They are copied, since a robot of another model may hold them."""
-    moves = [(k, shifts[i]) for k, shape in enumerate(shapes.geometryObjects) if (i := carrier(model, shape)) in shifts]
+    carriers = (carrier(model, shape) for shape in shapes.geometryObjects)
+    moves = [(k, shifts[index]) for k, index in enumerate(carriers) if index is not None and index in shifts]
     shapes = shapes.copy() if moves else shapes
     for k, shift in moves:
         shapes.geometryObjects[k].placement = shift * shapes.geometryObjects[k].placement

@@ -7,7 +7,7 @@ import pinocchio as pin
 
 from sot._support.checks import complaint
 from sot._support.types import Array
-from sot.model.robot import variables_of
+from sot.model.robot import state_of, variables_of
 from sot.planning import robots
 from sot.planning.segments import RigidSegment
 from sot.planning.trajectory import Trajectory
@@ -83,6 +83,7 @@ class _Frame(Reference):
         super().__init__(trajectory)
         robot, self._kind = task.robot, kind
         robots.check_size(robot, trajectory.size)
+        self._robot, self._edits = robot, -1
         self._model, self._data = robot.model, robot.model.createData()
         origin = getattr(task, "relative_to", None)
         self._frame, self._origin = robot.frame_id(task.frame), 0 if origin is None else robot.frame_id(origin)
@@ -101,6 +102,11 @@ class _Frame(Reference):
         rates = np.array([[twist.linear, twist.angular], [linear, rate.angular]]) @ pose.rotation.T
         velocity, acceleration = rates.reshape(2, 6)[:, _PARTS[self._kind]]
         return _part(pose, self._kind), velocity, acceleration
+
+    def over(self, time: float, dt: float) -> tuple[Any, Array]:
+        if self._edits != (edits := state_of(self._robot).edits):  # a frame has moved since the last tick
+            self._edits, self._ahead = edits, (-1.0, None)
+        return super().over(time, dt)
 
     def _target(self, position: Any) -> Any:
         return _part(position, self._kind)

@@ -57,7 +57,7 @@ class Manipulability(_Gradient):
         chain = np.array([(joint, model.idx_vs[joint] + k) for joint in joints for k in range(model.nvs[joint])])
         self._columns = chain[:, 1]
         self._carries = (chain[:, :1] <= chain[:, 0]).astype(float)  # [k, i]: variable k turns the axis of variable i
-        self._base = model.names[1] if self._first else None
+        self._base = f"joint:{model.names[1]}" if self._first else None
         self.gain, self._mask = gain, chosen_variables(robot, self._columns, self).astype(float)
 
     def _jacobian(self) -> Array:

@@ -9,7 +9,7 @@ import pinocchio as pin
 
 from sot._support.imports import optional
 from sot.errors import InputError, SotWarning
-from sot.model.robot import Robot
+from sot.model.robot import Robot, state_of
 
 
 def placed(pose: Any) -> dict[str, Any]:
@@ -65,29 +65,50 @@ class Figure:
     def __init__(self, scene: Any, robot: Robot) -> None:
         self._robot, model = robot, robot.model
         self._nodes = [scene.add_frame(f"/robot/{j}", show_axes=False) for j in range(model.njoints)]
-        shapes = self._shapes()
-        for index, item in enumerate(shapes):
-            add_shape(scene, f"/robot/{item.parentJoint}/{index}", item.geometry, item.meshColor, item.placement)
-        if not shapes:
-            ends = [(model.parents[j], model.jointPlacements[j].translation) for j in range(1, model.njoints)]
-            ends += [(frame.parentJoint, frame.placement.translation) for frame in model.frames]
+        self._scene, self._parts = scene, list[Any]()
+        self._kind, self._layout = self._drawable(), self._layout_now()
+        for index, item in enumerate(self._items()):
+            path = f"/robot/{item.parentJoint}/{index}"
+            self._parts.append(add_shape(scene, path, item.geometry, item.meshColor, item.placement))
+        if not self._parts:
+            self._add_sticks()
             for joint in range(model.njoints):
-                sticks = np.array([[np.zeros(3), end] for parent, end in ends if parent == joint])
-                scene.add_line_segments(f"/robot/{joint}/sticks", sticks, (90, 90, 100))
                 scene.add_icosphere(f"/robot/{joint}/hub", 0.012, (240, 120, 30), subdivisions=2)
         self.draw()
 
-    def _shapes(self) -> list[Any]:
+    def _layout_now(self) -> tuple[int, int]:
+        """It changes when a frame is added or moved."""
+        return self._robot.model.nframes, state_of(self._robot).edits
+
+    def _items(self) -> list[Any]:
+        return list(getattr(self._robot, self._kind).geometryObjects) if self._kind else []
+
+    def _add_sticks(self) -> None:
+        model = self._robot.model
+        ends = [(model.parents[j], model.jointPlacements[j].translation) for j in range(1, model.njoints)]
+        ends += [(frame.parentJoint, frame.placement.translation) for frame in model.frames]
+        for joint in range(model.njoints):
+            sticks = np.array([[np.zeros(3), end] for parent, end in ends if parent == joint])
+            self._scene.add_line_segments(f"/robot/{joint}/sticks", sticks, (90, 90, 100))
+
+    def _drawable(self) -> str | None:
         for kind in ("visual", "collision"):
             try:
-                if found := list(getattr(self._robot, f"{kind}_model").geometryObjects):
-                    return found
+                if getattr(self._robot, f"{kind}_model").ngeoms:
+                    return f"{kind}_model"
             except InputError as error:
                 warnings.warn(f"the {kind} shapes are not drawn: {error}", SotWarning, stacklevel=4)
-        return []
+        return None
 
     def draw(self) -> None:
         """Show the robot's present configuration."""
+        if self._layout != (layout := self._layout_now()):
+            self._layout = layout
+            for part, item in zip(self._parts, self._items(), strict=False):
+                if part is not None:
+                    move(part, item.placement)
+            if not self._parts:
+                self._add_sticks()
         for node, pose in zip(self._nodes, self._robot.data.oMi, strict=True):
             move(node, pose)
 

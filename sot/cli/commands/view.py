@@ -37,11 +37,13 @@ def _free_play(arguments: argparse.Namespace) -> Scene:
     robot = open_robot(arguments)
     model = robot.model
     links = [frame for frame in model.frames if frame.type == pin.FrameType.BODY]
-    if not (arguments.frame or links):
-        raise InputError(f"the robot {model.name!r} has no link: name a frame with --frame")
-    frames = arguments.frame or [max(reversed(links), key=lambda link: len(model.supports[link.parentJoint])).name]
+    if not (frames := {name: name for name in arguments.frame or ()}):
+        if not links:
+            raise InputError(f"the robot {model.name!r} has no link: name a frame with --frame")
+        last = max(reversed(links), key=lambda link: len(model.supports[link.parentJoint])).name
+        frames = {last: f"body:{last}"}
     kind = sot.Position if arguments.position_only else sot.Pose
-    levels: list[sot.Term] = [kind(robot, frame, gain=10.0, name=frame) for frame in frames]
+    levels: list[sot.Term] = [kind(robot, frame, gain=10.0, name=name) for name, frame in frames.items()]
     if robot.nv > variables_of(robot).base:
         levels.append(sot.Posture(robot, gain=2.0, name="posture"))
     speeds = np.where(np.isinf(robot.velocity_limit), 3.0, robot.velocity_limit)

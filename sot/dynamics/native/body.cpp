@@ -37,7 +37,13 @@ Body::Body(nb::handle given, nb::handle scratch, int size, int base)
 
 void Body::update(const double* position, const double* speed) {
     const std::size_t q_bytes = sizeof(double) * robot.nq, v_bytes = sizeof(double) * nv;
-    if (std::exchange(edits, robot.edits) != robot.edits) current = false;
+    if (std::exchange(edits, robot.edits) != robot.edits) {
+        current = false;
+        for (Contact& contact : contacts) {  // a sole that was moved is held where it is now, and drags no foot along
+            if (std::memcmp(&contact.offset, contact.frame.offset.get(), sizeof(Rigid))) contact.numbers().anchored = 0;
+            contact.offset = *contact.frame.offset;
+        }
+    }
     if (current && !std::memcmp(position, state.data(), q_bytes) && !std::memcmp(speed, velocity(), v_bytes)) return;
     current = have_forces = false;
     for (double* to : {state.data(), q.data()}) std::memcpy(to, position, q_bytes);

@@ -25,6 +25,7 @@ struct Contact {
     int first, size;  // its variables
     double basis[6][6];  // per variable, the wrench in the frame
     python::Array storage;
+    Rigid offset = *frame.offset;  // as last seen
 
     ContactNumbers& numbers() const { return *reinterpret_cast<ContactNumbers*>(storage.data()); }
     bool touching() const { return numbers().share > 0 || numbers().rate > 0; }
