@@ -11,6 +11,7 @@ import pinocchio as pin
 from sot._support.checks import as_number, as_vector
 from sot._support.types import Array, Matrix, Vector
 from sot.constraints.collisions.obstacles import Obstacle
+from sot.constraints.collisions.shapes import is_empty, measurable
 from sot.errors import InputError
 from sot.learning._plant import kernels
 from sot.model.spatial import Shape
@@ -91,16 +92,18 @@ def least_distance(obstacle: Obstacle, first: Array, second: Array) -> float:
     """The least signed distance from an obstacle to a segment whose ends follow two paths, one row for each step."""
     if not obstacle.active or not len(first):
         return math.inf
-    shape, pose = obstacle.shape, obstacle.pose
+    if is_empty(obstacle.shape):
+        return math.inf
+    (shape, _, swell), pose = measurable(obstacle.shape), obstacle.pose
     starts, ends = ((points - pose.translation) @ np.ascontiguousarray(pose.rotation) for points in (first, second))
     if isinstance(shape, coal.Box):
-        return kernels.least_distance(starts, ends, np.array(shape.halfSide)) - shape.getSweptSphereRadius()
+        return kernels.least_distance(starts, ends, np.array(shape.halfSide)) - swell
     if isinstance(shape, coal.Sphere | coal.Capsule):  # a skin around a box that has shrunk to a point or a line
         half = np.array([0.0, 0.0, getattr(shape, "halfLength", 0.0)])
-        return kernels.least_distance(starts, ends, half) - shape.radius - shape.getSweptSphereRadius()
+        return kernels.least_distance(starts, ends, half) - shape.radius - swell
     least, request, up, origin = math.inf, coal.DistanceRequest(), np.array([0.0, 0.0, 1.0]), coal.Transform3s()
     for middle, span in zip((starts + ends) / 2, ends - starts, strict=True):
         place = coal.Transform3s(pin.Quaternion.FromTwoVectors(up, span).normalized().matrix(), middle)
         segment = coal.Capsule(0.0, math.hypot(*span))
         least = min(least, coal.distance(segment, place, shape, origin, request, coal.DistanceResult()))
-    return least
+    return least - swell

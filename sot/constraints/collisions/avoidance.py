@@ -18,11 +18,13 @@ from sot._support.checks import as_number, complaint, unknown_name
 from sot._support.settings import Fixed, number, optional_number
 from sot._support.types import Array
 from sot.constraints.barrier import Barrier, kernels
-from sot.constraints.collisions.bodies import Body, Packer
-from sot.constraints.collisions.obstacles import Obstacle, as_placement, require_shape
-from sot.constraints.collisions.pairs import Links, cramped, left_out, links_of
-from sot.errors import SotWarning
-from sot.model.robot import Robot, frame_of
+from sot.constraints.collisions.bodies import Body, Packer, require_pairs
+from sot.constraints.collisions.obstacles import Obstacle
+from sot.constraints.collisions.pairs import Links, allowed, cramped, left_out, links_of, meets
+from sot.constraints.collisions.shapes import require_shape
+from sot.errors import InputError, SotWarning
+from sot.model.frames import as_placement, carrier
+from sot.model.robot import Robot, frames_of
 from sot.model.spatial import Placement, Shape
 
 _INSTANT = 1e-4  # seconds
@@ -57,6 +59,7 @@ class CollisionAvoidance(Barrier):
     self_collision, meshes = Fixed(), Fixed()
     margin = number("In metres.")
     _margin: float
+    _built = False
     influence = optional_number("In metres, or None for the default.", positive=True, infinite=True)
 
     def __init__(
@@ -83,7 +86,13 @@ class CollisionAvoidance(Barrier):
         for item in robot.collision_model.geometryObjects:
             link = robot.model.frames[item.parentFrame].name if item.parentFrame < robot.model.nframes else "universe"
             name = item.name if link == "universe" else link
-            self._add(name, item.geometry, joint=item.parentJoint, placement=item.placement.copy(), meshes=self._meshes)
+            require_shape(item.geometry, self, meshes, bool(item.parentJoint), f"the shape {item.name!r}")
+            frame = carrier(robot.model, item)
+            placement = (pin.SE3.Identity() if frame is None else robot.model.frames[frame].placement).actInv(
+                item.placement
+            )
+            where = {"joint": item.parentJoint, "frame": frame, "placement": placement}
+            self._add(name, item.geometry, meshes=meshes, geom=item.name, **where)
         if not any(body.joint for body in self._bodies):
             raise complaint(self, "no moving link has a collision shape. Add some to robot.collision_model")
         if isinstance(self_collision, bool | np.bool_):
@@ -97,6 +106,7 @@ class CollisionAvoidance(Barrier):
         for pair in self._pairs_in(ignore):
             self.ignore(*pair)
         self._narrow()
+        self._built = True
         self._proximity  # noqa: B018  (built now rather than in the first tick)
 
     def _pairs_in(self, given: Any) -> list[Any]:
@@ -111,13 +121,19 @@ class CollisionAvoidance(Barrier):
 
     def _link(self, name: Any) -> str:
         known = [body.name for body in self._bodies]
+        if isinstance(name, str) and name not in known:
+            name = name.removeprefix("body:")
         if not any(body.name == name and not body.obstacle for body in self._bodies):
             raise complaint(self, unknown_name("link with a collision shape", name, known))
         return str(name)
 
     def _choose_pairs(self) -> None:
-        self._ignored = left_out(self.robot, self._bodies, self._packer, self.margin, self)
-        surprises = [" and ".join(links) for links, reason in self._ignored.items() if "SRDF" not in reason]
+        self._ignored = left_out(
+            self.robot, [body for body in self._bodies if not body.empty], self._packer, self.margin, self
+        )
+        surprises = [
+            " and ".join(links) for links, why in self._ignored.items() if "SRDF" not in why and "file" not in why
+        ]
         if surprises and self.robot.srdf is not None:
             listed = "; ".join(surprises[:4]) + (f"; {len(surprises) - 4} more in .ignored" if surprises[4:] else "")
             message = f"{self.name}: not checked, though the SRDF asks for it, as they never clear the margin: {listed}"
@@ -139,10 +155,17 @@ class CollisionAvoidance(Barrier):
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _add(self, name: str, shape: Any, **where: Any) -> Body:
-        self._bodies.append(Body(len(self._names), name, shape, **where))
+        body = Body(len(self._names), name, shape, **where)
+        self._bodies.append(body)
+        if self._built and any(other.awkward for other in self._bodies):
+            try:
+                require_pairs(self._body_pairs())
+            except InputError:
+                self._bodies.pop()
+                raise
         self._names.append(name)  # for good: a result may name a body that has since been removed
         self._changed()
-        return self._bodies[-1]
+        return body
 
     def _changed(self) -> None:
         vars(self).pop("_proximity", None)
@@ -160,13 +183,13 @@ class CollisionAvoidance(Barrier):
         It is kept from obstacles and, under ``self_collision=True``, from every link but those that it is fixed to or
         that hang from its joint, as fingers do.
         """
-        require_shape(shape, self)
-        frame_of(self.robot, frame, self)
+        index = frames_of(self.robot).find(frame, self)[0]
+        joint = self.robot.model.frames[index].parentJoint
+        require_shape(shape, self, self._meshes, bool(joint))
         if any(body.name == name for body in self._bodies):
             raise complaint(self, f"the name {name!r} is taken")
-        carrier = self.robot.model.frames[self.robot.frame_id(frame)]
-        placement = carrier.placement * pin.SE3(as_placement(pose, self))
-        self._held.add(self._add(name, shape, joint=carrier.parentJoint, placement=placement, meshes=self._meshes))
+        placement = pin.SE3(as_placement(pose, self))
+        self._held.add(self._add(name, shape, joint=joint, frame=index, placement=placement, meshes=self._meshes))
 
     def remove(self, item: Obstacle | str) -> None:
         """Forget an obstacle or an attached shape, given as itself or by name."""
@@ -215,7 +238,8 @@ class CollisionAvoidance(Barrier):
         return [math.inf if pair[1].obstacle else self._narrowed.get(links_of(*pair), math.inf) for pair in pairs]
 
     def _body_pairs(self) -> list[tuple[Body, Body]]:
-        own, supports = [body for body in self._bodies if not body.obstacle], self.robot.model.supports
+        solid = [body for body in self._bodies if not body.empty]
+        own, supports = [body for body in solid if not body.obstacle], self.robot.model.supports
 
         def checked(first: Body, second: Body) -> bool:
             links = links_of(first, second)
@@ -223,12 +247,17 @@ class CollisionAvoidance(Barrier):
                 return False
             if self._chosen is not None:
                 return links in self._chosen
+            if not allowed(self.robot, first, second):
+                return False
             return second not in self._held or not second.joint or second.joint not in supports[first.joint]
 
-        outside = itertools.product(own, (body for body in self._bodies if body.obstacle))
+        def avoided(link: Body, body: Body) -> bool:
+            return (body.obstacle, link.name) not in self._exempt and meets(self.robot, link, body)
+
+        outside = itertools.product((link for link in own if link.joint), (body for body in solid if body.obstacle))
         return [
             *(pair for pair in itertools.combinations(own, 2) if checked(*pair)),
-            *((link, body) for link, body in outside if link.joint and (body.obstacle, link.name) not in self._exempt),
+            *(pair for pair in outside if avoided(*pair)),
         ]
 
     @functools.cached_property

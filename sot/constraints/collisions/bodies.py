@@ -3,23 +3,29 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import coal
 import numpy as np
 import pinocchio as pin
 
-from sot._support.types import Array
 from sot.constraints.barrier import kernels
-from sot.constraints.collisions.meshes import STAND_INS
 from sot.constraints.collisions.obstacles import Obstacle
+from sot.constraints.collisions.shapes import HoldsShape, is_empty, measurable, mismatch, sphere_around
+from sot.errors import InputError
 from sot.model.frames import joint_frame
-from sot.model.robot import Robot, state_of
+from sot.model.robot import Robot, frames_of, state_of
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
-    """A shape at `placement` in the frame of `joint`, or an obstacle. `name` is the link's."""
+class Body(HoldsShape):
+    """A shape at `placement` in the robot's `frame`, or without one in that of `joint`; or an obstacle.
+
+    `name` is the link's.
+    """
+
+    _shape_at = "shape"
 
     key: int
     name: str
@@ -29,14 +35,27 @@ class Body:
     obstacle: Obstacle | None = None
     meshes: str = "exact"
     """What stands in for a mesh: "hull", "capsule" or "exact"."""
+    frame: int | None = None
+    geom: str | None = None
+    """Its name in `robot.collision_model`."""
+
+    @cached_property
+    def empty(self) -> bool:
+        """Whether there is nothing to avoid, so that it is in no pair."""
+        return is_empty(self.shape)
+
+    @cached_property
+    def awkward(self) -> bool:
+        """Whether `mismatch` may object to it."""
+        return isinstance(self.shape, coal.Plane | coal.Ellipsoid)
 
 
-def _sphere_around(shape: Any) -> Array:
-    """Centre and radius."""
-    if isinstance(shape, coal.Halfspace | coal.Plane):
-        return np.array([0, 0, 0, math.inf])
-    shape.computeLocalAABB()
-    return np.r_[shape.aabb_center, shape.radius if isinstance(shape, coal.Sphere) else shape.aabb_radius]
+def require_pairs(pairs: Iterable[tuple[Body, Body]]) -> None:
+    """Refuse a pair whose distance coal gets wrong."""
+    for pair in pairs:
+        for a, b in (pair, pair[::-1]):
+            if a.awkward and (reason := mismatch(a.shape, b.shape, b.meshes)):
+                raise InputError(f"{b.name!r} cannot be kept from {a.name!r}: coal misjudges the distance of {reason}")
 
 
 class Packer:
@@ -54,6 +73,7 @@ class Packer:
     ) -> Any:
         """The broad phase over `pairs`, at the state of any robot with this model. `widest` caps each margin."""
         self._packed = {body: self._packed.get(body) or self._pack(robot, body) for body in bodies}
+        require_pairs(pairs)
         index = {body: k for k, body in enumerate(bodies)}
         caps = [math.inf] * len(pairs) if widest is None else widest
         entries = [(index[a], index[b], cap) for (a, b), cap in zip(pairs, caps, strict=True)]
@@ -61,13 +81,12 @@ class Packer:
 
     @staticmethod
     def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:
-        shape, offset = body.shape, pin.SE3.Identity() if body.obstacle else body.placement
-        if body.meshes != "exact" and isinstance(shape, coal.BVHModelBase):
-            shape, inside = STAND_INS[body.meshes](np.unique(shape.vertices(), axis=0))
-            offset = offset * inside
-        frame = joint_frame(robot.model, body.joint)
-        skin = shape.radius if isinstance(shape, coal.Capsule) else 0.0
-        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, _sphere_around(shape), skin, 0.0]
+        shape, inside, swell = measurable(body.shape, body.meshes)
+        offset = (pin.SE3.Identity() if body.obstacle else body.placement) * inside
+        frame = joint_frame(robot.model, body.joint) if body.frame is None else frames_of(robot).at(body.frame)
+        around = sphere_around(shape) + np.array([0, 0, 0, swell])
+        skin = swell + (shape.radius if isinstance(shape, coal.Capsule) else 0.0)
+        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, around, skin, swell]
         convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)
         return shape, body.obstacle, body.key, frame, numbers, convex, isinstance(shape, coal.Sphere)
 

@@ -11,30 +11,15 @@ import pinocchio as pin
 from sot._support.checks import as_array, as_number, complaint
 from sot._support.settings import Fixed, Setting, Watchful
 from sot._support.types import Array, Direction, Vector
-from sot.model.arguments import PoseSetting, as_direction, transform_check
+from sot.constraints.collisions.meshes import hull
+from sot.constraints.collisions.shapes import HoldsShape, require_shape
+from sot.model.arguments import PoseSetting, as_direction
+from sot.model.frames import as_placement
+from sot.model.robot import Robot, mjcf_of
 from sot.model.spatial import SE3, Placement, Shape
 
-_as_pose = transform_check(4, "pose")
 
-
-def as_placement(value: Placement, owner: object) -> Any:
-    """A new 4 × 4 matrix, from one, from a `pinocchio.SE3`, or from a position."""
-    if not isinstance(value, pin.SE3):
-        value = as_array(value, None, owner, "pose", True)
-        if value.shape == (3,):
-            return pin.SE3(np.eye(3), value).homogeneous
-        if value.shape != (4, 4):
-            raise complaint(owner, f"pose has shape {value.shape}: give a position, a pinocchio.SE3 or a 4 × 4 matrix")
-    return _as_pose(owner, value)
-
-
-def require_shape(shape: Any, owner: Any) -> None:
-    """Raise unless coal can measure distances to it."""
-    if not isinstance(shape, coal.ShapeBase | coal.BVHModelBase | getattr(coal, "OcTree", coal.ShapeBase)):
-        raise complaint(owner, f"a shape is a primitive, a mesh or an octree of coal, not {shape!r}")
-
-
-class Obstacle(Watchful):
+class Obstacle(Watchful, HoldsShape):
     """A shape of coal at a pose in the world. A mesh is taken as it is, hollows included.
 
     An obstacle that moves needs its `velocity` set as well as its pose. Without it the robot reacts late, and loses
@@ -47,6 +32,8 @@ class Obstacle(Watchful):
     """
 
     radius, size, length, normal = Fixed(), Fixed(), Fixed(), Fixed()
+    _geom: str | None = None  # its name in a MuJoCo model
+    _shape_at = "_shape"
     active: bool = True
     """An inactive obstacle is not there."""
 
@@ -84,6 +71,21 @@ class Obstacle(Watchful):
     def wall(cls, normal: Direction, position: Placement = (0, 0, 0), **options: Any) -> Obstacle:
         """All that is behind a plane through `position`. `normal` points to the free side: "z" makes a floor."""
         return cls(coal.Halfspace(as_direction(normal, "wall", "normal"), 0.0), position, **{"name": "wall", **options})
+
+    @classmethod
+    def from_world(cls, robot: Robot) -> list[Obstacle]:
+        """The geoms that stand still around a robot from MuJoCo, by their names. As there, a mesh is its convex hull.
+
+        Each is kept only from the robot's geoms that MuJoCo would check it against.
+        """
+        if not isinstance(robot, Robot):
+            raise complaint("from_world", f"expected a sot.Robot, not {robot!r}")
+        found = []
+        for geom in source.shapes.of("world") if (source := mjcf_of(robot)) else ():
+            shape = geom.shape()
+            found.append(cls(hull(shape.vertices())[0] if geom.convex else shape, geom.placement, name=geom.name))
+            found[-1]._geom = geom.name
+        return found
 
     @property
     def shape(self) -> Shape:

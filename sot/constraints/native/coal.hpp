@@ -11,6 +11,7 @@ struct Gap {
     Vector point, normal;
 
     Vector other() const { return point + distance * normal; }
+    Gap reversed() const { return {distance, other(), -1 * normal}; }
     Gap swollen(double first, double second) const { return {distance - first - second, point + first * normal, normal}; }
     Gap seen_from(const Rigid& pose) const { return {distance, pose * point, pose.rotation * normal}; }
 };
@@ -18,6 +19,8 @@ struct Gap {
 // For one pair of shapes. The request keeps the last answer, from which the next search starts.
 struct Query {
     nb::object function, request;
+    bool swapped = false;  // coal answers as if an octree were the first shape, so it is given as the first
+    bool meshes = false;   // between two meshes it leaves the normal unset
 
     explicit operator bool() const { return function.is_valid(); }
 };
@@ -28,6 +31,8 @@ public:
         const nb::module_ coal = nb::module_::import_("coal");
         make = coal.attr("ComputeDistance");
         dot_shape = coal.attr("Sphere")(0.0);
+        octree = nb::getattr(coal, "OcTree", nb::none());
+        mesh = coal.attr("BVHModelBase");
         identity = coal.attr("Transform3s")();
         placement = coal.attr("Transform3s")();
         make_request = coal.attr("DistanceRequest");
@@ -44,7 +49,9 @@ public:
         request.attr("gjk_tolerance") = 1e-10;
         request.attr("epa_tolerance") = 1e-8;
         request.attr("gjk_initial_guess") = warm;
-        return {make(first, second), request};
+        const bool swapped = second.type().is(octree);
+        return {swapped ? make(second, first) : make(first, second), request, swapped,
+                nb::isinstance(first, mesh) && nb::isinstance(second, mesh)};
     }
     Query to_point(nb::handle shape) const { return between(shape, dot_shape); }
 
@@ -54,9 +61,12 @@ public:
         pose.origin.store(translation.data());
         place(rotation.object, translation.object);
         clear();
-        const double distance = python::number(query.function(identity, placement, query.request, result));
+        const double distance = python::number(query.swapped ? query.function(placement, identity, query.request, result)
+                                                             : query.function(identity, placement, query.request, result));
         ++queries;
-        return {distance, read(nearest()), read(python::attribute(result, SOT_NAME("normal")))};
+        Gap gap{distance, read(nearest()), read(python::attribute(result, SOT_NAME("normal")))};
+        if (query.meshes) gap.normal = distance > 0 ? (1 / distance) * (read(result.attr("getNearestPoint2")()) - gap.point) : Vector{0, 0, 0};
+        return query.swapped ? gap.reversed() : gap;
     }
 
     std::int64_t queries = 0;
@@ -68,7 +78,7 @@ private:
         return Vector::at(array.data());
     }
 
-    nb::object make, make_request, warm, dot_shape, identity, placement, result, place, clear, nearest;
+    nb::object make, make_request, warm, dot_shape, octree, mesh, identity, placement, result, place, clear, nearest;
     python::Array rotation, translation;
 };
 

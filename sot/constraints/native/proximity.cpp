@@ -114,7 +114,12 @@ Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose) {
     if (!pair.query) pair.query = coal.between(a.shape, b.shape);
     // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
     for (const double nudge : {0.0, 1e-7, -1e-5}) {
-        const Gap gap = coal.measure(pair.query, {pose.rotation, pose.origin + nudge * Vector{0.48, 0.6, 0.64}});
+        const Rigid nudged{pose.rotation, pose.origin + nudge * Vector{0.48, 0.6, 0.64}};
+        Gap gap = coal.measure(pair.query, nudged);
+        if (pair.query.meshes && gap.distance <= 0) {  // meshes that cross have no depth, so their centres say which way is out
+            const Vector out = nudged * b.centre - a.centre;
+            gap.normal = (1 / length(out)) * out;
+        }
         if (usable(gap)) return gap.swollen(a.swell, b.swell);
     }
     fail(owner, "coal gives no distance for " + text(owner.attr("row_name")(a.id << 32 | b.id << 8)), "SotError");
@@ -127,7 +132,7 @@ bool Proximity::measure(const Pair& pair, Anchor& anchor) {
     if (!other.to_point) other.to_point = coal.to_point(other.shape);
     gap = coal.measure(other.to_point, {{}, other.pose.local(own.pose * anchor.point)}).seen_from(other.pose);
     gap = gap.swollen(other.swell, own.skin);
-    if (!anchor.on_second) gap = {gap.distance, gap.other(), -1 * gap.normal};
+    if (!anchor.on_second) gap = gap.reversed();
     return usable(gap);
 }
 
@@ -147,7 +152,7 @@ void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
 // Where two faces or edges lie parallel the closest points jump from corner to corner, and one row would rock the
 // link at every tick. So the corners stay as anchors, each with a row for its own distance to the other shape. That
 // distance is never less than the pair's, so an anchor forbids no pose that keeps the margin. Its row takes the
-// pair's normal: with its own it would also brake a slide.
+// pair's normal: with its own it would also brake a slide. But the other side of a hollow needs its own.
 void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier,
                        double margin) {
     Pair& pair = pairs[index];
@@ -163,9 +168,11 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
         anchor(pair, false, gap.point - a.skin * gap.normal);
         anchor(pair, true, core(gap, pose));
     };
+    const auto across_hollow = [&](Vector one, Vector other) { return !(a.convex && b.convex) && dot(one, other) < 0.95; };
     const bool jumped = length(before.point - pair.gap.point - a.skin * (before.normal - pair.gap.normal)) > spacing(b) &&
                         length(core(before, pose_before) - core(pair.gap, pair.pose)) > spacing(b);
-    if (pair.tracked && jumped && presses(nearest.distance, std::max(closing_at(nearest.point), closing_at(a.pose * before.point))))
+    if (pair.tracked && (jumped || across_hollow(before.normal, pair.gap.normal)) &&
+        presses(nearest.distance, std::max(closing_at(nearest.point), closing_at(a.pose * before.point))))
         anchor_both(before, pose_before);
 
     const double rate = length(spin), angle = std::min(rate * barrier.tau, 0.3);
@@ -183,7 +190,8 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
                 pair.anchors.erase(pair.anchors.begin() + k);
                 continue;
             }
-            const Gap gap{own.distance, own.point + (own.distance / 2) * (own.normal - nearest.normal), nearest.normal};
+            const bool other_side = own.distance > 0 && across_hollow(own.normal, nearest.normal);
+            const Gap gap = other_side ? own : Gap{own.distance, own.point + (own.distance / 2) * (own.normal - nearest.normal), nearest.normal};
             expected = std::min(expected, gap.distance - drop_at(gap.point));
             contacts.push_back({index, int(anchor.serial), gap});
             ++k;
