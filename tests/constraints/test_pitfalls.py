@@ -193,7 +193,8 @@ def test_a_shared_name_means_the_link_and_a_misspelt_one_gets_the_nearest():
     model = tree(False).model
     model.addBodyFrame("waist", 1, pin.SE3(np.eye(3), np.array([0, 0, 0.5])), 1)
     robot = sot.Robot(model)
-    assert sot.Distance(robot, "waist", "waist_link").current() == pytest.approx(0.5)
+    with pytest.warns(sot.SotWarning, match="'body:waist'.*'joint:waist'"):
+        assert sot.Distance(robot, "waist", "waist_link").current() == pytest.approx(0.5)
     with pytest.raises(sot.InputError, match="Did you mean 'waist_link'"):
         sot.WorkspaceBox(robot, "wasit_link")
 

@@ -10,7 +10,7 @@ import pinocchio as pin
 import pytest
 
 import sot
-from sot import dynamics
+from sot import dynamics, planning
 
 MASS = '<inertial><origin xyz=".1 0 .02"/><mass value="1"/><inertia ixx=".01" iyy=".02" izz=".02" ixy="0" ixz="0" iyz="0"/></inertial>'  # noqa: E501
 SHAPE = '<origin xyz=".05 0 0"/><geometry><box size=".05 .04 .03"/></geometry>'
@@ -122,6 +122,18 @@ def test_a_moved_sole_drags_no_foot():
         body.integrate(solver.solve(0.002), 0.002)
     assert robot.q == pytest.approx(start, abs=1e-4)
     assert body.contact("site:sole") is body.contacts[0]
+
+
+def test_a_plan_of_the_joints_is_followed_through_a_move(tmp_path):
+    robot = arm(tmp_path)
+    tip, plan = sot.Position(robot, "tip"), planning.quintic(robot.q, robot.q + np.array([0.2, 0.2, 0]), 1.0)
+    planning.follow(tip, plan, joint_space=True)
+    solver = sot.Solver(tip)
+    for tick in range(1, 100):
+        if tick == 50:
+            robot.move_frame("tip", NEW)
+        robot.integrate(solver.solve(0.01).x, 0.01)
+        assert robot.q == pytest.approx(plan.position(0.01 * tick), abs=1e-3)
 
 
 def test_many_moves_leave_a_rotation(tmp_path):
