@@ -235,3 +235,16 @@ def test_includes_and_meshes_in_any_encoding(encoding, name, save):
     robot = sot.Robot.from_mjcf(save('<mujoco><include file="arm.xml"/></mujoco>'.encode(encoding), name))
     assert pin.computeTotalMass(robot.model) == pytest.approx(1 + 1000 * 0.3 * 0.06 * 0.04)
     assert robot.pose("paume é").translation == pytest.approx([0.3, 0, 1])
+
+
+def test_links_too_close_for_the_margin_still_do_not_overlap():
+    finger = """<body name="{0}" pos=".1 {1} 0"><joint name="{0}" type="slide" axis="0 {2} 0" range="0 .01"/>
+      <geom type="box" size=".03 .005 .005"/></body>"""
+    fingers = finger.format("left", 0.012, -1) + finger.format("right", -0.012, 1)
+    robot, model, data = load(arm(hand=MASS + fingers))
+    avoid = sot.CollisionAvoidance(robot)
+    assert avoid.narrowed == {("left", "right"): 0}
+    drive(robot, [0, 0, 0.01, 0.01], avoid)
+    sot.MujocoBridge(robot, model).write(data)
+    mujoco.mj_forward(model, data)
+    assert data.body("left").xpos[1] - data.body("right").xpos[1] == pytest.approx(0.01, abs=1e-5)

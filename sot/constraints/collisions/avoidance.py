@@ -46,7 +46,8 @@ class CollisionAvoidance(Barrier):
     Args:
         margin: In metres.
         self_collision: True checks the pairs of links that the SRDF leaves enabled or, without an SRDF, all but those
-            that are adjacent or within the margin in most poses. False checks none, and a list of pairs just those.
+            that are adjacent or within the margin in most poses; from MuJoCo, those that it checks. False checks none,
+            and a list of pairs just those.
         ignore: Pairs not to check. Each member is the name of a link, or an obstacle or its name.
         influence: How far beyond the margin a pair at rest gets its row; a faster pair gets it sooner. The default is
             3 cm, or what 10 m/s covers in a tick.
@@ -82,6 +83,7 @@ class CollisionAvoidance(Barrier):
         self._held: set[Body] = set()
         self._said: set[int] = set()
         self._ignored: dict[Links, str] = {}
+        self._narrowed: dict[Links, float] = {}
         self._exempt: set[tuple[Obstacle, str]] = set()
         for item in robot.collision_model.geometryObjects:
             link = robot.model.frames[item.parentFrame].name if item.parentFrame < robot.model.nframes else "universe"
@@ -128,9 +130,9 @@ class CollisionAvoidance(Barrier):
         return str(name)
 
     def _choose_pairs(self) -> None:
-        self._ignored = left_out(
-            self.robot, [body for body in self._bodies if not body.empty], self._packer, self.margin, self
-        )
+        solid = [body for body in self._bodies if not body.empty]
+        self._ignored, bare = left_out(self.robot, solid, self._packer, self.margin, self)
+        self._narrowed = dict.fromkeys(bare, 0.0)
         surprises = [
             " and ".join(links) for links, why in self._ignored.items() if "SRDF" not in why and "file" not in why
         ]
@@ -140,9 +142,10 @@ class CollisionAvoidance(Barrier):
             warnings.warn(message, SotWarning, stacklevel=3)
 
     def _narrow(self) -> None:
-        own = [pair for pair in self._body_pairs() if not pair[1].obstacle]
-        self._narrowed = cramped(self.robot, self._bodies, own, self._packer, self.margin, self)
-        if kept := [f"{a} and {b} keep {1000 * margin:.1f} mm" for (a, b), margin in self._narrowed.items()]:
+        own = [pair for pair in self._body_pairs() if not pair[1].obstacle and links_of(*pair) not in self._narrowed]
+        found = cramped(self.robot, self._bodies, own, self._packer, self.margin, self)
+        self._narrowed = found | self._narrowed
+        if kept := [f"{a} and {b} keep {1000 * margin:.1f} mm" for (a, b), margin in found.items()]:
             listed = "; ".join(kept[:4]) + (f"; {len(kept) - 4} more in .narrowed" if kept[4:] else "")
             message = f"{self.name}: some links stand within the margin, and no small move clears it: {listed}"
             warnings.warn(message, SotWarning, stacklevel=3)

@@ -60,8 +60,13 @@ def _random_pose(robot: Robot, rng: np.random.Generator) -> Any:
     return followed(pin.integrate(robot.model, pin.neutral(robot.model), step), robot.mimics, robot.model)
 
 
-def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float, owner: Any) -> dict[Links, str]:
-    """The pairs of links not to check, and why. What a file lists is believed; seeded random poses do the rest."""
+def left_out(
+    robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float, owner: Any
+) -> tuple[dict[Links, str], list[Links]]:
+    """The pairs of links not to check, with the reasons, and those that MuJoCo checks but that can keep no margin.
+
+    What a file lists is believed; seeded random poses do the rest.
+    """
     reasons: dict[Links, str] = {}
     candidates, described, source = [], robot.srdf is not None, mjcf_of(robot)
     disabled, filtered, meant = robot.disabled_collisions, set[Links](), set[Links]()
@@ -85,16 +90,35 @@ def left_out(robot: Robot, bodies: Sequence[Body], packer: Packer, margin: float
 
     # Links that are mostly within the margin are built that way, and keeping them apart would jam a joint.
     needed = {links_of(*pair): SAMPLES if links_of(*pair) in meant else SAMPLES // 2 + 1 for pair in candidates}
+    close = _mostly_within(margin, robot, bodies, candidates, needed, packer, owner)
+    known = [pair for pair in close if _in_file(robot, pair[0].geom, pair[1].geom)]
+    touching = {links_of(*pair) for pair in _mostly_within(0.0, robot, bodies, known, needed, packer, owner)}
+    bare = {links_of(*pair) for pair in known} - touching
+    for links in sorted({links_of(*pair) for pair in close} - bare):
+        reasons[links] = "overlapping in most poses" if links in touching else "within the margin in most poses"
+    return reasons, sorted(bare)
+
+
+def _mostly_within(
+    distance: float,
+    robot: Robot,
+    bodies: Sequence[Body],
+    pairs: list[tuple[Body, Body]],
+    needed: dict[Links, int],
+    packer: Packer,
+    owner: Any,
+) -> list[tuple[Body, Body]]:
+    """The pairs whose links are that near in as many of the random poses as is `needed`."""
     double, rng = Robot(robot.model), np.random.default_rng(0)
-    near = dict.fromkeys((links_of(*pair) for pair in candidates), 0)
+    near = dict.fromkeys((links_of(*pair) for pair in pairs), 0)
     for sample in range(1, SAMPLES + 1):
         double.q = _random_pose(robot, rng)
-        found = packer.proximity(double, bodies, candidates).survey(owner, margin)
-        for links in {links_of(*candidates[int(index)]) for index in found[:, 0]}:
+        found = packer.proximity(double, bodies, pairs).survey(owner, distance)
+        for links in {links_of(*pairs[int(index)]) for index in found[:, 0]}:
             near[links] += 1
         likely = {links for links, count in near.items() if count + SAMPLES - sample >= needed[links]}
-        candidates = [pair for pair in candidates if links_of(*pair) in likely]
-    return reasons | {links_of(*pair): "within the margin in most poses" for pair in candidates}
+        pairs = [pair for pair in pairs if links_of(*pair) in likely]
+    return pairs
 
 
 def cramped(
