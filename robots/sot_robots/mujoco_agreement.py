@@ -23,6 +23,7 @@ _EXACT = 1e-9  # relative to the largest entry, if that is above 1
 _DISTANCE = 1e-5  # in metres: MuJoCo keeps vertices in single precision, and both sides iterate
 _HUGE = 1e30
 _OFF, _GEOM, _JOINT = mujoco.mjtDisableBit, mujoco.mjtGeom, mujoco.mjtJoint
+_FOLLOWING = [int(getattr(mujoco.mjtDyn, f"mjDYN_{name}")) for name in ("NONE", "FILTER", "FILTEREXACT")]
 _UNMEASURED = int(_GEOM.mjGEOM_HFIELD), int(_GEOM.mjGEOM_SDF)  # `mj_geomDistance` does not handle them
 
 
@@ -169,8 +170,9 @@ class _Judge:
     def efforts(self) -> Iterator[str]:
         """The force that MuJoCo's actuators give in the weaker direction, when each is asked for far too much.
 
-        Only a motor is bound by its `ctrlrange`. Where the force is one-sided, or comes through a tendon or a site, no
-        single number is right: it must lie between what the joint's own actuators give and what the joint takes.
+        Only a motor, filtered or not, is bound by its `ctrlrange`. Where the force is one-sided, or comes through a
+        tendon or a site, no single number is right: it must lie between what the joint's own actuators give and what
+        the joint takes.
         """
         model = _copy(self.model)
         model.opt.disableflags &= ~int(_OFF.mjDSBL_ACTUATION)
@@ -179,12 +181,13 @@ class _Judge:
         mujoco.mju_sparse2dense(
             moments, data.actuator_moment, data.moment_rownnz, data.moment_rowadr, data.moment_colind
         )
-        servos = (model.actuator_gaintype != 0) | (model.actuator_biastype != 0) | (model.actuator_dyntype != 0)
+        prompt = np.isin(model.actuator_dyntype, _FOLLOWING)
+        servos = (model.actuator_gaintype != 0) | (model.actuator_biastype != 0) | ~prompt
         direct = model.actuator_trntype <= int(mujoco.mjtTrn.mjTRN_JOINTINPARENT)
         plain = (model.actuator_ctrlnum == 1) & (model.actuator_outnum == 1)
         servos, direct = servos & plain, direct & plain
         model.actuator_gaintype[servos] = model.actuator_biastype[servos] = 0
-        filtered = servos & (model.actuator_actnum > 0)
+        stateful = plain & (model.actuator_actnum > 0)
         model.actuator_gainprm[servos, 0], model.actuator_ctrllimited[model.actuator_ctrladr[servos]] = 1, False
         model.actuator_actearly[:] = model.actuator_history[:] = model.actuator_delay[:] = model.jnt_actgravcomp[:] = 0
         for name, dof, ours in zip(self.robot.variable_names, self.bridge.dofs, self.robot.effort_limit, strict=True):
@@ -192,7 +195,8 @@ class _Judge:
             ends = []
             for sign in (-1, 1):
                 data.ctrl[model.actuator_ctrladr] = sign * 1e9 * push * direct
-                data.act[model.actuator_actadr[filtered]] = (sign * 1e9 * push * direct)[filtered]
+                settled = np.where(model.actuator_ctrllimited, data.ctrl.clip(*model.actuator_ctrlrange.T), data.ctrl)
+                data.act[model.actuator_actadr[stateful]] = settled[model.actuator_ctrladr[stateful]]
                 mujoco.mj_fwdActuation(model, data)
                 ends.append(sign * data.qfrc_actuator[dof])
             joint, given = model.dof_jntid[dof], min(ends) if min(ends) < 1e6 else np.inf

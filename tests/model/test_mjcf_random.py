@@ -217,6 +217,7 @@ class RandomMjcf:
                     damping=self.maybe(0.1 * single, self.between(0, 0.5)),
                     gear=self.maybe(0.6, gear if single else gear * np.eye(3)[self.rng.integers(3)]),
                     gainprm=self.maybe(tag == "general", self.between(1, 3)),
+                    dyntype=self.maybe(0.5 * (tag == "general"), "filter"),
                     ctrlrange=self.maybe(0.7, self.span(10)),
                     forcerange=self.maybe(0.5, self.span(10)),
                 )
