@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from sot._support.checks import as_array, read_only
 from sot._support.settings import number
+from sot._support.tables import some
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Stack
 from sot.constraints.joint_limits import JointRanges, PerJointLimits
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
-from sot.model.robot import variables_of
+from sot.errors import SotWarning
+from sot.model.robot import first_mention, mjcf_of, variables_of
 
 
 class _OnJoints(PerJointLimits, OnBody):
@@ -57,7 +60,17 @@ class TorqueLimits(_OnJoints):
         return {"lower": -limit, "upper": limit}
 
     def _new_kernel(self, stack: Stack | None) -> object:
+        self._mention_unpowered()
         return kernels.torque(self._body._native, self._body._couplings)
+
+    def _mention_unpowered(self) -> None:
+        robot, limit, source = self.robot, self.limit, mjcf_of(self.robot)
+        variables, followers = variables_of(robot), {coupling.joint for coupling in robot.mimics}
+        free = {joint for joint, most in zip(variables.joints[variables.base :], limit, strict=True) if most == np.inf}
+        names = [name for name in (source.unpowered if source else ()) if name in free - followers]
+        if names and first_mention(robot, "unpowered"):
+            message = f"{self.name}: these joints have no actuator in MuJoCo, and here any torque: {some(names, 8)}"
+            warnings.warn(f"{message}. A `limit` of 0 makes a joint passive", SotWarning, stacklevel=2)
 
 
 class JointLimits(JointRanges, _OnJoints):

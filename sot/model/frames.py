@@ -44,7 +44,7 @@ def _fitting(frames: list[Any], name: object) -> list[int]:
     names = [frame.name for frame in frames]
     found = sorted((i for i, own in enumerate(names) if own == name), key=lambda i: frames[i].type != _BODY)
     if not found and ":" in name:
-        found = [i for i, frame in enumerate(frames) if _spelling(frame) == name]
+        found = [i for i, frame in enumerate(frames) if _spelling(frame) == name][-1:]  # a joint may be "universe"
     return found + [names.index(prefix + name) for prefix in _NAMED if prefix + name in names]
 
 
@@ -163,8 +163,8 @@ class Frames:
         holder = self._list[index]
         self._model.addFrame(pin.Frame(name, holder.parentJoint, index, holder.placement * offset, _SITE), False)
 
-    def move(self, name: str, placement: Placement, looped: Iterable[int]) -> None:
-        """See `Robot.move_frame`. `looped` are the joints whose links close a loop."""
+    def move(self, name: str, placement: Placement, looped: Iterable[int], ends: Iterable[str]) -> None:
+        """See `Robot.move_frame`. `looped` are the joints whose links close a loop, and `ends` its sites."""
         model, frames = self._model, list(self._list)
         offset = pin.SE3(as_placement(placement, "move_frame", "placement"))
         top = self._movable(name, frames)
@@ -178,7 +178,8 @@ class Frames:
                     moved.add(index)
                 elif frame.type == _JOINT and model.parents[frame.parentJoint] == joint:
                     joints.add(frame.parentJoint)
-        if joint in looped and any(frames[index].type == _BODY for index in moved):
+        closing = (frames[i].type == _BODY or (frames[i].type == _SITE and frames[i].name in ends) for i in moved)
+        if joint in looped and any(closing):
             raise InputError(f"move_frame: {name!r} is part of a body that closes a loop: change it in the file")
 
         for index in sorted(moved):

@@ -33,7 +33,7 @@ class Mjcf:
         forces, links = Forces(tree), Links(tree, not disabled(m, "EQUALITY", "CONSTRAINT"))
         self.model, self.shapes = tree.model, Shapes(tree, built)
         self.stiffness, self.links, self._mimics = forces.stiffness, tuple(links.links), links.mimics
-        self.numbers = built.numbers
+        self.joint_names, self.unpowered, self.loop_sites = tree.joint_names, forces.unpowered, links.sites
         poses = {"qpos0": m.qpos0} | ({"qpos_spring": m.qpos_spring} if forces.stiffness.any() else {})
         for name, qpos in (poses | {m.key(k).name or f"key {k}": m.key_qpos[k] for k in range(m.nkey)}).items():
             self.model.referenceConfigurations[name] = tree.configuration(qpos)
@@ -43,6 +43,9 @@ class Mjcf:
             "the joints above the root, which stay as drawn:": tree.frozen,
             "the motion of the mocap body": [tree.body_names[b] for b in set(carriers) if m.body_mocapid[b] >= 0],
             "the mass, whose mesh cannot be read, of": [tree.body_names[b] for b in built.unweighed if b in tree.own],
+            "the frame that alignfree gives, and so the qpos, of": [
+                tree.body_names[b] for b in built.unaligned if b in tree.own
+            ],
             "dynamics, for want of a mass on": light if built.weightless else [],
         }
         self.lost = [
@@ -56,5 +59,5 @@ class Mjcf:
         return self._mimics
 
     def geometry(self, model: Any, kind: str) -> Any:
-        """The "collision" or "visual" shapes, as a `pinocchio.GeometryModel`."""
+        """The "collision", "visual" or "world" shapes, as a `pinocchio.GeometryModel`."""
         return self.shapes.geometry(kind)

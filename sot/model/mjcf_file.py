@@ -25,6 +25,8 @@ class Built:
     """Per geom whose mesh or terrain has a stand-in, MuJoCo's complaint."""
     unweighed: list[int] = field(default_factory=list)
     """The bodies whose mass would have come from such a mesh."""
+    unaligned: list[int] = field(default_factory=list)
+    """Those of them whose frame `alignfree` would have put at their centre of mass."""
     weightless: bool = False
     """Whether MuJoCo would refuse it for a moving body without mass."""
     numbers: list[int] | None = None
@@ -37,6 +39,11 @@ def from_file(path: Path) -> Built:
     """Compile a file, in any encoding that `markup` reads."""
     import mujoco
 
+    if path.suffix.lower() == ".mjb":
+        try:
+            return Built(mujoco.MjModel.from_binary_path(str(path)))
+        except (ValueError, mujoco.FatalError) as error:
+            raise _refusal(path, error) from error
     text, included = markup.read_text(path), dict[str, bytes]()
     slip, elements = None, []
     try:
@@ -53,11 +60,11 @@ def from_file(path: Path) -> Built:
         path.read_text("utf-8")
         spec = mujoco.MjSpec.from_file(str(path.absolute()))
     except (ValueError, mujoco.FatalError):  # it reads only UTF-8, and only files that end in .xml
+        twin = f"{path.absolute()}.xml"  # in the same folder, so that meshes are found as they would be
         try:
-            spec = mujoco.MjSpec.from_string(text, include=included)
+            spec = mujoco.MjSpec.from_file(twin, include={**included, twin: text.encode()})
         except (ValueError, mujoco.FatalError) as error:
             raise slip or _refusal(path, error) from error
-        spec.modelfiledir = f"{path.absolute().parent}/"
     if not re.search(r"<mujoco\s[^>]*\bmodel\s*=", text):
         spec.modelname = path.stem
     built = from_spec(spec, path)
@@ -90,7 +97,9 @@ def from_spec(spec: Any, source: object) -> Built:
     import mujoco
 
     built, replaced = Built(None), dict[tuple[str, str], str]()
-    spec.compiler.fusestatic = False  # fused bodies would lose their frames
+    spec.compiler.fusestatic = spec.compiler.discardvisual = False  # they would cost frames, and what is drawn
+    for skin in list(spec.skins):
+        spec.delete(skin)
     for texture in spec.textures:  # nothing here shows them, so their files need not be there
         texture.name = texture.name or Path(texture.file).stem
         texture.file, texture.cubefiles, texture.content_type = "", [""] * 6, ""
@@ -115,6 +124,11 @@ def from_spec(spec: Any, source: object) -> Built:
         heavy = (geom for geom in body.geoms if first <= geom.group <= last and geom.mass != 0 and geom.density != 0)
         if (always or not body.explicitinertial) and any(geom.id in built.unread for geom in heavy):
             built.unweighed.append(body.id)
+            aligned = (
+                int(joint.align) if int(joint.align) < 2 else spec.compiler.alignfree for joint in body.joints
+            )  # 2: auto
+            if any(aligned) and body.joints[0].type == mujoco.mjtJoint.mjJNT_FREE and not body.bodies:
+                built.unaligned.append(body.id)
     return built
 
 

@@ -27,7 +27,10 @@ def _newer(m: Any, name: str, index: Any) -> Any:
 
 
 class Forces:
-    """Writes them into `tree.model`, all but `stiffness`. `lost` has in words the forces that it has no place for."""
+    """Writes them into `tree.model`, all but `stiffness`. `lost` has in words the forces that it has no place for.
+
+    `unpowered` names the joints without an actuator, if others have one.
+    """
 
     def __init__(self, tree: Tree) -> None:
         self._tree, m, model = tree, tree.source, tree.model
@@ -55,6 +58,8 @@ class Forces:
             if not (0 <= group <= 30 and m.opt.disableactuator >> group & 1):
                 total[gears != 0] += np.sort(np.outer(gears[gears != 0], self._force(actuator)))
                 driven |= gears != 0
+        idle = joints[~driven & (m.jnt_type[joints] != FREE) & (m.jnt_actfrclimited[joints] == 0) & driven.any()]
+        self.unpowered = [tree.joint_names[joint] for joint in dict.fromkeys(idle)]
         total[~driven] = _ANY
         own = np.where(m.jnt_actfrclimited[joints, None], m.jnt_actfrcrange[joints], _ANY)
         ends = np.abs(np.clip(total, own[:, :1], own[:, 1:]))
@@ -130,3 +135,8 @@ class Forces:
         yield "the plugin of", [tree.body_names[b] for b in bodies if m.body_plugin[b] >= 0]
         flexed = np.r_[m.flex_vertbodyid, getattr(m, "flex_nodebodyid", ())]
         yield "the flex on", [tree.body_names[b] for b in bodies if b in flexed]
+        solid = np.flatnonzero(m.flex_contype | m.flex_conaffinity)
+        yield (
+            "the collisions of the flex",
+            [m.names[m.name_flexadr[k] :].split(b"\0")[0].decode() or str(k) for k in solid],
+        )

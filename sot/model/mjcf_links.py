@@ -48,6 +48,7 @@ class Links:
         self.mimics: list[mimic.Mimic] = []
         self.links: list[Link] = []
         self.lost: list[str] = []
+        self.sites: set[str] = set()  # those that end a loop
         for index in map(int, np.flatnonzero(m.eq_active0) if equalities else ()):
             kind = m.eq_type[index]
             if kind <= _TENDON:  # the others hold a flex together
@@ -67,6 +68,7 @@ class Links:
         data, ends, weld = m.eq_data[index], (m.eq_obj1id[index], m.eq_obj2id[index]), m.eq_type[index] == _WELD
         if m.eq_objtype[index] == _SITE:
             poses = [(m.site_bodyid[site], m.site_pos[site], m.site_quat[site]) for site in ends]
+            self.sites.update(m.site(site).name for site in ends)
         elif weld:
             poses = [(ends[0], data[3:6], data[6:10]), (ends[1], data[:3], (1, 0, 0, 0))]
         else:

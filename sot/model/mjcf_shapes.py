@@ -7,15 +7,39 @@ from typing import Any
 import coal
 import numpy as np
 import pinocchio as pin
+from numpy.typing import NDArray
 
 from sot._support.types import Array
 from sot.errors import InputError
 from sot.model.mjcf_file import Built
 from sot.model.mjcf_forces import disabled
-from sot.model.mjcf_tree import Tree
+from sot.model.mjcf_tree import Tree, named
 
 _PLANE, _TERRAIN, _SPHERE, _CAPSULE, _ELLIPSOID, _CYLINDER, _BOX, _MESH, _SDF = range(9)  # mjtGeom
 _DRAWN = range(3)  # the groups that MuJoCo's viewer shows at first
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    vertices: Array
+    triangles: NDArray[np.integer]
+    hull: NDArray[np.integer] | None = None  # the triangles that MuJoCo collides with
+
+    def shape(self, solid: bool) -> Any:
+        """With its hollows, for those who ask for exact meshes. But `maxhullvert` makes a smaller solid of it."""
+        vertices, triangles = self.vertices.astype(float), self.triangles
+        if solid and self.hull is not None:
+            from scipy.spatial import ConvexHull
+
+            corners, faces = np.unique(self.hull, return_inverse=True)
+            if ConvexHull(vertices[corners]).volume < (1 - 1e-9) * ConvexHull(vertices).volume:
+                vertices, triangles = vertices[corners], faces.reshape(-1, 3)
+        mesh = coal.BVHModelOBBRSS()
+        mesh.beginModel(len(triangles), len(vertices))
+        mesh.addVertices(vertices)
+        mesh.addTriangles(triangles.astype(np.int64))
+        mesh.endModel()
+        return mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +52,7 @@ class Geom:
     placement: Any
     kind: int
     size: Array
-    surface: tuple[Array, Array] | None  # vertices and triangles
+    surface: _Surface | None
     colour: Array
     unread: str | None
     uses: frozenset[str]  # "collision", "visual" or "world"
@@ -43,17 +67,12 @@ class Geom:
         """Whether MuJoCo collides with the hull of its surface."""
         return self.kind == _MESH
 
-    def shape(self) -> Any:
-        """A new shape of coal."""
+    def shape(self, solid: bool = True) -> Any:
+        """A new shape of coal: the one that collides if `solid`, or else the one that is drawn."""
         if self.unread:
             raise InputError(f"the shape {self.name!r} cannot be loaded: {self.unread}")
         if self.surface is not None:
-            mesh, (vertices, triangles) = coal.BVHModelOBBRSS(), self.surface
-            mesh.beginModel(len(triangles), len(vertices))
-            mesh.addVertices(vertices.astype(float))
-            mesh.addTriangles(triangles.astype(np.int64))
-            mesh.endModel()
-            return mesh
+            return self.surface.shape(solid and self.convex)
         if self.kind in (_CAPSULE, _CYLINDER):
             return (coal.Capsule if self.kind == _CAPSULE else coal.Cylinder)(self.size[0], 2 * self.size[1])
         if self.kind == _PLANE:
@@ -68,30 +87,28 @@ class Shapes:
 
     def __init__(self, tree: Tree, built: Built) -> None:
         m, self.geoms = built.model, dict[str, Geom]()
-        names = [
-            m.geom(geom).name or f"{tree.body_names[body]}Geom_{geom - m.body_geomadr[body]}"
-            for geom, body in enumerate(m.geom_bodyid)
-        ]
+        made_up = (f"{tree.body_names[b]}Geom_{geom - m.body_geomadr[b]}" for geom, b in enumerate(m.geom_bodyid))
+        names = named([m.geom(geom).name for geom in range(m.ngeom)], made_up)
         self._named = {frozenset((names[a], names[b])) for a, b in zip(m.pair_geom1, m.pair_geom2, strict=True)}
         self._excluded = {frozenset((int(key) >> 16, int(key) & 0xFFFF)) for key in m.exclude_signature}
         self._family = not disabled(m, "FILTERPARENT")
-        paired, meshes = set().union(*self._named), dict[int, tuple[Array, Array]]()
+        paired, meshes = set().union(*self._named), dict[int, _Surface]()
         for geom, body in enumerate(m.geom_bodyid.tolist()):
             if body not in tree.frames:
                 continue
             kind, data, surface = int(m.geom_type[geom]), m.geom_dataid[geom], None
             solid = bool(m.geom_contype[geom] or m.geom_conaffinity[geom] or names[geom] in paired)
-            uses = {"world": solid}
+            material, weld = m.geom_matid[geom], m.body_weldid[body]
+            tinted = material >= 0 and np.array_equal(m.geom_rgba[geom], [0.5, 0.5, 0.5, 1])
+            colour, uses = (m.mat_rgba[material] if tinted else m.geom_rgba[geom]).astype(float), {"world": solid}
             if body in tree.own and kind not in (_PLANE, _TERRAIN):
-                uses = {"collision": solid, "visual": m.geom_group[geom] in _DRAWN}
+                uses = {"collision": solid, "visual": m.geom_group[geom] in _DRAWN and colour[3] > 0}
             if not any(uses.values()):
                 continue
             if kind == _TERRAIN:
                 surface = _terrain(m.hfield(data))
             elif kind in (_MESH, _SDF):
                 surface = meshes[data] = meshes.get(data) or _mesh(m, data)
-            material, weld = m.geom_matid[geom], m.body_weldid[body]
-            tinted = material >= 0 and np.array_equal(m.geom_rgba[geom], [0.5, 0.5, 0.5, 1])
             self.geoms[names[geom]] = Geom(
                 names[geom],
                 tree.frames[body],
@@ -99,7 +116,7 @@ class Shapes:
                 kind=kind,
                 size=m.geom_size[geom].copy(),
                 surface=surface,
-                colour=(m.mat_rgba[material] if tinted else m.geom_rgba[geom]).astype(float),
+                colour=colour,
                 unread=built.unread.get(geom),
                 uses=frozenset(use for use, wanted in uses.items() if wanted),
                 body=body,
@@ -118,7 +135,7 @@ class Shapes:
         found, made = pin.GeometryModel(), dict[int, Any]()
         for geom in self.of(use):
             key = id(geom.surface or geom)
-            made[key] = made[key] if key in made else geom.shape()
+            made[key] = made[key] if key in made else geom.shape(use != "visual")
             item = pin.GeometryObject(geom.name, geom.joint, geom.frame, geom.placement, made[key])
             item.meshColor, item.overrideMaterial = geom.colour, True
             found.addGeometryObject(item)
@@ -146,14 +163,18 @@ class Shapes:
         return bool(a.contype & b.conaffinity or b.contype & a.conaffinity)
 
 
-def _mesh(m: Any, mesh: int) -> tuple[Array, Array]:
+def _mesh(m: Any, mesh: int) -> _Surface:
     vertices = m.mesh_vert[m.mesh_vertadr[mesh] :][: m.mesh_vertnum[mesh]]
-    return vertices.copy(), m.mesh_face[m.mesh_faceadr[mesh] :][: m.mesh_facenum[mesh]].copy()
+    triangles, hull = m.mesh_face[m.mesh_faceadr[mesh] :][: m.mesh_facenum[mesh]], None
+    if m.mesh_graphadr[mesh] >= 0:  # two counts, the hull's corners and edges, and then its triangles
+        corners, faces = (graph := m.mesh_graph[m.mesh_graphadr[mesh] :])[:2]
+        hull = graph[2 + 3 * corners + 3 * faces :][: 3 * faces].reshape(-1, 3).copy()
+    return _Surface(vertices.copy(), triangles.copy(), hull)
 
 
-def _terrain(field: Any) -> tuple[Array, Array]:
+def _terrain(field: Any) -> _Surface:
     (rows, columns), (x, y, height, _) = field.data.shape, field.size
     grid = np.meshgrid(np.linspace(-x, x, columns), np.linspace(-y, y, rows))
     corners = (columns * np.arange(rows - 1)[:, None] + np.arange(columns - 1)).reshape(-1, 1)
     triangles = np.r_[corners + np.array([0, 1, columns + 1]), corners + np.array([0, columns + 1, columns])]
-    return np.stack([*grid, height * field.data], axis=-1).reshape(-1, 3), triangles
+    return _Surface(np.stack([*grid, height * field.data], axis=-1).reshape(-1, 3), triangles)

@@ -1,6 +1,6 @@
 """The joints, inertias and frames of a compiled MuJoCo model, as a Pinocchio model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,11 +21,21 @@ def placed(position: Array, wxyz: Any = (1, 0, 0, 0)) -> Any:
     return pin.SE3(pin.Quaternion(*map(float, wxyz)).normalized().matrix(), np.array(position, dtype=float))
 
 
+def named(given: list[str], made_up: Iterable[str]) -> list[str]:
+    """The given names, with a made-up one, which is none of theirs, for each that is empty."""
+    names, taken = [], set(given)
+    for own, name in zip(given, made_up, strict=True):
+        while name in taken:
+            name += "_"
+        names.append(own or name)
+    return names
+
+
 def body_names(built: Built) -> list[str]:
     """A name for each body."""
     m = built.model
     numbers = [0, *(built.numbers or range(m.nbody - 1))]
-    return [m.body(b).name or f"body {numbers[b]}" for b in range(m.nbody)]
+    return named([m.body(b).name for b in range(m.nbody)], (f"body {number}" for number in numbers))
 
 
 def joint_names(built: Built) -> list[str]:
@@ -36,7 +46,7 @@ def joint_names(built: Built) -> list[str]:
         free = m.jnt_type[j] == FREE and (built.freejoints is None or b in built.freejoints)
         return f"{bodies[b]}_free" if free else f"{bodies[b]}_joint{j - m.body_jntadr[b]}"
 
-    return [m.joint(j).name or made_up(j, b) for j, b in enumerate(m.jnt_bodyid)]
+    return named([m.joint(j).name for j in range(m.njnt)], map(made_up, range(m.njnt), m.jnt_bodyid))
 
 
 class Tree:
@@ -48,6 +58,10 @@ class Tree:
     def __init__(self, built: Built, root: str | None) -> None:
         m = self.source = built.model
         self.body_names, self.joint_names = body_names(built), joint_names(built)
+        made_up = (f"{self.body_names[b]}Site_{np.sum(m.site_bodyid[:s] == b)}" for s, b in enumerate(m.site_bodyid))
+        self._site_names = named([m.site(site).name for site in range(m.nsite)], made_up)
+        if isinstance(root, str) and root not in self.body_names:
+            root = root.removeprefix("body:")
         if root is not None and root not in self.body_names:
             raise InputError(f"root=: {unknown_name('body', root, self.body_names)}")
         top = 0 if root is None else self.body_names.index(root)
@@ -117,9 +131,8 @@ class Tree:
 
     def _add_sites(self, body: int) -> None:
         m = self.source
-        for place, site in enumerate(np.flatnonzero(m.site_bodyid == body)):
-            name = m.site(site).name or f"{self.body_names[body]}Site_{place}"
-            self._mark(name, body, m.site_pos[site], m.site_quat[site])
+        for site in np.flatnonzero(m.site_bodyid == body):
+            self._mark(self._site_names[site], body, m.site_pos[site], m.site_quat[site])
 
     def _add_markers(self, built: Built) -> None:
         """A camera that tracks is fixed to no body, and so is no frame."""

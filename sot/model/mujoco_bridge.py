@@ -40,9 +40,10 @@ class MujocoBridge:
         self._angles: list[tuple[int, int]] = []  # a (cos, sin) pair and its angle
         self._free: list[tuple[int, int, Any]] = []  # first entries in q and v, and the joint's placement if it has one
         self._dofs = np.zeros(robot.nv, dtype=int)
-        numbers = source.numbers if (source := mjcf_of(robot)) else None
-        built = Built(model, numbers=numbers if numbers and len(numbers) == model.nbody - 1 else None)
-        bodies, names = body_names(built), joint_names(built)
+        bodies, names = body_names(Built(model)), joint_names(Built(model))
+        known = source.joint_names if (source := mjcf_of(robot)) else []
+        if len(known) == model.njnt and all(model.joint(j).name in ("", name) for j, name in enumerate(known)):
+            names = known  # the same joints: what is made up for them depends on how they were read
         for index, joint in enumerate(robot.model.joints):
             if index == 0 or joint.nv == 0:
                 continue

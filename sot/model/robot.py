@@ -321,7 +321,7 @@ class Robot(Watchful):
             placement: As for `add_frame`, in the frame that it hangs from. For a link, that is its parent link.
         """
         looped = {joint for link in self._linkage if isinstance(link, Loop) for joint in link.joints}
-        self._frames.move(name, placement, looped)
+        self._frames.move(name, placement, looped, source.loop_sites if (source := mjcf_of(self)) else ())
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")

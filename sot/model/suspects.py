@@ -17,7 +17,7 @@ def suspects(robot: Robot) -> list[str]:
     findings = [*_limits(robot), *_bodies(robot), *_names(robot)]
     sentences = [f"{problem}: {_listed(names)}" for problem, names in findings if names]
     sentences += [f"not kept: {coupling}" for coupling in robot._unkept]
-    return sentences + list(_files(robot))
+    return sentences + list(dict.fromkeys(_files(robot)))
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -69,7 +69,7 @@ def _names(robot: Robot) -> Iterator[tuple[str, list[str]]]:
     frames = list(robot.model.frames)
     counts = Counter(frame.name for frame in frames)
     links = [frame.name for frame in frames if frame.type == pin.FrameType.BODY]
-    yield "a link and a joint share a name, which as a frame means the link", [n for n in links if counts[n] > 1]
+    yield "a link and another frame share a name, which as a frame means the link", [n for n in links if counts[n] > 1]
     yield "the SRDF names links that the robot lacks", sorted(set().union(*robot.disabled_collisions) - set(counts))
     if robot._srdf is not None:
         posed = {joint for state in robot._srdf.states.values() for joint in state} - robot._srdf.virtual_joints

@@ -248,3 +248,89 @@ def test_links_too_close_for_the_margin_still_do_not_overlap():
     sot.MujocoBridge(robot, model).write(data)
     mujoco.mj_forward(model, data)
     assert data.body("left").xpos[1] - data.body("right").xpos[1] == pytest.approx(0.01, abs=1e-5)
+
+
+def test_a_hull_with_fewer_corners_is_mujocos():
+    cloud = " ".join(map(str, np.random.default_rng(0).uniform(-0.1, 0.1, 120)))
+    text = arm(
+        f'<asset><mesh name="rock" maxhullvert="6" vertex="{cloud}"/></asset>',
+        '<geom name="post" size=".01" pos=".5 0 1"/>',
+        hand=MASS + '<geom name="rock" type="mesh" mesh="rock"/>',
+    )
+    robot, model, data = load(text)
+    gap = mujoco.mj_geomDistance(model, data, model.geom("post").id, model.geom("rock").id, 1, None)
+    assert sot.CollisionAvoidance(robot, sot.Obstacle.from_world(robot)).distance() == pytest.approx(gap, abs=1e-6)
+    assert robot.visual_model.geometryObjects[1].geometry.num_vertices == 40
+
+
+def test_a_given_name_wins_over_a_made_up_one(save):
+    text = """<mujoco><compiler fusestatic="true"/><worldbody><body><body><joint/><geom size="1"/>
+      <body name="z" pos="1 0 0"><joint/><geom size="1"/><geom name="zGeom_0" size="2"/>
+        <body pos="1 0 0"><joint name="z_joint0"/><joint name="universe" axis="1 0 0"/><geom size="1"/></body>
+    </body></body></body></worldbody></mujoco>"""
+    robot = sot.Robot.from_mjcf(save(text, "names.xml"))
+    assert list(sot.MujocoBridge(robot, mujoco.MjModel.from_xml_string(text)).dofs) == [0, 1, 2, 3]
+    assert robot.variable_names[2] == "z_joint0"
+    assert robot.pose("joint:universe").translation == pytest.approx([2, 0, 0])
+    assert {item.name: item.geometry.radius for item in robot.collision_model.geometryObjects}["zGeom_0"] == 2
+
+
+def test_a_table_counts_though_the_arm_is_in_it_in_most_poses():
+    table = '<body name="table"><geom type="box" size="2 2 1" pos="0 0 .1"/></body>'
+    text = arm(world=table).replace('axis="0 1 0" range="-90 90"/><geom size=".03"/>', 'axis="0 1 0" ref="-90"/>')
+    robot = load(text.replace('pos=".3 0 0"', 'pos="0 0 .3"'))[0]
+    drive(robot, [1, 0], sot.CollisionAvoidance(robot))
+    assert robot.pose("hand").translation[2] == pytest.approx(1.15, abs=1e-3)
+
+
+def test_the_world_is_where_its_frames_were_moved():
+    robot = load(arm(world='<body name="table" pos="1 0 0"><geom name="top" size=".1"/></body>'), root="body:upper")[0]
+    robot.move_frame("table", [0.6, 0, 1])
+    avoid = sot.CollisionAvoidance(robot, sot.Obstacle.from_world(robot))
+    assert avoid.distance() == pytest.approx(0.3 - 0.13)
+    avoid.ignore("hand", "geom:top")
+    assert avoid.distance() == pytest.approx(0.6 - 0.13)
+
+
+def test_a_site_that_ends_a_loop_stays():
+    robot = load(arm('<equality><connect site1="palm" site2="hook"/></equality>', '<site name="hook"/>'))[0]
+    with pytest.raises(sot.InputError, match="closes a loop"):
+        robot.move_frame("hook", [0, 0, 1])
+
+
+def test_a_joint_without_an_actuator_is_pointed_out_at_the_torque_level():
+    text = arm('<actuator><motor joint="shoulder"/></actuator>')
+    body = sot.dynamics.WholeBody(load(text)[0])
+    with pytest.warns(sot.SotWarning, match="no actuator.*: wrist"):
+        sot.Solver(sot.dynamics.Posture(body) << body.constraints).solve(0.001)
+    body = sot.dynamics.WholeBody(load(text)[0])
+    body.torque_limits.limit = {"wrist": 0}
+    sot.Solver(sot.dynamics.Posture(body) << body.constraints).solve(0.001)
+
+
+def test_what_a_missing_mesh_would_have_settled_is_named(save):
+    text = f"""<mujoco><compiler discardvisual="true" alignfree="true"/>{MESH}
+      <deformable><skin name="s" file="no.skn"/></deformable><worldbody><body name="b"><freejoint/><geom size=".1"/>
+      <geom type="mesh" mesh="bar" contype="0" conaffinity="0"/></body></worldbody></mujoco>"""
+    with pytest.warns(sot.SotWarning, match="the mass.* of b; the frame.* of b"):
+        sot.Robot.from_mjcf(save(text, "b.xml"))
+
+
+def test_a_flex_in_the_world_is_named():
+    with pytest.warns(sot.SotWarning, match="flex cloth"):
+        load(arm(world='<flexcomp name="cloth" type="grid" count="2 2 1" dim="2" spacing="1 1 1" rigid="true"/>'))
+
+
+def test_other_endings_and_folders(tmp_path):
+    for name, text in {
+        "meshes/bar.obj": BAR,
+        "parts/assets.xml": f"<mujoco>{MESH}</mujoco>",
+        "arm.mjcf": arm(
+            '<compiler meshdir="meshes"/><include file="parts/assets.xml"/>', hand='<geom type="mesh" mesh="bar"/>'
+        ),
+    }.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert pin.computeTotalMass(sot.Robot.from_mjcf(tmp_path / "arm.mjcf").model) == pytest.approx(1.72)
+    mujoco.mj_saveModel(load(arm())[1], str(tmp_path / "arm.mjb"))
+    assert sot.Robot.from_mjcf(tmp_path / "arm.mjb").nv == 2

@@ -210,7 +210,9 @@ class CollisionAvoidance(Barrier):
     def ignore(self, first: str | Obstacle, second: str | Obstacle) -> None:
         """Stop checking a pair, such as a foot and the floor."""
         for item, link in ((first, second), (second, first)):
-            if obstacles := [o for body in self._bodies if (o := body.obstacle) and item in (o, body.name)]:
+            if obstacles := [
+                o for body in self._bodies if (o := body.obstacle) and item in (o, body.name, f"geom:{body.name}")
+            ]:
                 self._exempt |= {(obstacle, self._link(link)) for obstacle in obstacles}
                 break
         else:

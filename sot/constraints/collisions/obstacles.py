@@ -15,7 +15,7 @@ from sot.constraints.collisions.meshes import hull
 from sot.constraints.collisions.shapes import HoldsShape, require_shape
 from sot.model.arguments import PoseSetting, as_direction
 from sot.model.frames import as_placement
-from sot.model.robot import Robot, mjcf_of
+from sot.model.robot import Robot, frames_of, mjcf_of
 from sot.model.spatial import SE3, Placement, Shape
 
 
@@ -80,11 +80,13 @@ class Obstacle(Watchful, HoldsShape):
         """
         if not isinstance(robot, Robot):
             raise complaint("from_world", f"expected a sot.Robot, not {robot!r}")
+        if (source := mjcf_of(robot)) is None:
+            return []
         found = []
-        for geom in source.shapes.of("world") if (source := mjcf_of(robot)) else ():
-            shape = geom.shape()
-            found.append(cls(hull(shape.vertices())[0] if geom.convex else shape, geom.placement, name=geom.name))
-            found[-1]._geom = geom.name
+        for item in frames_of(robot).shapes(lambda model: source.geometry(model, "world")).geometryObjects:
+            shape = hull(item.geometry.vertices())[0] if source.shapes.geoms[item.name].convex else item.geometry
+            found.append(cls(shape, item.placement, name=item.name))
+            found[-1]._geom = item.name
         return found
 
     @property

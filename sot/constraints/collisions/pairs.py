@@ -82,7 +82,8 @@ def left_out(
             filtered.add(links)
         else:
             candidates.append((first, second))
-            if described or (source and source.shapes.named(first.geom, second.geom)):
+            scenery = verdict and not (first.joint and second.joint)  # a table is in the way in any number of poses
+            if described or scenery or (source and source.shapes.named(first.geom, second.geom)):
                 meant.add(links)
     reasons = dict.fromkeys(sorted(filtered), "left out by the file") | reasons
     for pair in candidates:  # the file may let only some shapes of two links collide
@@ -92,10 +93,11 @@ def left_out(
     needed = {links_of(*pair): SAMPLES if links_of(*pair) in meant else SAMPLES // 2 + 1 for pair in candidates}
     close = _mostly_within(margin, robot, bodies, candidates, needed, packer, owner)
     known = [pair for pair in close if _in_file(robot, pair[0].geom, pair[1].geom)]
-    touching = {links_of(*pair) for pair in _mostly_within(0.0, robot, bodies, known, needed, packer, owner)}
+    deep = _mostly_within(0.0, robot, bodies, known, needed, packer, owner)
+    touching = {links_of(*deep[int(index)]) for index in packer.proximity(robot, bodies, deep).survey(owner, 0.0)[:, 0]}
     bare = {links_of(*pair) for pair in known} - touching
     for links in sorted({links_of(*pair) for pair in close} - bare):
-        reasons[links] = "overlapping in most poses" if links in touching else "within the margin in most poses"
+        reasons[links] = "overlapping now and in most poses" if links in touching else "within the margin in most poses"
     return reasons, sorted(bare)
 
 
