@@ -277,7 +277,9 @@ def test_a_given_name_wins_over_a_made_up_one(save):
 
 def test_a_table_counts_though_the_arm_is_in_it_in_most_poses():
     table = '<body name="table"><geom type="box" size="2 2 1" pos="0 0 .1"/></body>'
-    text = arm(world=table).replace('axis="0 1 0" range="-90 90"/><geom size=".03"/>', 'axis="0 1 0" ref="-90"/>')
+    text = arm(world=table).replace(
+        'axis="0 1 0" range="-90 90"/><geom size=".03"/>', 'axis="0 1 0" ref="-90" range="-270 90"/>'
+    )
     robot = load(text.replace('pos=".3 0 0"', 'pos="0 0 .3"'))[0]
     drive(robot, [1, 0], sot.CollisionAvoidance(robot))
     assert robot.pose("hand").translation[2] == pytest.approx(1.15, abs=1e-3)
