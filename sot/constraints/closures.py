@@ -16,7 +16,7 @@ from sot.model.frames import joint_frame
 from sot.model.linkage import Length, Loop, Relation
 from sot.model.robot import Robot, state_of, variables_of
 
-_WEAK = 0.03  # a row is implied if, with the others kept, less than this share of its longest lever is left to it
+WEAK = 0.03  # a row is implied if, with the others kept, less than this share of its longest lever is left to it
 
 
 def length_rows(robot: Robot, lengths: Sequence[Length]) -> tuple[Array, Array]:
@@ -37,7 +37,8 @@ class Closures:
     Attributes:
         owners: Per row, the index of its equality in `names`.
         bent: Per row, whether it changes as the robot moves.
-        curved: The variables that move such a row.
+        members: Per equality and variable, whether the equality is bent and ties that variable.
+        curved: The variables that bend a row.
     """
 
     def __init__(self, robot: Robot, links: Sequence[Loop | Relation]) -> None:
@@ -71,6 +72,7 @@ class Closures:
         self._bent_relations = [k for k, r in enumerate(relations) if r.second and any(r.polynomial[2:])]
         bent = [*turned, *(k in self._bent_relations for k in range(len(relations)))]
         self.bent = np.array(bent, dtype=bool)[self.owners]
+        self.members = np.r_[self._moving, (self._first[0] != 0) | (self._second[0] != 0)] & np.c_[bent].astype(bool)
         self.curved = np.flatnonzero(np.r_[self._moving, self._second[0][self._bent_relations]].any(axis=0)).tolist()
         self._kept = np.array([[True] * 3 + [loop.rigid] * 3 for loop in loops], dtype=bool).reshape(-1, 6)
 
@@ -145,12 +147,21 @@ class Closures:
             change = min((rooms[count + k] / len(terms) / c) ** (1 / n) for n, c in terms)
             steps[row != 0] = np.minimum(steps[row != 0], change / max(np.abs(row).sum(), 1e-100))
 
+    def scaled(self, matrix: Array, levers: Array) -> Array:
+        """The rows in units of their levers, on the joints that mimic no other."""
+        return matrix @ self._followed / np.maximum(levers, 1e-9)[:, None]
+
+    def lost(self, before: Array, rows: Array) -> Array:
+        """Orthonormal rows for what `before` forbids and the fewer `rows` leave free. Both are `scaled`."""
+        old, new = np.linalg.qr(before.T)[0].T, np.linalg.qr(rows.T)[0].T
+        return np.linalg.svd(old - old @ new.T @ new, full_matrices=False)[2][: len(before) - len(rows)]
+
     def implied(self, matrix: Array, levers: Array) -> NDArray[np.bool_]:
         """Per row, whether the other rows and the mimic joints leave it next to nothing to forbid.
 
         The choice stands while it is nearly as good as when it was made, so that rows do not trade places each tick.
         """
-        rows = matrix @ self._followed / np.maximum(levers, 1e-9)[:, None]
+        rows = self.scaled(matrix, levers)
         if self._pivots is not None:
             implied, order, floors = self._pivots
             ordered = rows[order]
@@ -158,10 +169,10 @@ class Closures:
             gram, count = ordered @ ordered.T, len(floors)
             gram.flat[:: len(order) + 1] += 1e-10
             factor = np.linalg.cholesky(gram)
-            if (factor.diagonal()[:count] > floors).all() and np.abs(factor[count:, count:]).max(initial=0) < 2 * _WEAK:
+            if (factor.diagonal()[:count] > floors).all() and np.abs(factor[count:, count:]).max(initial=0) < 2 * WEAK:
                 return implied
         implied, order, floors = np.ones(len(rows), dtype=bool), [], []
-        while (lengths := np.linalg.norm(rows, axis=1)).max(initial=0) > _WEAK:
+        while (lengths := np.linalg.norm(rows, axis=1)).max(initial=0) > WEAK:
             best = int(lengths.argmax())
             rows = rows - np.outer(rows @ rows[best], rows[best] / lengths[best] ** 2)
             implied[best], order, floors = False, [*order, best], [*floors, lengths[best] / 2]

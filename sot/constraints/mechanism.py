@@ -7,6 +7,8 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
+from numpy.typing import NDArray
 
 from sot._support.checks import as_number, complaint
 from sot._support.settings import number
@@ -14,12 +16,13 @@ from sot._support.tables import some
 from sot._support.types import Array
 from sot.algebra.program import Rows
 from sot.constraints.barrier import Barrier
-from sot.constraints.closures import Closures, length_rows
+from sot.constraints.closures import WEAK, Closures, length_rows
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
 from sot.model.robot import Robot, linkage_of, variables_of
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
+_NEAR = 0.1  # in rad: poses this close have much the same levers
 
 
 class Mechanism(Barrier):
@@ -55,11 +58,15 @@ class Mechanism(Barrier):
         self._balls = [(model.idx_qs[j], model.idx_vs[j], s.angle) for j, s in zip(joints, swings, strict=True)]
         self._paced = sorted({*self._closures.curved, *(at + k for _, at, _ in self._balls for k in range(3))})
         self._units = np.eye(robot.nv)[self._paced]
-        self._mentioned = False
+        self._mentioned = self._strayed = False
+        self._forbidden, self._branches = np.zeros((0, robot.nv)), int(self._closures.members.any(axis=1).sum())
+        self._pose, self._step = robot.q.copy(), np.zeros(robot.nv)
+        self._slowing, self._unsettled = np.zeros(len(self._closures.names)), np.full(len(self._closures.names), _NEAR)
         self.row_names = (
             *(f"{span.name}.{side}" for span in spans for side in ("lower", "upper")),
             *(f"{swing.name}.angle" for swing in swings),
             *self._closures.row_names,
+            *(f"branch {k}" for k in range(self._branches)),
             *(f"step of {robot.variable_names[j]}" for j in self._paced),
         )
 
@@ -91,7 +98,7 @@ class Mechanism(Barrier):
         dt, steps = as_number(dt, None, "dt", positive=True), np.full(self.robot.nv, math.inf)
         parts = [self._ranges(dt, steps)] if self._balls or len(self._normals) else []
         if self._closures.names:
-            parts.append(self._equalities(dt, steps))
+            parts += self._equalities(dt, steps)
         speeds = steps[self._paced] / dt
         parts.append((self._units, -speeds, speeds, np.zeros(len(speeds))))
         matrix, lower, upper, curvature = map(np.concatenate, zip(*parts, strict=True))
@@ -106,7 +113,7 @@ class Mechanism(Barrier):
             steps[variable : variable + 3] = math.sqrt(room / 3)
         return rows.matrix, rows.lower, rows.upper, rows.curvature
 
-    def _equalities(self, dt: float, steps: Array) -> tuple[Any, ...]:
+    def _equalities(self, dt: float, steps: Array) -> list[tuple[Any, ...]]:
         closures, tolerance = self._closures, self.tolerance
         errors, matrix, levers, columns = closures.measure()
         gaps, share = closures.sizes(errors), min(self.gain * dt, 1.0)
@@ -120,7 +127,65 @@ class Mechanism(Barrier):
         lower, upper = np.where(implied, -play, after), np.where(implied, play, after)
         if tolerance < math.inf:
             closures.bound_steps(np.maximum(tolerance - (1 - closed) * gaps, share * tolerance), columns, steps)
-        return matrix, (lower - errors) / dt, (upper - errors) / dt, levers * closures.bent
+        searching = tolerance == self.gain == math.inf  # as in pose IK, whose poses are no motion
+        self._follow()
+        if searching or (np.abs(errors) > WEAK / 2 * levers + _PLAY).any():  # a gap gives rows a hold of its own
+            self._forbidden = self._forbidden[:0]
+            held = self._forbidden
+        else:
+            held = self._branch(closures.scaled(matrix, levers), implied, np.abs(errors) > 0.9 * _PLAY)
+        branches, free = np.zeros((self._branches, self.robot.nv)), np.full(self._branches, math.inf)
+        branches[: len(held)], free[: len(held)] = held, 0.0
+        damped = (self._unsettled > 0) | (gaps > tolerance) | searching
+        return [
+            (matrix, (lower - errors) / dt, (upper - errors) / dt, levers * closures.bent * damped[closures.owners]),
+            (branches, -free, free, np.zeros(self._branches)),
+        ]
+
+    def _branch(self, rows: Array, implied: NDArray[np.bool_], spent: NDArray[np.bool_]) -> Array:
+        """What the loops forbade on their way into a singular pose, where branches cross and a row loses its hold.
+
+        To go on forbidding that keeps them on their branch, unless the row has `spent` its play: then there is none.
+        """
+        firm = rows[~implied]
+        held = firm[:0]
+        if len(firm) < len(self._forbidden):
+            held = self._closures.lost(self._forbidden, firm)[: self._branches]
+            if np.abs(rows[implied & spent] @ held.T).max(initial=0) > WEAK / 100:
+                held = held[:0]
+                self._mention_straying()
+        self._forbidden = np.concatenate([firm, held])
+        return held
+
+    def _mention_straying(self) -> None:
+        if not self._strayed:
+            self._strayed = True
+            warnings.warn(
+                f"{self.name}: a loop is near a singular pose and too far from closed to go straight through. It may "
+                "jerk or change branch: keep it away with JointLimits, or tie its joints with an equality",
+                SotWarning,
+                stacklevel=7,
+            )
+
+    def _follow(self) -> None:
+        """Note the last step, and how far each equality has to go before it is clear of where it last turned back.
+
+        A task that pulls a loop beyond its reach swings it about a dead centre, unless the solver damps the rows as
+        curved. That damping loads the rows, which calls for more of it, so a running loop must not have it. The dead
+        centre is where the loop began to slow.
+        """
+        q, members = self.robot.q.copy(), self._closures.members
+        step = pin.difference(self.robot.model, self._pose, q)
+        if np.abs(step[self._paced]).max(initial=0) > 2 * _NEAR:  # put somewhere else
+            self._forbidden = self._forbidden[:0]
+        if step.any():
+            length, before = np.sqrt(members @ step**2), np.sqrt(members @ self._step**2)
+            back = members @ (step * self._step) <= 0
+            self._unsettled = np.where(
+                back, np.maximum(self._unsettled, self._slowing + _NEAR), self._unsettled - length
+            )
+            self._slowing = np.where(back | (length >= before), 0.0, self._slowing + length)
+            self._pose, self._step = q, step
 
     def _mention(self, gaps: Array) -> None:
         self._mentioned = True
@@ -137,7 +202,7 @@ class Mechanism(Barrier):
         """Per row, how far the pose is from meeting it."""
         errors, matrix, levers, _ = self._closures.measure()
         beyond = np.abs(errors) - _PLAY * self._closures.implied(matrix, levers)
-        return np.concatenate([-self.clearance(), beyond, np.zeros(len(self._paced))])
+        return np.concatenate([-self.clearance(), beyond, np.zeros(self._branches + len(self._paced))])
 
 
 def _turn(q: Array, at: int) -> tuple[float, Array]:

@@ -126,6 +126,47 @@ def test_spare_rows_neither_lock_nor_shake_it(name):
     assert np.abs(np.diff(commands[5:], 2, axis=0)).max() < 0.02
 
 
+@pytest.mark.parametrize("asked, limit, least", [(16, np.inf, 16), (25, np.inf, 19), (100, np.inf, 19), (20, 3, 3)])
+def test_asking_for_more_speed_does_not_give_less(asked, limit, least):
+    rig = Rig(four_bar())
+    turn = sot.JointVelocity(rig.robot, {"crank": asked}) % "crank"
+    stack = turn << rig.mechanism << sot.JointLimits(rig.robot, velocity=limit)
+    commands, faults = rig.run(sot.Solver(stack), 700, 0.001)
+    assert np.abs(commands[100:]).max(axis=1).min() > least - 0.01 and faults.max() < 5e-4
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.01])
+@pytest.mark.parametrize("target", [-2, 2])
+def test_a_rocker_pulled_out_of_reach_comes_to_rest(target, dt):
+    rig = Rig(four_bar())
+    rig.posture.target = [0, 0, target]
+    commands, faults = rig.run(sot.Solver(rig.posture % "rocker" << rig.mechanism), 500, dt)
+    turns = (commands[1:, 0] * commands[:-1, 0] < -1e-4).sum()
+    assert np.abs(commands[-50:]).max() < 0.05 and turns <= 3 and faults.max() < 5e-4
+
+
+def parallelogram(rocker=".1", **options):
+    return Rig(four_bar(**options).replace('anchor="0 0 .25"', f'anchor="0 0 {rocker}"'))
+
+
+@pytest.mark.parametrize("euler", ["0 0 0", ".7 .4 .9"])
+@pytest.mark.parametrize("speed, dt", [(1, 0.002), (-10, 0.001), (2, 0.01)])
+def test_a_parallelogram_passes_its_flat_pose_on_its_branch(speed, dt, euler):
+    rig = parallelogram(euler=euler)
+    turn = sot.JointVelocity(rig.robot, {"crank": speed}) % "crank"
+    commands, faults = rig.run(sot.Solver(turn << rig.mechanism), 1000, dt)
+    assert np.abs(commands - [speed, -speed, speed]).max() < 0.01 and faults.max() < 1e-6
+
+
+def test_a_loop_with_no_straight_way_through_says_so():
+    rig = parallelogram(".1002")
+    rig.robot.q = [1, -1, 1]
+    turn = sot.JointVelocity(rig.robot, {"crank": 1}) % "crank"
+    with pytest.warns(sot.SotWarning, match="singular pose"):
+        _, faults = rig.run(sot.Solver(turn << rig.mechanism), 500, 0.002)
+    assert faults.max() < 5e-4 and rig.robot.q[0] > 1.9
+
+
 def test_a_base_that_carries_the_whole_loop_stays_free():
     rig = Rig(four_bar().replace('<body euler="0 0 0">', f"<body><freejoint/>{BALL}"))
     wanted = np.array([3, -4, 5, 30, 20, -10, 1, 0, 0])
