@@ -104,7 +104,7 @@ class Urdf:
         if guessed:
             listed = some([f"{files[name]} for {name!r}" for name in guessed], 3, "; ")
             message = f"{self.path.name}: some {kind} meshes were matched only by the end of their path: {listed}"
-            warnings.warn(f"{message}. If that is wrong, name their package in package_dirs=", SotWarning, stacklevel=5)
+            warnings.warn(f"{message}. If that is wrong, name their package in package_dirs=", SotWarning, stacklevel=7)
         return files
 
     def _with_only(self, kind: str | None) -> Element:
