@@ -16,6 +16,7 @@ from sot.model.frames import joint_frame
 from sot.model.linkage import Length, Loop, Relation
 from sot.model.robot import Robot, state_of, variables_of
 
+NEAR = 0.1  # in rad: poses this close have much the same levers
 WEAK = 0.03  # a row is implied if, with the others kept, less than this share of its longest lever is left to it
 
 
@@ -38,7 +39,9 @@ class Closures:
         owners: Per row, the index of its equality in `names`.
         bent: Per row, whether it changes as the robot moves.
         members: Per equality and variable, whether the equality is bent and ties that variable.
-        curved: The variables that bend a row.
+        groups: The members of equalities that share any, and so move together, with their mimic leaders.
+        curved: All of the members.
+        followed: From the speeds of the mimic joints' leaders to those of all joints.
     """
 
     def __init__(self, robot: Robot, links: Sequence[Loop | Relation]) -> None:
@@ -73,44 +76,64 @@ class Closures:
         bent = [*turned, *(k in self._bent_relations for k in range(len(relations)))]
         self.bent = np.array(bent, dtype=bool)[self.owners]
         self.members = np.r_[self._moving, (self._first[0] != 0) | (self._second[0] != 0)] & np.c_[bent].astype(bool)
-        self.curved = np.flatnonzero(np.r_[self._moving, self._second[0][self._bent_relations]].any(axis=0)).tolist()
+        self.curved = np.flatnonzero(self.members.any(axis=0)).tolist()
         self._kept = np.array([[True] * 3 + [loop.rigid] * 3 for loop in loops], dtype=bool).reshape(-1, 6)
 
-        self._followed = np.eye(robot.nv)  # from the leaders' speeds to those of all joints
+        self.followed = np.eye(robot.nv)
         for mimic in robot.mimics:
             joint, leader = (variables.indices(name)[0] for name in mimic[:2])
-            self._followed[joint] = mimic.multiplier * self._followed[leader]
+            self.followed[joint] = mimic.multiplier * self.followed[leader]
+        self.groups: list[NDArray[np.bool_]] = []
+        for own in (self.members | (self.members @ np.abs(self.followed) > 0))[self.members.any(axis=1)]:
+            joined = [group for group in self.groups if (group & own).any()]
+            self.groups = [group for group in self.groups if not (group & own).any()] + [np.any([own, *joined], axis=0)]
         self._ends: list[Any] | None = None
+        self._data: Any = None
         self._pivots: tuple[Any, Any, Any] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_ends": None}
+        return {**vars(self), "_ends": None, "_data": None}
 
     def sizes(self, errors: Array) -> Array:
         """Per equality, the length of its rows' errors."""
         return np.sqrt(np.bincount(self.owners, errors * errors, len(self.names)))
 
-    def measure(self) -> tuple[Array, Array, Array, Array]:
-        """Per row its error, its rate and its equality's longest lever; and per loop and variable, the lever."""
+    def measure(self, q: Array | None = None) -> tuple[Array, Array, Array, Array]:
+        """Per row its error, its rate and its equality's longest lever; and per loop and variable, the lever.
+
+        That is at the robot's pose, or else at `q`.
+        """
         nv = self._robot.nv
-        found = self._measure_loops() if self._loops else (np.zeros(0), np.zeros((0, nv)), np.zeros(0), self._pairs)
+        found = self._measure_loops(q) if self._loops else (np.zeros(0), np.zeros((0, nv)), np.zeros(0), self._pairs)
         if not self._relations:
             return found
         (first, origins), second = self._first, self._second[0]
-        values, slopes = np.array([series[:2] for series in self._series()]).T
-        errors = first @ self._robot.q[self._coordinates] - origins - values
+        q = self._robot.q if q is None else q
+        values, slopes = np.array([series[:2] for series in self._series(q)]).T
+        errors = first @ q[self._coordinates] - origins - values
         matrix = first - slopes[:, None] * second
         own = (errors, matrix, np.abs(matrix).max(axis=1))
         errors, matrix, levers = (np.concatenate(pair) for pair in zip(found, own, strict=False))
         return errors, matrix, levers, found[3]
 
-    def _measure_loops(self) -> tuple[Array, Array, Array, Array]:
+    def _measure_loops(self, q: Array | None) -> tuple[Array, Array, Array, Array]:
         state, model, count = state_of(self._robot), self._robot.model, len(self._loops)
-        if self._ends is None:
-            ends = [end for loop in self._loops for end in zip(loop.joints, loop.placements, strict=True)]
-            self._ends = [joint_frame(model, *end) for end in ends]
-        poses = np.array([state.homogeneous(end) for end in self._ends])
-        rates = np.array([state.jacobian(end) for end in self._ends]).reshape(count, 2, 6, -1) * self._signs
+        ends = [end for loop in self._loops for end in zip(loop.joints, loop.placements, strict=True)]
+        if q is None:
+            self._ends = self._ends or [joint_frame(model, *end) for end in ends]
+            found = [(state.homogeneous(end), state.jacobian(end)) for end in self._ends]
+        else:
+            data = self._data = self._data or model.createData()
+            pin.computeJointJacobians(model, data, q)
+            found = [
+                (
+                    (data.oMi[joint] * at).homogeneous,
+                    pin.getFrameJacobian(model, data, joint, at, pin.LOCAL_WORLD_ALIGNED),
+                )
+                for joint, at in ends
+            ]
+        poses, rates = map(np.array, zip(*found, strict=True))
+        rates = rates.reshape(count, 2, 6, -1) * self._signs
         rates = (rates[:, 0] + rates[:, 1]) * self._kept[:, :, None]
         errors = np.zeros((count, 6))
         errors[:, :3] = poses[::2, :3, 3] - poses[1::2, :3, 3]
@@ -121,13 +144,11 @@ class Closures:
         levers = np.repeat(np.sqrt(squares.max(axis=2)), 3, axis=1)
         return errors[self._kept], rates[self._kept], levers[self._kept], np.sqrt(squares[:, 0] + squares[:, 1])
 
-    def _series(self) -> list[list[float]]:
+    def _series(self, q: Array) -> list[list[float]]:
         """Per relation, its polynomial in the change of `second` from what it is now."""
         matrix, origins = self._second
         found = []
-        for relation, at in zip(
-            self._relations, (matrix @ self._robot.q[self._coordinates] - origins).tolist(), strict=True
-        ):
+        for relation, at in zip(self._relations, (matrix @ q[self._coordinates] - origins).tolist(), strict=True):
             series = [*relation.polynomial, 0.0]
             for done in range(len(series) - 1):
                 for k in range(len(series) - 2, done - 1, -1):
@@ -141,7 +162,7 @@ class Closures:
         if count:
             longest = np.sqrt(rooms[:count] / np.maximum((self._pairs * levers).sum(axis=1), 1e-100))
             np.minimum(steps, np.where(self._moving, longest[:, None], math.inf).min(axis=0), out=steps)
-        series = self._series() if self._bent_relations else []
+        series = self._series(self._robot.q) if self._bent_relations else []
         for k in self._bent_relations:
             terms, row = [(n, abs(c)) for n, c in enumerate(series[k]) if n > 1 and c], self._second[0][k]
             change = min((rooms[count + k] / len(terms) / c) ** (1 / n) for n, c in terms)
@@ -149,12 +170,19 @@ class Closures:
 
     def scaled(self, matrix: Array, levers: Array) -> Array:
         """The rows in units of their levers, on the joints that mimic no other."""
-        return matrix @ self._followed / np.maximum(levers, 1e-9)[:, None]
+        return matrix @ self.followed / np.maximum(levers, 1e-9)[:, None]
 
     def lost(self, before: Array, rows: Array) -> Array:
         """Orthonormal rows for what `before` forbids and the fewer `rows` leave free. Both are `scaled`."""
         old, new = np.linalg.qr(before.T)[0].T, np.linalg.qr(rows.T)[0].T
         return np.linalg.svd(old - old @ new.T @ new, full_matrices=False)[2][: len(before) - len(rows)]
+
+    def loads(self, matrix: Array, firm: NDArray[np.bool_], held: Array, limits: Array) -> Array:
+        """From the rows' rates to the least speeds, in units of `limits`, that meet the `firm` ones and `held`."""
+        inverse = np.linalg.pinv(np.concatenate([matrix[firm] @ self.followed, held]) * limits, 1e-12)
+        loads = np.zeros(matrix.T.shape)
+        loads[:, firm] = self.followed @ (inverse[:, : firm.sum()] * limits[:, None]) / limits[:, None]
+        return loads
 
     def implied(self, matrix: Array, levers: Array) -> NDArray[np.bool_]:
         """Per row, whether the other rows and the mimic joints leave it next to nothing to forbid.

@@ -14,15 +14,19 @@ from sot._support.checks import as_number, complaint
 from sot._support.settings import number
 from sot._support.tables import some
 from sot._support.types import Array
+from sot.algebra.expressions import Stack
 from sot.algebra.program import Rows
+from sot.constraints.acceleration_limits import AccelerationLimits, _as_firm_as
 from sot.constraints.barrier import Barrier
-from sot.constraints.closures import WEAK, Closures, length_rows
+from sot.constraints.closures import NEAR, WEAK, Closures, length_rows
+from sot.constraints.pacing import CURVE, SLOWING, Lookout, closing_rates
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
 from sot.model.robot import Robot, linkage_of, variables_of
+from sot.model.terms import LimitsAcceleration
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
-_NEAR = 0.1  # in rad: poses this close have much the same levers
+_UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight
 
 
 class Mechanism(Barrier):
@@ -30,7 +34,8 @@ class Mechanism(Barrier):
 
     That is its `connect` and `weld` equalities, the joint and tendon equalities that are not mimic joints, and the
     ranges of fixed tendons and ball joints. On a robot with none of these it has no rows. An equality that is found
-    open gives a warning, and closes at `recovery_speed` as far as the other hard constraints allow.
+    open gives a warning, and closes at `recovery_speed` as far as the other hard constraints allow. With
+    `AccelerationLimits` in the stack, it slows for its curves and brakes for its ranges within those.
 
     Args:
         tolerance: How far an equality may open, in m or rad. A tick is a straight step and a loop is curved, so this
@@ -59,9 +64,11 @@ class Mechanism(Barrier):
         self._paced = sorted({*self._closures.curved, *(at + k for _, at, _ in self._balls for k in range(3))})
         self._units = np.eye(robot.nv)[self._paced]
         self._mentioned = self._strayed = False
+        self._rates = np.zeros(len(self._closures.row_names))
+        self._lookout = Lookout(robot, self._closures)
         self._forbidden, self._branches = np.zeros((0, robot.nv)), int(self._closures.members.any(axis=1).sum())
         self._pose, self._step = robot.q.copy(), np.zeros(robot.nv)
-        self._slowing, self._unsettled = np.zeros(len(self._closures.names)), np.full(len(self._closures.names), _NEAR)
+        self._slowing, self._unsettled = np.zeros(len(self._closures.names)), np.full(len(self._closures.names), NEAR)
         self.row_names = (
             *(f"{span.name}.{side}" for span in spans for side in ("lower", "upper")),
             *(f"{swing.name}.angle" for swing in swings),
@@ -89,6 +96,13 @@ class Mechanism(Barrier):
             row[variable : variable + 3] = -_turn(self.robot.q, at)[1]
         return np.concatenate([self._normals, turns])
 
+    def _peers(self) -> list[tuple[Any, Any]]:
+        """The active acceleration limits of the stack that is being solved, each with that stack."""
+        known = self._detour._stack if self._detour else None
+        stack = known() if callable(known) else None
+        peers = [leaf for leaf in stack.leaves() if isinstance(leaf, LimitsAcceleration)] if stack else []
+        return [(peer, stack) for peer in peers if peer.robot is self.robot and peer.active]
+
     def compute(self, dt: float | None) -> Rows:
         """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""
         if not self.row_names:
@@ -96,35 +110,46 @@ class Mechanism(Barrier):
         if dt is None:
             raise complaint(self, "the limits depend on the time step: call solve(dt=...)")
         dt, steps = as_number(dt, None, "dt", positive=True), np.full(self.robot.nv, math.inf)
-        parts = [self._ranges(dt, steps)] if self._balls or len(self._normals) else []
+        given = [peer.limit for peer, _ in self._peers()]
+        limits = np.minimum(np.min(given, axis=0), _UNLIMITED) if given else None
+        bounds = np.array([-steps, steps])
+        parts = [self._ranges(dt, steps, limits)] if self._balls or len(self._normals) else []
         if self._closures.names:
-            parts += self._equalities(dt, steps)
+            parts += self._equalities(dt, steps, bounds, limits)
         speeds = steps[self._paced] / dt
-        parts.append((self._units, -speeds, speeds, np.zeros(len(speeds))))
+        parts.append((self._units, *np.clip(bounds[:, self._paced], -speeds, speeds), np.zeros(len(speeds))))
         matrix, lower, upper, curvature = map(np.concatenate, zip(*parts, strict=True))
         return Rows(matrix, lower, upper, curvature=curvature)
 
-    def _ranges(self, dt: float, steps: Array) -> tuple[Any, ...]:
+    def _ranges(self, dt: float, steps: Array, limits: Array | None) -> tuple[Any, ...]:
         rows: Any = super().compute(dt)
-        for k, (at, variable, most) in enumerate(self._balls if self.tolerance < math.inf else ()):
+        lower = rows.lower
+        if limits is not None:
+            # The joint with the most hold on a row can brake for it alone. The curve ends in the barrier's approach.
+            braking = (1 - CURVE) * (np.abs(rows.matrix) * limits).max(axis=1)
+            lag = braking * max(max(0.02, 4 * dt) if self.approach_time is None else self.approach_time, dt)
+            fastest = np.sqrt(2 * braking * np.maximum(self.clearance(), 0) + lag**2) - lag
+            lower = np.where((braking > 0) & (lower < 0), np.maximum(lower, -fastest), lower)
+        for k, (at, variable, most) in enumerate(self._balls):
             # The row bounds the angle that a step adds along the present axis. What it adds across is Pythagoras's.
-            reach = max(_turn(self.robot.q, at)[0] - dt * rows.lower[len(self._normals) + k], 0.0)
-            room = max(most**2 - reach**2, most * self.tolerance * min(self.gain * dt, 1.0) / 2)
+            room = most * self.tolerance * min(self.gain * dt, 1.0) / 2
+            if limits is None:
+                reach = max(_turn(self.robot.q, at)[0] - dt * lower[len(self._normals) + k], 0.0)
+                room = max(most**2 - reach**2, room)
+            else:  # it could not slow for a step that shrinks, and to slide along the limit takes speed² / angle
+                room = min(room, CURVE * limits[variable : variable + 3].min() * most * dt**2)
             steps[variable : variable + 3] = math.sqrt(room / 3)
-        return rows.matrix, rows.lower, rows.upper, rows.curvature
+        return rows.matrix, lower, rows.upper, rows.curvature
 
-    def _equalities(self, dt: float, steps: Array) -> list[tuple[Any, ...]]:
+    def _equalities(self, dt: float, steps: Array, bounds: Array, limits: Array | None) -> list[tuple[Any, ...]]:
         closures, tolerance = self._closures, self.tolerance
         errors, matrix, levers, columns = closures.measure()
         gaps, share = closures.sizes(errors), min(self.gain * dt, 1.0)
         if not self._mentioned and gaps.max() > 2 * tolerance:
             self._mention(gaps)
         closed = np.minimum(share, self.recovery_speed * dt / np.maximum(gaps, 1e-100))
-        after = errors - closed[closures.owners] * errors
         # To insist on a row that the others imply, but for rounding or for the gap itself, would lock the mechanism.
         implied = closures.implied(matrix, levers)
-        play = np.maximum(np.abs(after), min(_PLAY, tolerance / 2))
-        lower, upper = np.where(implied, -play, after), np.where(implied, play, after)
         if tolerance < math.inf:
             closures.bound_steps(np.maximum(tolerance - (1 - closed) * gaps, share * tolerance), columns, steps)
         searching = tolerance == self.gain == math.inf  # as in pose IK, whose poses are no motion
@@ -134,6 +159,15 @@ class Mechanism(Barrier):
             held = self._forbidden
         else:
             held = self._branch(closures.scaled(matrix, levers), implied, np.abs(errors) > 0.9 * _PLAY)
+        rates = -closed[closures.owners] * errors / dt
+        if limits is not None and not searching:
+            loads, v = closures.loads(matrix, ~implied, held, limits), self.robot.v
+            rates = closing_rates(rates, self._rates, errors, loads, dt)
+            if closures.groups:
+                bounds[:] = self._pace(dt, limits, v + limits * (loads @ (rates - matrix @ v)))
+        self._rates, after = rates, errors + rates * dt
+        play = np.maximum(np.abs(after), min(_PLAY, tolerance / 2))
+        lower, upper = np.where(implied, -play, after), np.where(implied, play, after)
         branches, free = np.zeros((self._branches, self.robot.nv)), np.full(self._branches, math.inf)
         branches[: len(held)], free[: len(held)] = held, 0.0
         damped = (self._unsettled > 0) | (gaps > tolerance) | searching
@@ -141,6 +175,33 @@ class Mechanism(Barrier):
             (matrix, (lower - errors) / dt, (upper - errors) / dt, levers * closures.bent * damped[closures.owners]),
             (branches, -free, free, np.zeros(self._branches)),
         ]
+
+    def _pace(self, dt: float, limits: Array, coming: Array) -> tuple[Array, Array]:
+        """The least and most speed of each joint, with which its loop can slow for its curves and its joints' ranges.
+
+        `coming` is the nearest speed to the last that keeps the loops.
+        """
+        v, speeds = self.robot.v, np.abs(coming)
+        sizes, fastest = self._lookout.sizes(coming, limits), self._lookout.fastest(dt, limits)
+        bounds, rooms = np.full((2, self.robot.nv), math.inf), self._rooms()
+        spare = np.maximum(limits * dt + np.sign(coming) * (coming - v), 0) / np.maximum(speeds, 1e-100)
+        for own, size, most in zip(self._closures.groups, sizes, fastest, strict=True):
+            if size > 0:
+                # A joint stops only as its whole loop does. One that is too fast already slows as hard as it may.
+                allowed = np.minimum(rooms[:, own] / (size / (2 * SLOWING) + dt), most / size * speeds[own].max())
+                least = (1 - spare[own & (speeds > 0)].min()) * np.maximum([-coming[own], coming[own]], 0)
+                bounds[:, own] = np.maximum(allowed, least)
+        return -bounds[0], bounds[1]
+
+    def _rooms(self) -> Array:
+        """Per variable, how far it may go down and up in the ranges that the acceleration limits brake for."""
+        rooms, here = np.full((2, self.robot.nv), math.inf), self.robot.q[self._coordinates]
+        for peer, stack in self._peers():
+            found = _braked(peer, stack) if isinstance(peer, AccelerationLimits) else []
+            for ends, gates, own in found:
+                if all(gate.active for gate in gates):
+                    rooms[:, own] = np.minimum(rooms[:, own], [(here - ends.lower)[own], (ends.upper - here)[own]])
+        return np.maximum(rooms, 0)
 
     def _branch(self, rows: Array, implied: NDArray[np.bool_], spent: NDArray[np.bool_]) -> Array:
         """What the loops forbade on their way into a singular pose, where branches cross and a row loses its hold.
@@ -176,13 +237,13 @@ class Mechanism(Barrier):
         """
         q, members = self.robot.q.copy(), self._closures.members
         step = pin.difference(self.robot.model, self._pose, q)
-        if np.abs(step[self._paced]).max(initial=0) > 2 * _NEAR:  # put somewhere else
+        if np.abs(step[self._paced]).max(initial=0) > 2 * NEAR:  # put somewhere else
             self._forbidden = self._forbidden[:0]
         if step.any():
             length, before = np.sqrt(members @ step**2), np.sqrt(members @ self._step**2)
             back = members @ (step * self._step) <= 0
             self._unsettled = np.where(
-                back, np.maximum(self._unsettled, self._slowing + _NEAR), self._unsettled - length
+                back, np.maximum(self._unsettled, self._slowing + NEAR), self._unsettled - length
             )
             self._slowing = np.where(back | (length >= before), 0.0, self._slowing + length)
             self._pose, self._step = q, step
@@ -210,3 +271,8 @@ def _turn(q: Array, at: int) -> tuple[float, Array]:
     x, y, z, w = q[at : at + 4].tolist()
     sine = math.hypot(x, y, z)
     return 2 * math.atan2(sine, abs(w)), q[at : at + 3] * (math.copysign(1 / sine, w) if sine > 1e-12 else 0.0)
+
+
+def _braked(limits: AccelerationLimits, stack: Stack) -> list[Any]:
+    found = [item for term in _as_firm_as(limits, stack) for item in limits._ranges(term)]
+    return found or limits._ranges(limits._model_limits)

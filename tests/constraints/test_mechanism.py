@@ -167,6 +167,41 @@ def test_a_loop_with_no_straight_way_through_says_so():
     assert faults.max() < 5e-4 and rig.robot.q[0] > 1.9
 
 
+def sharpest(commands, dt):
+    return np.abs(np.diff(commands, axis=0, prepend=0)).max() / dt
+
+
+@pytest.mark.parametrize("rocker, speed, least", [(".25", 10, 4), (".25", -10, 4), (".12", 10, 3), (".1", 2, 1.99)])
+def test_a_loop_slows_for_its_curves_within_the_acceleration_limits(rocker, speed, least):
+    rig = parallelogram(rocker)
+    turn = sot.JointVelocity(rig.robot, {"crank": speed}) % "crank"
+    commands, faults = rig.run(sot.Solver(turn << rig.mechanism << sot.AccelerationLimits(rig.robot, 20)), 900, 0.002)
+    assert sharpest(commands, 0.002) < 20.001 and faults.max() < 2e-4
+    assert np.abs(commands[200:, 0]).mean() > least
+
+
+@pytest.mark.parametrize("text", [SPAN, SWING, four_bar(rocker='range="-.2 .2"')], ids=["tendon", "ball", "rocker"])
+def test_it_brakes_for_ranges_within_the_acceleration_limits(text):
+    rig, rng = Rig(text), np.random.default_rng(0)
+    solver = sot.Solver(rig.posture << rig.mechanism << sot.AccelerationLimits(rig.robot, 20))
+    runs = []
+    for _ in range(3):
+        rig.posture.target = pin.normalize(rig.robot.model, rng.uniform(-2, 2, rig.robot.nq))
+        runs.append(rig.run(solver, 300, 0.002))
+    commands, faults = map(np.concatenate, zip(*runs, strict=True))
+    assert sharpest(commands, 0.002) < 20.001 and faults.max() < 1e-4 and np.abs(commands).max() > 1
+
+
+def test_a_gap_closes_within_the_acceleration_limits():
+    rig = Rig(CRANKS["tilted"])
+    rig.robot.q = [0.2, 0.1, -0.1]
+    with pytest.warns(sot.SotWarning, match="open"):
+        commands, faults = rig.run(
+            sot.Solver(rig.posture << rig.mechanism << sot.AccelerationLimits(rig.robot, 20)), 500, 0.002
+        )
+    assert sharpest(commands, 0.002) < 20.001 and faults[-1] < 1e-5
+
+
 def test_a_base_that_carries_the_whole_loop_stays_free():
     rig = Rig(four_bar().replace('<body euler="0 0 0">', f"<body><freejoint/>{BALL}"))
     wanted = np.array([3, -4, 5, 30, 20, -10, 1, 0, 0])
