@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+import weakref
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class Mechanism(Barrier):
     tolerance = number("In m or rad. inf leaves the speeds free.", positive=True, infinite=True)
     gain = number("In 1/s.", positive=True, infinite=True)
     _keeps_linkage = True
+    _solving: Stack | None = None
 
     def __init__(self, robot: Robot, *, tolerance: float = 5e-4, gain: float = 100.0, **options: Any) -> None:
         super().__init__(robot, **options)
@@ -96,10 +98,23 @@ class Mechanism(Barrier):
             row[variable : variable + 3] = -_turn(self.robot.q, at)[1]
         return np.concatenate([self._normals, turns])
 
+    def _reader(self, stack: Stack | None) -> object:
+        """The usual reader, which also tells `compute` whose stack it serves: solvers may share this term."""
+        reader: Any = super()._reader(stack)
+        known = None if stack is None else weakref.ref(stack)  # the compiled core must own no term
+
+        def read(term: Mechanism, dt: float | None) -> object:
+            term._solving = None if known is None else known()
+            try:
+                return reader[-1](term, dt)
+            finally:
+                del term._solving
+
+        return *reader[:-1], read
+
     def _peers(self) -> list[tuple[Any, Any]]:
         """The active acceleration limits of the stack that is being solved, each with that stack."""
-        known = self._detour._stack if self._detour else None
-        stack = known() if callable(known) else None
+        stack = self._solving
         peers = [leaf for leaf in stack.leaves() if isinstance(leaf, LimitsAcceleration)] if stack else []
         return [(peer, stack) for peer in peers if peer.robot is self.robot and peer.active]
 
