@@ -13,7 +13,8 @@ from sot._support.settings import Fixed, Setting, number
 from sot._support.types import Array, Matrix, Vector
 from sot.constraints.barrier import Barrier, kernels
 from sot.model.chain import Chain
-from sot.model.robot import Robot, frame_of, joint_frame, require_mass, state_of
+from sot.model.frames import joint_frame
+from sot.model.robot import Robot, frame_of, require_mass, state_of
 
 
 class SupportPolygon(Barrier):

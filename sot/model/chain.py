@@ -6,7 +6,8 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.types import Array
-from sot.model.robot import Robot, frame_of, joint_frame
+from sot.model.frames import joint_frame
+from sot.model.robot import Robot, frame_of
 from sot.model.spatial import SE3
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pinocchio as pin
@@ -19,11 +19,16 @@ from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Constraint
 from sot.errors import InputError, SotWarning
 from sot.model import markup, mimic, packages
+from sot.model.frames import Frames
+from sot.model.linkage import Link, Loop
 from sot.model.mjcf import Mjcf
-from sot.model.spatial import SE3, Data, GeometryModel, Model
+from sot.model.spatial import SE3, Data, GeometryModel, Model, Placement
 from sot.model.srdf import Srdf
 from sot.model.urdf import Urdf
 from sot.model.variables import Variables
+
+if TYPE_CHECKING:
+    import mujoco
 
 native = compiled("sot.model._state")
 
@@ -51,18 +56,20 @@ class Robot(Watchful):
         self._source: Urdf | Mjcf | None = None
         self._srdf: Srdf | None = None
         self._mimics: tuple[mimic.Mimic, ...] = ()
+        self._linkage: tuple[Link, ...] = ()
         self._unkept: list[str] = []  # what the file asks for and the robot does not do
         self._own_shapes: dict[str, Any] = {}
+        self._shifts: dict[int, SE3] = {}  # of the frames that were moved
         self._attach()
         self.collision_model, self.visual_model = collision_model, visual_model
 
     def _attach(self) -> None:
         self._variables = Variables(self._model)
         self._state = native.State(self._model, self._variables.coordinate, self._variables.axes())
-        self._frames: dict[str, tuple[int, Any]] = {}
         self._data: Any = None
         self._data_key: object = None
         self._read_shapes: dict[str, Any] = {}
+        self._frames = Frames(self._model, self._state, self._said, self._shifts, (self._own_shapes, self._read_shapes))
 
     @classmethod
     def from_urdf(
@@ -84,31 +91,54 @@ class Robot(Watchful):
             xacro_args: Values for the file's ``<xacro:arg>``.
             mimic: Keep mimic joints tied to their leaders, in every stack.
         """
-        source = Urdf.read(markup.as_path(path), packages.as_folders(package_dirs), xacro_args)
+        source = Urdf.read(markup.as_path(path), packages.as_folders(package_dirs), xacro_args, srdf)
         return cls(source.model(floating_base))._adopt(source, srdf, mimic)
 
     @classmethod
-    def from_mjcf(cls, path: PathLike, *, srdf: PathLike | None = None, mimic: bool = True) -> Robot:
-        """Read an MJCF file. Its base floats if it has a free joint. Linear joint equalities become mimic joints."""
-        source = Mjcf.read(markup.as_path(path))
-        robot = cls(source.model())
-        robot.q = robot.configuration("qpos0")
-        for loss in source.losses():
-            warnings.warn(f"{source.path.name}: {loss}", SotWarning, stacklevel=2)
-        return robot._adopt(source, srdf, mimic)
+    def from_mjcf(
+        cls, path: PathLike, *, root: str | None = None, srdf: PathLike | None = None, mimic: bool = True
+    ) -> Robot:
+        """Have MuJoCo compile an MJCF file, and go on as `from_mujoco`. Kinematics loads without the mesh files."""
+        return cls._from(Mjcf(markup.as_path(path), root), srdf, mimic)
 
-    def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
+    @classmethod
+    def from_mujoco(
+        cls,
+        model: mujoco.MjModel | mujoco.MjSpec,
+        *,
+        root: str | None = None,
+        srdf: PathLike | None = None,
+        mimic: bool = True,
+    ) -> Robot:
+        """The robot in a MuJoCo model or spec, as it is drawn there. Its base floats if it has a free joint.
+
+        Args:
+            root: The body whose subtree is the robot. By default, every body is part of it.
+            mimic: Keep joints that a linear equality ties to another as mimic joints, in every stack.
+        """
+        import mujoco
+
+        if not isinstance(model, mujoco.MjModel | mujoco.MjSpec):
+            raise InputError(f"from_mujoco takes a mujoco.MjModel or MjSpec, not {model!r}. For a file, use from_mjcf")
+        return cls._from(Mjcf(model, root), srdf, mimic)
+
+    @classmethod
+    def _from(cls, source: Mjcf, srdf: PathLike | None, coupled: bool) -> Robot:
+        robot = cls(source.model)
+        robot.q, robot._linkage, robot._unkept = robot.configuration("qpos0"), source.links, list(source.lost)
+        return robot._adopt(source, srdf, coupled, stacklevel=4)
+
+    def _adopt(self, source: Urdf | Mjcf, srdf: PathLike | None, coupled: bool, stacklevel: int = 3) -> Robot:
         self._source, self.srdf = source, srdf
         if coupled:
-            found, lost = source.couplings()
-            self._mimics, unusable = mimic.usable(found, self._model)
-            self._unkept = lost + unusable
+            self._mimics, unusable = mimic.usable(source.couplings(), self._model)
+            self._unkept += unusable
         if self._mimics:
             self._implied = (*self._implied, _MimicJoints(self))
             self.q = mimic.followed(self.q, self._mimics, self._model)
         if self._unkept:
-            message = f"{source.path.name}: these couplings are not kept: {some(self._unkept, 3, '; ')}"
-            warnings.warn(message, SotWarning, stacklevel=3)
+            where = source.path.name if source.path else self._model.name
+            warnings.warn(f"{where}: these are not kept: {some(self._unkept, 20, '; ')}", SotWarning, stacklevel)
         return self
 
     @property
@@ -139,7 +169,8 @@ class Robot(Watchful):
             return self._own_shapes[kind]
         if kind not in self._read_shapes:
             source = self._source
-            self._read_shapes[kind] = pin.GeometryModel() if source is None else source.geometry(self._model, kind)
+            read = self._frames.shapes(lambda model: source.geometry(model, kind)) if source else pin.GeometryModel()
+            self._read_shapes[kind] = read
         return self._read_shapes[kind]
 
     def _set_shapes(self, kind: str, shapes: Any) -> None:
@@ -159,7 +190,7 @@ class Robot(Watchful):
 
     @srdf.setter
     def srdf(self, path: PathLike | None) -> None:
-        self._srdf = None if path is None else Srdf.read(markup.as_path(path))
+        self._srdf = None if path is None else Srdf.read(markup.as_path(path), self._source)
 
     @property
     def disabled_collisions(self) -> frozenset[frozenset[str]]:
@@ -233,6 +264,11 @@ class Robot(Watchful):
         return Variables.magnitude(self._model.effortLimit)
 
     @property
+    def stiffness(self) -> Array:
+        """Per variable, that of the joint's spring in a MuJoCo model. They rest at `configuration("qpos_spring")`."""
+        return self._source.stiffness.copy() if isinstance(self._source, Mjcf) else np.zeros(self.nv)
+
+    @property
     def joint_range(self) -> tuple[Array, Array]:
         """Per variable, the lowest and the highest position, or ±inf."""
         return self._variables.range()
@@ -257,19 +293,35 @@ class Robot(Watchful):
     @property
     def data(self) -> Data:
         """A `pinocchio.Data` with placements and Jacobians at `q`, for your own use: the solver has another."""
-        key = (self._model.nframes, self.q.tobytes())
+        key = (self._model.nframes, self._state.edits, self.q.tobytes())
         if self._data is None or len(self._data.oMf) != self._model.nframes:
             self._data = self._model.createData()
         if key != self._data_key:
             pin.computeJointJacobians(self._model, self._data, self.q)
-            pin.updateFramePlacements(self._model, self._data)
             self._data_key = key
+        pin.updateFramePlacements(self._model, self._data)
         return self._data
 
     def frame_id(self, frame: str) -> int:
-        """Pinocchio's index of a frame. Where a link and a joint share the name, the link's."""
-        frame_of(self, frame)
-        return self._frames[frame][0]
+        """Pinocchio's index of a frame. A shared name is the link's; "body:x", "joint:x" and "site:x" say which."""
+        return self._frames.find(frame)[0]
+
+    def add_frame(self, name: str, parent: str, placement: Placement) -> None:
+        """Fix a new frame, such as a tool's tip, to the frame `parent`. It is added to `model`.
+
+        Args:
+            placement: In `parent`: a `pinocchio.SE3`, a 4 × 4 matrix, or a point, which takes the parent's axes.
+        """
+        self._frames.add(name, parent, placement)
+
+    def move_frame(self, name: str, placement: Placement) -> None:
+        """Put an added frame, a site or a fixed link elsewhere. Tasks, contacts and all that it carries follow.
+
+        Args:
+            placement: As for `add_frame`, in the frame that it hangs from. For a link, that is its parent link.
+        """
+        looped = {joint for link in self._linkage if isinstance(link, Loop) for joint in link.joints}
+        self._frames.move(name, placement, looped, source.loop_sites if (source := mjcf_of(self)) else ())
 
     def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
@@ -318,26 +370,27 @@ def state_of(robot: Robot) -> Any:
 
 def frame_of(robot: Robot, name: str, owner: object = None) -> Any:
     """A frame as kernels read it. An unknown name is an error of `owner`."""
-    if isinstance(name, str) and name in robot._frames:
-        return robot._frames[name][1]
-    model = robot.model
-    matches = [index for index, frame in enumerate(model.frames) if frame.name == name]
-    if not matches:
-        links = [frame.name for frame in model.frames if frame.type == pin.FrameType.BODY]
-        raise complaint(owner, unknown_name("frame", name, links + [frame.name for frame in model.frames]))
-    index = min(matches, key=lambda i: model.frames[i].type != pin.FrameType.BODY)
-    frame = model.frames[index]
-    found = joint_frame(model, frame.parentJoint, frame.placement)
-    robot._frames[name] = (index, found)
-    return found
+    return robot._frames.find(name, owner)[1]
 
 
-def joint_frame(model: Model, joint: int, placement: SE3 | None = None) -> Any:
-    """Likewise the frame of a joint, or one at `placement` in it. The joint 0 is the world."""
-    offset = pin.SE3.Identity() if placement is None else placement
-    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
-    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
-    return native.Frame(joint, np.r_[offset.rotation.ravel(order="F"), offset.translation], columns, variables)
+def frames_of(robot: Robot) -> Frames:
+    """Its frames, for those who hold an index."""
+    return robot._frames
+
+
+def linkage_of(robot: Robot) -> tuple[Link, ...]:
+    """What `sot.Mechanism` keeps."""
+    return robot._linkage
+
+
+def mjcf_of(robot: Robot) -> Mjcf | None:
+    """The MuJoCo model that it was read from."""
+    return robot._source if isinstance(robot._source, Mjcf) else None
+
+
+def contact_pairs(robot: Robot) -> frozenset[frozenset[str]]:
+    """The names of the shapes that its MuJoCo model lets collide."""
+    return source.shapes.pairs() if (source := mjcf_of(robot)) else frozenset()
 
 
 def first_mention(robot: Robot, what: str) -> bool:

@@ -25,6 +25,7 @@ struct Contact {
     int first, size;  // its variables
     double basis[6][6];  // per variable, the wrench in the frame
     python::Array storage;
+    Rigid offset = *frame.offset;  // as last seen
 
     ContactNumbers& numbers() const { return *reinterpret_cast<ContactNumbers*>(storage.data()); }
     bool touching() const { return numbers().share > 0 || numbers().rate > 0; }
@@ -66,6 +67,7 @@ private:
     std::vector<std::pair<int, const double*>> roots;      // the joints on the world, and the force through each
     std::vector<double> forces;
     bool current = false, have_forces = false;
+    std::uint64_t edits = 0;  // of the model, when the dynamics were computed
 };
 
 class BodyKernel : public Kernel {
