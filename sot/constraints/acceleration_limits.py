@@ -47,9 +47,12 @@ class AccelerationLimits(Compiled, LimitsAcceleration, Constraint):
         return read_only(limit)
 
     def _new_kernel(self, stack: Stack | None) -> object:
+        return kernels.acceleration(state_of(self.robot), self._braked_for(stack))
+
+    def _braked_for(self, stack: Stack | None) -> list[tuple[JointLimits, list[Term], list[int]]]:
+        """The `_ranges` of the stack that are as firm as this limit, or else the model's."""
         terms = [] if stack is None else _as_firm_as(self, stack)
-        ranges = [found for term in terms for found in self._ranges(term)]
-        return kernels.acceleration(state_of(self.robot), ranges or self._ranges(self._model_limits))
+        return [found for term in terms for found in self._ranges(term)] or self._ranges(self._model_limits)
 
     def _ranges(self, term: Term) -> list[tuple[JointLimits, list[Term], list[int]]]:
         """Each `JointLimits` in `term`, with the terms that must be active for it to bind, and its variables."""

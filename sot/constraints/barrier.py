@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from sot._support.imports import compiled
 from sot._support.settings import alias, either, number, optional_number
 from sot._support.types import Array
@@ -57,6 +59,10 @@ class Barrier(Compiled, OnRobot, Constraint):
     def jacobian(self) -> Array:
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
+
+    def _depths(self) -> Array:
+        """Per row, how far the pose is from meeting it."""
+        return -np.ravel(self.clearance())
 
     def _closing_rates(self, clearance: Array) -> Array | float:
         """How fast the entries of `clearance()` shrink while the robot stands still."""

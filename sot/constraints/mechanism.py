@@ -17,14 +17,14 @@ from sot._support.tables import some
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
 from sot.algebra.program import Rows
-from sot.constraints.acceleration_limits import AccelerationLimits, _as_firm_as
+from sot.constraints.acceleration_limits import AccelerationLimits
 from sot.constraints.barrier import Barrier
 from sot.constraints.closures import NEAR, WEAK, Closures, length_rows
 from sot.constraints.pacing import CURVE, SLOWING, Lookout, closing_rates
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
 from sot.model.robot import Robot, linkage_of, variables_of
-from sot.model.terms import LimitsAcceleration
+from sot.model.terms import acceleration_limits_of
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
 _UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight
@@ -114,9 +114,7 @@ class Mechanism(Barrier):
 
     def _peers(self) -> list[tuple[Any, Any]]:
         """The active acceleration limits of the stack that is being solved, each with that stack."""
-        stack = self._solving
-        peers = [leaf for leaf in stack.leaves() if isinstance(leaf, LimitsAcceleration)] if stack else []
-        return [(peer, stack) for peer in peers if peer.robot is self.robot and peer.active]
+        return [(peer, self._solving) for peer in acceleration_limits_of(self._solving, self.robot) if peer.active]
 
     def compute(self, dt: float | None) -> Rows:
         """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""
@@ -212,7 +210,7 @@ class Mechanism(Barrier):
         """Per variable, how far it may go down and up in the ranges that the acceleration limits brake for."""
         rooms, here = np.full((2, self.robot.nv), math.inf), self.robot.q[self._coordinates]
         for peer, stack in self._peers():
-            found = _braked(peer, stack) if isinstance(peer, AccelerationLimits) else []
+            found = peer._braked_for(stack) if isinstance(peer, AccelerationLimits) else []
             for ends, gates, own in found:
                 if all(gate.active for gate in gates):
                     rooms[:, own] = np.minimum(rooms[:, own], [(here - ends.lower)[own], (ends.upper - here)[own]])
@@ -275,10 +273,9 @@ class Mechanism(Barrier):
         )
 
     def _depths(self) -> Array:
-        """Per row, how far the pose is from meeting it."""
         errors, matrix, levers, _ = self._closures.measure()
         beyond = np.abs(errors) - _PLAY * self._closures.implied(matrix, levers)
-        return np.concatenate([-self.clearance(), beyond, np.zeros(self._branches + len(self._paced))])
+        return np.concatenate([super()._depths(), beyond, np.zeros(self._branches + len(self._paced))])
 
 
 def _turn(q: Array, at: int) -> tuple[float, Array]:
@@ -286,8 +283,3 @@ def _turn(q: Array, at: int) -> tuple[float, Array]:
     x, y, z, w = q[at : at + 4].tolist()
     sine = math.hypot(x, y, z)
     return 2 * math.atan2(sine, abs(w)), q[at : at + 3] * (math.copysign(1 / sine, w) if sine > 1e-12 else 0.0)
-
-
-def _braked(limits: AccelerationLimits, stack: Stack) -> list[Any]:
-    found = [item for term in _as_firm_as(limits, stack) for item in limits._ranges(term)]
-    return found or limits._ranges(limits._model_limits)

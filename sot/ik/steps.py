@@ -69,10 +69,8 @@ def _depths(term: Term) -> list[tuple[Term, float]]:
     """
     if not term.active:
         return []
-    if isinstance(term, Mechanism):
-        return [(term, depth) for depth in term._depths().tolist()]
     if isinstance(term, Barrier):
-        return [(term, -clearance) for clearance in np.ravel(term.clearance()).tolist()]
+        return [(term, depth) for depth in term._depths().tolist()]
     found = [depth for part in parts_of(term) for depth in _depths(part)]
     if isinstance(term, Selection):
         return pick(found, term.indices) if all(isinstance(leaf, Barrier) for leaf in term.leaves()) else []

@@ -39,7 +39,7 @@ class Mjcf:
             self.model.referenceConfigurations[name] = tree.configuration(qpos)
         carriers = m.body_rootid[m.jnt_bodyid[list(tree.joints)]]
         light = [self.model.names[j] for j in tree.joints.values() if self.model.inertias[j].mass < 1e-9]
-        missing = {
+        missing = forces.lost | {
             "the joints above the root, which stay as drawn:": tree.frozen,
             "the motion of the mocap body": [tree.body_names[b] for b in set(carriers) if m.body_mocapid[b] >= 0],
             "the mass, whose mesh cannot be read, of": [tree.body_names[b] for b in built.unweighed if b in tree.own],
@@ -48,11 +48,8 @@ class Mjcf:
             ],
             "dynamics, for want of a mass on": light if built.weightless else [],
         }
-        self.lost = [
-            *links.lost,
-            *forces.lost,
-            *(f"{what} {some(names, 8)}" for what, names in missing.items() if names),
-        ]
+        listed = (f"{what} {some(list(dict.fromkeys(names)), 8)}" for what, names in missing.items() if names)
+        self.lost = [*links.lost, *listed]
 
     def couplings(self) -> list[Mimic]:
         """The linear equalities of two joints."""

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.tables import some
 from sot._support.types import Array
 from sot.model.mjcf_links import pulls_on, tendon_joints, tendon_name
 from sot.model.mjcf_tree import FREE, Tree
@@ -27,14 +26,14 @@ def _newer(m: Any, name: str, index: Any) -> Any:
 
 
 class Forces:
-    """Writes them into `tree.model`, all but `stiffness`. `lost` has in words the forces that it has no place for.
+    """Writes them into `tree.model`, all but `stiffness`. `lost` has the names, by kind, of what has no place there.
 
     `unpowered` names the joints without an actuator, if others have one.
     """
 
     def __init__(self, tree: Tree) -> None:
         self._tree, m, model = tree, tree.source, tree.model
-        self._lost: dict[str, list[str]] = {}
+        self.lost: dict[str, list[str]] = {}
         model.gravity.linear = np.zeros(3) if disabled(m, "GRAVITY") else np.array(m.opt.gravity)
         dofs = np.flatnonzero(np.isin(m.dof_jntid, list(tree.joints)))
         model.armature, model.damping = m.dof_armature[dofs], m.dof_damping[dofs]
@@ -42,9 +41,7 @@ class Forces:
         self.stiffness: Array = m.jnt_stiffness[m.dof_jntid[dofs]] * (not disabled(m, "SPRING", "PASSIVE"))
         self._actuate(m.dof_jntid[dofs])
         model.damping = model.damping * (not disabled(m, "DAMPER", "PASSIVE"))
-        for what, names in self._others():
-            self._lost[what] = names
-        self.lost = [f"{what} {some(list(dict.fromkeys(names)), 8)}" for what, names in self._lost.items() if names]
+        self.lost.update(self._others())
 
     def _actuate(self, joints: Array) -> None:
         """`joints` has each variable's. A joint's actuators add up; one that has none has no limit but its own."""
@@ -65,7 +62,7 @@ class Forces:
         ends = np.abs(np.clip(total, own[:, :1], own[:, 1:]))
         model.effortLimit = np.where(ends > 0, ends, np.inf).min(axis=1)
         uneven = [tree.joint_names[joint] for joint in joints[~np.isclose(ends[:, 0], ends[:, 1], rtol=1e-3, atol=0)]]
-        self._lost["the difference between the two effort limits of"] = uneven
+        self.lost["the difference between the two effort limits of"] = uneven
 
     def _gears(self, actuator: int) -> Array:
         """Per variable, the effort that a unit of the actuator's force gives."""
@@ -90,7 +87,7 @@ class Forces:
             whole = False
         if not whole:
             name = m.actuator(actuator).name or f"actuator {actuator}"
-            self._lost.setdefault("the transmission, which is not to one joint, of", []).append(name)
+            self.lost.setdefault("the transmission, which is not to one joint, of", []).append(name)
         return gears
 
     def _force(self, actuator: int) -> Array:

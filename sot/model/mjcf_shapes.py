@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sot._support.types import Array
 from sot.errors import InputError
+from sot.model.mesh import mesh_of
 from sot.model.mjcf_file import Built
 from sot.model.mjcf_forces import disabled
 from sot.model.mjcf_tree import Tree, named
@@ -34,12 +35,7 @@ class _Surface:
             corners, faces = np.unique(self.hull, return_inverse=True)
             if ConvexHull(vertices[corners]).volume < (1 - 1e-9) * ConvexHull(vertices).volume:
                 vertices, triangles = vertices[corners], faces.reshape(-1, 3)
-        mesh = coal.BVHModelOBBRSS()
-        mesh.beginModel(len(triangles), len(vertices))
-        mesh.addVertices(vertices)
-        mesh.addTriangles(triangles.astype(np.int64))
-        mesh.endModel()
-        return mesh
+        return mesh_of(vertices, triangles)
 
 
 @dataclass(frozen=True, eq=False)

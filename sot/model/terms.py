@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from sot._support.tables import some
-from sot.algebra.expressions import Term
+from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Task
 from sot.errors import InputError, SotWarning
 from sot.model.robot import Robot, first_mention, linkage_of, variables_of
@@ -47,6 +47,12 @@ class OnRobot(Term):
 
 class LimitsAcceleration(OnRobot):
     """A constraint with a setting `limit`, one acceleration per variable. The tasks of its stack brake for it."""
+
+
+def acceleration_limits_of(stack: Stack | None, robot: Robot) -> list[LimitsAcceleration]:
+    """Those of a stack that are on this robot, active or not."""
+    leaves = () if stack is None else stack.leaves()
+    return [leaf for leaf in leaves if isinstance(leaf, LimitsAcceleration) and leaf.robot is robot]
 
 
 def mention_linkage(robot: Robot, fault: str) -> None:

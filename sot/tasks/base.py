@@ -16,7 +16,7 @@ from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
 from sot.model.robot import Robot, state_of
-from sot.model.terms import LimitsAcceleration, OnRobot
+from sot.model.terms import OnRobot, acceleration_limits_of
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -121,8 +121,7 @@ class RobotTask(Compiled, MaskedTask):
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        peers = () if stack is None else stack.leaves()
-        limits = [peer for peer in peers if isinstance(peer, LimitsAcceleration) and peer.robot is self.robot]
+        limits = acceleration_limits_of(stack, self.robot)
         state, lead = state_of(self.robot), type(self)._feed_forward
         return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
 

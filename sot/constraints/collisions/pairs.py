@@ -114,6 +114,8 @@ def _mostly_within(
     double, rng = Robot(robot.model), np.random.default_rng(0)
     near = dict.fromkeys((links_of(*pair) for pair in pairs), 0)
     for sample in range(1, SAMPLES + 1):
+        if not pairs:
+            break
         double.q = _random_pose(robot, rng)
         found = packer.proximity(double, bodies, pairs).survey(owner, distance)
         for links in {links_of(*pairs[int(index)]) for index in found[:, 0]}:

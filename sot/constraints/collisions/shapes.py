@@ -10,6 +10,7 @@ import pinocchio as pin
 from sot._support.checks import complaint
 from sot._support.types import Array
 from sot.constraints.collisions.meshes import STAND_INS, hull
+from sot.model.mesh import mesh_of
 
 _OcTree = getattr(coal, "OcTree", type(NotImplemented))  # coal can be built without it
 _SIZES = ("radius", "halfLength", "halfSide", "radii")
@@ -81,11 +82,7 @@ def measurable(shape: Any, meshes: str = "exact") -> Measurable:
             shape, pose = STAND_INS[meshes](np.unique(corners, axis=0))
         elif not isinstance(shape, coal.BVHModelOBBRSS):  # other bounding volumes have no distance
             faces = [(face[0], face[1], face[2]) for face in map(shape.tri_indices, range(shape.num_tris))]
-            shape = coal.BVHModelOBBRSS()
-            shape.beginModel(len(faces), len(corners))
-            shape.addVertices(corners)
-            shape.addTriangles(np.array(faces, dtype=np.int64))
-            shape.endModel()
+            shape = mesh_of(corners, faces)
     elif corners is not None:  # coal has no distance to a triangle, and believes a Convex that is not convex
         shape, pose = hull(np.unique(corners, axis=0))
     elif swell:
