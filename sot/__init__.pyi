@@ -14,7 +14,6 @@ from .compare.compare import compare as compare
 from .compare.comparison import Comparison as Comparison
 from .compare.conformance import BackendTests as BackendTests
 from .compare.conformance import check_backend as check_backend
-from .constraints.acceleration_limits import AccelerationLimits as AccelerationLimits
 from .constraints.barrier import Barrier as Barrier
 from .constraints.collisions.avoidance import CollisionAvoidance as CollisionAvoidance
 from .constraints.collisions.obstacles import Obstacle as Obstacle
@@ -24,6 +23,8 @@ from .constraints.distance_limits import DistanceLimits as DistanceLimits
 from .constraints.joint_limits import JointLimits as JointLimits
 from .constraints.locking import LockedJoints as LockedJoints
 from .constraints.mechanism import Mechanism as Mechanism
+from .constraints.rate_limits import AccelerationLimits as AccelerationLimits
+from .constraints.rate_limits import JerkLimits as JerkLimits
 from .constraints.speed_limits import BaseSpeed as BaseSpeed
 from .constraints.speed_limits import CartesianSpeed as CartesianSpeed
 from .constraints.support import SupportPolygon as SupportPolygon

@@ -17,14 +17,14 @@ from sot._support.tables import some
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
 from sot.algebra.program import Rows
-from sot.constraints.acceleration_limits import AccelerationLimits
+from sot.constraints.rate_limits import AccelerationLimits
 from sot.constraints.barrier import Barrier
 from sot.constraints.closures import NEAR, WEAK, Closures, length_rows
 from sot.constraints.pacing import CURVE, SLOWING, Lookout, closing_rates
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
 from sot.model.robot import Robot, linkage_of, variables_of
-from sot.model.terms import acceleration_limits_of
+from sot.model.terms import LimitsAcceleration, limits_of
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
 _UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight
@@ -114,7 +114,8 @@ class Mechanism(Barrier):
 
     def _peers(self) -> list[tuple[Any, Any]]:
         """The active acceleration limits of the stack that is being solved, each with that stack."""
-        return [(peer, self._solving) for peer in acceleration_limits_of(self._solving, self.robot) if peer.active]
+        peers = limits_of(LimitsAcceleration, self._solving, self.robot)
+        return [(peer, self._solving) for peer in peers if peer.active]
 
     def compute(self, dt: float | None) -> Rows:
         """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""
@@ -174,7 +175,7 @@ class Mechanism(Barrier):
             held = self._branch(closures.scaled(matrix, levers), implied, np.abs(errors) > 0.9 * _PLAY)
         rates = -closed[closures.owners] * errors / dt
         if limits is not None and not searching:
-            loads, v = closures.loads(matrix, ~implied, held, limits), self.robot.v
+            loads, v = closures.loads(matrix, ~implied, held, limits), self.robot.last_command
             rates = closing_rates(rates, self._rates, errors, loads, dt)
             if closures.groups:
                 bounds[:] = self._pace(dt, limits, v + limits * (loads @ (rates - matrix @ v)))
@@ -194,7 +195,7 @@ class Mechanism(Barrier):
 
         `coming` is the nearest speed to the last that keeps the loops.
         """
-        v, speeds = self.robot.v, np.abs(coming)
+        v, speeds = self.robot.last_command, np.abs(coming)
         sizes, fastest = self._lookout.sizes(coming, limits), self._lookout.fastest(dt, limits)
         bounds, rooms = np.full((2, self.robot.nv), math.inf), self._rooms()
         spare = np.maximum(limits * dt + np.sign(coming) * (coming - v), 0) / np.maximum(speeds, 1e-100)
@@ -210,7 +211,7 @@ class Mechanism(Barrier):
         """Per variable, how far it may go down and up in the ranges that the acceleration limits brake for."""
         rooms, here = np.full((2, self.robot.nv), math.inf), self.robot.q[self._coordinates]
         for peer, stack in self._peers():
-            found = peer._braked_for(stack) if isinstance(peer, AccelerationLimits) else []
+            found = peer._envelope(stack).ranges if isinstance(peer, AccelerationLimits) else []
             for ends, gates, own in found:
                 if all(gate.active for gate in gates):
                     rooms[:, own] = np.minimum(rooms[:, own], [(here - ends.lower)[own], (ends.upper - here)[own]])

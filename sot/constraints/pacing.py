@@ -34,7 +34,7 @@ class Lookout:
 
     def fastest(self, dt: float, limits: Array) -> Array:
         """Per group, the size of speed from which it can slow for each curve that has been seen."""
-        speeds = self.sizes(self._robot.v, limits)
+        speeds = self.sizes(self._robot.last_command, limits)
         self._travelled = self._travelled + speeds * dt
         if not speeds.any():
             self._ahead, self._seen, self._seen_before = None, [], []
@@ -49,7 +49,7 @@ class Lookout:
     def _advance(self, limits: Array) -> Array:
         robot, groups = self._robot, self._groups
         if self._ahead is None:
-            self._ahead = robot.q, self._along(None, robot.v * groups.any(axis=0))[0], self._travelled, NEAR / 2
+            self._ahead = robot.q, self._along(None, robot.last_command * groups.any(axis=0))[0], self._travelled, NEAR / 2
         q, heading, way, stride = self._ahead
         step = heading * (stride / np.maximum(np.abs(groups * heading).max(axis=1), 1e-12) @ groups)
         q = pin.integrate(robot.model, q, step)

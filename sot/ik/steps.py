@@ -87,7 +87,7 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
     obstacles = [obstacle for term in terms.values() for obstacle in getattr(term, "obstacles", ())]
     obstacles = [obstacle for obstacle in obstacles if getattr(obstacle, "velocity", None) is not None]
     saved = [(item, vars(item).copy()) for item in (*terms.values(), *obstacles)]
-    q, v = robot.q, robot.v
+    q, motion = robot.q, state_of(robot).motion
     try:
         for obstacle in obstacles:
             obstacle.velocity = None
@@ -110,7 +110,7 @@ def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
         for item, before in saved:
             vars(item).clear()
             vars(item).update(before)
-        state_of(robot).q, state_of(robot).v = q, v
+        state_of(robot).q, state_of(robot).motion = q, motion
 
 
 def _no_turns(robot: Robot) -> Bounds | None:

@@ -133,8 +133,8 @@ class MujocoBridge:
             qpos[angle] += (np.arctan2(q[pair + 1], q[pair]) - qpos[angle] + np.pi) % (2 * np.pi) - np.pi
 
     def read(self, data: mujoco.MjData) -> None:
-        """Set `robot.q` and `robot.v` from a `mujoco.MjData`."""
-        self._robot.q, self._robot.v = self.from_mujoco(data.qpos, data.qvel)
+        """Set `robot.q` and `robot.v` from a `mujoco.MjData`, as `Robot.measure` does."""
+        self._robot.measure(*self.from_mujoco(data.qpos, data.qvel))
 
     def write(self, data: mujoco.MjData) -> None:
         """Set the robot's joints in a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows from them."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_array, complaint, unknown_name
+from sot._support.checks import as_array, complaint, read_only, unknown_name
 from sot._support.imports import compiled
 from sot._support.settings import Watchful
 from sot._support.tables import some
@@ -246,12 +246,32 @@ class Robot(Watchful):
 
     @property
     def v(self) -> Array:
-        """The velocity, in the tangent space. That of a floating base is in the base's own frame, linear first."""
+        """The velocity, in the tangent space. That of a floating base is in the base's own frame, linear first.
+
+        Assigning it also makes it the `last_command`. For a measured velocity, call `measure`.
+        """
         return self._state.v
 
     @v.setter
     def v(self, value: Vector) -> None:
         self._state.v = value
+
+    @property
+    def last_command(self) -> Array:
+        """The velocity that limits on acceleration and jerk continue from. It is `v`, unless that was measured."""
+        return read_only(self._state.last_command)
+
+    def measure(self, q: Vector, v: Vector | None = None) -> None:
+        """Set `q` and `v` to what the sensors say. Without a `v`, the robot is taken to move as it was told.
+
+        The `last_command` is then the latest answer of a solver, unless you have given another to `integrate` or
+        assigned one to `v`. Before any command it is the measured velocity.
+        """
+        q = as_configuration(self, q, None, "measure: q")
+        self._state.measure(self._state.v if v is None else v)
+        self._state.q = q
+        if v is None:
+            self._state.measure(self._state.last_command)
 
     @property
     def velocity_limit(self) -> Array:
@@ -323,14 +343,15 @@ class Robot(Watchful):
         looped = {joint for link in self._linkage if isinstance(link, Loop) for joint in link.joints}
         self._frames.move(name, placement, looped, source.loop_sites if (source := mjcf_of(self)) else ())
 
-    def __getstate__(self) -> tuple[dict[str, Any], Array, Array]:
+    def __getstate__(self) -> tuple[Any, ...]:
         rebuilt = ("_variables", "_state", "_frames", "_data", "_data_key", "_read_shapes")
-        return {key: value for key, value in vars(self).items() if key not in rebuilt}, self.q, self.v
+        kept = {key: value for key, value in vars(self).items() if key not in rebuilt}
+        return kept, self.q, self._state.motion
 
-    def __setstate__(self, state: tuple[dict[str, Any], Array, Array]) -> None:
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(state[0])
         self._attach()
-        self._state.q, self._state.v = state[1:]
+        self._state.q, self._state.motion = state[1:]
 
     def __repr__(self) -> str:
         return f"<Robot {self._model.name!r}, {self.nv} variables>"

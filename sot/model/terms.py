@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 from sot._support.tables import some
 from sot.algebra.expressions import Stack, Term
@@ -49,10 +50,17 @@ class LimitsAcceleration(OnRobot):
     """A constraint with a setting `limit`, one acceleration per variable. The tasks of its stack brake for it."""
 
 
-def acceleration_limits_of(stack: Stack | None, robot: Robot) -> list[LimitsAcceleration]:
+class LimitsJerk(OnRobot):
+    """The same, for the jerk."""
+
+
+Kind = TypeVar("Kind", bound=OnRobot)
+
+
+def limits_of(kind: type[Kind], stack: Stack | None, robot: Robot) -> list[Kind]:
     """Those of a stack that are on this robot, active or not."""
     leaves = () if stack is None else stack.leaves()
-    return [leaf for leaf in leaves if isinstance(leaf, LimitsAcceleration) and leaf.robot is robot]
+    return [leaf for leaf in leaves if isinstance(leaf, kind) and leaf.robot is robot]
 
 
 def mention_linkage(robot: Robot, fault: str) -> None:

@@ -16,7 +16,7 @@ from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
 from sot.model.robot import Robot, state_of
-from sot.model.terms import OnRobot, acceleration_limits_of
+from sot.model.terms import LimitsAcceleration, LimitsJerk, OnRobot, limits_of
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -30,6 +30,7 @@ class Interface(NamedTuple):
     parts: int
     curved: bool
     acceleration_limits: Sequence[Term]
+    jerk_limits: Sequence[Term]
 
 
 class MaskedTask(OnRobot, Task):
@@ -59,7 +60,7 @@ class RobotTask(Compiled, MaskedTask):
     """A task that is an error and its Jacobian: ``jacobian() @ v = gain * error() + velocity``.
 
     A subclass defines those two methods, and what they return is what the solver uses. It gets every setting below,
-    the mask `joints`, and braking for the stack's `AccelerationLimits`.
+    the mask `joints`, and braking for the stack's `AccelerationLimits` and `JerkLimits`.
 
     Args:
         gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
@@ -121,9 +122,9 @@ class RobotTask(Compiled, MaskedTask):
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        limits = acceleration_limits_of(stack, self.robot)
+        limits = limits_of(LimitsAcceleration, stack, self.robot), limits_of(LimitsJerk, stack, self.robot)
         state, lead = state_of(self.robot), type(self)._feed_forward
-        return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
+        return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, *limits))
 
 
 class TargetTask(RobotTask):

@@ -86,14 +86,14 @@ class Damping(JointRateTask):
 
 
 class MinimumAcceleration(JointRateTask):
-    """Keep the command near the last one: ``v = robot.v``. On its own it never stops: add some `Damping`.
+    """Keep the command near the last one: ``v = robot.last_command``. On its own it never stops: add some `Damping`.
 
     Args:
         base: Whether a floating or planar base has rows too.
     """
 
     def _wanted(self, dt: float | None) -> Array:
-        return self.robot.v
+        return self.robot.last_command
 
 
 class _Momentum(MaskedTask):

@@ -25,6 +25,7 @@ struct Block {
     double *lower, *upper, *drift, *curvature;
     int* groups;
     std::int64_t* ids;
+    const std::uint8_t* eased;  // null, or per row whether it asks for less than its limit does; those count as relaxed
     Motion* motion;  // of the whole solve
 
     double* row(int i) const { return matrix + std::size_t(i) * stride; }

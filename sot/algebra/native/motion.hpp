@@ -1,9 +1,20 @@
 // What a robot's terms tell the solver beside their rows.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 namespace sot {
+
+// The latest answer of a solver for a robot's velocity.
+struct Proposal {
+    void make(const double* answer, int n, double period) { x.assign(answer, answer + n), dt = period, pending = true, ++count; }
+
+    std::vector<double> x;
+    double dt = 0;
+    bool pending = false;  // nothing has said yet what was sent
+    std::int64_t count = 0;
+};
 
 struct Motion {
     struct Joint {
@@ -13,6 +24,11 @@ struct Motion {
     };
     std::vector<Joint> joints;  // those that turn about one axis. Empty without a robot.
 
+    Proposal* proposal = nullptr;  // where the answer goes too; valid during the solve
+    // Under jerk limits: the last command, and its `Commands::lag`.
+    std::vector<double> last;
+    double lag = 0;
+
     // The rest is empty unless the first variables are accelerations.
     int accelerations = 0;      // how many
     std::vector<double> rest;   // an x, padded, in which every speed decays
@@ -20,6 +36,9 @@ struct Motion {
 
     void clear() {
         joints.clear();
+        proposal = nullptr;
+        last.clear();
+        lag = 0;
         rest.clear();
         state.clear();
         accelerations = 0;

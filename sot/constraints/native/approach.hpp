@@ -16,6 +16,8 @@ struct Approach {
         recovery = number(SOT_SETTING(limit, "recovery_speed"));
     }
 
+    Approach(double dt, double tau) : dt(dt), tau(tau), recovery(0) {}
+
     // The highest speed towards a limit that is `distance` ahead. Beyond the limit it is negative.
     double allowed(double distance, double speed, double braking) const {
         if (distance >= 0) return std::min(speed, towards(distance, braking));
@@ -30,6 +32,13 @@ struct Approach {
         if (distance <= braking * lead * tau || braking == HUGE_VAL) return distance / tau;
         const double half = braking * dt / 2;
         return std::sqrt(half * half + braking * (2 * distance - braking * lead * lead)) - half;
+    }
+
+    // The inverse: how far the limit must be for `speed` to be allowed.
+    double room(double speed, double braking) const {
+        const double lead = tau - dt / 2;
+        if (speed <= braking * lead) return speed * tau;
+        return (speed * (speed / braking + dt) + braking * lead * lead) / 2;
     }
 
     static constexpr double creep = 1e-3;  // a decay alone would never arrive inside the range

@@ -1,10 +1,6 @@
-// The joints' ranges, speeds and accelerations, as bounds on the velocity.
-#include <nanobind/stl/vector.h>
-
-#include <functional>
-
+// The joints' ranges, speeds, accelerations and jerks, as bounds on the velocity.
 #include "barrier.hpp"
-#include "ranges.hpp"
+#include "envelope.hpp"
 
 namespace sot {
 
@@ -38,27 +34,44 @@ public:
     }
 };
 
-class AccelerationKernel final : public RobotKernel {
+// Limits that continue from the last command.
+class RateKernel : public RobotKernel {
 public:
-    AccelerationKernel(nb::handle owner, nb::list given) : RobotKernel(owner) {
-        for (nb::handle entry : given) {
-            Range& range = ranges.emplace_back(Range{Peer(nb::object(entry[0])), {}, nb::cast<std::vector<int>>(entry[2])});
-            for (nb::handle gate : entry[1]) range.gates.push_back(gate);
+    void describe(Motion& motion, int variables) noexcept override { state.listen(motion, variables); }
+
+protected:
+    using RobotKernel::RobotKernel;
+
+    const Commands& last_command(Attributes& limits, double dt) {
+        if (!(dt > 0)) fail(limits, "the limits depend on the time step: call solve(dt=...)");
+        const Commands& last = state.commands();
+        if (last.overruled >= 100 && last.overruled_at == last.proposal.count && !std::exchange(warned, true)) {
+            const std::string message = text(limits.attr("name")) + ": robot.v is assigned on every tick, and not to the solver's answer. "
+                "The limits continue from it, so a robot that lags will crawl or sink. If it is a measurement, call robot.measure(q, v)";
+            if (PyErr_WarnEx(nb::module_::import_("sot.errors").attr("SotWarning").ptr(), message.c_str(), 2) < 0) throw nb::python_error();
         }
+        return last;
     }
+
+private:
+    bool warned = false;
+};
+
+class AccelerationKernel final : public RateKernel {
+public:
+    AccelerationKernel(nb::handle owner, nb::handle scopes) : RateKernel(owner), ranges(Scope::list(scopes, state.nv)) {}
 
     void compute(Attributes& limits, double dt, Sink& sink) override {
         const int n = state.nv;
-        if (!(dt > 0)) fail(limits, "the limits depend on the time step: call solve(dt=...)");
+        const double* v = last_command(limits, dt).velocity.data();
         const Array limit = per_joint(SOT_SETTING(limits, "limit"), n, limits);
         Block& block = sink.open(n, n, true);
         std::fill_n(block.lower, n, -HUGE_VAL);
         std::fill_n(block.upper, n, HUGE_VAL);
-        for (auto& [range, gates, variables] : ranges)
-            if (std::all_of(gates.begin(), gates.end(), std::mem_fn(&Peer::active))) brake(range.read(), variables, limit, dt, block);
+        for (Scope& scope : ranges)
+            if (scope.binds()) brake(scope.limits.read(), scope.variables, limit, dt, block);
 
         // A joint that is already too fast to stop brakes as hard as it may.
-        const double* v = state.velocity();
         for (int j = 0; j < n; ++j) {
             const double slowest = v[j] - limit[j] * dt, fastest = v[j] + limit[j] * dt;
             block.lower[j] = std::min(std::max(block.lower[j], slowest), fastest);
@@ -67,12 +80,6 @@ public:
     }
 
 private:
-    struct Range {
-        Peer limits;              // a `JointLimits` to brake for
-        std::vector<Peer> gates;  // it binds while all of these are active
-        std::vector<int> variables;
-    };
-
     void brake(Attributes& limits, const std::vector<int>& variables, const Array& limit, double dt, Block& block) {
         const Approach approach(limits, dt);
         const Ranges range(limits, state.nv);
@@ -86,14 +93,41 @@ private:
         }
     }
 
-    std::vector<Range> ranges;  // those of the solver that owns this kernel
+    std::vector<Scope> ranges;  // those of the solver that owns this kernel
+};
+
+class JerkKernel final : public RateKernel {
+public:
+    JerkKernel(nb::handle owner, nb::handle scopes) : RateKernel(owner), envelope(state, scopes) {}
+
+    void compute(Attributes& limits, double dt, Sink& sink) override {
+        const int n = state.nv;
+        const Commands& last = last_command(limits, dt);
+        const Array limit = per_joint(SOT_SETTING(limits, "limit"), n, limits);
+        envelope.read(dt);
+        Block& block = sink.open(n, n, true);
+        broken.assign(n, 0);
+        block.eased = broken.data();
+        for (int j = 0; j < n; ++j) {
+            const Interval allowed = limit[j] < HUGE_VAL ? envelope.allowed(j) : Interval{-HUGE_VAL, HUGE_VAL};
+            block.lower[j] = allowed.lower, block.upper[j] = allowed.upper;
+            broken[j] = envelope.restarts(j);
+        }
+        block.motion->lag = last.lag;
+        block.motion->last = last.velocity;
+    }
+
+private:
+    Envelope envelope;
+    std::vector<std::uint8_t> broken;
 };
 
 }  // namespace
 
 void bind_joints(nb::module_& module) {
     offer<LimitsKernel, nb::handle>(module, "limits");
-    offer<AccelerationKernel, nb::handle, nb::list>(module, "acceleration");
+    offer<AccelerationKernel, nb::handle, nb::handle>(module, "acceleration");
+    offer<JerkKernel, nb::handle, nb::handle>(module, "jerk");
 }
 
 }  // namespace sot

@@ -41,7 +41,7 @@ void integrate(Body& body, nb::handle given, double dt) {
     const Array x = Array::vector(given, body.size, nb::none(), "x"), step({body.nv}), v({body.nv});
     const double* speed = body.robot.velocity();
     for (int j = 0; j < body.nv; ++j) v[j] = speed[j] + dt * x[j], step[j] = dt * (speed[j] + 0.5 * dt * x[j]);
-    body.robot.advance(step, v);
+    body.robot.advance(step, v, dt);
 }
 
 nb::tuple torque_terms(Body& body, nb::handle state) {

@@ -46,7 +46,8 @@ void construct(State* place, nb::object model, std::vector<int> coordinate, std:
         state.translations.push_back(state.live(placement.attr("translation"), 3));
     }
     state.q = Array::vector(pin.attr("neutral")(model), state.nq, nb::none(), "robot.q").copy();
-    state.v = Array(std::vector<double>(state.nv).data(), state.nv);
+    state.show(Array(std::vector<double>(state.nv).data(), state.nv));
+    state.sent = Commands(state.nv);
     new (place) State(std::move(state));
 }
 
@@ -59,7 +60,27 @@ void integrate(State& state, nb::handle velocity, nb::handle step) {
     const Array v = Array::vector(velocity, state.nv, nb::none(), "integrate: the velocity").copy();
     const Array moved({state.nv});
     for (int i = 0; i < state.nv; ++i) moved[i] = dt * v[i];
-    state.advance(moved, v);
+    state.advance(moved, v, dt);
+}
+
+// The velocity and the commands, as plain data.
+nb::tuple save_motion(State& state) {
+    const Commands& c = state.commands();
+    const Proposal& p = c.proposal;
+    return nb::make_tuple(state.v.object, c.velocity, c.acceleration, c.continued, c.lag, c.jerk, c.given, p.x, p.dt, p.pending);
+}
+
+void restore_motion(State& state, nb::tuple saved) {
+    using List = std::vector<double>;
+    Commands c;
+    Proposal& p = c.proposal;
+    nb::object v;
+    std::tie(v, c.velocity, c.acceleration, c.continued, c.lag, c.jerk, c.given, p.x, p.dt, p.pending) =
+        nb::cast<std::tuple<nb::object, List, List, List, double, List, bool, List, double, bool>>(saved);
+    for (const List* list : {&c.velocity, &c.acceleration, &c.continued, c.jerk.empty() ? &c.velocity : &c.jerk, p.pending ? &p.x : &c.velocity})
+        if (int(list->size()) != state.nv) fail(nb::none(), "the commands do not fit the robot");
+    state.show(Array::vector(v, state.nv, nb::none(), "robot.v").copy());
+    state.sent = std::move(c);
 }
 
 nb::object homogeneous(State& state, const Frame& frame) {
@@ -112,9 +133,22 @@ NB_MODULE(_state, module) {
             nb::for_setter(nb::arg().none()))
         .def_prop_rw(
             "v", [](State& state) { return state.v.object; },
-            [](State& state, nb::handle v) { state.v = Array::vector(v, state.nv, nb::none(), "robot.v").copy(); },
+            [](State& state, nb::handle v) {
+                state.show(Array::vector(v, state.nv, nb::none(), "robot.v").copy());
+                state.sent.assign(state.v.data());
+            },
             nb::for_setter(nb::arg().none()))
         .def("integrate", &integrate, nb::arg("v").none(), nb::arg("dt").none())
+        .def("measure", [](State& state, nb::handle v) {
+            const Array speed = Array::vector(v, state.nv, nb::none(), "measure: v").copy();
+            state.commands().measure(speed.data());
+            state.show(speed);
+        })
+        .def("propose", [](State& state, nb::handle x, double dt) {
+            state.sent.proposal.make(Array::vector(x, state.nv, nb::none(), "the command").data(), state.nv, dt);
+        })
+        .def_prop_ro("last_command", [](State& state) { return Array(state.commands().velocity.data(), state.nv).object; })
+        .def_prop_rw("motion", &save_motion, &restore_motion)
         .def("forget", &State::forget)
         .def_ro("edits", &State::edits)
         .def("homogeneous", &homogeneous)

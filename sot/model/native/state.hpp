@@ -7,8 +7,8 @@
 #include <tuple>
 #include <vector>
 
-#include "algebra/native/motion.hpp"
 #include "_support/native/python.hpp"
+#include "commands.hpp"
 #include "geometry.hpp"
 
 namespace sot {
@@ -42,6 +42,20 @@ public:
     }
     const double* position() const { return checked(q, nq, "robot.q"); }
     const double* velocity() const { return checked(v, nv, "robot.v"); }
+
+    // `robot.v` may have been edited in place, which counts as assigning it.
+    Commands& commands() {
+        if (std::memcmp(velocity(), shown.data(), sizeof(double) * nv)) show(v), sent.assign(v.data());
+        return sent;
+    }
+    void show(python::Array speed) {
+        v = std::move(speed);
+        shown.assign(v.data(), v.data() + nv);
+    }
+    // Has the solver leave its answer with the commands.
+    void listen(Motion& motion, int variables) {
+        if (!motion.proposal && variables == nv) motion.proposal = &sent.proposal;
+    }
 
     // Brings placements and Jacobians up to date. Once asked for, the centre of mass comes along in the same pass.
     void update(bool with_centre = false) {
@@ -93,12 +107,14 @@ public:
         }
     }
 
-    // Moves by `step`, which it may overwrite, and takes `speed` as the velocity.
-    void advance(python::Array step, python::Array speed) {
+    // Moves by `step`, which it may overwrite, and takes `speed` as the velocity and the command of `dt` seconds.
+    void advance(python::Array step, python::Array speed, double dt) {
         const double* from = position();
+        if (!sent.jerk.empty()) commands();
         for (int j = 0; flat && j < nv; ++j) step[j] += from[j];
         q = python::Array::vector(flat ? step.object : integrate_curved(model, q.object, step.object), nq, nb::none(), "integrate: the new configuration");
-        v = speed;
+        show(speed);
+        sent.take(v.data(), dt);
     }
 
     // The memory behind one of Pinocchio's arrays. `views` keeps it alive.
@@ -120,7 +136,8 @@ public:
 
     nb::object model, data, views, compute_jacobians, compute_centre, integrate_curved, difference_curved;
     std::vector<const double*> rotations, translations;
-    std::vector<double> seen;
+    std::vector<double> seen, shown;  // q as it was computed with, and v as `sent` last heard of it
+    Commands sent;
     bool flat = true;  // q is a plain vector, and v its rate
     bool current = false, wants_centre = false;
     std::uint64_t edits = 0;  // of the model

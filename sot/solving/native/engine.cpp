@@ -130,6 +130,7 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
         if (double(record.n) * record.n * record.rows.size() > 1e6) released.emplace();
         cascade.solve(record, *this);
     }
+    if (record.motion.proposal && dt > 0) record.motion.proposal->make(record.answer(), record.n, dt);
 
     auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());
     nb::object result = checked(type->tp_alloc(type, 0));

@@ -47,7 +47,7 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
 
     block.rows = count, block.variables = record->n, block.stride = record->stride;
     block.motion = &record->motion;
-    block.matrix = nullptr;
+    block.matrix = nullptr, block.eased = nullptr;
     if (!unit) {
         const std::size_t start = std::size_t(record->stored) * block.stride;
         block.matrix = grow(record->matrix, start + std::size_t(count) * block.stride) + start;
@@ -183,7 +183,7 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         row.curvature = block.curvature[i];
         row.weight = 1;
         row.vector = -1;
-        row.eased = false;
+        row.eased = block.eased && block.eased[i];
         row.key = block.ids[i];
         row.unit = block.units[i];
         row.group = block.groups[i];

@@ -8,10 +8,6 @@ using namespace python;
 
 namespace {
 
-// The share of a proportional rate that is left on the braking curve. `load` is the acceleration that the
-// exponential decay would need, over the acceleration that there is. The two curves meet with one slope.
-double braked(double load) { return load > 1 ? std::sqrt(2 * load - 1) / load : 1; }
-
 // If each row picks a variable of its own, as a posture's do, which. A masked row picks none, and is given any.
 bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
     units.clear();
@@ -31,13 +27,11 @@ bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
 
 TaskKernel::TaskKernel(nb::handle interface)
     : RobotKernel(nb::object(interface.attr("state"))), methods(interface.attr("methods")), python_lead(interface.attr("lead")),
-      parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))) {
-    for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(limits);
-}
+      parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))), brakes(state, interface) {}
 
 void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
-    limit.clear(), lever = 0;
-    const bool braking = dt > 0 && read_limits();
+    lever = 0;
+    const bool braking = brakes.read(dt);
     const Array mask = optional_vector(SOT_SETTING(task, "mask"), state.nv, task, "the mask");
     Block* measured = methods.overridden(task) ? nullptr : measure(task, sink);
     Block& block = measured ? *measured : sample(task, mask, braking, sink);
@@ -76,7 +70,7 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
         else if (mask[block.units[i]] == 0)
             block.lower[i] = -HUGE_VAL, block.upper[i] = HUGE_VAL;
     }
-    if (braking) units.assign(block.units, block.units + rows);
+    if (braking) units.assign(block.units, block.units + rows), feed.assign(block.upper, block.upper + rows);
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
@@ -119,20 +113,9 @@ void TaskKernel::read_clamp(Attributes& task, nb::handle most) {
     jumped = target.empty() || squares > longest * longest;
 }
 
-// Returns whether any are active.
-bool TaskKernel::read_limits() {
-    for (Peer& limits : acceleration_limits) {
-        if (!limits.active()) continue;
-        const Array own = Array::view(SOT_SETTING(limits.attributes, "limit"), limits.object, "the limit");
-        if (own.size() != state.nv) fail(limits.object, "the limits do not fit the robot");
-        limit.resize(state.nv, HUGE_VAL);
-        for (int j = 0; j < state.nv; ++j) limit[j] = std::min(limit[j], own[j]);
-    }
-    return !limit.empty();
-}
-
 void TaskKernel::describe(Motion& motion, int variables) noexcept {
     try {
+        state.listen(motion, variables);
         if (variables >= state.nv) state.describe(motion);
     } catch (const std::exception&) {  // `robot.q` is unusable, and this task did not need it
         motion.joints.clear();
@@ -155,33 +138,7 @@ void TaskKernel::steer(const Use& use) noexcept {
         const bool free = distance <= allowed || (adaptive && (first || (jumped && change > longest * longest)));
         for (int i = k; i < k + run; ++i) use.pull[i] = use.kept[i] ? gains[i] * (free ? error[i] : error[i] * (allowed / distance)) : 0;
     }
-    if (!limit.empty()) brake(use);
-}
-
-// A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
-void TaskKernel::brake(const Use& use) {
-    const int n = state.nv, rows = steered;
-    double gain = 0, *rate = use.pull;
-    for (int i = 0; i < rows; ++i)
-        if (use.kept[i]) gain = std::max(gain, 2 * gains[i]);  // half of each limit is left to other tasks
-    if (!use.matrix) {
-        for (int i = 0; i < rows; ++i) rate[i] *= braked(gain * std::abs(rate[i]) / limit[units[i]]);
-        return;
-    }
-
-    // The joint speeds that the task would take alone, by damped least squares.
-    const int stride = use.stride;
-    double *speeds = dense::grow(work, std::size_t(rows + 1) * stride + rows), *kept = speeds + stride, *force = kept + rows * stride;
-    for (int i = 0; i < rows; ++i) dense::scale(kept + i * stride, use.kept[i], use.matrix + i * stride, stride);
-    gram.load(kept, stride, rows, stride);
-    if (!gram.factorize(1e-4 * dense::dot(kept, kept, rows * stride))) return;
-    dense::copy(force, rate, rows);
-    gram.solve(force);
-    dense::zero(speeds, stride);
-    dense::combine(speeds, 1, kept, stride, rows, force, stride);
-    double load = 0;
-    for (int j = 0; j < n; ++j) load = std::max(load, gain * std::abs(speeds[j]) / limit[j]);
-    for (int i = 0; i < rows; ++i) rate[i] *= braked(load);
+    brakes.apply(use, steered, gains.data(), feed.data(), units.data());
 }
 
 }  // namespace sot

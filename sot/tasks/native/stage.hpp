@@ -1,9 +1,7 @@
 // The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, feed-forward and braking.
 #pragma once
 
-#include <sot/gram.hpp>
-
-#include "model/native/kernel.hpp"
+#include "braking.hpp"
 
 namespace sot {
 
@@ -29,23 +27,19 @@ protected:
 private:
     Block& sample(Attributes& task, const python::Array& mask, bool braking, Sink& sink);
     void read_clamp(Attributes& task, nb::handle most);
-    bool read_limits();
-    void brake(const Use& use);
 
     Methods methods;
     nb::object python_lead;
-    std::vector<Peer> acceleration_limits;        // those of the solver that owns this kernel
-    int parts;                                    // equal runs of rows, each clamped by itself
+    int parts;  // equal runs of rows, each clamped by itself
     bool curved;
+    Braking brakes;
 
     std::vector<double> gains, error, last_error, last_target;
     double longest = HUGE_VAL;  // `max_error`
     double longest_entry = barely;
     bool clamped = false, adaptive = false, first = true, jumped = false;
-    std::vector<double> limit;  // per variable, the least of the active acceleration limits; empty without any
-    std::vector<int> units;     // as in Block
-    std::vector<double> work;
-    Gram gram;
+    std::vector<int> units;    // as in Block
+    std::vector<double> feed;  // the feed-forward, per row
 };
 
 }  // namespace sot

@@ -1,0 +1,66 @@
+// What a robot was last told to do. Limits on acceleration and jerk continue from this, whatever was measured since.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "algebra/native/motion.hpp"
+
+namespace sot {
+
+class Commands {
+public:
+    explicit Commands(int n = 0) : velocity(n), acceleration(n), continued(n) {}
+
+    // `v` was sent, for `dt` seconds.
+    void take(const double* v, double dt) {
+        double load = 0;
+        for (std::size_t j = 0; j < velocity.size(); ++j) {
+            const double now = acceleration[j] = dt > 0 ? (v[j] - velocity[j]) / dt : 0;
+            velocity[j] = v[j];
+            const double most = jerk.empty() ? HUGE_VAL : jerk[j] * dt * (1 + 1e-6) + 1e-8 / dt;
+            const double kept = std::min(std::max(now, continued[j] - most), continued[j] + most);
+            continued[j] = std::min(std::max(kept, std::min(now, 0.0)), std::max(now, 0.0));
+            if (!jerk.empty()) load = std::max(load, std::abs(continued[j]) / jerk[j] - dt);
+        }
+        // The lag sets the next acceleration, which sets the lag. The mean of two is Heron's way to that square root.
+        lag = jerk.empty() || lag + load < 1e-3 * dt ? 0 : (lag + load) / 2;
+        jerk.clear();
+        proposal.pending = false;
+        given = true;
+    }
+
+    // `robot.v` was assigned. The last answer of a solver carries its acceleration along; any other speed is steady.
+    void assign(const double* v) {
+        const auto near = [](double a, double b) { return std::abs(a - b) <= 2e-7 * std::abs(b); };  // as a float32
+        if (proposal.pending && std::equal(proposal.x.begin(), proposal.x.end(), v, near)) return take(v, proposal.dt);
+        proposal.pending = false;
+        if (std::equal(velocity.begin(), velocity.end(), v)) return;
+        const bool moving = std::any_of(v, v + velocity.size(), [](double speed) { return speed != 0; });
+        if (moving && proposal.count != overruled_at) overruled = proposal.count == overruled_at + 1 ? overruled + 1 : 1;
+        if (moving) overruled_at = proposal.count;
+        take(v, 0);
+        lag = 0;
+    }
+
+    // The robot was seen to move at `v`. The loop that measures it has sent the last answer, if it did not say otherwise.
+    void measure(const double* v) {
+        if (proposal.pending) take(proposal.x.data(), proposal.dt);
+        if (!given) velocity.assign(v, v + velocity.size());
+    }
+
+    std::vector<double> velocity, acceleration;
+    // The acceleration that the jerk limit continues from. Where that limit had to give way to a sharper stop, it is
+    // only as much as the limit allowed: to carry the rest on would throw the joint back.
+    std::vector<double> continued;
+    // In s: how long the joints need, at half their jerk limits, to reach the speeds at which they could stop accelerating.
+    double lag = 0;
+    std::vector<double> jerk;  // the limits on the coming command; empty without any
+    Proposal proposal;
+    bool given = false;  // whether there has been a command at all
+    std::int64_t overruled = 0, overruled_at = 0;  // solves in a row after which another speed was assigned, and the last
+};
+
+}  // namespace sot
