@@ -26,6 +26,7 @@ Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::hand
     }
     if (slots.empty()) throw nb::value_error("no levels");
     cascade.regulariser.memories.resize(slots.size());
+    for (nb::handle node : nodes) anticipation.tasks.push_back(nb::cast<int>(node[0]) == 0);
     for (nb::handle flag : prismatic) cascade.prismatic.push_back(bool(nb::bool_(flag)));
 }
 
@@ -118,6 +119,7 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
     plan = given;
     Record& record = fresh_record();
     gather(attribute(plan, SOT_NAME("terms")), record, dt);
+    anticipation.pose(record);
     nb::object callables;
     for (std::size_t k = 0; k < slots.size(); ++k) {
         if (cascade.levels[k].backend != &slots[k].bridge->backend) continue;
@@ -130,6 +132,7 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
         if (double(record.n) * record.n * record.rows.size() > 1e6) released.emplace();
         cascade.solve(record, *this);
     }
+    anticipation.learn(record);
     if (record.motion.proposal && dt > 0) record.motion.proposal->make(record.answer(), record.n, dt);
 
     auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "anticipation.hpp"
 #include "bridge.hpp"
 #include "cascade.hpp"
 #include "gather.hpp"
@@ -46,6 +47,7 @@ private:
     void gather(nb::handle terms, Record& record, double dt);
 
     Gatherer gatherer;
+    Anticipation anticipation;
     Cascade cascade;
     std::vector<Slot> slots;
     std::vector<nb::object> owned;  // the default back ends

@@ -1,5 +1,7 @@
 #include "regulariser.hpp"
 
+#include "anticipation.hpp"
+
 namespace sot {
 
 using namespace dense;
@@ -38,7 +40,9 @@ SOT_HOT void Regulariser::measure(const Record& record) {
 void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
     const std::size_t stride = record.stride;
     dt = record.dt > 0 ? record.dt : 1e-3;
-    horizon = remembers ? look_ahead + ticks_ahead * dt : 2 * dt;
+    reach = reach_of(record);
+    static const double HL = getenv("HL") ? atof(getenv("HL")) : 2;
+    horizon = remembers ? look_ahead + ticks_ahead * dt + HL * record.motion.lag : 2 * dt;
     per_force = record.motion.accelerations ? horizon * horizon : horizon;
     drift = 0;
     for (auto* values : {&record.roots, &record.centres}) grow(*values, memories.size() * stride);
@@ -75,7 +79,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
         const Row& row = record.rows[i];
         heaviest = std::max(heaviest, square(row.weight));
         longest = std::max(longest, row.norm);
-        const double wanted = square(row.excess(freedom.value_of(row, i)));
+        const double wanted = square(reach * row.excess(freedom.value_of(row, i)));
         asked += wanted;
         if (row.unit >= 0 && row.vector < 0 && row.equality()) held[row.unit] += square(row.factor);
         if (row.vector < 0) continue;
@@ -88,13 +92,15 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     // feedback needs less of them: there G still comes up before a joint has gone far.
     const double seeded = (!remembers ? per_force : record.motion.accelerations ? seed * seed : seed) * std::sqrt(strongest);
     const double haste = feedback ? std::clamp(4 * seed / dt, 1.0, 4.0) : 1, covered = seeded * haste;
-    level.regularization = seeded / haste;
+    // Under jerk limits all of it pulls to the x for which the joints would settle at the centre, and ε‖x‖² cannot.
+    const double centred = reach > 1 ? seeded / haste : 0;
+    level.regularization = seeded / haste - centred;
 
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
     Pack any{};
     for (int j = 0; j < stride; j += 4) {
         const Pack weight = heaviest * at(memory.weights.data() + j) - covered - at(held + j);
-        any += at(roots + j) = weight > 1e-12 * square(longest) ? weight : Pack{};
+        any += at(roots + j) = centred + (weight > 1e-12 * square(longest) ? weight : Pack{});
     }
     level.calmed = sum(any) > 0;
     // A level drifts at least as fast as those above it, or it would work against them.
@@ -109,6 +115,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     }
     if (drift > 0 && strongest > 0) confine(record, level.rows, freedom, centre);
     if (record.motion.accelerations) axpy(centre, 1, record.motion.rest.data(), stride);
+    for (int j = 0; reach > 1 && j < record.n; ++j) centre[j] = record.motion.last[j] + (centre[j] - record.motion.last[j]) / reach;
 }
 
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
@@ -117,13 +124,13 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     const int stride = record.stride, count = int(record.vectors.size());
     for (int v = 0; v < count; ++v) loads[v].least = loads[v].own = loads[v].leaning = 0;
     double residual = 0, missed = 0;  // both squared, the second as a speed of the joints
-    for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(record.rows[i].excess(freedom.value_of(record.rows[i], i)));
+    for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(reach * record.rows[i].excess(freedom.value_of(record.rows[i], i)));
     const bool met = residual <= 1e-6 * asked;  // far within what the seed covers
     for (int i = level.rows.begin; !met && i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
         if (row.vector < 0 || longest(row.vector) == 0) continue;
         Load& load = loads[row.vector];
-        const double miss = row.excess(freedom.value_of(row, i));
+        const double miss = reach * row.excess(freedom.value_of(row, i));
         load.own += square(row.weight * miss);
         load.least += square(row.curvature / row.weight);
         missed += square(miss / (row.weight * load.longest));
@@ -135,7 +142,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
             const Row& row = record.rows[i];
             if (row.vector < 0 || row.stored < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
-            const double force = square(reactions[freedom.column[i]] * row.weight / row.norm);
+            const double force = square(reach * reactions[freedom.column[i]] * row.weight / row.norm);
             loads[row.vector].leaning += force;
             if (!row.equality()) walls += force * square(longest(row.vector));
         }

@@ -1,14 +1,21 @@
 #include "braking.hpp"
 
+#include <numeric>
+
 namespace sot {
 
 using namespace python;
 
 namespace {
 
-// The share of a proportional rate that is left on the braking curve. `load` is the acceleration that the
-// exponential decay would need, over the acceleration that there is. The two curves meet with one slope.
-double braked(double load) { return load > 1 ? std::sqrt(2 * load - 1) / load : 1; }
+// The share of a proportional rate that is left on the braking curve, given that rate over the limit on acceleration
+// and over the limit on jerk. A load is what the exponential decay would need of a limit, over what it may use: half is
+// left to other tasks. Beyond a load of 1 the curve is that of a steady acceleration or jerk, which joins with one slope.
+double share(double gain, double slowing, double easing) {
+    static const double Q = getenv("Q") ? atof(getenv("Q")) : 4;
+    const double first = 2 * gain * slowing, second = Q * gain * gain * easing;
+    return std::min(first > 1 ? std::sqrt(2 * first - 1) / first : 1, second > 1 ? std::cbrt(std::pow(1.5 * second - 0.5, 2)) / second : 1);
+}
 
 }  // namespace
 
@@ -37,19 +44,26 @@ bool Braking::read(double period) {
 }
 
 // A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
-void Braking::apply(const Use& use, int rows, const double* gains, const double*, const int* units) {
+void Braking::apply(const Use& use, int rows, const double* gains, const double* feed, const int* units) {
     if (acceleration.empty()) return;
-    const int n = state.nv;
+    const int n = state.nv, stride = use.stride;
     double gain = 0, *rate = use.pull;
-    for (int i = 0; i < rows; ++i)
-        if (use.kept[i]) gain = std::max(gain, 2 * gains[i]);  // half of each limit is left to other tasks
+    static const double P = getenv("P") ? atof(getenv("P")) : 1;
+    for (int i = 0; i < rows; ++i) {
+        if (!use.kept[i]) continue;
+        gain = std::max(gain, gains[i]);
+        if (jerk.empty() || state.sent.lag == 0) continue;
+        // The error as it will be when the joints have followed.
+        const double* last = state.sent.velocity.data();
+        const double speed = use.matrix ? std::inner_product(last, last + n, use.matrix + i * stride, 0.0) : last[units[i]];
+        rate[i] -= gains[i] * P * state.sent.lag * (speed - feed[i]);
+    }
     if (!use.matrix) {
-        for (int i = 0; i < rows; ++i) rate[i] *= braked(gain * std::abs(rate[i]) / acceleration[units[i]]);
+        for (int i = 0; i < rows; ++i) rate[i] *= share(gain, std::abs(rate[i]) / acceleration[units[i]], jerk.empty() ? 0 : std::abs(rate[i]) / jerk[units[i]]);
         return;
     }
 
     // The joint speeds that the task would take alone, by damped least squares.
-    const int stride = use.stride;
     double *speeds = dense::grow(work, std::size_t(rows + 1) * stride + rows), *kept = speeds + stride, *force = kept + rows * stride;
     for (int i = 0; i < rows; ++i) dense::scale(kept + i * stride, use.kept[i], use.matrix + i * stride, stride);
     gram.load(kept, stride, rows, stride);
@@ -58,9 +72,13 @@ void Braking::apply(const Use& use, int rows, const double* gains, const double*
     gram.solve(force);
     dense::zero(speeds, stride);
     dense::combine(speeds, 1, kept, stride, rows, force, stride);
-    double load = 0;
-    for (int j = 0; j < n; ++j) load = std::max(load, gain * std::abs(speeds[j]) / acceleration[j]);
-    for (int i = 0; i < rows; ++i) rate[i] *= braked(load);
+    double slowing = 0, easing = 0;
+    for (int j = 0; j < n; ++j) {
+        slowing = std::max(slowing, std::abs(speeds[j]) / acceleration[j]);
+        if (!jerk.empty()) easing = std::max(easing, std::abs(speeds[j]) / jerk[j]);
+    }
+    const double left = share(gain, slowing, easing);
+    for (int i = 0; i < rows; ++i) rate[i] *= left;
 }
 
 }  // namespace sot
