@@ -12,7 +12,7 @@ import sot
 class Loop:
     """A stack on a robot, and the commands that it has given."""
 
-    def __init__(self, rig, shape, dt, acceleration=None, gain=20.0, solver=sot.Solver):
+    def __init__(self, rig, shape, dt, acceleration=None, gain=20.0, solver=sot.Solver, jerk=None):
         self.robot = robot = rig.load()
         self.rig, self.dt, self.commands, self.slip = rig, dt, [], 0.0
         frames = rig.hands
@@ -30,6 +30,7 @@ class Loop:
             "elbow": [position, sot.Position(robot, rig.elbow)],
         }[shape]
         stack = sot.Stack([*levels, sot.Posture(robot)]) << sot.JointLimits(robot)
+        stack = stack << sot.JerkLimits(robot, jerk) if jerk else stack
         self.solver = solver(stack << sot.AccelerationLimits(robot, acceleration) if acceleration else stack)
 
     def tick(self):

@@ -28,6 +28,7 @@ struct Motion {
     // Under jerk limits: the last command, and its `Commands::lag`.
     std::vector<double> last;
     double lag = 0;
+    double stopping = 0;  // in s: how long a joint's acceleration would have to build up, for it to stop
 
     // The rest is empty unless the first variables are accelerations.
     int accelerations = 0;      // how many
@@ -38,7 +39,7 @@ struct Motion {
         joints.clear();
         proposal = nullptr;
         last.clear();
-        lag = 0;
+        lag = stopping = 0;
         rest.clear();
         state.clear();
         accelerations = 0;

@@ -132,6 +132,13 @@ Interval Envelope::allowed(int j, const Walls* walls) const {
     return {joint.speed + changes.lower, joint.speed + changes.upper};
 }
 
+double Envelope::stopping() const {
+    double squared = 0;
+    for (const Joint& joint : joints)
+        if (joint.jerk < HUGE_VAL) squared = std::max(squared, std::min(std::abs(joint.speed), joint.most * joint.most / joint.jerk) / joint.jerk);
+    return std::max(std::sqrt(squared) - 1, 0.0) * dt;
+}
+
 void Envelope::stop(double* x, const Walls* walls) const {
     // The share of its speed that every joint can shed, and how far all can go towards that change in one tick.
     double shed = 1, turn = 1;

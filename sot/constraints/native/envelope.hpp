@@ -47,6 +47,8 @@ public:
     void stop(double* x, const Walls* walls = nullptr) const;
     // Whether `allowed` has to leave what the jerk limit allows after the last command as it really was.
     bool restarts(int j) const { return joints[j].restarts; }
+    // In s: the longest that the jerk limits delay a stop.
+    double stopping() const;
 
 private:
     struct Joint {

@@ -114,6 +114,7 @@ public:
             broken[j] = envelope.restarts(j);
         }
         block.motion->lag = last.lag;
+        block.motion->stopping = envelope.stopping();
         block.motion->last = last.velocity;
     }
 

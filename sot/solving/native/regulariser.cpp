@@ -41,8 +41,8 @@ void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
     const std::size_t stride = record.stride;
     dt = record.dt > 0 ? record.dt : 1e-3;
     reach = reach_of(record);
-    static const double HL = getenv("HL") ? atof(getenv("HL")) : 2;
-    horizon = remembers ? look_ahead + ticks_ahead * dt + HL * record.motion.lag : 2 * dt;
+    // Joints whose jerk is limited answer late too, and would swing through a singularity.
+    horizon = remembers ? look_ahead + ticks_ahead * dt + record.motion.stopping / 2 : 2 * dt;
     per_force = record.motion.accelerations ? horizon * horizon : horizon;
     drift = 0;
     for (auto* values : {&record.roots, &record.centres}) grow(*values, memories.size() * stride);
@@ -115,7 +115,10 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     }
     if (drift > 0 && strongest > 0) confine(record, level.rows, freedom, centre);
     if (record.motion.accelerations) axpy(centre, 1, record.motion.rest.data(), stride);
-    for (int j = 0; reach > 1 && j < record.n; ++j) centre[j] = record.motion.last[j] + (centre[j] - record.motion.last[j]) / reach;
+    for (int j = 0; reach > 1 && j < record.n; ++j) {
+        const double last = record.motion.last[j], settled = centred > 0 ? centre[j] * (1 - centred / square(roots[j])) : centre[j];
+        centre[j] = last + (settled - last) / reach;
+    }
 }
 
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {

@@ -10,10 +10,10 @@ namespace {
 
 // The share of a proportional rate that is left on the braking curve, given that rate over the limit on acceleration
 // and over the limit on jerk. A load is what the exponential decay would need of a limit, over what it may use: half is
-// left to other tasks. Beyond a load of 1 the curve is that of a steady acceleration or jerk, which joins with one slope.
+// left to other tasks, and half of the jerk that remains goes to turning on to the curve. Beyond a load of 1 the curve is
+// that of a steady acceleration or jerk, which joins the decay with one slope.
 double share(double gain, double slowing, double easing) {
-    static const double Q = getenv("Q") ? atof(getenv("Q")) : 4;
-    const double first = 2 * gain * slowing, second = Q * gain * gain * easing;
+    const double first = 2 * gain * slowing, second = 4 * gain * gain * easing;
     return std::min(first > 1 ? std::sqrt(2 * first - 1) / first : 1, second > 1 ? std::cbrt(std::pow(1.5 * second - 0.5, 2)) / second : 1);
 }
 
@@ -48,7 +48,6 @@ void Braking::apply(const Use& use, int rows, const double* gains, const double*
     if (acceleration.empty()) return;
     const int n = state.nv, stride = use.stride;
     double gain = 0, *rate = use.pull;
-    static const double P = getenv("P") ? atof(getenv("P")) : 1;
     for (int i = 0; i < rows; ++i) {
         if (!use.kept[i]) continue;
         gain = std::max(gain, gains[i]);
@@ -56,7 +55,7 @@ void Braking::apply(const Use& use, int rows, const double* gains, const double*
         // The error as it will be when the joints have followed.
         const double* last = state.sent.velocity.data();
         const double speed = use.matrix ? std::inner_product(last, last + n, use.matrix + i * stride, 0.0) : last[units[i]];
-        rate[i] -= gains[i] * P * state.sent.lag * (speed - feed[i]);
+        rate[i] -= gains[i] * state.sent.lag * (speed - feed[i]);
     }
     if (!use.matrix) {
         for (int i = 0; i < rows; ++i) rate[i] *= share(gain, std::abs(rate[i]) / acceleration[units[i]], jerk.empty() ? 0 : std::abs(rate[i]) / jerk[units[i]]);
