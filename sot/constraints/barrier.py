@@ -12,7 +12,7 @@ from sot._support.types import Array
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.model.robot import Robot, state_of
-from sot.model.terms import OnRobot
+from sot.model.terms import OnRobot, rate_limits_of
 
 kernels = compiled("sot.constraints._limits")
 
@@ -23,6 +23,7 @@ class Barrier(Compiled, OnRobot, Constraint):
     A subclass defines `clearance` and `jacobian`, and what they return is what the solver uses.
     The rows are ``jacobian() @ v >= -clearance() / approach_time``. A clearance that is negative never gets worse,
     and comes back as fast as the other hard constraints allow. Every argument can be assigned between solves.
+    In a stack with `JerkLimits` it also slows in time for those, and for the `AccelerationLimits`.
 
     Args:
         approach_time: The time constant of the last approach, in s. The default is 20 ms or four ticks.
@@ -73,4 +74,5 @@ class Barrier(Compiled, OnRobot, Constraint):
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        return self._stage_for((state_of(self.robot), self._methods, type(self)._closing_rates))
+        limits = rate_limits_of(stack, self.robot)
+        return self._stage_for((state_of(self.robot), self._methods, type(self)._closing_rates, limits))

@@ -24,7 +24,7 @@ from sot.constraints.pacing import CURVE, SLOWING, Lookout, closing_rates
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
 from sot.model.robot import Robot, linkage_of, variables_of
-from sot.model.terms import LimitsAcceleration, limits_of
+from sot.model.terms import rate_limits_of
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
 _UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight
@@ -114,8 +114,7 @@ class Mechanism(Barrier):
 
     def _peers(self) -> list[tuple[Any, Any]]:
         """The active acceleration limits of the stack that is being solved, each with that stack."""
-        peers = limits_of(LimitsAcceleration, self._solving, self.robot)
-        return [(peer, self._solving) for peer in peers if peer.active]
+        return [(peer, self._solving) for peer in rate_limits_of(self._solving, self.robot)[0] if peer.active]
 
     def compute(self, dt: float | None) -> Rows:
         """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""

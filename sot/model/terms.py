@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import TypeVar
 
 from sot._support.tables import some
 from sot.algebra.expressions import Stack, Term
@@ -54,13 +53,11 @@ class LimitsJerk(OnRobot):
     """The same, for the jerk."""
 
 
-Kind = TypeVar("Kind", bound=OnRobot)
-
-
-def limits_of(kind: type[Kind], stack: Stack | None, robot: Robot) -> list[Kind]:
+def rate_limits_of(stack: Stack | None, robot: Robot) -> tuple[list[LimitsAcceleration], list[LimitsJerk]]:
     """Those of a stack that are on this robot, active or not."""
     leaves = () if stack is None else stack.leaves()
-    return [leaf for leaf in leaves if isinstance(leaf, kind) and leaf.robot is robot]
+    own = [leaf for leaf in leaves if isinstance(leaf, OnRobot) and leaf.robot is robot]
+    return [x for x in own if isinstance(x, LimitsAcceleration)], [x for x in own if isinstance(x, LimitsJerk)]
 
 
 def mention_linkage(robot: Robot, fault: str) -> None:

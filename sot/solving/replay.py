@@ -97,6 +97,7 @@ class Replay(Generic[R]):
             self._penalties[k].choose(layout, slice(layout.span(k, PENALTY).start, calming.stop))
             if self._levels[k].active:
                 self._floor.active = calming.stop > calming.start
+                self._leftover.choose(layout, layout.span(k, PENALTY) if self._stored[k] else slice(0))
         self._layout, self._kinds = layout, kinds
 
     def solve(self, arrays: Arrays, dt: float | None) -> R:
@@ -138,17 +139,19 @@ class Replay(Generic[R]):
         stack = Stack(self._levels, [self._hard, *([local] for local in self._local[1:])])
 
         # Calming rows come back as a regularisation task, which on the last level would also get the leftover freedom.
-        # One more level, which asks for nothing and which results do not show, keeps that from happening.
-        self._floor = _Floor(current)
+        # One more level, which asks for nothing and which results do not show, has the true task for that.
+        self._floor, self._leftover = _Floor(current), _StoredTask(current, "regularisation")
         floored = Stack([*stack.levels, self._floor], [*stack.constraints, ()])
         epsilons, thresholds = (
             per_level(given, stack, what) for given, what in zip(self._overrides, _PER_LEVEL[1:], strict=True)
         )
         tasks = [stored if given is None else given for given, stored in zip(epsilons, self._penalties, strict=True)]
+        self._stored = [given is None for given in epsilons]
+        tasks.append(self._leftover)
         options = {"on_infeasible": layout.on_infeasible, "least_norm": layout.least_norm, **self._options}
         self.backends = own_backends(self._choice, stack)
         backends = [*self.backends, None]
-        self._cascade = Cascade(self._result_type, floored, backends, [*tasks, None], [*thresholds, 0], **options)
+        self._cascade = Cascade(self._result_type, floored, backends, tasks, [*thresholds, 0], **options)
         self._cascade.build()
         self._cascade.engine.set_easing(False)
         plan = self._cascade.plan

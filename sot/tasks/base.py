@@ -16,7 +16,7 @@ from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
 from sot.model.robot import Robot, state_of
-from sot.model.terms import LimitsAcceleration, LimitsJerk, OnRobot, limits_of
+from sot.model.terms import OnRobot, rate_limits_of
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -29,8 +29,7 @@ class Interface(NamedTuple):
     lead: Callable[[Any, Array], Array]
     parts: int
     curved: bool
-    acceleration_limits: Sequence[Term]
-    jerk_limits: Sequence[Term]
+    rate_limits: tuple[Sequence[Term], Sequence[Term]]
 
 
 class MaskedTask(OnRobot, Task):
@@ -122,9 +121,9 @@ class RobotTask(Compiled, MaskedTask):
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        limits = limits_of(LimitsAcceleration, stack, self.robot), limits_of(LimitsJerk, stack, self.robot)
+        limits = rate_limits_of(stack, self.robot)
         state, lead = state_of(self.robot), type(self)._feed_forward
-        return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, *limits))
+        return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
 
 
 class TargetTask(RobotTask):

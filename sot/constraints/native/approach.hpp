@@ -50,6 +50,7 @@ struct Barrier : Approach {
     Barrier(Attributes& limit, double dt) : Approach(limit, dt), braking(python::number(SOT_SETTING(limit, "braking"))) {}
 
     double braking;
+    double delay = 0;  // under jerk limits: a row needs no more than its speed times this, beyond what `braking` needs
 };
 
 }  // namespace sot

@@ -4,10 +4,12 @@
 namespace sot {
 
 BarrierKernel::BarrierKernel(nb::handle interface)
-    : RobotKernel(nb::object(interface[0])), methods(nb::object(interface[1])), closing_rates(interface[2]) {}
+    : RobotKernel(nb::object(interface[0])), rates(interface[3]), methods(nb::object(interface[1])), closing_rates(interface[2]) {}
 
 void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
-    const Barrier barrier(limit, dt);
+    Barrier barrier(limit, dt);
+    const bool smooth = rates.read(state.nv) && !rates.jerk.empty();
+    if (smooth) barrier.delay = delay(dt);
     sides.clear();
     Block* measured = methods.overridden(limit) ? nullptr : measure(limit, barrier, nullptr, sink);
     Block& block = measured ? *measured : sample(limit, barrier, sink);
@@ -19,7 +21,41 @@ void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
         block.lower[i] = std::isnan(room) ? room : side.closing - fastest(two ? std::max(room, 0.0) : room);
         block.upper[i] = two ? fastest(std::max(side.clearance + side.opposite, 0.0)) : HUGE_VAL;
         block.curvature[i] = side.lever;
+        if (smooth) slow(block, i, barrier);
     }
+}
+
+// For any gradient, half the time that `slow` plans a stop to take is no more than this.
+double BarrierKernel::delay(double dt) const {
+    const Commands& last = state.commands();
+    double slowing = 0, easing = 0;
+    for (int j = 0; j < state.nv; ++j) slowing += std::pow(last.velocity[j] / rates.acceleration[j], 2), easing += std::pow(last.velocity[j] / rates.jerk[j], 2);
+    return std::sqrt(slowing) + std::sqrt(2 * std::sqrt(easing)) + 2 * last.lag + dt;
+}
+
+// A braking curve begins with a step in the acceleration. So under jerk limits a row plans its stop as a joint does, with
+// half of the limits of a motion along its gradient. The other half is for the gradient's turning, and for other rows.
+void BarrierKernel::slow(Block& block, int row, const Barrier& barrier) const {
+    const Side& side = sides[row];
+    const double *gradient = block.row(row), dt = barrier.dt;
+    double squares = 0, slowing = 0, easing = 0, speed = side.closing, change = 0;
+    for (int j = 0; j < state.nv; ++j) {
+        squares += gradient[j] * gradient[j];
+        slowing = std::max(slowing, std::abs(gradient[j]) / rates.acceleration[j]);
+        easing = std::max(easing, std::abs(gradient[j]) / rates.jerk[j]);
+        speed -= gradient[j] * state.sent.velocity[j];
+        change -= gradient[j] * state.sent.continued[j] * dt;
+    }
+    if (!(easing > 0 && squares > 0)) return;
+    const double most = squares / slowing * dt, jerk = squares / easing * dt * dt;
+    const auto fastest = [&](double sign, double room) {
+        const Course now{0, sign * speed, sign * change};
+        const Interval window{std::max(now.change - 0.75 * jerk, std::min(-0.75 * most, now.change)), now.change + 2 * jerk};
+        const double allowed = furthest(Stop(most / 2, jerk / 2, barrier, barrier.braking), now, window, std::max(room, 0.0));
+        return allowed < window.upper ? std::max(now.speed + allowed, 0.0) : HUGE_VAL;
+    };
+    block.lower[row] = std::max(block.lower[row], side.closing - fastest(1, side.clearance + side.spare));
+    if (side.opposite < HUGE_VAL) block.upper[row] = std::min(block.upper[row], fastest(-1, side.clearance + side.opposite));
 }
 
 // The clearance and the Jacobian from Python. While the Jacobian is the built-in one, the override has only moved the

@@ -1,8 +1,8 @@
 // The one stage from a `sot.Barrier`'s clearance and Jacobian to its rows.
 #pragma once
 
-#include "approach.hpp"
-#include "model/native/kernel.hpp"
+#include "model/native/rates.hpp"
+#include "stopping.hpp"
 
 namespace sot {
 
@@ -22,7 +22,7 @@ struct Side {
 // By itself it asks the barrier's Python methods. A subclass is a faster way to what the built-in ones return.
 class BarrierKernel : public RobotKernel {
 public:
-    explicit BarrierKernel(nb::handle interface);  // the robot's state, the built-in methods, and `_closing_rates`
+    explicit BarrierKernel(nb::handle interface);  // the robot's state, the built-in methods, `_closing_rates`, and the `Rates`
     void compute(Attributes& limit, double dt, Sink& sink) final;
 
 protected:
@@ -34,7 +34,10 @@ protected:
 
 private:
     Block& sample(Attributes& limit, const Barrier& barrier, Sink& sink);
+    double delay(double dt) const;
+    void slow(Block& block, int row, const Barrier& barrier) const;
 
+    Rates rates;
     Methods methods;
     nb::object closing_rates;
 };

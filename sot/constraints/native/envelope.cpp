@@ -14,27 +14,6 @@ namespace {
 // A stop is planned with this share of the limits. The rest makes up for a tick of another length, and for a back end's rounding.
 constexpr double planned = 0.98;
 
-// The largest change in `window` after which a joint needs no more than `distance`, or else the least.
-double furthest(Stop stop, const Course& now, const Interval& window, double distance) {
-    const auto excess = [&](double change) { return stop.room(now.with(change)) - distance; };
-    double safe = window.lower, unsafe = window.upper, over = excess(unsafe);
-    if (over <= 0) return unsafe;
-    double under = excess(safe);
-    // Regula falsi with the Illinois rule. The room is flat for a joint that moves away, and there it halves.
-    for (int turn = 0, last = 0; under <= 0 && turn < 60 && unsafe - safe > 1e-10 * (window.upper - window.lower); ++turn) {
-        const bool flat = under == -distance;
-        const double guess = safe + (unsafe - safe) * (flat ? 0.5 : under / (under - over)), value = excess(guess);
-        if (value <= 0) {
-            safe = guess, under = value, over /= last < 0 ? 2 : 1, last = -1;
-            if (value > -1e-14 * distance && value > -distance) break;
-        } else {
-            if (!flat && value < 1e-14 * distance) return guess;
-            unsafe = guess, over = value, under /= last > 0 && !flat ? 2 : 1, last = 1;
-        }
-    }
-    return safe;
-}
-
 }  // namespace
 
 std::vector<Scope> Scope::list(nb::handle given, int count) {

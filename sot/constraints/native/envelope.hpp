@@ -1,8 +1,6 @@
 // What the limits of a stack on range, speed, acceleration and jerk together allow each joint on the coming tick.
 #pragma once
 
-#include <optional>
-
 #include "model/native/mimic.hpp"
 #include "ranges.hpp"
 #include "stopping.hpp"
@@ -17,11 +15,6 @@ struct Scope {
     Peer limits;
     std::vector<Peer> gates;  // it binds while all of these are active
     std::vector<int> variables;
-};
-
-struct Interval {
-    double lower, upper;
-    double nearest(double value) const { return std::min(std::max(value, lower), upper); }
 };
 
 // The ends of a range as a joint sees them: how far away they are, and how they may be approached.

@@ -232,7 +232,7 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
     contacts.clear();
     ++clock;
     // A row comes in while it still allows half as much again as the present speed.
-    const double ahead = 1.5 * barrier.tau, stopping = 1.125 / barrier.braking;
+    const double ahead = 1.5 * (barrier.tau + barrier.delay), stopping = 1.125 / barrier.braking;
     const auto reach = [&](double speed) { return speed * (ahead + speed * stopping); };
     for (int i = 0; i < int(pairs.size()); ++i) {
         Pair& pair = pairs[i];

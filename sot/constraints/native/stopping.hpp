@@ -18,6 +18,11 @@ inline double change_for(double speed, double jerk) {
     return std::copysign(size / (ticks + 1) + jerk * ticks / 2, speed);
 }
 
+struct Interval {
+    double lower, upper;
+    double nearest(double value) const { return std::min(std::max(value, lower), upper); }
+};
+
 struct Course {
     double way, speed, change;  // after a tick
 
@@ -49,12 +54,13 @@ public:
         const double steps = course.change / jerk, fraction = steps - std::floor(steps);
         const double summit = course.speed + course.change * (steps - 1) / 2;
         const double deepest = std::sqrt(std::max(jerk * (summit - jerk * fraction * (1 - fraction) / 2), 0.0));
-        if (course.speed + course.change * (steps - 1) / 2 > 0) run(course, std::floor((course.change + std::min(deepest, hardest)) / jerk), -jerk);
+        if (summit > 0) run(course, std::floor((course.change + std::min(deepest, hardest)) / jerk), -jerk);
         // Then it holds the hardest change for as long as it can, and lets it fade.
         for (int turns = 0; turns < 8; ++turns) {
             const double wanted = -change_for(course.speed, jerk);
             const double next = std::clamp(std::clamp(wanted, -hardest, hardest), course.change - jerk, course.change + jerk);
-            visit(side < 0 ? -(course = course.with(next)) : (course = course.with(next)));
+            course = course.with(next);
+            visit(side < 0 ? -course : course);
             if (std::abs(next - wanted) <= 1e-9 * jerk) break;
             if (std::abs(next) == hardest) run(course, std::floor((std::abs(course.speed) - faded(hardest)) / hardest) + 1, 0);
         }
@@ -95,5 +101,26 @@ private:
     const Approach& approach;
     double braking, side = 1, needed = 0;
 };
+
+// The largest change in `window` after which a joint needs no more than `distance`, or else the least.
+inline double furthest(Stop stop, const Course& now, const Interval& window, double distance) {
+    const auto excess = [&](double change) { return stop.room(now.with(change)) - distance; };
+    double safe = window.lower, unsafe = window.upper, over = excess(unsafe);
+    if (over <= 0) return unsafe;
+    double under = excess(safe);
+    // Regula falsi with the Illinois rule. The room is flat for a joint that moves away, and there it halves.
+    for (int turn = 0, last = 0; under <= 0 && turn < 60 && unsafe - safe > 1e-10 * (window.upper - window.lower); ++turn) {
+        const bool flat = under == -distance;
+        const double guess = safe + (unsafe - safe) * (flat ? 0.5 : under / (under - over)), value = excess(guess);
+        if (value <= 0) {
+            safe = guess, under = value, over /= last < 0 ? 2 : 1, last = -1;
+            if (value > -1e-14 * distance && value > -distance) break;
+        } else {
+            if (!flat && value < 1e-14 * distance) return guess;
+            unsafe = guess, over = value, under /= last > 0 && !flat ? 2 : 1, last = 1;
+        }
+    }
+    return safe;
+}
 
 }  // namespace sot

@@ -4,8 +4,6 @@
 
 namespace sot {
 
-using namespace python;
-
 namespace {
 
 // The share of a proportional rate that is left on the braking curve, given that rate over the limit on acceleration
@@ -19,33 +17,18 @@ double share(double gain, double slowing, double easing) {
 
 }  // namespace
 
-Braking::Braking(State& state, nb::handle interface) : state(state) {
-    for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(limits);
-    for (nb::handle limits : interface.attr("jerk_limits")) jerk_limits.push_back(limits);
-}
+Braking::Braking(State& state, nb::handle interface) : state(state), limits(interface.attr("rate_limits")) {}
 
-void Braking::least(std::vector<Peer>& peers, std::vector<double>& limit) const {
-    for (Peer& limits : peers) {
-        if (!limits.active()) continue;
-        const Array own = Array::view(SOT_SETTING(limits.attributes, "limit"), limits.object, "the limit");
-        if (own.size() != state.nv) fail(limits.object, "the limits do not fit the robot");
-        limit.resize(state.nv, HUGE_VAL);
-        for (int j = 0; j < state.nv; ++j) limit[j] = std::min(limit[j], own[j]);
-    }
-}
-
-bool Braking::read(double period) {
-    acceleration.clear(), jerk.clear();
-    if (!((dt = period) > 0)) return false;
-    least(acceleration_limits, acceleration);
-    least(jerk_limits, jerk);
-    if (!jerk.empty()) acceleration.resize(state.nv, HUGE_VAL), state.commands();
-    return !acceleration.empty();
+bool Braking::read(double dt) {
+    active = dt > 0 && limits.read(state.nv);
+    if (active && !limits.jerk.empty()) state.commands();  // brings them up to date, which `apply` may not fail to do
+    return active;
 }
 
 // A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
 void Braking::apply(const Use& use, int rows, const double* gains, const double* feed, const int* units) {
-    if (acceleration.empty()) return;
+    if (!active) return;
+    const std::vector<double>&acceleration = limits.acceleration, &jerk = limits.jerk;
     const int n = state.nv, stride = use.stride;
     double gain = 0, *rate = use.pull;
     for (int i = 0; i < rows; ++i) {

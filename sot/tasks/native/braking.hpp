@@ -3,7 +3,7 @@
 
 #include <sot/gram.hpp>
 
-#include "model/native/kernel.hpp"
+#include "model/native/rates.hpp"
 
 namespace sot {
 
@@ -18,14 +18,11 @@ public:
     void apply(const Use& use, int rows, const double* gains, const double* feed, const int* units);
 
 private:
-    void least(std::vector<Peer>& peers, std::vector<double>& limit) const;
-
     State& state;
-    std::vector<Peer> acceleration_limits, jerk_limits;  // those of the solver that owns this kernel
-    std::vector<double> acceleration, jerk;              // per variable, the least of the active limits; empty without any
+    Rates limits;
     std::vector<double> work;
     Gram gram;
-    double dt = 0;
+    bool active = false;
 };
 
 }  // namespace sot
