@@ -43,6 +43,7 @@ OTHERS = {
     "effort": lambda r: sot.MinimumEffort(r),
     "speed": lambda r: sot.CartesianSpeed(r, "left", 1, 2),
     "acceleration": lambda r: sot.AccelerationLimits(r, 10),
+    "jerk": lambda r: sot.JerkLimits(r, 500),
     "lock": lambda r: sot.LockedJoints(r, "waist"),
 }
 GOAL, OFFSET = np.array([0.3, 0.2, 0.6]), np.array([0, 0, 0.1])

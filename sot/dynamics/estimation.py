@@ -78,6 +78,6 @@ class BaseVelocity:
         ):
             task.A, task.b = rows[:, :6], value - rows[:, 6:] @ joints
         self.result = self.solver.solve(dt)
-        robot.v = np.concatenate([self.result.x, joints])
+        robot.measure(robot.q, np.concatenate([self.result.x, joints]))
         self._imu_velocity = imu[:3] @ robot.v
         return robot.v

@@ -94,7 +94,7 @@ class StackController:
         n, velocity, rate = model.nv, self.command == "velocity", 1 / max(self.response, dt)
 
         def step(t: float) -> None:
-            robot.q, robot.v = q, v
+            robot.measure(q, v)
             for weight in clocks:
                 weight._time = t
             if update is not None:

@@ -30,19 +30,21 @@ double BarrierKernel::delay(double dt) const {
     const Commands& last = state.commands();
     double slowing = 0, easing = 0;
     for (int j = 0; j < state.nv; ++j) slowing += std::pow(last.velocity[j] / rates.acceleration[j], 2), easing += std::pow(last.velocity[j] / rates.jerk[j], 2);
-    return std::sqrt(slowing) + std::sqrt(2 * std::sqrt(easing)) + 2 * last.lag + dt;
+    return 2 * (std::sqrt(slowing) + std::sqrt(std::sqrt(easing))) + 4 * last.lag + dt;
 }
 
 // A braking curve begins with a step in the acceleration. So under jerk limits a row plans its stop as a joint does, with
-// half of the limits of a motion along its gradient. The other half is for the gradient's turning, and for other rows.
+// a quarter of the limits of a motion along its gradient. The rest is for the gradient's turning, which the plan does not
+// see, and for other rows. A row that falls behind its plan asks for nearly all that the joints have.
 void BarrierKernel::slow(Block& block, int row, const Barrier& barrier) const {
     const Side& side = sides[row];
     const double *gradient = block.row(row), dt = barrier.dt;
-    double squares = 0, slowing = 0, easing = 0, speed = side.closing, change = 0;
+    double squares = 0, slowing = 0, easing = 0, utmost = 0, speed = side.closing, change = 0;
     for (int j = 0; j < state.nv; ++j) {
         squares += gradient[j] * gradient[j];
         slowing = std::max(slowing, std::abs(gradient[j]) / rates.acceleration[j]);
         easing = std::max(easing, std::abs(gradient[j]) / rates.jerk[j]);
+        if (gradient[j] != 0) utmost += std::abs(gradient[j]) * rates.acceleration[j] * dt;
         speed -= gradient[j] * state.sent.velocity[j];
         change -= gradient[j] * state.sent.continued[j] * dt;
     }
@@ -50,8 +52,8 @@ void BarrierKernel::slow(Block& block, int row, const Barrier& barrier) const {
     const double most = squares / slowing * dt, jerk = squares / easing * dt * dt;
     const auto fastest = [&](double sign, double room) {
         const Course now{0, sign * speed, sign * change};
-        const Interval window{std::max(now.change - 0.75 * jerk, std::min(-0.75 * most, now.change)), now.change + 2 * jerk};
-        const double allowed = furthest(Stop(most / 2, jerk / 2, barrier, barrier.braking), now, window, std::max(room, 0.0));
+        const Interval window{std::max(now.change - 0.75 * jerk, std::min(-0.9 * utmost, now.change)), now.change + 2 * jerk};
+        const double allowed = furthest(Stop(most / 4, jerk / 4, barrier, barrier.braking), now, window, std::max(room, 0.0));
         return allowed < window.upper ? std::max(now.speed + allowed, 0.0) : HUGE_VAL;
     };
     block.lower[row] = std::max(block.lower[row], side.closing - fastest(1, side.clearance + side.spare));

@@ -109,7 +109,7 @@ inline double furthest(Stop stop, const Course& now, const Interval& window, dou
     if (over <= 0) return unsafe;
     double under = excess(safe);
     // Regula falsi with the Illinois rule. The room is flat for a joint that moves away, and there it halves.
-    for (int turn = 0, last = 0; under <= 0 && turn < 60 && unsafe - safe > 1e-10 * (window.upper - window.lower); ++turn) {
+    for (int turn = 0, last = 0; under <= 0 && turn < 100 && unsafe - safe > 1e-12 * std::min(window.upper - window.lower, 1.0); ++turn) {
         const bool flat = under == -distance;
         const double guess = safe + (unsafe - safe) * (flat ? 0.5 : under / (under - over)), value = excess(guess);
         if (value <= 0) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "algebra/native/motion.hpp"
@@ -36,13 +37,14 @@ public:
     void assign(const double* v) {
         const auto near = [](double a, double b) { return std::abs(a - b) <= 2e-7 * std::abs(b); };  // as a float32
         if (proposal.pending && std::equal(proposal.x.begin(), proposal.x.end(), v, near)) return take(v, proposal.dt);
-        proposal.pending = false;
-        if (std::equal(velocity.begin(), velocity.end(), v)) return;
-        const bool moving = std::any_of(v, v + velocity.size(), [](double speed) { return speed != 0; });
-        if (moving && proposal.count != overruled_at) overruled = proposal.count == overruled_at + 1 ? overruled + 1 : 1;
-        if (moving) overruled_at = proposal.count;
+        const bool same = std::equal(velocity.begin(), velocity.end(), v);
+        if (!std::exchange(proposal.pending, false) && same) return;
+        if (proposal.count != overruled_at && std::any_of(v, v + velocity.size(), [](double speed) { return speed != 0; })) {
+            overruled = proposal.count == overruled_at + 1 ? overruled + 1 : 1;
+            overruled_at = proposal.count;
+        }
+        jerk.clear();
         take(v, 0);
-        lag = 0;
     }
 
     // The robot was seen to move at `v`. The loop that measures it has sent the last answer, if it did not say otherwise.

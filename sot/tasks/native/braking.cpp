@@ -11,7 +11,7 @@ namespace {
 // left to other tasks, and half of the jerk that remains goes to turning on to the curve. Beyond a load of 1 the curve is
 // that of a steady acceleration or jerk, which joins the decay with one slope.
 double share(double gain, double slowing, double easing) {
-    const double first = 2 * gain * slowing, second = 4 * gain * gain * easing;
+    const double first = 2 * gain * slowing, second = 6 * gain * gain * easing;
     return std::min(first > 1 ? std::sqrt(2 * first - 1) / first : 1, second > 1 ? std::cbrt(std::pow(1.5 * second - 0.5, 2)) / second : 1);
 }
 
