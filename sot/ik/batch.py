@@ -7,7 +7,7 @@ import functools
 import pickle
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from sot._support.progress import progress_bar
 from sot._support.types import Array, Numbers, Vector
@@ -33,6 +33,7 @@ def solve_ik_batch(
     restarts: int = 200,
     iterations: int = 100,
     seed: int = 0,
+    prefer: Literal["first", "nearest"] = "first",
 ) -> list[IKResult]:
     """`solve_ik` for each of many targets. The results are in order, and the same on any executor or none.
 
@@ -45,7 +46,7 @@ def solve_ik_batch(
     workers = Workers(executor, 1 if executor is None else None)
     if executor is not None and follow:
         raise InputError("with follow=True each target waits for the one before, so an executor cannot help")
-    stack, options = as_stack(stack), Options(tolerance, restarts, iterations, seed)
+    stack, options = as_stack(stack), Options(tolerance, restarts, iterations, seed, prefer)
     with searching(stack, options) as search:  # whatever is wrong with the input shows before any work is done
         first = search.first_guess(start)
         tasks, rows = _rows(stack, targets)

@@ -28,6 +28,10 @@ class Ranges:
                 if at >= 0:
                     self._lower[at], self._upper[at] = max(self._lower[at], low), min(self._upper[at], high)
 
+    def allow(self, at: int, value: float) -> bool:
+        """Whether this entry of q may have that value."""
+        return bool(self._lower[at] <= value <= self._upper[at])
+
     def rounded_in(self, q: Array) -> Array:
         """`q`, with the joints that rounding left just outside put on their limits."""
         inside = np.minimum(np.maximum(q, self._lower), self._upper)

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sot._support.checks import as_count, as_number
 from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.algebra.terms import Task
+from sot.constraints.rate_limits import AccelerationLimits, JerkLimits
 from sot.errors import InputError
+from sot.ik.costs import Nearness, cost
 from sot.ik.restarts import Ranges
 from sot.ik.result import IKResult
 from sot.ik.steps import HARD_PRECISION, Stepper, at_rest, robot_of
+from sot.ik.turns import Turns
 from sot.model.robot import Robot, as_configuration, state_of
-from sot.tasks.gradients import Manipulability, MinimumEffort
+from sot.model.terms import limits_of
 from sot.tasks.posture import Posture
 from sot.tasks.rates import JointRateTask
 
@@ -34,10 +38,13 @@ class Options:
     restarts: int
     iterations: int
     seed: int
+    prefer: str
 
     def __post_init__(self) -> None:
         for name, least in (("restarts", 0), ("iterations", 1), ("seed", 0)):
             as_count(getattr(self, name), None, name, least)
+        if not isinstance(self.prefer, str) or self.prefer not in ("first", "nearest"):
+            raise InputError(f"prefer must be 'first' or 'nearest', not {self.prefer!r}")
 
     def tolerances(self, stack: Stack) -> tuple[float | None, ...]:
         """One per level."""
@@ -63,17 +70,33 @@ def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
     """A search that can be run many times. Afterwards the robot and the tasks, with their targets, are as before."""
     stack = as_stack(stack)
     robot = robot_of(stack)
+    tolerances, nearness = options.tolerances(stack), None
+    if options.prefer == "nearest":  # it takes the freedom that the stack leaves
+        nearness = Nearness(robot)
+        stack, tolerances = stack / nearness, (*tolerances, None)
     with at_rest(stack, robot):
-        yield Search(stack, robot, options)
+        jerks: list[Any] = limits_of(JerkLimits, stack, robot)
+        for limits in jerks:
+            # A pose has no jerk. What is left of these limits is the ranges that they keep, as `AccelerationLimits` do.
+            limits.limit = math.inf
+            vars(limits)["_new_kernel"] = functools.partial(AccelerationLimits._new_kernel, limits)
+        yield Search(stack, robot, options, tolerances, nearness)
 
 
 class Search:
     """See `searching`."""
 
-    def __init__(self, stack: Stack, robot: Robot, options: Options) -> None:
+    def __init__(
+        self,
+        stack: Stack,
+        robot: Robot,
+        options: Options,
+        tolerances: tuple[float | None, ...],
+        nearness: Nearness | None,
+    ) -> None:
         self._robot, self._state, self._options = robot, state_of(robot), options
-        self._tolerances = options.tolerances(stack)
-        self._levels = stack.levels
+        self._tolerances, self._nearness, self._start = tolerances, nearness, robot.q
+        self._levels, self._restarts = stack.levels, 0
         self._names = tuple(str(level.name) for level in stack.levels)
         required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
         tightest = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
@@ -82,6 +105,7 @@ class Search:
         self._leading = [k for place, k in enumerate(required) if place == k]
         self._goals = [tolerance or self._slack for tolerance in self._tolerances]
         self._stepper, self._ranges = Stepper(stack, robot), Ranges(stack, robot)
+        self._turns = Turns(stack, robot, self._stepper, self._ranges, self._goals, self._slack)
         self._hopeful = list(range(max(required, default=-1) + 1))
 
     def first_guess(self, start: Vector | None) -> Array:
@@ -90,28 +114,47 @@ class Search:
 
     def run(self, start: Array, stream: int = 0) -> IKResult:
         """Solve for the targets as they are now. `stream` picks one of the seed's sequences of random poses."""
-        stepper, state = self._stepper, self._state
-        stepper.solves, state.q = 0, start
-        poses = self._ranges.random_poses(start, stepper, (self._options.seed, stream))
+        self._start = start
+        if self._nearness is None:
+            return next(self._answers(stream))
+        self._nearness.start = start
+        answers = self._answers(stream)
+        best = next(answers)
+        while best.errors[-1] > self._slack and (other := next(answers, None)) is not None:
+            if other.errors[-1] < best.errors[-1] - self._slack:
+                best = other
+        own = {name: getattr(best, name)[:-1] for name in ("errors", "tolerances", "names")}
+        return replace(best, **own, iterations=self._stepper.solves, restarts=self._restarts)
+
+    def _answers(self, stream: int) -> Iterator[IKResult]:
+        """The solution that each start leads to or, if none does, the nearest miss."""
+        stepper, state, solved = self._stepper, self._state, False
+        stepper.solves, state.q, self._restarts = 0, self._start, 0
+        poses = self._ranges.random_poses(self._start, stepper, (self._options.seed, stream))
         misses: list[tuple[float, float, Array]] = []
         while True:
             if self._approach():
                 nearest = state.q
-                if (result := self._settle(len(self._leading), len(misses))).success:
-                    return result
-                misses.append((0.0, sum(result.errors[k] for k in self._hopeful), nearest))
+                if (result := self._settle(len(self._leading))).success:
+                    solved = True
+                    yield result
+                    stepper.use(self._leading)  # the next pose differs in the joints that these levels depend on
+                else:
+                    misses.append((0.0, sum(result.errors[k] for k in self._hopeful), nearest))
             else:
                 misses.append((max(stepper.violation - self._slack, 0.0), sum(stepper.errors), state.q))
-            if len(misses) > self._options.restarts or (pose := next(poses, None)) is None:
-                return self._nearest_miss(misses)
-            state.q = pose
+            if self._restarts == self._options.restarts or (pose := next(poses, None)) is None:
+                break
+            state.q, self._restarts = pose, self._restarts + 1
+        if not solved:
+            yield self._nearest_miss(misses)
 
     def _nearest_miss(self, misses: list[tuple[float, float, Array]]) -> IKResult:
         """The better of where the first guess led and of the best restart, each settled level by level."""
         results = []
         for index in sorted({0, min(range(len(misses)), key=lambda i: misses[i][:2])}):
             self._state.q = misses[index][2]
-            results.append(self._settle(0, len(misses) - 1))
+            results.append(self._settle(0))
         first, last = results[0], results[-1]
         if (first.success, not first.violated) != (last.success, not last.violated):
             return max(results, key=lambda result: (result.success, not result.violated))
@@ -146,14 +189,18 @@ class Search:
                     stepper.damp(_DAMPING, _MOST_DAMPING)
         return False
 
-    def _settle(self, met: int, restarts: int) -> IKResult:
+    def _settle(self, met: int) -> IKResult:
         """Improve the levels from `met` on, in order, and report."""
         stepper, count = self._stepper, len(self._goals)
         if not met:
             stepper.use([])
             self._descend([], self._options.iterations, bold=False)
-        for k in range(met, count):
-            self._improve(k)
+        self._turns.remove(self._start)
+        for _ in range(self._options.iterations if met < count else 0):
+            for k in range(met, count):
+                self._improve(k)
+            if not self._turns.remove(self._start):  # a turn less can leave a level more to gain
+                break
         self._state.q = self._ranges.rounded_in(self._state.q)
         stepper.use(list(range(count)))
         stepper.linearize()
@@ -164,7 +211,7 @@ class Search:
         errors = tuple(stepper.errors)
         success = within and not violated
         return IKResult(
-            self._state.q, success, errors, self._tolerances, self._names, violated, stepper.solves, restarts
+            self._state.q, success, errors, self._tolerances, self._names, violated, stepper.solves, self._restarts
         )
 
     def _improve(self, k: int) -> None:
@@ -172,7 +219,8 @@ class Search:
         stepper, state, above, levels = self._stepper, self._state, list(range(k)), list(range(k + 1))
         stepper.use(levels)
         step, fraction = stepper.linearize(), 1.0
-        (*errors, error), best = stepper.errors, self._cost(k)
+        *errors, error = stepper.errors
+        best = cost(self._levels[k], error)
         goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
         for _ in range(self._options.iterations):
             if error <= self._goals[k]:
@@ -185,17 +233,10 @@ class Search:
             kept = self._descend(goals, 12, bold=False)
             stepper.use(levels)
             following = stepper.linearize()
-            gained = best - self._cost(k)
+            gained = best - cost(self._levels[k], stepper.errors[k])
             if kept and gained > 0:
                 step, error, best, fraction = following, stepper.errors[k], best - gained, min(1.5 * fraction, 1.0)
                 if gained < 1e-8 * abs(best):
                     return
             else:
                 state.q, fraction = before, fraction / 4
-
-    def _cost(self, k: int) -> float:
-        """What improving level k lowers: its error or, for a task that follows a gradient, its measure."""
-        task, *others = self._levels[k].leaves()
-        if not others and isinstance(task, Manipulability | MinimumEffort):
-            return task.current() * (-1 if isinstance(task, Manipulability) else 1)
-        return self._stepper.errors[k]

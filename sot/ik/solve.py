@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 from sot._support.types import Vector
 from sot.algebra.expressions import Stack, Term
@@ -18,10 +19,12 @@ def solve_ik(
     restarts: int = 200,
     iterations: int = 100,
     seed: int = 0,
+    prefer: Literal["first", "nearest"] = "first",
 ) -> IKResult:
     """Iterate a stack to convergence. The robot and the tasks are left as they were: assign ``robot.q = result.q``.
 
     Ranges and other limits on positions hold if the stack has them. Gains, speeds and accelerations play no part.
+    No joint is a whole turn further from `start` than the stack needs.
 
     Args:
         stack: Kinematic tasks and constraints on one robot.
@@ -33,6 +36,8 @@ def solve_ik(
             that `start` leads to.
         iterations: The most for each start.
         seed: Of the random poses. The same call gives the same answer.
+        prefer: "first" returns the first solution that is found. "nearest" uses every restart, and returns the solution
+            nearest to `start`, by the length of the change in rad and m.
     """
-    with searching(stack, Options(tolerance, restarts, iterations, seed)) as search:
+    with searching(stack, Options(tolerance, restarts, iterations, seed, prefer)) as search:
         return search.run(search.first_guess(start))

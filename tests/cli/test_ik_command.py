@@ -116,3 +116,12 @@ def test_along_a_path_a_continuous_joint_counts_its_turns(tmp_path, capsys):
     assert main(["ik", *files, "--frame", "tip", "--follow"]) == 0
     rows = csv.DictReader(io.StringIO(capsys.readouterr().out))
     assert [float(row["spin"]) for row in rows] == pytest.approx(angles, abs=1e-5)
+
+
+def test_prefer_nearest_moves_the_joints_less(ik):
+    home, distances = sot.load_robot("lwr4"), []
+    for options in ((), ("--prefer", "nearest", "--restarts", "10")):
+        status, rows, _ = ik("x,y,z\n-0.3,0.4,0.3\n", *options)
+        assert status == 0
+        distances.append(np.linalg.norm([float(rows[0][name]) for name in home.variable_names] - home.q))
+    assert distances[1] < distances[0] - 0.01

@@ -37,6 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--position-only", action="store_true", help="ignore orientations")
     add("--start", metavar="POSE", help="the first guess: a pose of the SRDF (default: the robot's home)")
     add("--follow", action="store_true", help="start each row from the last solution, as along a path")
+    add(
+        "--prefer",
+        choices=("first", "nearest"),
+        default="first",
+        help="the first solution found (default), or the one nearest to the start, which uses every restart",
+    )
     add("--lock", action="append", default=[], metavar="JOINT", help="keep this joint still; may be repeated")
     add("--tolerance", type=float, default=1e-6, help="in metres and radians (default: %(default)s)")
     add("--restarts", type=int, default=200, metavar="N", help="random starts for each row (default: %(default)s)")
@@ -77,6 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
             tolerance=arguments.tolerance,
             restarts=arguments.restarts,
             seed=arguments.seed,
+            prefer=arguments.prefer,
         )
     _write(arguments, table, targets, task, wanted, results)
     return _summarize(arguments, table, results)
@@ -108,12 +115,12 @@ def _write(
         q = task.robot.q = result.q
         task.target = wanted[index]
         values = [math.atan2(q[at + 1], q[at]) if pair else q[at] for _, at, pair in joints]
-        if arguments.follow:  # along a path a continuous joint counts its turns, or a plan would swing it back
-            values = [
-                value + math.tau * round((before - value) / math.tau) if pair else value
-                for value, before, (_, _, pair) in zip(values, last, joints, strict=True)
-            ]
-            last = values if result.success else last
+        values = [  # a continuous joint is within half a turn of where its search began
+            value + math.tau * round((before - value) / math.tau) if pair else value
+            for value, before, (_, _, pair) in zip(values, last, joints, strict=True)
+        ]
+        if arguments.follow and result.success:
+            last = values
         rows.append(
             [
                 *(column[index] for column in carried),

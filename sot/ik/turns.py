@@ -1,0 +1,130 @@
+"""Whole turns of a joint that nothing in the stack needs."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pinocchio as pin
+
+from sot._support.types import Array
+from sot.algebra.expressions import Stack
+from sot.ik.costs import cost
+from sot.ik.restarts import Ranges
+from sot.ik.steps import Stepper
+from sot.model.robot import Robot, state_of, variables_of
+
+_MOST_TRIES = 256  # for each number of joints turned together: their choices multiply
+_ROUNDING = 1e-7  # the part of a cost by which it may differ between two poses that are the same
+_Spare = dict[int, list[float]]  # per entry of q, the values that it could take instead
+
+
+class Turns:
+    """Takes whole turns out of the robot's configuration.
+
+    A whole turn moves no link, but a posture, a range, a gear or a user's own task can tell. So each change is put to
+    the stack, and kept if no level and no constraint is the worse for it.
+
+    Args:
+        goals: Per level, the error below which it is met.
+        slack: Likewise for the constraints.
+    """
+
+    def __init__(
+        self, stack: Stack, robot: Robot, stepper: Stepper, ranges: Ranges, goals: Sequence[float], slack: float
+    ) -> None:
+        self._stack, self._robot, self._stepper, self._ranges, self._slack = stack, robot, stepper, ranges, slack
+        self._state, self._variables = state_of(robot), variables_of(robot)
+        # A constraint lower down has no error of its own, until it is made a level.
+        self._yielding = [term for group in stack.constraints[1:] for term in group]
+        self._levels = [*stack.levels, *self._yielding]
+        self._goals = [*goals, *[slack] * len(self._yielding), slack]
+
+    @functools.cached_property
+    def _judge(self) -> Stepper:
+        if not self._yielding:
+            return self._stepper
+        return Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
+
+    def remove(self, start: Array) -> bool:
+        """Turn joints towards `start` for as long as that does no harm. Returns whether any was turned."""
+        changed = False
+        while (spare := self._spare(start)) and self._remove_some(spare):
+            changed = True
+        return changed
+
+    def _spare(self, start: Array) -> _Spare:
+        """The values that are whole turns nearer to `start` and in range, the nearest first."""
+        q, home, spare = self._state.q.tolist(), start.tolist(), {}
+        for variable, at in enumerate(self._variables.coordinate):
+            if at < 0 or abs(offset := q[at] - home[at]) < math.pi + 1e-9 or self._variables.prismatic[variable]:
+                continue
+            turn, most = math.copysign(math.tau, offset), math.ceil(abs(offset) / math.tau - 0.5)
+            values = (q[at] - count * turn for count in range(most, 0, -1))
+            inside = list(itertools.islice((value for value in values if self._ranges.allow(at, value)), _MOST_TRIES))
+            if inside and self._comes_round(variable) and not self._counts_turns(variable):
+                spare[at] = inside
+        return spare
+
+    def _comes_round(self, variable: int) -> bool:
+        """Whether a whole turn puts the joint's link back where it was. That of a screw does not."""
+        model = self._robot.model
+        joint = model.getJointId(self._variables.joints[variable])
+        if model.joints[joint].shortname().startswith("JointModelR"):
+            return True
+        data, q, places = model.createData(), self._state.q.copy(), []
+        for _ in range(2):
+            pin.forwardKinematics(model, data, q)
+            places.append(data.liMi[joint].homogeneous)
+            q[self._variables.coordinate[variable]] += math.tau
+        return bool(np.abs(places[1] - places[0]).max() < 1e-9)
+
+    def _counts_turns(self, variable: int) -> bool:
+        """Whether it mimics a continuous joint, and would be out of step after a turn. No row of the stack shows that."""
+        variables = self._variables
+        return any(
+            mimic.joint == variables.joints[variable]
+            and variables.coordinate[variables.indices(mimic.leader)[0]] < 0
+            and (not mimic.multiplier or abs(math.remainder(1 / mimic.multiplier, 1)) > 1e-9)
+            for mimic in self._robot.mimics
+        )
+
+    def _remove_some(self, spare: _Spare) -> bool:
+        q = self._state.q
+        self._judge.use(list(range(len(self._levels))))
+        costs, violated = self._measure()
+        most = [
+            goal if 0 <= old <= goal else old + _ROUNDING * abs(old)
+            for old, goal in zip(costs, self._goals, strict=True)
+        ]
+        for choice in self._choices(spare):
+            candidate = q.copy()
+            candidate[list(choice)] = list(choice.values())
+            self._state.q = candidate
+            costs, broken = self._measure()
+            if broken <= violated and all(map(operator.le, costs, most)):
+                return True
+        self._state.q = q
+        return False
+
+    def _measure(self) -> tuple[list[float], set[str]]:
+        """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
+        judge = self._judge
+        judge.linearize()
+        costs = [cost(level, error) for level, error in zip(self._levels, judge.errors, strict=True)]
+        violated = set(judge.violated(self._slack) if judge.violation > self._slack else ())
+        return [*costs, judge.violation], violated
+
+    def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:
+        """All turns at once; then fewer, of one joint and of ever more together, as those in a gear train must."""
+        yield (every := {at: values[0] for at, values in spare.items()})
+        for size in range(1, len(spare) + 1):
+            groups = itertools.combinations(spare, size)
+            choices = (
+                dict(zip(group, values, strict=True))
+                for group in groups
+                for values in itertools.product(*(spare[at] for at in group))
+            )
+            yield from (choice for choice in itertools.islice(choices, _MOST_TRIES) if choice != every)
