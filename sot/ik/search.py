@@ -78,7 +78,6 @@ def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
         jerks: list[Any] = limits_of(JerkLimits, stack, robot)
         for limits in jerks:
             # A pose has no jerk. What is left of these limits is the ranges that they keep, as `AccelerationLimits` do.
-            limits.limit = math.inf
             vars(limits)["_new_kernel"] = functools.partial(AccelerationLimits._new_kernel, limits)
         yield Search(stack, robot, options, tolerances, nearness)
 

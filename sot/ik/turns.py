@@ -82,7 +82,7 @@ class Turns:
         return bool(np.abs(places[1] - places[0]).max() < 1e-9)
 
     def _counts_turns(self, variable: int) -> bool:
-        """Whether it mimics a continuous joint, and would be out of step after a turn. No row of the stack shows that."""
+        """Whether a turn would put it out of step with a continuous joint that it mimics. No row shows that."""
         variables = self._variables
         return any(
             mimic.joint == variables.joints[variable]
