@@ -1,0 +1,1 @@
+sot_add_module(_streams sot/control stream_module.cpp stream.cpp filter_bank.cpp)

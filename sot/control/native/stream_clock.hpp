@@ -1,0 +1,65 @@
+// When each sample was taken, in the loop's time, and when the next is to be expected.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+namespace sot::streams {
+
+class Clock {
+public:
+    double taken = 0;     // of the newest sample
+    double period = 0.1;  // the usual time between two samples
+
+    // Whether a sample with this time of the sender's is news. Old times that count up while no news comes are those
+    // of a clock that has started again.
+    bool admits(double stamp, double now) {
+        if (!newest || stamp > *newest) return newest = stamp, refused.reset(), true;
+        const bool again = refused && stamp >= *refused && now > refused_at && now - arrived > 1.5 * period;
+        if (again) return newest = stamp, last.reset(), refused.reset(), true;
+        refused = stamp, refused_at = now;
+        return false;
+    }
+
+    // Places a sample that differs from the one before, and returns the time between the two.
+    double place(std::optional<double> stamp, double now, bool first) {
+        const double waited = now - arrived, age = now - taken;
+        double interval = std::max(waited, 0.1 * period), time = now;
+        if (first) {
+            sent = received = 0;
+        } else if (stamp && last && pace() * (*stamp - *last) < age + latest + 3 * period) {
+            // The sample that travelled fastest gives the offset between the clocks. It is forgotten within a second
+            // or so, which follows a drift.
+            interval = std::max(pace() * (*stamp - *last), 1e-6), time = taken + interval;
+            time = std::clamp(time + (now - time) * std::min(interval, 1.0), now - latest, now);
+            const double kept = std::exp(-waited / 5);
+            sent = kept * sent + (*stamp - *last), received = kept * received + waited;
+        }
+        if (!first) {
+            count = std::min(count + 1, 16);
+            period += (std::min(interval, count > 1 ? 3 * period : interval) - period) / count;
+            oldest = std::max(oldest * std::exp(-waited / 2), std::min(age, period + latest));
+        }
+        last = stamp, taken = time, arrived = now;
+        return interval;
+    }
+
+    // The age up to which the newest sample stands for the present: one may be dropped, or as late as others were.
+    double horizon() const { return std::max(period + std::min(period, 0.04), oldest); }
+
+    // The sender has paused, so its rate must be learned again.
+    void pause() { count = 0; }
+
+private:
+    static constexpr double latest = 0.15;  // seconds of delay, beyond the least, that are made up for
+
+    // Seconds of the loop per second of the sender: 1, unless the two differ by more than a delay can explain.
+    double pace() const { return sent > 0 ? std::clamp(1.0, (received - latest) / sent, (received + latest) / sent) : 1; }
+
+    std::optional<double> newest, last, refused;  // times of the sender: admitted, placed, and not admitted
+    double arrived = 0, refused_at = 0, oldest = 0, sent = 0, received = 0;
+    int count = 0;
+};
+
+}  // namespace sot::streams
