@@ -13,6 +13,8 @@ from sot._support.checks import as_number
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term, as_stack, require_term
 from sot.errors import InfeasibleError, InputError
+from sot.model.robot import state_of
+from sot.model.terms import OnRobot
 from sot.solving.cascade import Cascade
 from sot.solving.contract import BackendChoice, Backends
 from sot.solving.result import Result, moved
@@ -99,7 +101,7 @@ class BlendingSolver(Solver):
             return super().solve(dt)
         if dt is None:
             raise InputError("a change of stack takes time: call solve(dt=...)")
-        with _once_each(self._clocks):
+        with once_each(self._clocks):
             result = super().solve(dt)
             older = [self._older(fade, dt) for fade in reversed(self._fades)]
         x, share = 0 * result.x, 1.0
@@ -112,6 +114,9 @@ class BlendingSolver(Solver):
         x += share * older[-1]
         ended = [k for k, fade in enumerate(self._fades) if fade.elapsed >= fade.duration * (1 - 1e-9)]
         self._fades = self._fades[ended[-1] + 1 :] if ended else self._fades
+        for robot in self._robots:
+            if robot.nv == len(x):
+                state_of(robot).propose(x, dt)
         return moved(result, x)
 
     def _older(self, fade: _Fade, dt: float) -> Array:
@@ -163,6 +168,7 @@ class BlendingSolver(Solver):
                 level.regularization, level.conditioning = old.regularization, old.conditioning
             if k in backends:
                 level.backend = backends[k]
+        cascade_of(solver).admit(cascade_of(self).guests)
         cascade_of(solver).recall(cascade_of(like).memories())
         return solver
 
@@ -182,6 +188,8 @@ class BlendingSolver(Solver):
         cascade.stack, cascade.levels, self._fades = incoming.stack, incoming.levels, fades
         cascade.build()
         self._clocks = [clock for cascade in self._cascades() for clock in cascade.clocks()]
+        leaves = [leaf for cascade in self._cascades() for leaf in cascade.stack.leaves()]
+        self._robots = list(dict.fromkeys(leaf.robot for leaf in leaves if isinstance(leaf, OnRobot)))
 
     def _cascades(self) -> list[Cascade]:
         return [cascade_of(self), *(cascade_of(fade.solver) for fade in self._fades)]
@@ -189,7 +197,15 @@ class BlendingSolver(Solver):
     def __copy__(self) -> Solver:
         shared = [item for cascade in self._cascades() for item in cascade.shared()]
         owners = [owner for owner, _ in self._clocks] if self._fades else []
+        owners += getattr(self, "_robots", ())
         return copy.deepcopy(self, {id(item): item for item in shared + owners})
+
+
+def admit(solver: Solver, guest: Term) -> None:
+    """Give a solver a hard constraint beside its stack, for this stack and every other that it blends."""
+    guests = (*cascade_of(solver).guests, guest)
+    for cascade in solver._cascades() if isinstance(solver, BlendingSolver) else [cascade_of(solver)]:
+        cascade.admit(guests)
 
 
 def _once(method: Callable[[float], Any]) -> Callable[[float], Any]:
@@ -204,7 +220,7 @@ def _once(method: Callable[[float], Any]) -> Callable[[float], Any]:
 
 
 @contextmanager
-def _once_each(clocks: list[tuple[Any, str]]) -> Iterator[None]:
+def once_each(clocks: list[tuple[Any, str]]) -> Iterator[None]:
     """However many solvers read a task in one tick, its time advances once."""
     saved = [
         (vars(owner), name, vars(owner).get(name), method) for owner, name in clocks if (method := getattr(owner, name))

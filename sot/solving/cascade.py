@@ -35,6 +35,7 @@ class Cascade:
     """The inside of a `Solver`, with its arguments. After `build`, ``engine.solve(plan, dt)`` gives a `result_type`."""
 
     _copied: Sequence[tuple[Term, Any]] = ()  # the `memories` of a copy that has not been built yet
+    guests: Sequence[Term] = ()  # hard constraints beside the stack's, which their owners switch on for a solve
 
     def __init__(
         self,
@@ -74,7 +75,7 @@ class Cascade:
         stack, leaves = self.stack, self.stack.leaves()
         program = Program(stack)
         implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
-        hard = [*stack.constraints[0], *implied.values()]
+        hard = [*stack.constraints[0], *implied.values(), *self.guests]
         roots = [
             (
                 program.add_constraints(stack.constraints[k] if k else hard),
@@ -101,6 +102,12 @@ class Cascade:
             level._cascade = weakref.ref(self)
             self.install(k)
             self.configure(k)
+
+    def admit(self, guests: Sequence[Term]) -> None:
+        """Take these as the `guests`. A copy has none."""
+        if guests != self.guests:
+            self.guests = guests
+            self.build()
 
     def memories(self) -> list[tuple[Term, Any]]:
         """Each level's task, and what its default regulariser carries from tick to tick."""
@@ -135,7 +142,7 @@ class Cascade:
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy is built at its first solve, when its tasks are sure to be whole, and its back ends start cold.
-        return {**vars(self), "engine": None, "plan": None, "_copied": self.memories()}
+        return {**vars(self), "engine": None, "plan": None, "guests": (), "_copied": self.memories()}
 
     def clocks(self) -> list[tuple[object, str]]:
         """The objects and methods that advance a state at each solve."""

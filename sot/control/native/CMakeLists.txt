@@ -1,0 +1,1 @@
+sot_add_module(_servo sot/control servo.cpp ../../constraints/native/envelope.cpp)

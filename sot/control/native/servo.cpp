@@ -1,0 +1,179 @@
+// The part of a `sot.Servo` that runs on every step: it keeps the command, bounds its lead, and plans a stop.
+#define SOT_MODULE
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include "lead.hpp"
+
+using namespace sot;
+using namespace sot::python;
+
+namespace {
+
+// One row per variable, from an array that holds the lower bounds and then the upper.
+class RowsKernel final : public Kernel {
+public:
+    explicit RowsKernel(nb::handle given) : ends(Array::view(given, nb::none(), "the bounds")) {}
+
+    void compute(Attributes&, double, Sink& sink) override {
+        const int n = int(ends.size() / 2);
+        Block& block = sink.open(n, n, true);
+        std::copy_n(ends.data(), n, block.lower);
+        std::copy_n(ends.data() + n, n, block.upper);
+    }
+
+private:
+    Array ends;
+};
+
+class Loop {
+public:
+    Loop(nb::handle owner, double dt, nb::tuple names, std::vector<Coupling> couplings)
+        : bounds({2, npy_intp(names.size())}), target({2, npy_intp(names.size())}), keep(nb::borrow(owner)), state(nb::cast<State&>(owner)),
+          n(state.nv), dt(dt), names(names), mimics(std::move(couplings)), lead(n) {
+        if (int(names.size()) != n) fail(nb::none(), "the names do not fit the robot");
+        for (const Coupling& mimic : mimics) require_fit(state, mimic);
+    }
+
+    // The limits that are as firm as the lead, all those of the stack, and the same without ranges.
+    void set_limits(nb::handle hard, nb::handle all, nb::handle rates) {
+        firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, rates);
+    }
+
+    // A mimic joint has no motor, so its limit goes to its leader.
+    void set_lead(nb::handle most) {
+        std::copy_n(per_joint(most, n, nb::none()).data(), n, lead.most.begin());
+        for (auto mimic = mimics.rbegin(); mimic != mimics.rend(); ++mimic) {
+            const auto& [joint, at, leader, from, multiplier, offset] = *mimic;
+            lead.most[leader] = std::min(lead.most[leader], std::exchange(lead.most[joint], HUGE_VAL) / std::abs(multiplier));
+        }
+    }
+
+    void start(nb::handle at) {
+        observe(at);
+        q = measured;
+        sent = Commands(n);
+        sent.given = true;
+        open();
+        restore();
+    }
+
+    void observe(nb::handle at) {
+        const Array given = Array::vector(at, state.nq, nb::none(), "the measurement");
+        measured.assign(given.data(), given.data() + state.nq);
+    }
+
+    // Puts the robot in the commanded state, whatever was done to it since.
+    void restore() {
+        state.q = position();
+        state.show(Array(sent.velocity.data(), n));
+        state.sent = sent;
+    }
+
+    Array position() const { return Array(q.data(), state.nq); }
+
+    // Fills in `bounds` for a solve. Returns whether any is finite.
+    bool narrow() {
+        restore();
+        compare();
+        firm.value().read(dt);
+        return bound(*firm);
+    }
+
+    // Fills in `target` with the next command of a stop. Under `returning`, a command that is too far from the
+    // measurement goes back to it. Returns whether that command moves.
+    bool brake(bool returning) {
+        restore();
+        compare();
+        Envelope* limits = &whole.value();
+        try {
+            limits->read(dt);
+        } catch (nb::python_error& error) {  // a range was spoilt in place, which the solve has reported
+            if (!error.matches(PyExc_Exception)) throw;
+            (limits = &*bare)->read(dt);
+        }
+        walls.clear();
+        for (int j = 0; j < n; ++j) walls.push_back(lead.walls(j, dt));
+        double* x = target.data();
+        limits->stop(x, walls.data());
+        if (returning) bound(*limits);
+        else open();
+        for (int j = 0; j < n; ++j) x[j] = Interval{bounds[j], bounds[n + j]}.nearest(x[j]);
+        for (const auto& [joint, at, leader, from, multiplier, offset] : mimics) x[joint] = limits->allowed(joint).nearest(multiplier * x[leader]);
+        for (int j = 0; j < n; ++j) x[n + j] = x[j] = std::abs(x[j]) < 1e-12 ? 0 : x[j];
+        return std::any_of(x, x + n, [](double speed) { return speed != 0; });
+    }
+
+    // Makes `x` the command. Returns its q and v, the joints that the lead held back, and those that are beyond it.
+    nb::tuple send(nb::handle x) {
+        const Array v = Array::vector(x, n, nb::none(), "the solver's answer").copy(), step({n});
+        for (int j = 0; j < n; ++j) step[j] = v[j] * dt;
+        state.advance(step, v.copy(), dt);
+        q.assign(state.q.data(), state.q.data() + state.nq);
+        sent = state.sent;
+        const auto held = [&](int j) { return v[j] < bounds[j] + 1e-7 || v[j] > bounds[n + j] - 1e-7; };
+        const auto beyond = [&](int j) { return std::abs(lead.ahead[j] + v[j] * dt) > lead.most[j]; };
+        return nb::make_tuple(position().object, v.object, named(held), named(beyond));
+    }
+
+    Array bounds, target;  // as a `RowsKernel` reads them
+
+private:
+    void open() { std::fill_n(bounds.data(), n, -HUGE_VAL), std::fill_n(bounds.data() + n, n, HUGE_VAL); }
+
+    void compare() {
+        if (state.flat) return void(std::transform(q.begin(), q.end(), measured.begin(), lead.ahead.begin(), std::minus()));
+        const Array way = Array::view(state.difference_curved(state.model, state.q.object, Array(measured.data(), state.nq).object), nb::none(), "the lead");
+        for (int j = 0; j < n; ++j) lead.ahead[j] = std::isfinite(way[j]) ? -way[j] : 0;
+    }
+
+    bool bound(const Envelope& limits) {
+        bool any = false;
+        for (int j = 0; j < n; ++j) {
+            const auto [lower, upper] = lead.bounds(limits, j, dt);
+            bounds[j] = lower, bounds[n + j] = upper;
+            any |= lower > -HUGE_VAL || upper < HUGE_VAL;
+        }
+        return any;
+    }
+
+    template <class Test>
+    nb::object named(Test test) const {
+        nb::list found;
+        for (int j = 0; j < n; ++j)
+            if (test(j)) found.append(names[j]);
+        return nb::tuple(found);
+    }
+
+    nb::object keep;
+    State& state;
+    int n;
+    double dt;
+    nb::tuple names;
+    std::vector<Coupling> mimics;
+    Lead lead;
+    std::optional<Envelope> firm, whole, bare;
+    std::vector<Walls> walls;
+    std::vector<double> q, measured;  // the command, and the last good measurement
+    Commands sent;
+};
+
+}  // namespace
+
+NB_MODULE(_servo, module) {
+    start();
+    offer<RowsKernel, nb::handle>(module, "rows");
+    nb::class_<Loop>(module, "Loop")
+        .def(nb::init<nb::handle, double, nb::tuple, std::vector<Coupling>>())
+        .def_prop_ro("bounds", [](Loop& loop) { return loop.bounds.object; })
+        .def_prop_ro("target", [](Loop& loop) { return loop.target.object; })
+        .def_prop_ro("q", [](Loop& loop) { return loop.position().object; })
+        .def("set_limits", &Loop::set_limits)
+        .def("set_lead", &Loop::set_lead)
+        .def("start", &Loop::start)
+        .def("observe", &Loop::observe, nb::arg().none())
+        .def("restore", &Loop::restore)
+        .def("narrow", &Loop::narrow)
+        .def("brake", &Loop::brake)
+        .def("send", &Loop::send, nb::arg().none());
+}

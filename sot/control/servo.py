@@ -1,0 +1,228 @@
+"""The loop between a solver and a position-controlled robot."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from sot._support.checks import as_array, as_number, read_only
+from sot._support.settings import Setting, Watchful, number
+from sot._support.tables import some
+from sot._support.types import Array, PerJoint, Vector
+from sot.control.servo_command import Command
+from sot.control.servo_drive import Drive
+from sot.control.servo_start import driven_robot, placed_tasks, stay, staying_at
+from sot.control.streams import Stream
+from sot.errors import InputError, SotError, SotWarning
+from sot.model.robot import Robot, as_configuration, variables_of
+from sot.solving.result import Result
+from sot.solving.solver import Solver
+from sot.tasks.base import TargetTask
+
+_BRIEF = 0.1  # seconds. After a shorter fault the streams go on as they were, and a stop may stall for this long.
+
+
+class Servo(Watchful):
+    """Drives a position-controlled robot: each `step` takes its measured configuration and returns a `Command`.
+
+    The stack is solved at the last command, which `robot.q` and `robot.v` then hold. The measurement gives the start,
+    and bounds how far the command may run ahead. When a solve or a measurement fails, the servo brakes within the
+    stack's limits, and goes on when they work again.
+
+    Args:
+        solver: Of a kinematic stack on one robot. It stays yours, to change between two steps.
+        dt: The time between two steps, in seconds.
+        max_lead: How far a joint's command may be from its measurement, in rad or m.
+        max_outage: A fault that lasts longer, in seconds, stops the servo until `resume`.
+    """
+
+    max_outage = number("In seconds. With 0 every fault stops the servo, and with inf none does.", infinite=True)
+
+    def __init__(self, solver: Solver, dt: float, *, max_lead: PerJoint = 0.1, max_outage: float = 2.0) -> None:
+        self._robot = robot = driven_robot(solver)
+        self._dt, self.max_outage = as_number(dt, "Servo", "dt", positive=True), max_outage
+        self._base = variables_of(robot).base
+        self._max_lead = np.where(np.arange(robot.nv) < self._base, math.inf, 0.1)
+        lead = self._checked_lead(max_lead)
+        self._drive = Drive(solver, robot, self._dt)
+        self._loop, self.max_lead = self._drive.loop, lead
+        self._built_at, self._flat = robot.q.copy(), robot.nq == robot.nv
+        self._streams: list[Stream] = []
+        self._started = self._stopped = self._adrift = self._displaced = False
+        self._outage = self._stalled = 0.0
+        self._cause: str | None = None  # of a stop that a fault led to
+
+    def _checked_lead(self, value: PerJoint) -> Array:
+        lead = variables_of(self._robot).spread(value, self._max_lead, "Servo", "max_lead")
+        if value is None or not (lead > 0).all():
+            raise InputError(f"Servo: max_lead must be above 0, or inf for no limit, not {value!r}")
+        if not isinstance(value, Mapping) and np.ndim(value) == 0:
+            lead[: self._base] = self._max_lead[: self._base]
+        return lead
+
+    @Setting
+    def max_lead(self, value: PerJoint) -> Array:
+        """Per variable, in rad or m; inf is no limit. Assign also a mapping from joint names, which leaves the rest.
+
+        One number is for all but a floating or planar base, which has no limit until it is given its own.
+        """
+        lead = self._checked_lead(value)
+        self._loop.set_lead(lead)
+        return read_only(lead)
+
+    @property
+    def solver(self) -> Solver:
+        """As given to the constructor."""
+        return self._drive.solver
+
+    @property
+    def robot(self) -> Robot:
+        """The robot of the solver's stack."""
+        return self._robot
+
+    @property
+    def dt(self) -> float:
+        """As given to the constructor."""
+        return self._dt
+
+    @property
+    def stopped(self) -> bool:
+        """Whether it is braking or at rest until `resume`."""
+        return self._stopped
+
+    def stream(self, task: TargetTask, timeout: float = 0.25) -> Stream:
+        """Let a task of the stack follow targets from outside. It stops after `timeout` seconds without one."""
+        if not any(task is leaf for leaf in self.solver.stack.leaves()):
+            raise InputError(f"Servo: {task!r} is not one of the tasks that {self.solver.stack!r} is made of")
+        if task in self._drive.streamed:
+            raise InputError(f"Servo: {task.name} has a stream already")
+        stream = Stream(task, self._dt, timeout)
+        if self._started:
+            self._loop.restore()
+            stream._anchor()
+        self._streams.append(stream)
+        self._drive.streamed.append(task)
+        self._drive.read_stack()
+        return stream
+
+    def stop(self) -> None:
+        """From the next step on, brake within the limits and stay at rest. It may be called from any thread."""
+        self._stopped = True
+
+    def resume(self) -> None:
+        """Follow the stack again after a stop. Streams take up their targets from where the robot is."""
+        self._stopped, self._cause, self._outage = False, None, 0.0
+
+    def restart(self, q_measured: Vector, *, keep_targets: bool = False) -> None:
+        """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
+
+        Args:
+            keep_targets: Let the tasks lead back to their targets. Otherwise each is `reset`, so the robot stays.
+        """
+        self._start(self._configuration(q_measured))
+        for task in () if keep_targets else placed_tasks(self.solver):
+            task.reset()
+
+    def step(self, q_measured: Vector) -> Command:
+        """The command for the next `dt`. Only the very first step can raise, if its measurement is of no use.
+
+        Args:
+            q_measured: Like `robot.q`. The entries of a floating or planar base may be left out.
+        """
+        if not self._started:
+            self._first_step(q_measured)
+        loop, source = self._loop, "bad measurement"
+        try:
+            try:
+                loop.observe(q_measured if self._flat else self._configuration(q_measured))
+                source = "a stream failed"
+            finally:
+                self._advance_streams()
+            source = "the solve failed"
+            if self._stopped:
+                command = self._halt()
+            else:
+                result = self._drive.follow()
+                command = Command(*loop.send(result.x), result, None)
+                self._stalled = 0.0
+            self._outage = 0.0
+        except Exception as error:
+            command = self._brake(f"{source}: {error if isinstance(error, SotError) else repr(error)}")
+        if bool(command.displaced) != self._displaced:
+            self._displaced = not self._displaced
+            if self._displaced:
+                _warn(f"further than max_lead from the command: {some(command.displaced, 6)}. The command gives way")
+        return command
+
+    def _configuration(self, q: Vector) -> Array:
+        """A checked measurement. A base that it leaves out is where it was commanded to be."""
+        given, robot = as_array(q, None, None, "the measurement", True), self._robot
+        if self._base and given.shape == (robot.nq - (size := robot.model.nqs[1]),):
+            given = np.concatenate(((self._loop.q if self._started else robot.q)[:size], given))
+        return as_configuration(robot, given, None, "the measurement")
+
+    def _first_step(self, q_measured: Vector) -> None:
+        try:
+            q = self._configuration(q_measured)
+        except InputError as error:
+            raise InputError(f"Servo cannot start, since it does not know where the robot is: {error}") from None
+        tasks = placed_tasks(self.solver)
+        staying = [task for at in (self._built_at, self._robot.q) for task in staying_at(self._robot, at, tasks)]
+        self._start(q)
+        for task in staying:
+            stay(task)
+
+    def _start(self, q: Array) -> None:
+        self._loop.start(q)
+        self._started = self._adrift = True
+
+    def _advance_streams(self) -> None:
+        if self._streams:
+            self._loop.restore()
+        if self._adrift and not self._stopped:
+            self._adrift = False
+            for stream in self._streams:
+                stream._anchor()
+        for stream in self._streams:
+            stream._advance()
+
+    def _halt(self) -> Command:
+        """A step of a stop. It keeps the hard constraints, unless they will not let the robot slow down."""
+        self._adrift, loop = True, self._loop
+        result: Result | None = None
+        if not self._drive.plan_stop(returning=True):
+            self._stalled = 0.0
+        elif self._stalled <= _BRIEF:
+            result = self._drive.solve_stop()
+            planned, before, solved = map(np.linalg.norm, (loop.target[0], self._robot.last_command, result.x))
+            self._stalled += self._dt if planned < before and solved > 0.99 * before + 0.01 * planned else 0.0
+        else:
+            raise SotError("hard constraints keep the robot moving, so it stops without them")
+        return Command(*loop.send(loop.target[0] if result is None else result.x), result, self._cause)
+
+    def _brake(self, fault: str) -> Command:
+        """A step of a stop that needs neither a solver nor a measurement."""
+        first, self._outage = not self._outage, self._outage + self._dt
+        self._adrift |= self._stopped or self._outage > _BRIEF
+        self._drive.plan_stop(returning=False)
+        command = Command(*self._loop.send(self._loop.target[0]), None, fault)
+        if self._outage > self.max_outage and not self._stopped:
+            self._stopped, self._cause = True, f"stopped until resume(), after a fault beyond max_outage: {fault}"
+            _warn(self._cause, 4)
+        elif first:
+            _warn(f"braking: {fault}", 4)
+        return command
+
+    def __repr__(self) -> str:
+        return f"<Servo of {self.solver.stack!r}, dt={self._dt:g}{', stopped' if self._stopped else ''}>"
+
+
+def _warn(message: str, stacklevel: int = 3) -> None:
+    """Where warnings are errors it is shown instead, since the robot must still get its command."""
+    try:
+        warnings.warn(f"Servo: {message}", SotWarning, stacklevel)
+    except SotWarning as warning:
+        warnings.showwarning(warning, SotWarning, __file__, 0)
