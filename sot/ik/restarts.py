@@ -7,9 +7,21 @@ import pinocchio as pin
 
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Sum
+from sot.algebra.terms import Task
 from sot.constraints.joint_limits import JointLimits
 from sot.ik.steps import Stepper
-from sot.model.robot import Robot, variables_of
+from sot.model.robot import Robot, linkage_of, state_of, variables_of
+from sot.tasks.coupling import LoopClosure
+
+
+def _null_space(rows: Array) -> Array | None:
+    return np.eye(rows.shape[1]) - np.linalg.pinv(rows) @ rows if len(rows) else None
+
+
+def _may_let_go(stack: Stack, robot: Robot) -> bool:
+    """Whether a task is a hard constraint, and there is no closed loop, which a jump could assemble another way."""
+    held = any(isinstance(leaf, Task) for term in stack.constraints[0] for leaf in term.leaves())
+    return held and not linkage_of(robot) and not any(isinstance(leaf, LoopClosure) for leaf in stack.leaves())
 
 
 class Ranges:
@@ -20,6 +32,7 @@ class Ranges:
         terms = [term for term in stack.constraints[0] if term.active]
         parts = [part for term in terms for part in (term.parts() if isinstance(term, Sum) else [term])]
         self._limits = [part for part in parts if isinstance(part, JointLimits) and part.active]
+        self._held = _may_let_go(stack, robot)
         self._lower, self._upper = [-np.inf] * robot.nq, [np.inf] * robot.nq
         for limits in self._limits:
             for at, low, high in zip(
@@ -63,7 +76,17 @@ class Ranges:
 
         generator, involved = np.random.default_rng(seed), np.zeros(robot.nv, dtype=bool)
         tied = stepper.equalities()
-        projector = np.eye(robot.nv) - np.linalg.pinv(tied) @ tied if len(tied) else None
+        projectors = [_null_space(tied)]
+        if self._held:
+            # A task that is a hard constraint has other solutions than those along its rows here. So every second pose
+            # keeps only the rows that are the same everywhere: those of locks and gears.
+            involved |= stepper.involved()
+            state_of(robot).q = pin.integrate(robot.model, start, low + span * generator.random(robot.nv))
+            stepper.linearize()
+            elsewhere = {row.tobytes() for row in stepper.equalities()}
+            same = np.array([row.tobytes() in elsewhere for row in tied], dtype=bool)
+            involved |= tied[~same].any(axis=0)
+            projectors.append(_null_space(tied[same]))
         count = 0
         while True:
             if count < 3:  # at a singular pose, a joint that matters can have no effect
@@ -72,7 +95,7 @@ class Ranges:
             if not (involved & (span > 0)).any() and count > 1:
                 return
             step = (low + span * generator.random(robot.nv)) * (involved if involved.any() else 1)
-            if projector is not None:
+            if (projector := projectors[count % len(projectors)]) is not None:
                 step = projector @ step
                 step[np.abs(step) < 1e-12] = 0
             yield pin.integrate(robot.model, start, step)

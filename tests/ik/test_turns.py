@@ -149,13 +149,13 @@ def least_distance(robot, pose, start):
     return np.linalg.norm(changes, axis=1).min()
 
 
-@pytest.mark.parametrize("posture", [False, True])
-def test_nearest_is_the_nearest_of_a_ur5s_eight(posture):
+@pytest.mark.parametrize("form", range(3))
+def test_nearest_is_the_nearest_of_a_ur5s_eight(form):
     robot, rng, gained = load("ur5"), np.random.default_rng(2), 0
     hand = sot.Pose(robot, "tool0")
     for hand.target in random_poses(robot, "tool0", 10):
         robot.q = start = rng.uniform(*robot.joint_range)
-        stack = (hand / sot.Posture(robot) if posture else hand) << sot.JointLimits(robot)
+        stack = (hand, hand / sot.Posture(robot), sot.Posture(robot) << hand)[form] << sot.JointLimits(robot)
         first, nearest = sot.solve_ik(stack), sot.solve_ik(stack, prefer="nearest")
         assert nearest.success and (nearest.names, nearest.tolerances) == (first.names, first.tolerances)
         assert np.linalg.norm(nearest.q - start) == pytest.approx(least_distance(robot, hand.target, start), abs=1e-3)
