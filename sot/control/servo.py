@@ -20,7 +20,7 @@ from sot.errors import InputError, SotError, SotWarning
 from sot.model.robot import Robot, as_configuration, variables_of
 from sot.solving.result import Result
 from sot.solving.solver import Solver
-from sot.tasks.base import TargetTask
+from sot.tasks.base import RobotTask
 
 _BRIEF = 0.1  # seconds. After a shorter fault the streams go on as they were, and a stop may stall for this long.
 
@@ -93,16 +93,15 @@ class Servo(Watchful):
         """Whether it is braking or at rest until `resume`."""
         return self._stopped
 
-    def stream(self, task: TargetTask, timeout: float = 0.25) -> Stream:
+    def stream(self, task: RobotTask, timeout: float = 0.25) -> Stream:
         """Let a task of the stack follow targets from outside. It stops after `timeout` seconds without one."""
         if not any(task is leaf for leaf in self.solver.stack.leaves()):
             raise InputError(f"Servo: {task!r} is not one of the tasks that {self.solver.stack!r} is made of")
         if task in self._drive.streamed:
             raise InputError(f"Servo: {task.name} has a stream already")
-        stream = Stream(task, self._dt, timeout)
         if self._started:
             self._loop.restore()
-            stream._anchor()
+        stream = Stream(task, self._dt, timeout)
         self._streams.append(stream)
         self._drive.streamed.append(task)
         self._drive.read_stack()
@@ -114,7 +113,7 @@ class Servo(Watchful):
 
     def resume(self) -> None:
         """Follow the stack again after a stop. Streams take up their targets from where the robot is."""
-        self._stopped, self._cause, self._outage = False, None, 0.0
+        self._stopped, self._cause, self._outage, self._stalled = False, None, 0.0, 0.0
 
     def restart(self, q_measured: Vector, *, keep_targets: bool = False) -> None:
         """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
@@ -147,8 +146,8 @@ class Servo(Watchful):
             else:
                 result = self._drive.follow()
                 command = Command(*loop.send(result.x), result, None)
-                self._stalled = 0.0
-            self._outage = 0.0
+            if self._outage:
+                self._outage = 0.0
         except Exception as error:
             command = self._brake(f"{source}: {error if isinstance(error, SotError) else repr(error)}")
         if bool(command.displaced) != self._displaced:
@@ -180,8 +179,7 @@ class Servo(Watchful):
         self._started = self._adrift = True
 
     def _advance_streams(self) -> None:
-        if self._streams:
-            self._loop.restore()
+        self._loop.restore()
         if self._adrift and not self._stopped:
             self._adrift = False
             for stream in self._streams:

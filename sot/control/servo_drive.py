@@ -25,8 +25,10 @@ native = compiled("sot.control._servo")
 _PER_JOINT = (JointLimits, LimitsAcceleration, LimitsJerk, LockedJoints)
 
 
-class _Rows(Compiled):
-    """A row per variable, whose bounds the compiled loop writes."""
+class _Rows(Compiled, Constraint):
+    """A row per variable, whose bounds the compiled loop writes. As a task it would be slowed for jerk limits."""
+
+    on_conflict = "yield"
 
     def __init__(self, name: str, robot: Robot, ends: Array, implied: Sequence[Term] = ()) -> None:
         super().__init__(name)
@@ -37,14 +39,6 @@ class _Rows(Compiled):
 
     def _new_kernel(self, stack: Stack | None) -> object:
         return native.rows(self._ends)
-
-
-class _Lead(_Rows, Constraint):
-    on_conflict = "yield"
-
-
-class _Stop(_Rows, Task):
-    pass
 
 
 def _limits(robot: Robot, terms: list[Term]) -> Scopes:
@@ -66,7 +60,7 @@ class Drive:
             state_of(robot), dt, robot.variable_names, mimic.couplings(robot.mimics, robot.model)
         )
         self.streamed: list[Term] = []
-        self._lead = _Lead("max_lead", robot, self.loop.bounds)
+        self._lead = _Rows("max_lead", robot, self.loop.bounds)
         self._lead.active = False
         self._switch = vars(self._lead)  # assigning `active` on the term would cost a microsecond a step
         self.read_stack()
@@ -90,7 +84,7 @@ class Drive:
         stack, robot, loop = self._cascade.stack, self._robot, self.loop
         hard = [term for term in stack.constraints[0] if not any(leaf in self.streamed for leaf in term.leaves())]
         implied = [term for leaf in stack.leaves() for term in leaf.implied_constraints()]
-        levels = _Lead("max_lead", robot, loop.bounds), _Stop("stop", robot, loop.target, implied)
+        levels = _Rows("max_lead", robot, loop.bounds), _Rows("stop", robot, loop.target, implied)
         self._stopper = Solver(Stack(levels, [hard, ()]), on_infeasible=self.solver.on_infeasible)
         self._clocks = cascade_of(self._stopper).clocks()
         self._coupled = not all(isinstance(leaf, _PER_JOINT) for term in hard for leaf in term.leaves())

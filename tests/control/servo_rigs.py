@@ -51,11 +51,10 @@ def arm(axes, stiffness):
         for k, axis in enumerate(axes)
     )
     motors = "".join(f'<position joint="j{k}" kp="{stiffness}" kv="{stiffness / 50}"/>' for k in range(len(axes)))
-    tip = '<site name="tip" pos="0 0 .2"/><geom pos="0 0 .2" size=".03"/>'
-    wall = '<body mocap="true" pos="0 0 -5"><geom type="box" size="1 .1 1" solref=".004 1"/></body>'
+    tip = '<site name="tip" pos="0 0 .2"/>'
     return (
         f'<mujoco><option timestep=".001" integrator="implicitfast"/><worldbody>{links}{tip}{"</body>" * len(axes)}'
-        f"{wall}</worldbody><actuator>{motors}</actuator></mujoco>"
+        f"</worldbody><actuator>{motors}</actuator></mujoco>"
     )
 
 

@@ -7,6 +7,7 @@ from control.servo_rigs import Log, Plant, arm, limits
 
 import sot
 
+STIFFNESS = 3000
 ARMS = {
     "four joints": ("z y y y", [0, 0.4, 0.9, 0.6]),
     "seven joints": ("z y z y z y z", [0, 0.5, 0, 1.1, 0, 0.6, 0]),
@@ -21,11 +22,17 @@ pytestmark = [
 
 def rig(name, dt, jerk):
     axes, q = ARMS[name]
-    model = mujoco.MjModel.from_xml_string(arm(axes.split(), 3000))
+    model = mujoco.MjModel.from_xml_string(arm(axes.split(), STIFFNESS))
     robot = sot.Robot.from_mujoco(model)
     hand = sot.Position(robot, "tip")  # made in the neutral pose, which is not where the arm is
     plant = Plant(model, q, sot.Servo(sot.Solver((hand / sot.Posture(robot)) << limits(robot, jerk)), dt))
     return plant, hand, Log(plant, plant.first)
+
+
+def assert_arrived(plant, hand, log):
+    """The command is on target, and the motors sag from it by their load over their stiffness."""
+    assert np.linalg.norm(hand.error()) < 1e-4
+    assert plant.data.qpos == pytest.approx(log.q - plant.data.qfrc_bias / STIFFNESS, abs=1e-3)
 
 
 def test_it_holds_still_then_reaches_a_target(name, dt, jerk):
@@ -34,24 +41,24 @@ def test_it_holds_still_then_reaches_a_target(name, dt, jerk):
     hand.target = hand.target + [-0.1, 0.25, 0.05]
     log.run(2)
     log.check(jerk)
-    assert np.linalg.norm(plant.tips[-1] - hand.target) < 0.003  # the motors sag by their load over their stiffness
+    assert_arrived(plant, hand, log)
     assert max(plant.leads) <= 0.1
     assert any(command.fault for command in log.commands)
 
 
-def test_a_wall_winds_nothing_up(name, dt, jerk):
+def test_a_jam_at_speed_winds_nothing_up(name, dt, jerk):
     plant, hand, log = rig(name, dt, jerk)
     log.run(0.05)
-    plant.model.actuator_forcelimited[:], plant.model.actuator_forcerange[:] = True, (-25, 25)
-    plant.data.mocap_pos[0] = hand.target + [0, 0.28, 0]
     hand.target = hand.target + [-0.15, 0.45, 0]
-    pushing = log.run(1.5)
-    assert pushing[-1].held or pushing[-2].held
-    assert 0.08 < max(plant.leads) <= 0.1
-    plant.data.mocap_pos[0] = [0, 0, -5]
+    log.run(0.2)
+    assert abs(plant.data.qvel).max() > 0.5
+    plant.model.dof_damping[:] = 1e6
+    assert any(command.held for command in log.run(1))
+    assert 0.09 < max(plant.leads) <= 0.1
+    plant.model.dof_damping[:] = 0
     log.run(2.5)
     log.check(jerk)
-    assert np.linalg.norm(plant.tips[-1] - hand.target) < 0.005
+    assert_arrived(plant, hand, log)
 
 
 def test_it_follows_a_stream_and_stops(name, dt, jerk):

@@ -48,11 +48,9 @@ def test_a_stop_keeps_a_task_that_is_held():
     assert abs(log.run(0.25)[-1].v).max() > 1
     log.servo.stop()
     for _ in range(300):
-        asked, jacobian = hand.gain * hand.error(), hand.jacobian()
         command = log.run(0.002)[0]
-        assert command.result is None or jacobian @ command.v == pytest.approx(asked, abs=1e-6)
-        assert command.fault is None
-    assert not command.v.any() and np.linalg.norm(hand.error()) < 1e-3
+        assert command.fault is None and np.linalg.norm(hand.error()) < 2e-4
+    assert not command.v.any()
     log.check()
 
 

@@ -15,6 +15,14 @@ public:
     // Where joint j is to stop at the latest. It may arrive within a tick: a slower approach would cost speed.
     Walls walls(int j, double dt) const { return {aim * most[j] + ahead[j], aim * most[j] - ahead[j], Approach(dt, dt)}; }
 
+    // Whether a generous estimate of the way to rest fits, which saves the exact one under jerk limits.
+    bool clear(int j, double speed, double acceleration, double hardest, double jerk, double dt) const {
+        if (jerk == HUGE_VAL) return false;
+        const double next = std::abs(acceleration) + jerk * dt, peak = std::abs(speed) + next * (dt + next / (2 * jerk));
+        const double time = next / jerk + peak / (2 * hardest) + std::sqrt(peak / jerk) + 3 * dt;
+        return 1.1 * peak * time < aim * most[j] - std::abs(ahead[j]);
+    }
+
     // What the lead adds to the limits of `envelope`, and never against them. A side that it leaves alone is infinite.
     Interval bounds(const Envelope& envelope, int j, double dt) const {
         if (most[j] == HUGE_VAL) return {-HUGE_VAL, HUGE_VAL};

@@ -26,6 +26,12 @@ private:
     Array ends;
 };
 
+bool holds(const Array& array, const std::vector<double>& values) {
+    auto* given = reinterpret_cast<PyArrayObject*>(array.object.ptr());
+    return PyArray_TYPE(given) == NPY_DOUBLE && PyArray_ISCARRAY_RO(given) && array.ndim() == 1 && array.size() == npy_intp(values.size()) &&
+           std::equal(values.begin(), values.end(), array.data());
+}
+
 class Loop {
 public:
     Loop(nb::handle owner, double dt, nb::tuple names, std::vector<Coupling> couplings)
@@ -38,15 +44,12 @@ public:
     // The limits that are as firm as the lead, all those of the stack, and the same without ranges.
     void set_limits(nb::handle hard, nb::handle all, nb::handle rates) {
         firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, rates);
+        accelerations = Scope::list(rates.attr("accelerations"), n);
     }
 
-    // A mimic joint has no motor, so its limit goes to its leader.
     void set_lead(nb::handle most) {
         std::copy_n(per_joint(most, n, nb::none()).data(), n, lead.most.begin());
-        for (auto mimic = mimics.rbegin(); mimic != mimics.rend(); ++mimic) {
-            const auto& [joint, at, leader, from, multiplier, offset] = *mimic;
-            lead.most[leader] = std::min(lead.most[leader], std::exchange(lead.most[joint], HUGE_VAL) / std::abs(multiplier));
-        }
+        to_leaders(lead.most);
     }
 
     void start(nb::handle at) {
@@ -65,8 +68,9 @@ public:
 
     // Puts the robot in the commanded state, whatever was done to it since.
     void restore() {
-        state.q = position();
-        state.show(Array(sent.velocity.data(), n));
+        if (!holds(state.q, q)) state.q = position();
+        if (!holds(state.v, sent.velocity)) state.v = Array(sent.velocity.data(), n);
+        state.shown = sent.velocity;
         state.sent = sent;
     }
 
@@ -74,7 +78,6 @@ public:
 
     // Fills in `bounds` for a solve. Returns whether any is finite.
     bool narrow() {
-        restore();
         compare();
         firm.value().read(dt);
         return bound(*firm);
@@ -127,10 +130,30 @@ private:
         for (int j = 0; j < n; ++j) lead.ahead[j] = std::isfinite(way[j]) ? -way[j] : 0;
     }
 
+    void find_weakest() {
+        weakest.assign(n, HUGE_VAL);
+        for (Scope& scope : accelerations) {
+            const Array limit = per_joint(SOT_SETTING(scope.limits.read(), "limit"), n, scope.limits.object);
+            for (const int j : scope.variables) weakest[j] = std::min(weakest[j], limit[j]);
+        }
+        to_leaders(weakest);
+    }
+
+    // A mimic joint has no motor, so its limit goes to its leader.
+    void to_leaders(std::vector<double>& limit) const {
+        for (auto mimic = mimics.rbegin(); mimic != mimics.rend(); ++mimic) {
+            const auto& [joint, at, leader, from, multiplier, offset] = *mimic;
+            limit[leader] = std::min(limit[leader], std::exchange(limit[joint], HUGE_VAL) / std::abs(multiplier));
+        }
+    }
+
     bool bound(const Envelope& limits) {
+        const std::vector<double>& jerk = state.sent.jerk;
+        if (!jerk.empty()) find_weakest();
         bool any = false;
         for (int j = 0; j < n; ++j) {
-            const auto [lower, upper] = lead.bounds(limits, j, dt);
+            const bool clear = !jerk.empty() && lead.clear(j, sent.velocity[j], sent.acceleration[j], weakest[j], jerk[j], dt);
+            const auto [lower, upper] = clear ? Interval{-HUGE_VAL, HUGE_VAL} : lead.bounds(limits, j, dt);
             bounds[j] = lower, bounds[n + j] = upper;
             any |= lower > -HUGE_VAL || upper < HUGE_VAL;
         }
@@ -139,8 +162,11 @@ private:
 
     template <class Test>
     nb::object named(Test test) const {
+        int j = 0;
+        while (j < n && !test(j)) ++j;
+        if (j == n) return nb::tuple();
         nb::list found;
-        for (int j = 0; j < n; ++j)
+        for (; j < n; ++j)
             if (test(j)) found.append(names[j]);
         return nb::tuple(found);
     }
@@ -153,6 +179,8 @@ private:
     std::vector<Coupling> mimics;
     Lead lead;
     std::optional<Envelope> firm, whole, bare;
+    std::vector<Scope> accelerations;
+    std::vector<double> weakest;  // per joint, the lowest of those limits, whether it binds or not
     std::vector<Walls> walls;
     std::vector<double> q, measured;  // the command, and the last good measurement
     Commands sent;
