@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 import sot
 from sot_robots.models import example_data
 
-DT, RATE, ACCELERATION, JERK = 0.005, 30, 30.0, 1500.0
+DT, RATE, ACCELERATION, JERK = 0.005, 30, 10.0, 200.0
 SIDES = ("left", "right")
 human = sot.Robot.from_urdf(example_data() / "human_description/robots/human.urdf", floating_base=True)
 g1 = sot.Robot.from_urdf(example_data() / "g1_description/urdf/g1_29dof_rev_1_0.urdf", floating_base=True)
@@ -54,10 +54,11 @@ def length(robot, *frames):
 
 g1.q = bent(g1, {"{}_hip_pitch_joint": -0.3, "{}_knee_joint": 0.6, "{}_ankle_pitch_joint": -0.3, "{}_elbow_joint": 0.6})
 stance, swing = (sot.Pose(g1, f"{side}_ankle_roll_link", gain=50) for side in SIDES)
-balance, chest = sot.CenterOfMass(g1), sot.Orientation(g1, "torso_link")
+balance, chest, posture = sot.CenterOfMass(g1), sot.Orientation(g1, "torso_link"), sot.Posture(g1)
 hands = [sot.Position(g1, f"{side}_wrist_pitch_link", relative_to="torso_link") for side in SIDES]
+balance.joints = g1.variable_names[:18]  # the base and the legs, or it would swing the arms to keep up
 limits = sot.JointLimits(g1) + sot.AccelerationLimits(g1, ACCELERATION) + sot.JerkLimits(g1, JERK)
-stack = (stance / (swing + balance) / (chest + hands[0] + hands[1]) / sot.Posture(g1)) << limits
+stack = (stance / (swing + balance) / (chest + hands[0] + hands[1]) / posture) << limits
 
 # Legs and arms have a scale each. Sideways, the distance between the feet sets it, so the weight arrives over the foot.
 first, foot, centre = capture(0), swing.current(), balance.current()
@@ -85,6 +86,7 @@ def targets(time):
 for task, target in targets(0).items():
     task.target = target
 g1.q = measured = sot.solve_ik(stack).q  # start in the person's first pose
+posture.reset()
 servo = sot.Servo(sot.Solver(stack), DT)
 streams = {task: servo.stream(task) for task in targets(0)}
 
@@ -120,7 +122,7 @@ used = {
     "jerk": abs(np.diff(v, 2, axis=0, prepend=0 * v[:2])) / DT**2 / JERK,
 }
 for name, share in used.items():
-    print(f"{name}: at most {100 * share.max():.1f}% of the limit")
+    print(f"{name}: at most {100 * share.max():.2f}% of the limit")
 
 figure = Figure(figsize=(9, 10), layout="constrained")
 moves, misses, slip, load = figure.subplots(4, sharex=True)
@@ -132,7 +134,7 @@ for k, axis in ((1, 2), (2, 1), (3, 2), (4, 2)):
 slip.plot(times, errors[:, 0], "k")
 for k, (name, share) in enumerate(used.items()):
     load.plot(times, 100 * share.max(axis=1), f"C{k + 4}", label=name, linewidth=1)
-moves.set(ylabel="travel (mm); the person is dotted")
+moves.set(ylabel="travel (mm); target dotted")
 misses.set(ylabel="error (mm)")
 slip.set(ylabel="slip of the stance foot (mm)")
 load.set(xlabel="time (s)", ylabel="nearest joint (% of limit)")
