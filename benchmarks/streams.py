@@ -9,11 +9,11 @@ import sot
 from sot.control.streams import Stream
 
 DT, SECONDS = 0.002, 12
-LINKS = {  # noise in m, the most delay in s, the share that is dropped, and samples per burst
-    "Clean": (0, 0, 0, 1),
-    "1 mm of noise": (0.001, 0, 0, 1),
-    "Noise, jitter and drops": (0.001, 0.02, 0.1, 1),
-    "Bursts of three": (0, 0, 0, 3),
+LINKS = {  # noise in m, the most delay in s, the share that is dropped, and the seconds between bursts
+    "Clean": (0, 0, 0, 0),
+    "1 mm of noise": (0.001, 0, 0, 0),
+    "Noise, jitter and drops": (0.001, 0.02, 0.1, 0),
+    "Bursts, 10 a second": (0, 0, 0, 0.1),
 }
 
 
@@ -21,13 +21,13 @@ def path(t: float) -> np.ndarray:
     return np.array([0.05 * np.sin(5 * t), 0.15 * np.sin(2 * t), 0.1 * np.sin(3 * t)])
 
 
-def follow(rate: float, link: tuple[float, float, float, int], stamped: bool) -> tuple[float, float]:
+def follow(rate: float, link: tuple[float, float, float, float], stamped: bool) -> tuple[float, float]:
     """The rms distance of the target from the sender's path, and the rms of the feed-forward's acceleration."""
     (noise, jitter, dropped, burst), rng = link, np.random.default_rng(0)
     task = sot.Position(sot.load_robot("lwr4"), "tool")
     stream, start, errors, speeds = Stream(task, DT), task.current(), [], []
     sent = [k for k in range(int(SECONDS * rate)) if rng.random() >= dropped]
-    due = sorted(((k + -k % burst) / rate + rng.uniform(0, jitter), k / rate) for k in sent)[::-1]
+    due = sorted(((k + -k % max(round(burst * rate), 1)) / rate + rng.uniform(0, jitter), k / rate) for k in sent)[::-1]
     for step in range(int(SECONDS / DT) - 100):
         while due and due[-1][0] <= step * DT + 1e-9:
             t = due.pop()[1]

@@ -45,9 +45,10 @@ Vector Bank::take(Vector step, double interval, double period, double doubt) {
     surprises = 0, samples = std::min(samples + 1, 1 << 20);
     const double weight = std::max(std::min(interval / memory, 0.15), 1.0 / samples);
     usual += weight * (size * size - usual);
+    const double span = std::max(interval, period / 2);
     double jerk = std::pow(slowest, 6) * period;
     for (Filter& filter : filters) {
-        if (onset) filter.course.v = filter.course.v + (1 / interval) * miss, filter.vv += 2 / (interval * interval);
+        if (onset) filter.course.v = filter.course.v + (1 / span) * miss, filter.vv += 2 / (span * span);
         filter.predict(interval, jerk);
         const Vector own = step - filter.course.x;
         filter.score += weight * (scale * scale * dot(own, own) - filter.score);

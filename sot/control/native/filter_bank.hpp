@@ -23,6 +23,12 @@ public:
     // Returns the share of the step that was a jump, and so says nothing of the velocity.
     Vector take(Vector step, double interval, double period, double doubt);
 
+    // How badly a step fits the course, had it taken `interval`: the square of its miss, in units of the usual one.
+    double misfit(Vector step, double interval) const {
+        const Vector miss = step - course.after(interval).x;
+        return dot(miss, miss) / (usual + 1e-12);
+    }
+
 private:
     struct Filter {
         Course course;

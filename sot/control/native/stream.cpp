@@ -8,60 +8,79 @@ namespace {
 
 constexpr double jump_rate = 30;  // 1/s: how fast the target closes a jump
 constexpr double stop_rate = 25;  // 1/s: how fast a velocity is taken up, or given up
+constexpr double coast = 2 / stop_rate;  // s: the way that it takes to stop, per unit of speed
 constexpr double lead_time = 0.05, least_lead = 0.002;  // a jogged target leads the robot by so many s, plus m or rad
 constexpr double near_time = 0.15, near = 0.01;         // a sample so close is still reached after the timeout
 constexpr double longest_hold = 0.15;                   // s: a value that is repeated for longer stands still
 
 }  // namespace
 
-void Stream::push(const double* target, std::optional<double> stamp) {
+void Stream::push(const double* target, std::optional<double> time) {
     silent = 0;
-    if ((stamp && !clock.admits(*stamp, now())) || !engaged) return;
-    for (Part& part : parts) {
-        const Value sample = part.space.read(target);
-        changed |= !(sample == std::exchange(part.sample, sample));
+    const bool differs = std::any_of(parts.begin(), parts.end(), [&](const Part& part) {
+        return length(part.space.minus(part.space.read(target), part.sample)) > 1e-12;
+    });
+    if (time && clock.has_seen(*time)) {
+        if (!differs && (mode == Mode::following || waiting)) return;
+        time.reset();  // the sender's clock is too coarse to tell
     }
-    // Without times, samples that come within one step cannot be told apart in time, so only the last counts.
-    waiting = true;
-    if (stamp && steps) accept(stamp);
+    if ((time && !clock.admits(*time, now())) || !engaged) return;
+    // Of the samples that come within one step and cannot be told apart in time, only the last counts.
+    if (waiting && mode == Mode::following && time && stamp && *time - *stamp >= Clock::instant) accept();
+    for (Part& part : parts) part.sample = part.space.read(target);
+    waiting = true, changed |= differs, stamp = time;
 }
 
-void Stream::accept(std::optional<double> stamp) {
+void Stream::accept() {
     const double age = now() - clock.taken;
     const bool following = mode == Mode::following;
     waiting = false;
     // A sender that is polled faster than it measures repeats itself, which says nothing of its speed.
-    if (!std::exchange(changed, false) && following) return void(repeated = true);
-    const bool first = !following || age > (repeated ? longest_hold : 2 * clock.horizon() + longest_hold);
-    const double period = clock.period, interval = clock.place(stamp, now(), first);
-    const double doubt = stamp && !repeated ? 0 : std::min(std::abs(interval - period), period);
+    if (!std::exchange(changed, false) && following) return void(repeats = std::min(repeats + 1, 2));
+    const bool first = !following || age > longest_hold + (repeats > 1 ? 0 : 2 * clock.horizon());
+    // Only its value can show that a sample without a time, which comes off the beat, was held up or overtaken.
+    const double period = clock.period, wait = stamp || first || repeats ? 1 : clock.wait(now());
+    if (wait < 0.75 && (fits_better(-period) || fits_better(-2 * period))) return;
+    const double interval = clock.place(stamp, now(), first, wait > 1.25 && fits_better(period));
+    const double doubt = stamp && !repeats ? 0 : std::min(std::abs(interval - period), period);
     for (Part& part : parts) {
-        if (grasping) part.offset = part.space.offset(part.sample, part.space.plus(part.target(), (2 / stop_rate) * part.v));
+        if (grasping) part.offset = part.space.offset(part.sample, part.space.plus(part.target(), coast * part.v));
         const Value sample = part.space.shifted(part.sample, part.offset);
-        if (first) part.begin(sample);
+        if (first) part.begin(sample, coast);
         else part.take(sample, interval, clock.period, doubt);
         part.homing = true;
     }
     if (first) clock.pause();
-    mode = Mode::following, stopping = 0, repeated = grasping = false;
+    mode = Mode::following, stopping = repeats = 0, grasping = false;
+}
+
+// Whether the waiting sample was clearly taken `interval` after the newest, rather than now.
+bool Stream::fits_better(double interval) const {
+    double then = 0, present = 0;
+    for (const Part& part : parts) {
+        const Vector step = part.space.minus(part.space.shifted(part.sample, part.offset), part.newest);
+        then += part.bank.misfit(step, interval), present += part.bank.misfit(step, now() - clock.taken);
+    }
+    return present > 4 * then && present > then + 4;
+}
+
+void Stream::leave(Mode next) {
+    if (!stopping && std::any_of(parts.begin(), parts.end(), [](const Part& part) { return part.homing; })) stopping = 2;
+    mode = next, waiting = false;
 }
 
 void Stream::push_velocity(const double* twist) {
     silent = 0;
     if (!engaged) return;
-    if (mode == Mode::following) stopping = 2;
-    mode = Mode::jogging, waiting = false;
+    leave(Mode::jogging);
     for (Part& part : parts) part.twist = part.space.read_rate(twist);
 }
 
-void Stream::release() {
-    if (mode == Mode::following) stopping = 2;
-    mode = Mode::resting, engaged = waiting = false;
-}
+void Stream::release() { leave(Mode::resting), engaged = false, grasping = true; }
 
 void Stream::engage() {
     if (engaged && (mode != Mode::resting || waiting)) return;
-    engaged = grasping = true;
+    release(), engaged = true;
 }
 
 bool Stream::watches() const {
@@ -85,7 +104,7 @@ void Stream::anchor() {
 void Stream::stop(Part& part) const {
     const double left = length(part.space.minus(part.newest, part.present)), behind = length(part.space.minus(part.target(), part.present));
     const double overrun = 2 * clock.horizon() * length(part.bank.course.v), close = near + slack;
-    if (mode == Mode::resting && stale() && engaged && left <= close + overrun + near_time * length(part.speed)) return;
+    if (mode == Mode::resting && !grasping && left <= close + overrun + near_time * length(part.speed)) return;
     if (behind <= least_lead + slack) part.put(part.target(), part.v);
     else part.put(part.present, part.speed);
     part.homing = false, part.tethered = true;
@@ -94,25 +113,28 @@ void Stream::stop(Part& part) const {
 // The estimate is carried forward while the next sample is not overdue. It then waits as long again, and goes back.
 Course Stream::goal(const Part& part) const {
     const double age = now() - clock.taken, horizon = clock.horizon();
-    if (mode != Mode::following || age > (repeated ? 1 : 2) * horizon) return {};
-    return age <= horizon ? part.bank.course.after(age) : Course{part.bank.course.after(horizon).x};
+    if (mode != Mode::following || age > (repeats ? 1 : 2) * horizon) return {};
+    const Course ahead = part.bank.course.after(std::min(age, horizon));
+    // A sender that has slowed down to a halt, and now repeats itself, has not turned back.
+    if (repeats && age >= clock.period && dot(ahead.v, part.bank.course.v) <= 0) return {};
+    return age <= horizon ? ahead : Course{ahead.x};
 }
 
 void Stream::advance(double* target, double* velocity) {
-    if (waiting) accept(std::nullopt);
+    if (waiting && !(grasping && stopping)) accept();
     if (stopping && !--stopping)
         for (Part& part : parts) stop(part);
-    if (stale() && std::exchange(mode, Mode::resting) == Mode::following) stopping = 2;
+    if (stale() && mode != Mode::resting) leave(Mode::resting);
 
     // What each sample corrects is spread over about the time to the next.
-    const Decay following(std::clamp(1 / clock.period, 20.0, 40.0), dt), closing(jump_rate, dt), jogging(stop_rate, dt);
+    const Decay following(std::clamp(1 / clock.period, 30.0, 40.0), dt), closing(jump_rate, dt), jogging(stop_rate, dt);
     for (Part& part : parts) {
         const Space& space = part.space;
         const Value axes = space.axes < 0 ? Value{} : parts[space.axes].path;
         const Vector wanted = mode == Mode::jogging ? rotate(axes, part.twist) : zero;
         if (!part.homing && (part.tethered || dot(wanted, wanted) > 0))
             part.tethered = part.tether(least_lead + slack + lead_time * length(part.v)) || length(wanted) + length(part.v) > 1e-4;
-        const bool homing = part.homing && (mode == Mode::following || (engaged && stale()) || !stopping);
+        const bool homing = part.homing && mode != Mode::jogging && !grasping;
         const Vector step = homing ? part.follow(goal(part), following) : part.jog(wanted, jogging);
         space.write(part.target(), target);
         space.write_rate(rotate(inverse(axes), (1 / dt) * step), velocity);

@@ -12,7 +12,7 @@ class Stream {
 public:
     Stream(const std::vector<Space>& spaces, double dt) : parts(spaces.begin(), spaces.end()), dt(dt) {}
 
-    void push(const double* target, std::optional<double> stamp);
+    void push(const double* target, std::optional<double> time);
     void push_velocity(const double* twist);
     void release();
     void engage();
@@ -33,7 +33,9 @@ public:
 private:
     enum class Mode { resting, following, jogging };
 
-    void accept(std::optional<double> stamp);
+    void accept();
+    bool fits_better(double interval) const;
+    void leave(Mode next);
     void stop(Part& part) const;
     Course goal(const Part& part) const;
     double now() const { return steps * dt; }
@@ -45,8 +47,9 @@ private:
     Mode mode = Mode::resting;
     int stopping = 0;       // steps until a stop is decided, which needs the robot's speed
     bool waiting = false;   // the parts hold a sample that the next step is to accept
+    std::optional<double> stamp;  // its time
     bool changed = false;   // since the last one that was accepted
-    bool repeated = false;  // the newest sample has come again
+    int repeats = 0;        // how often the newest sample has come again
     bool grasping = false;  // the next sample gives the clutch's offset
 };
 

@@ -9,32 +9,40 @@ namespace sot::streams {
 
 class Clock {
 public:
+    static constexpr double instant = 5e-4;  // seconds: samples that are closer in time count as one
+
     double taken = 0;     // of the newest sample
     double period = 0.1;  // the usual time between two samples
 
-    // Whether a sample with this time of the sender's is news. Old times that count up while no news comes are those
-    // of a clock that has started again.
+    bool has_seen(double stamp) const { return stamp == newest; }
+
+    // Whether a sample with this time of the sender's is news. Old times that count up while no news comes, and that
+    // are too old to be merely late, are those of a clock that has started again.
     bool admits(double stamp, double now) {
         if (!newest || stamp > *newest) return newest = stamp, refused.reset(), true;
-        const bool again = refused && stamp >= *refused && now > refused_at && now - arrived > 1.5 * period;
+        const bool again = refused && stamp > *refused && now > refused_at && now - arrived > 1.5 * period && *newest - stamp > latest;
         if (again) return newest = stamp, last.reset(), refused.reset(), true;
         refused = stamp, refused_at = now;
         return false;
     }
 
-    // Places a sample that differs from the one before, and returns the time between the two.
-    double place(std::optional<double> stamp, double now, bool first) {
+    // In periods: how long it is since the newest sample came.
+    double wait(double now) const { return (now - arrived) / period; }
+
+    // Places a sample that differs from the one before, and returns the time between the two. One that has no `stamp`
+    // counts from its arrival, unless it is known to be `late`.
+    double place(std::optional<double> stamp, double now, bool first, bool late) {
         const double waited = now - arrived, age = now - taken;
-        double interval = std::max(waited, 0.1 * period), time = now;
+        double interval = late ? period : std::max({age, 0.1 * period, instant}), time = late ? taken + period : now;
         if (first) {
-            sent = received = 0;
+            sent = received = jitter = 0;
         } else if (stamp && last && pace() * (*stamp - *last) < age + latest + 3 * period) {
-            // The sample that travelled fastest gives the offset between the clocks. It is forgotten within a second
-            // or so, which follows a drift.
-            interval = std::max(pace() * (*stamp - *last), 1e-6), time = taken + interval;
+            // The sample that travelled fastest gives the offset between the clocks, which is forgotten within a second.
+            interval = std::max(pace() * (*stamp - *last), instant), time = taken + interval;
             time = std::clamp(time + (now - time) * std::min(interval, 1.0), now - latest, now);
             const double kept = std::exp(-waited / 5);
             sent = kept * sent + (*stamp - *last), received = kept * received + waited;
+            jitter = std::max(kept * jitter, std::abs(waited - interval));
         }
         if (!first) {
             count = std::min(count + 1, 16);
@@ -54,11 +62,11 @@ public:
 private:
     static constexpr double latest = 0.15;  // seconds of delay, beyond the least, that are made up for
 
-    // Seconds of the loop per second of the sender: 1, unless the two differ by more than a delay can explain.
-    double pace() const { return sent > 0 ? std::clamp(1.0, (received - latest) / sent, (received + latest) / sent) : 1; }
+    // Seconds of the loop per second of the sender: 1, unless the two differ by more than the jitter can explain.
+    double pace() const { return sent > 0 ? std::clamp(1.0, (received - 2 * jitter) / sent, (received + 2 * jitter) / sent) : 1; }
 
     std::optional<double> newest, last, refused;  // times of the sender: admitted, placed, and not admitted
-    double arrived = 0, refused_at = 0, oldest = 0, sent = 0, received = 0;
+    double arrived = 0, refused_at = 0, oldest = 0, sent = 0, received = 0, jitter = 0;
     int count = 0;
 };
 

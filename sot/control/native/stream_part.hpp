@@ -33,10 +33,10 @@ struct Part {
 
     void put(const Value& value, Vector speed = zero) { path = value, v = speed, a = zero, jump = {}; }
 
-    // Makes `sample` the newest, with nothing known of its motion.
-    void begin(const Value& sample) {
+    // Makes `sample` the newest, with nothing known of its motion. The path is left `coast` seconds to stop in.
+    void begin(const Value& sample, double coast) {
         bank = {}, newest = sample, tethered = false;
-        leap(sample);
+        leap(space.plus(sample, -coast * v));
     }
 
     void take(const Value& sample, double interval, double period, double doubt) {
