@@ -21,7 +21,6 @@ from sot.ik.result import IKResult
 from sot.ik.steps import HARD_PRECISION, Stepper, at_rest, robot_of
 from sot.ik.turns import Turns
 from sot.model.robot import Robot, as_configuration, state_of
-from sot.model.terms import limits_of
 from sot.tasks.posture import Posture
 from sot.tasks.rates import JointRateTask
 
@@ -75,7 +74,7 @@ def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
         nearness = Nearness(robot)
         stack, tolerances = stack / nearness, (*tolerances, None)
     with at_rest(stack, robot):
-        jerks: list[Any] = limits_of(JerkLimits, stack, robot)
+        jerks: list[Any] = [leaf for leaf in stack.leaves() if isinstance(leaf, JerkLimits)]
         for limits in jerks:
             # A pose has no jerk. What is left of these limits is the ranges that they keep, as `AccelerationLimits` do.
             vars(limits)["_new_kernel"] = functools.partial(AccelerationLimits._new_kernel, limits)
