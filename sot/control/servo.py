@@ -145,7 +145,7 @@ class Servo(Watchful):
                 command = self._halt()
             else:
                 result = self._drive.follow()
-                command = Command(*loop.send(result.x), result, None)
+                command = loop.send(result.x, result, None)
             if self._outage:
                 self._outage = 0.0
         except Exception as error:
@@ -199,14 +199,14 @@ class Servo(Watchful):
             self._stalled += self._dt if planned < before and solved > 0.99 * before + 0.01 * planned else 0.0
         else:
             raise SotError("hard constraints keep the robot moving, so it stops without them")
-        return Command(*loop.send(loop.target[0] if result is None else result.x), result, self._cause)
+        return loop.send(loop.target[0] if result is None else result.x, result, self._cause)
 
     def _brake(self, fault: str) -> Command:
         """A step of a stop that needs neither a solver nor a measurement."""
         first, self._outage = not self._outage, self._outage + self._dt
         self._adrift |= self._stopped or self._outage > _BRIEF
         self._drive.plan_stop(returning=False)
-        command = Command(*self._loop.send(self._loop.target[0]), None, fault)
+        command = self._loop.send(self._loop.target[0], None, fault)
         if self._outage > self.max_outage and not self._stopped:
             self._stopped, self._cause = True, f"stopped until resume(), after a fault beyond max_outage: {fault}"
             _warn(self._cause, 4)

@@ -6,9 +6,9 @@ import pickle
 import numpy as np
 import pinocchio as pin
 import pytest
-from control.servo_rigs import ACCELERATION, SPEED, Log, limits
 
 import sot
+from control.servo_rigs import ACCELERATION, SPEED, Log, limits
 
 
 def reaching(name="ur5", dt=0.005, jerk=True, kind=sot.Solver):
@@ -46,7 +46,7 @@ def test_all_limits_hold_when_the_arm_is_blocked_at_any_moment(name, dt, jerk):
 
 def test_the_lead_costs_little_more_speed_than_a_stop_needs_and_says_so():
     robot, posture, log = reaching(dt=0.001, jerk=False)
-    posture.target = robot.q + [3, 0, 0, 0, 0, 0]
+    posture.target = robot.q + np.array([3, 0, 0, 0, 0, 0])
     command = log.run(0.5)[-1]
     assert 0.96 < command.v[0] / np.sqrt(2 * ACCELERATION * 0.1) < 1
     assert command.held == robot.variable_names[:1]
@@ -60,7 +60,7 @@ def test_a_blocked_joint_leaves_the_hand_to_the_others():
     robot = sot.load_robot("lwr4")
     hand, posture = sot.Position(robot, "tool"), sot.Posture(robot, robot.q + np.eye(7)[0])
     servo, q, stuck = sot.Servo(sot.Solver((hand / posture) << limits(robot, False)), 0.005), robot.q, robot.q[0]
-    hand.target = hand.target + [0, 0.15, 0]
+    hand.target = hand.target + np.array([0, 0.15, 0])
     for _ in range(400):
         q = servo.step(np.r_[stuck, q[1:]]).q
     assert 0.09 < q[0] - stuck <= 0.1
@@ -73,7 +73,7 @@ def test_the_command_returns_to_an_arm_that_was_pushed_away(stopped):
     log.run(0.1)
     if stopped:
         log.servo.stop()
-    pushed = log.q + [0, 0.5, 0, 0, 0, 0]
+    pushed = log.q + np.array([0, 0.5, 0, 0, 0, 0])
     with pytest.warns(sot.SotWarning, match="further than max_lead") as caught:
         commands = log.run(2, pushed)
     assert len(caught) == 1 and commands[0].displaced == robot.variable_names[1:2]
@@ -87,7 +87,7 @@ def test_the_limits_come_before_the_lead_where_joints_are_tied():
     gear = sot.LinearConstraint([[5, -1, 0, 0, 0, 0]], 0, 0)
     log = Log(sot.Servo(sot.Solver(sot.Posture(robot) << limits(robot, False) << gear), 0.005))
     log.run(0.05)
-    log.run(0.2, log.q + [0.5, 0, 0, 0, 0, 0])
+    log.run(0.2, log.q + np.array([0.5, 0, 0, 0, 0, 0]))
     assert log.q[0] > log.start[0] + 0.01
     log.check(jerk=False)
 

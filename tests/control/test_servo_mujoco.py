@@ -3,9 +3,9 @@
 import mujoco
 import numpy as np
 import pytest
-from control.servo_rigs import Log, Plant, arm, limits
 
 import sot
+from control.servo_rigs import Log, Plant, arm, limits
 
 STIFFNESS = 3000
 ARMS = {
@@ -38,7 +38,7 @@ def assert_arrived(plant, hand, log):
 def test_it_holds_still_then_reaches_a_target(name, dt, jerk):
     plant, hand, log = rig(name, dt, jerk)
     assert abs(log.run(0.5)[-1].q - plant.first).max() < 1e-9
-    hand.target = hand.target + [-0.1, 0.25, 0.05]
+    hand.target = hand.target + np.array([-0.1, 0.25, 0.05])
     log.run(2)
     log.check(jerk)
     assert_arrived(plant, hand, log)
@@ -49,7 +49,7 @@ def test_it_holds_still_then_reaches_a_target(name, dt, jerk):
 def test_a_jam_at_speed_winds_nothing_up(name, dt, jerk):
     plant, hand, log = rig(name, dt, jerk)
     log.run(0.05)
-    hand.target = hand.target + [-0.15, 0.45, 0]
+    hand.target = hand.target + np.array([-0.15, 0.45, 0])
     log.run(0.2)
     assert abs(plant.data.qvel).max() > 0.5
     plant.model.dof_damping[:] = 1e6

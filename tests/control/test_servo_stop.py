@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from control.servo_rigs import Log, limits
 
 import sot
+from control.servo_rigs import Log, limits
 
 quiet = pytest.mark.filterwarnings("ignore:Servo. ")
 

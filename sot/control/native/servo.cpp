@@ -107,8 +107,8 @@ public:
         return std::any_of(x, x + n, [](double speed) { return speed != 0; });
     }
 
-    // Makes `x` the command. Returns its q and v, the joints that the lead held back, and those that are beyond it.
-    nb::tuple send(nb::handle x) {
+    // Makes `x` the command. Returns the `sot.Command`.
+    nb::object send(nb::handle x, nb::handle result, nb::handle fault) {
         const Array v = Array::vector(x, n, nb::none(), "the solver's answer").copy(), step({n});
         for (int j = 0; j < n; ++j) step[j] = v[j] * dt;
         state.advance(step, v.copy(), dt);
@@ -116,7 +116,7 @@ public:
         sent = state.sent;
         const auto held = [&](int j) { return v[j] < bounds[j] + 1e-7 || v[j] > bounds[n + j] - 1e-7; };
         const auto beyond = [&](int j) { return std::abs(lead.ahead[j] + v[j] * dt) > lead.most[j]; };
-        return nb::make_tuple(position().object, v.object, named(held), named(beyond));
+        return command_type(position().object, v.object, named(held), named(beyond), result, fault);
     }
 
     Array bounds, target;  // as a `RowsKernel` reads them
@@ -171,7 +171,7 @@ private:
         return nb::tuple(found);
     }
 
-    nb::object keep;
+    nb::object command_type = nb::module_::import_("sot.control.servo_command").attr("Command"), keep;
     State& state;
     int n;
     double dt;
@@ -203,5 +203,5 @@ NB_MODULE(_servo, module) {
         .def("restore", &Loop::restore)
         .def("narrow", &Loop::narrow)
         .def("brake", &Loop::brake)
-        .def("send", &Loop::send, nb::arg().none());
+        .def("send", &Loop::send, nb::arg().none(), nb::arg().none(), nb::arg().none());
 }
