@@ -41,7 +41,7 @@ void Stream::accept() {
     // Only its value can show that a sample without a time, which comes off the beat, was held up or overtaken.
     const double period = clock.period, wait = stamp || first || repeats ? 1 : clock.wait(now());
     if (wait < 0.75 && (fits_better(-period) || fits_better(-2 * period))) return;
-    const double interval = clock.place(stamp, now(), first, wait > 1.25 && fits_better(period));
+    const double interval = clock.place(stamp, now(), first, wait > 1.25 && wait < 1.9 && fits_better(period));
     const double doubt = stamp && !repeats ? 0 : std::min(std::abs(interval - period), period);
     for (Part& part : parts) {
         if (grasping) part.offset = part.space.offset(part.sample, part.space.plus(part.target(), coast * part.v));
@@ -116,7 +116,7 @@ Course Stream::goal(const Part& part) const {
     if (mode != Mode::following || age > (repeats ? 1 : 2) * horizon) return {};
     const Course ahead = part.bank.course.after(std::min(age, horizon));
     // A sender that has slowed down to a halt, and now repeats itself, has not turned back.
-    if (repeats && age >= clock.period && dot(ahead.v, part.bank.course.v) <= 0) return {};
+    if (repeats && age >= clock.period && dot(ahead.v, part.stride) <= 0) return {};
     return age <= horizon ? ahead : Course{ahead.x};
 }
 

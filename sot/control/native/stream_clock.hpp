@@ -33,16 +33,16 @@ public:
     // counts from its arrival, unless it is known to be `late`.
     double place(std::optional<double> stamp, double now, bool first, bool late) {
         const double waited = now - arrived, age = now - taken;
-        double interval = late ? period : std::max({age, 0.1 * period, instant}), time = late ? taken + period : now;
+        double interval = late ? period : std::max({age, 0.5 * period, instant}), time = late ? taken + period : now;
         if (first) {
-            sent = received = jitter = 0;
+            sent = received = backlog = 0, jitter = std::min(age, latest);
         } else if (stamp && last && pace() * (*stamp - *last) < age + latest + 3 * period) {
             // The sample that travelled fastest gives the offset between the clocks, which is forgotten within a second.
             interval = std::max(pace() * (*stamp - *last), instant), time = taken + interval;
             time = std::clamp(time + (now - time) * std::min(interval, 1.0), now - latest, now);
             const double kept = std::exp(-waited / 5);
             sent = kept * sent + (*stamp - *last), received = kept * received + waited;
-            jitter = std::max(kept * jitter, std::abs(waited - interval));
+            backlog = (waited > 0 ? -waited : backlog) + interval, jitter = std::max(kept * jitter, std::abs(backlog));
         }
         if (!first) {
             count = std::min(count + 1, 16);
@@ -66,7 +66,9 @@ private:
     double pace() const { return sent > 0 ? std::clamp(1.0, (received - 2 * jitter) / sent, (received + 2 * jitter) / sent) : 1; }
 
     std::optional<double> newest, last, refused;  // times of the sender: admitted, placed, and not admitted
-    double arrived = 0, refused_at = 0, oldest = 0, sent = 0, received = 0, jitter = 0;
+    double arrived = 0, refused_at = 0, oldest = 0;
+    double sent = 0, received = 0;   // the recent seconds on either clock
+    double backlog = 0, jitter = 0;  // by how much they differed on the last step with samples, and lately at most
     int count = 0;
 };
 

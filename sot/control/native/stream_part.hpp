@@ -40,8 +40,9 @@ struct Part {
     }
 
     void take(const Value& sample, double interval, double period, double doubt) {
-        const Vector aside = bank.take(space.minus(sample, newest), interval, period, doubt);
-        if (dot(aside, aside) > 0) leap(space.plus(sample, space.minus(path, newest) - (space.minus(sample, newest) - aside)));
+        stride = space.minus(sample, newest);
+        const Vector aside = bank.take(stride, interval, period, doubt);
+        if (dot(aside, aside) > 0) leap(space.plus(sample, space.minus(path, newest) - (stride - aside)));
         newest = sample;
     }
 
@@ -71,6 +72,7 @@ struct Part {
     Bank bank;
     Value path, newest;
     Vector v = zero, a = zero;  // of the path
+    Vector stride = zero;       // from the sample before to the newest
     Course jump;
     Value sample, offset;       // the last one as it was pushed, and what the clutch adds to it
     Vector twist = zero;        // as it was pushed
