@@ -33,15 +33,16 @@ struct Part {
 
     void put(const Value& value, Vector speed = zero) { path = value, v = speed, a = zero, jump = {}; }
 
-    // Makes `sample` the newest, with nothing known of its motion.
-    void begin(const Value& sample) {
+    // Makes `sample` the newest, with nothing known of its motion. The path is left `coast` seconds to stop in.
+    void begin(const Value& sample, double coast) {
         bank = {}, newest = sample, tethered = false;
-        leap(sample);
+        leap(space.plus(sample, -coast * v));
     }
 
     void take(const Value& sample, double interval, double period, double doubt) {
-        const Vector aside = bank.take(space.minus(sample, newest), interval, period, doubt);
-        if (dot(aside, aside) > 0) leap(space.plus(sample, space.minus(path, newest) - (space.minus(sample, newest) - aside)));
+        stride = space.minus(sample, newest);
+        const Vector aside = bank.take(stride, interval, period, doubt);
+        if (dot(aside, aside) > 0) leap(space.plus(sample, space.minus(path, newest) - (stride - aside)));
         newest = sample;
     }
 
@@ -71,6 +72,7 @@ struct Part {
     Bank bank;
     Value path, newest;
     Vector v = zero, a = zero;  // of the path
+    Vector stride = zero;       // from the sample before to the newest
     Course jump;
     Value sample, offset;       // the last one as it was pushed, and what the clutch adds to it
     Vector twist = zero;        // as it was pushed
