@@ -17,7 +17,7 @@ from sot.constraints.scopes import Scope, Scopes, envelope, model_ranges
 from sot.control.blending import admit, once_each
 from sot.model import mimic
 from sot.model.robot import Robot, state_of
-from sot.model.terms import LimitsAcceleration, LimitsJerk
+from sot.model.terms import LimitsAcceleration, LimitsJerk, rate_limits_of
 from sot.solving.result import Result
 from sot.solving.solver import Solver, cascade_of
 
@@ -76,7 +76,8 @@ class Drive:
                 firm = list(terms)
             terms.append(level)
         whole = _limits(robot, terms)
-        self.loop.set_limits(_limits(robot, terms if firm is None else firm), whole, whole._replace(ranges=[]))
+        hard = whole if firm is None else _limits(robot, firm)
+        self.loop.set_limits(hard, whole, whole._replace(ranges=[]), rate_limits_of(stack, robot))
 
     def read_stack(self) -> None:
         """Find the limits, and set up the solver that keeps the hard constraints, then the lead, and then stops."""

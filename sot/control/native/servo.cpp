@@ -3,7 +3,10 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <optional>
+
 #include "lead.hpp"
+#include "model/native/rates.hpp"
 
 using namespace sot;
 using namespace sot::python;
@@ -41,10 +44,9 @@ public:
         for (const Coupling& mimic : mimics) require_fit(state, mimic);
     }
 
-    // The limits that are as firm as the lead, all those of the stack, and the same without ranges.
-    void set_limits(nb::handle hard, nb::handle all, nb::handle rates) {
-        firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, rates);
-        accelerations = Scope::list(rates.attr("accelerations"), n);
+    // The limits that are as firm as the lead, all those of the stack, the same without ranges, and what `Rates` takes.
+    void set_limits(nb::handle hard, nb::handle all, nb::handle unranged, nb::handle limits) {
+        firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, unranged), rates.emplace(limits);
     }
 
     void set_lead(nb::handle most) {
@@ -130,15 +132,6 @@ private:
         for (int j = 0; j < n; ++j) lead.ahead[j] = std::isfinite(way[j]) ? -way[j] : 0;
     }
 
-    void find_weakest() {
-        weakest.assign(n, HUGE_VAL);
-        for (Scope& scope : accelerations) {
-            const Array limit = per_joint(SOT_SETTING(scope.limits.read(), "limit"), n, scope.limits.object);
-            for (const int j : scope.variables) weakest[j] = std::min(weakest[j], limit[j]);
-        }
-        to_leaders(weakest);
-    }
-
     // A mimic joint has no motor, so its limit goes to its leader.
     void to_leaders(std::vector<double>& limit) const {
         for (auto mimic = mimics.rbegin(); mimic != mimics.rend(); ++mimic) {
@@ -149,10 +142,11 @@ private:
 
     bool bound(const Envelope& limits) {
         const std::vector<double>& jerk = state.sent.jerk;
-        if (!jerk.empty()) find_weakest();
+        const bool smooth = !jerk.empty() && rates->read(n);
+        if (smooth) to_leaders(rates->acceleration);
         bool any = false;
         for (int j = 0; j < n; ++j) {
-            const bool clear = !jerk.empty() && lead.clear(j, sent.velocity[j], sent.acceleration[j], weakest[j], jerk[j], dt);
+            const bool clear = smooth && lead.clear(j, sent.velocity[j], sent.acceleration[j], rates->acceleration[j], jerk[j], dt);
             const auto [lower, upper] = clear ? Interval{-HUGE_VAL, HUGE_VAL} : lead.bounds(limits, j, dt);
             bounds[j] = lower, bounds[n + j] = upper;
             any |= lower > -HUGE_VAL || upper < HUGE_VAL;
@@ -179,8 +173,7 @@ private:
     std::vector<Coupling> mimics;
     Lead lead;
     std::optional<Envelope> firm, whole, bare;
-    std::vector<Scope> accelerations;
-    std::vector<double> weakest;  // per joint, the lowest of those limits, whether it binds or not
+    std::optional<Rates> rates;
     std::vector<Walls> walls;
     std::vector<double> q, measured;  // the command, and the last good measurement
     Commands sent;
