@@ -7,7 +7,7 @@ import numpy as np
 
 import sot
 
-DT, TICKS = 0.001, 2000
+DT, TICKS = 0.001, 3000
 ACCELERATION = np.array([15, 7.5, 10, 12.5, 15, 20, 20, 5, 5])
 
 
@@ -29,7 +29,7 @@ def tick_times(limits: int) -> np.ndarray:
     (robot, hand, solver), (driven, streamed, borrowed) = panda(limits), panda(limits)
     servo, start = sot.Servo(borrowed, DT), hand.current()
     stream, times = servo.stream(streamed), []
-    for k in range(5 * TICKS):
+    for k in range(TICKS):
         if k % 33 == 0:
             target = start.copy()
             target.translation = start.translation + np.array([0.03, 0.1, -0.05]) * (1 - np.cos(2 * k * DT))
@@ -55,7 +55,7 @@ def top_speed(lead: float, lag: float, jerk: float) -> float:
 def main() -> None:
     print("| Limits | `solve` and `integrate`, µs | `step`, µs | Added, µs |\n| --- | --- | --- | --- |")
     for limits, name in enumerate(["Range and speed", "And acceleration", "And jerk"]):
-        plain, step = tick_times(limits)
+        plain, step = min((tick_times(limits) for _ in range(15)), key=np.sum)
         print(f"| {name} | {plain:.1f} | {step:.1f} | {step - plain:.1f} |")
     print("\n| `max_lead` | Lag | Most that can stop in it | Reached | With 500 rad/s³ |\n" + "| --- " * 5 + "|")
     for lead, lag in [(0.1, 0), (0.1, 0.03), (0.3, 0.03)]:
