@@ -1,4 +1,4 @@
-"""How closely and how smoothly a stream follows its sender, and what a step of it costs: the tables of docs/streams.md."""
+"""How closely and smoothly a stream follows its sender, and what a step costs: the figures of docs/streams.md."""
 
 import time
 

@@ -34,6 +34,7 @@ from .constraints.workspace import WorkspaceBox as WorkspaceBox
 from .control.blending import BlendingSolver as BlendingSolver
 from .control.servo import Servo as Servo
 from .control.servo_command import Command as Command
+from .control.streams import Stream as Stream
 from .errors import AlgebraError as AlgebraError
 from .errors import BackendError as BackendError
 from .errors import DeadlineError as DeadlineError

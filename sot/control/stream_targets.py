@@ -20,7 +20,17 @@ from sot.tasks.distance import Distance
 from sot.tasks.frames import Orientation, Pose, Position
 from sot.tasks.posture import Posture
 
-_STREAMED: tuple[Any, ...] = (Position, Orientation, Pose, Posture, CenterOfMass, Gaze, AxisAlignment, Distance, JointCoupling)
+_STREAMED: tuple[Any, ...] = (
+    Position,
+    Orientation,
+    Pose,
+    Posture,
+    CenterOfMass,
+    Gaze,
+    AxisAlignment,
+    Distance,
+    JointCoupling,
+)
 
 
 class Kind(IntEnum):
