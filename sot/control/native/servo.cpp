@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "lead.hpp"
+#include "model/native/rates.hpp"
 
 using namespace sot;
 using namespace sot::python;
@@ -43,10 +44,9 @@ public:
         for (const Coupling& mimic : mimics) require_fit(state, mimic);
     }
 
-    // The limits that are as firm as the lead, all those of the stack, and the same without ranges.
-    void set_limits(nb::handle hard, nb::handle all, nb::handle rates) {
-        firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, rates);
-        accelerations = Scope::list(rates.attr("accelerations"), n);
+    // The limits that are as firm as the lead, all those of the stack, the same without ranges, and what `Rates` takes.
+    void set_limits(nb::handle hard, nb::handle all, nb::handle unranged, nb::handle limits) {
+        firm.emplace(state, hard), whole.emplace(state, all), bare.emplace(state, unranged), rates.emplace(limits);
     }
 
     void set_lead(nb::handle most) {
@@ -109,8 +109,8 @@ public:
         return std::any_of(x, x + n, [](double speed) { return speed != 0; });
     }
 
-    // Makes `x` the command. Returns its q and v, the joints that the lead held back, and those that are beyond it.
-    nb::tuple send(nb::handle x) {
+    // Makes `x` the command. Returns the `sot.Command`.
+    nb::object send(nb::handle x, nb::handle result, nb::handle fault) {
         const Array v = Array::vector(x, n, nb::none(), "the solver's answer").copy(), step({n});
         for (int j = 0; j < n; ++j) step[j] = v[j] * dt;
         state.advance(step, v.copy(), dt);
@@ -118,7 +118,7 @@ public:
         sent = state.sent;
         const auto held = [&](int j) { return v[j] < bounds[j] + 1e-7 || v[j] > bounds[n + j] - 1e-7; };
         const auto beyond = [&](int j) { return std::abs(lead.ahead[j] + v[j] * dt) > lead.most[j]; };
-        return nb::make_tuple(position().object, v.object, named(held), named(beyond));
+        return command_type(position().object, v.object, named(held), named(beyond), result, fault);
     }
 
     Array bounds, target;  // as a `RowsKernel` reads them
@@ -132,15 +132,6 @@ private:
         for (int j = 0; j < n; ++j) lead.ahead[j] = std::isfinite(way[j]) ? -way[j] : 0;
     }
 
-    void find_weakest() {
-        weakest.assign(n, HUGE_VAL);
-        for (Scope& scope : accelerations) {
-            const Array limit = per_joint(SOT_SETTING(scope.limits.read(), "limit"), n, scope.limits.object);
-            for (const int j : scope.variables) weakest[j] = std::min(weakest[j], limit[j]);
-        }
-        to_leaders(weakest);
-    }
-
     // A mimic joint has no motor, so its limit goes to its leader.
     void to_leaders(std::vector<double>& limit) const {
         for (auto mimic = mimics.rbegin(); mimic != mimics.rend(); ++mimic) {
@@ -151,10 +142,11 @@ private:
 
     bool bound(const Envelope& limits) {
         const std::vector<double>& jerk = state.sent.jerk;
-        if (!jerk.empty()) find_weakest();
+        const bool smooth = !jerk.empty() && rates->read(n);
+        if (smooth) to_leaders(rates->acceleration);
         bool any = false;
         for (int j = 0; j < n; ++j) {
-            const bool clear = !jerk.empty() && lead.clear(j, sent.velocity[j], sent.acceleration[j], weakest[j], jerk[j], dt);
+            const bool clear = smooth && lead.clear(j, sent.velocity[j], sent.acceleration[j], rates->acceleration[j], jerk[j], dt);
             const auto [lower, upper] = clear ? Interval{-HUGE_VAL, HUGE_VAL} : lead.bounds(limits, j, dt);
             bounds[j] = lower, bounds[n + j] = upper;
             any |= lower > -HUGE_VAL || upper < HUGE_VAL;
@@ -173,7 +165,7 @@ private:
         return nb::tuple(found);
     }
 
-    nb::object keep;
+    nb::object command_type = nb::module_::import_("sot.control.servo_command").attr("Command"), keep;
     State& state;
     int n;
     double dt;
@@ -181,8 +173,7 @@ private:
     std::vector<Coupling> mimics;
     Lead lead;
     std::optional<Envelope> firm, whole, bare;
-    std::vector<Scope> accelerations;
-    std::vector<double> weakest;  // per joint, the lowest of those limits, whether it binds or not
+    std::optional<Rates> rates;
     std::vector<Walls> walls;
     std::vector<double> q, measured;  // the command, and the last good measurement
     Commands sent;
@@ -205,5 +196,5 @@ NB_MODULE(_servo, module) {
         .def("restore", &Loop::restore)
         .def("narrow", &Loop::narrow)
         .def("brake", &Loop::brake)
-        .def("send", &Loop::send, nb::arg().none());
+        .def("send", &Loop::send, nb::arg().none(), nb::arg().none(), nb::arg().none());
 }
