@@ -11,8 +11,9 @@ from sot._support.settings import alias, either, number, optional_number
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
+from sot.model.rates import rate_limits_of
 from sot.model.robot import Robot, state_of
-from sot.model.terms import OnRobot, rate_limits_of
+from sot.model.terms import OnRobot
 
 kernels = compiled("sot.constraints._limits")
 

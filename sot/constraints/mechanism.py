@@ -17,14 +17,14 @@ from sot._support.tables import some
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
 from sot.algebra.program import Rows
-from sot.constraints.rate_limits import AccelerationLimits
 from sot.constraints.barrier import Barrier
 from sot.constraints.closures import NEAR, WEAK, Closures, length_rows
 from sot.constraints.pacing import CURVE, SLOWING, Lookout, closing_rates
+from sot.constraints.rate_limits import AccelerationLimits
 from sot.errors import SotWarning
 from sot.model.linkage import Loop, Relation, Span, Swing
+from sot.model.rates import rate_limits_of
 from sot.model.robot import Robot, linkage_of, variables_of
-from sot.model.terms import rate_limits_of
 
 _PLAY = 1e-4  # of a row that the others all but imply, in m or rad: files round their numbers
 _UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight

@@ -13,8 +13,9 @@ from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.constraints.barrier import kernels
 from sot.constraints.scopes import Scopes, as_firm_as, envelope, model_ranges, scopes
+from sot.model.rates import LimitsAcceleration, LimitsJerk
 from sot.model.robot import Robot, state_of, variables_of
-from sot.model.terms import LimitsAcceleration, LimitsJerk, OnRobot
+from sot.model.terms import OnRobot
 
 
 class _RateLimits(Compiled, OnRobot, Constraint):

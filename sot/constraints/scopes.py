@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from sot.algebra.expressions import Selection, Stack, Sum, Term
 from sot.algebra.selection import pick
 from sot.algebra.terms import Task
 from sot.constraints.joint_limits import JointLimits
 from sot.model import mimic
+from sot.model.rates import LimitsAcceleration, LimitsJerk
 from sot.model.robot import Robot
-from sot.model.terms import LimitsAcceleration, LimitsJerk, OnRobot
 
-Limits = TypeVar("Limits", bound=OnRobot)
+Limits = TypeVar("Limits", bound=Term)
 
 
 class Scope(NamedTuple, Generic[Limits]):
@@ -35,11 +35,15 @@ class Scopes(NamedTuple):
 
 def scopes(kind: type[Limits], robot: Robot, terms: list[Term]) -> list[Scope[Limits]]:
     """Each use of a `kind` on `robot` within `terms`."""
-    found = []
+
+    def counts(leaf: Any) -> bool:
+        return isinstance(leaf, kind) and cast(Any, leaf).robot is robot
+
+    found: list[Scope[Limits]] = []
     for term in terms:
-        if isinstance(term, kind) and term.robot is robot:
+        if isinstance(term, kind) and counts(term):
             found.append(Scope(term, [term], list(range(robot.nv))))
-        elif any(isinstance(leaf, kind) and leaf.robot is robot for leaf in term.leaves()):
+        elif any(map(counts, term.leaves())):
             parts = list(term.terms) if isinstance(term, Sum) else [term.term]  # type: ignore[attr-defined]
             for limits, gates, variables in scopes(kind, robot, parts):
                 if isinstance(term, Selection) and len(term.leaves()) == 1:

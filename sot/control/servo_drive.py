@@ -16,8 +16,8 @@ from sot.constraints.locking import LockedJoints
 from sot.constraints.scopes import Scope, Scopes, envelope, model_ranges
 from sot.control.blending import admit, once_each
 from sot.model import mimic
+from sot.model.rates import LimitsAcceleration, LimitsJerk, rate_limits_of
 from sot.model.robot import Robot, state_of
-from sot.model.terms import LimitsAcceleration, LimitsJerk, rate_limits_of
 from sot.solving.result import Result
 from sot.solving.solver import Solver, cascade_of
 

@@ -22,6 +22,7 @@ from sot.model import markup, mimic, packages
 from sot.model.frames import Frames
 from sot.model.linkage import Link, Loop
 from sot.model.mjcf import Mjcf
+from sot.model.rates import rate_limits_of
 from sot.model.spatial import SE3, Data, GeometryModel, Model, Placement
 from sot.model.srdf import Srdf
 from sot.model.urdf import Urdf
@@ -368,7 +369,8 @@ class _MimicJoints(Compiled, Constraint):
         self.row_names = [coupling.joint for coupling in robot.mimics]
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        return native.mimic(self._robot._state, mimic.couplings(self._robot.mimics, self._robot.model))
+        robot = self._robot
+        return native.mimic(robot._state, mimic.couplings(robot.mimics, robot.model), rate_limits_of(stack, robot))
 
 
 # What the other packages of sot need of a robot. These are not methods, since a public method is a promise to users.

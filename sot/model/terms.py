@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from sot._support.tables import some
-from sot.algebra.expressions import Stack, Term
+from sot.algebra.expressions import Term
 from sot.algebra.terms import Task
 from sot.errors import InputError, SotWarning
 from sot.model.robot import Robot, first_mention, linkage_of, variables_of
@@ -43,21 +43,6 @@ class OnRobot(Term):
         if moved and self._robot not in moved:
             message = f"{self.name} is built on another Robot object than the tasks, and sees only that one's state"
             warnings.warn(message, SotWarning, stacklevel=4)
-
-
-class LimitsAcceleration(OnRobot):
-    """A constraint with a setting `limit`, one acceleration per variable. The tasks of its stack brake for it."""
-
-
-class LimitsJerk(OnRobot):
-    """The same, for the jerk."""
-
-
-def rate_limits_of(stack: Stack | None, robot: Robot) -> tuple[list[LimitsAcceleration], list[LimitsJerk]]:
-    """Those of a stack that are on this robot, active or not."""
-    leaves = () if stack is None else stack.leaves()
-    own = [leaf for leaf in leaves if isinstance(leaf, OnRobot) and leaf.robot is robot]
-    return [x for x in own if isinstance(x, LimitsAcceleration)], [x for x in own if isinstance(x, LimitsJerk)]
 
 
 def mention_linkage(robot: Robot, fault: str) -> None:

@@ -15,8 +15,9 @@ from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
+from sot.model.rates import rate_limits_of
 from sot.model.robot import Robot, state_of
-from sot.model.terms import OnRobot, rate_limits_of
+from sot.model.terms import OnRobot
 
 kernels = compiled("sot.tasks._kernels")
 

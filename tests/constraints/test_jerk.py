@@ -255,3 +255,18 @@ def test_a_tick_verifies_and_replays_and_a_copy_goes_on_alike():
             assert sot.JerkLimits(other, 100).compute(0.004).upper == pytest.approx(window.upper, abs=1e-15)
         result = solver.solve(0.004)
         assert result.verify() and result.problem.solve().x == pytest.approx(result.x, abs=1e-9)
+
+
+@pytest.mark.parametrize(("acceleration", "jerk", "dt"), RATES)
+def test_fingers_that_are_measured_apart_come_together_within_the_limits(acceleration, jerk, dt):
+    robot = sot.load_robot("panda")
+    robot.q = np.r_[robot.q[:7], 0.02, 0.03]
+    watch, posture = Watch(robot, dt, acceleration, jerk), sot.Posture(robot, np.r_[robot.q[:7], 0.0, 0.0])
+    watch.run(sot.Solver(posture << watch.limits), 2)
+    watch.check()
+    assert abs(robot.q[7:]).max() < 1e-5
+
+
+def test_a_limit_too_high_to_matter_lets_the_joint_move():
+    robot = slider(0, 1)
+    assert sot.Solver(sot.JointVelocity(robot, 1e-3) << sot.JerkLimits(robot, 1e12)).solve(1.0).x == pytest.approx(1e-3)

@@ -161,7 +161,7 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
     const Vector spin = b.twist.angular - a.twist.angular;
     const auto closing_at = [&](Vector point) { return dot(nearest.normal, a.twist.at(point) - b.twist.at(point)); };
     const auto presses = [&](double distance, double speed) {
-        return speed + spacing(b) / (10 * barrier.tau) > 0.6 * barrier.allowed(distance - margin, HUGE_VAL, barrier.braking);
+        return speed + spacing(b) / (10 * barrier.tau) > 0.6 * barrier.allowed(distance - margin - std::max(speed, 0.0) * barrier.delay, HUGE_VAL, barrier.braking);
     };
     const auto core = [&](const Gap& gap, const Rigid& pose) { return pose.local(gap.other() + b.skin * gap.normal); };
     const auto anchor_both = [&](const Gap& gap, const Rigid& pose) {
@@ -175,7 +175,7 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
         presses(nearest.distance, std::max(closing_at(nearest.point), closing_at(a.pose * before.point))))
         anchor_both(before, pose_before);
 
-    const double rate = length(spin), angle = std::min(rate * barrier.tau, 0.3);
+    const double rate = length(spin), angle = std::min(rate * (barrier.tau + barrier.delay), 0.3);
     const Vector axis = rate > 0 ? (1 / rate) * spin : spin, pivot = nearest.other() + b.skin * nearest.normal;
     const auto drop_at = [&](Vector point) { return -angle * dot(nearest.normal, cross(axis, point - pivot)); };
     double expected = nearest.distance;  // after that turn about the closest point, as far as the rows know

@@ -111,7 +111,7 @@ Rigid read_offset(nb::handle offset) {
 
 NB_MODULE(_state, module) {
     start();
-    offer<MimicKernel, nb::handle, std::vector<Coupling>>(module, "mimic");
+    offer<MimicKernel, nb::handle, std::vector<Coupling>, nb::handle>(module, "mimic");
     module.def("transform_check", [](int size, nb::str what) {
         const auto check = [size = size == 4 ? 4 : 3, what](nb::handle owner, nb::handle value) {
             const Array matrix = square(value, size, owner, what.c_str());

@@ -7,7 +7,7 @@ namespace sot {
 
 class Rates {
 public:
-    // `limits` is what `sot.model.terms.rate_limits_of` returns.
+    // `limits` is what `sot.model.rates.rate_limits_of` returns.
     explicit Rates(nb::handle limits) {
         for (const int kind : {0, 1})
             for (nb::handle term : limits[kind]) peers[kind].push_back(term);
