@@ -1,17 +1,15 @@
 #include "braking.hpp"
 
-#include <numeric>
-
 namespace sot {
 
 namespace {
 
 // The share of a proportional rate that is left on the braking curve, given that rate over the limit on acceleration
 // and over the limit on jerk. A load is what the exponential decay would need of a limit, over what it may use: half is
-// left to other tasks, and half of the jerk that remains goes to turning on to the curve. Beyond a load of 1 the curve is
-// that of a steady acceleration or jerk, which joins the decay with one slope.
+// left to other tasks. Of the jerk it is less again, since a joint meets the curve while still accelerating: at a twelfth
+// none overshoots. Beyond a load of 1 the curve is that of a steady acceleration or jerk, which joins with one slope.
 double share(double gain, double slowing, double easing) {
-    const double first = 2 * gain * slowing, second = 6 * gain * gain * easing;
+    const double first = 2 * gain * slowing, second = 12 * gain * gain * easing;
     return std::min(first > 1 ? std::sqrt(2 * first - 1) / first : 1, second > 1 ? std::cbrt(std::pow(1.5 * second - 0.5, 2)) / second : 1);
 }
 
@@ -21,25 +19,17 @@ Braking::Braking(State& state, nb::handle interface) : state(state), limits(inte
 
 bool Braking::read(double dt) {
     active = dt > 0 && limits.read(state.nv);
-    if (active && !limits.jerk.empty()) state.commands();  // brings them up to date, which `apply` may not fail to do
     return active;
 }
 
 // A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
-void Braking::apply(const Use& use, int rows, const double* gains, const double* feed, const int* units) {
+void Braking::apply(const Use& use, int rows, const double* gains, const double*, const int* units) {
     if (!active) return;
     const std::vector<double>&acceleration = limits.acceleration, &jerk = limits.jerk;
     const int n = state.nv, stride = use.stride;
     double gain = 0, *rate = use.pull;
-    for (int i = 0; i < rows; ++i) {
-        if (!use.kept[i]) continue;
-        gain = std::max(gain, gains[i]);
-        if (jerk.empty() || state.sent.lag == 0) continue;
-        // The error as it will be when the joints have followed.
-        const double* last = state.sent.velocity.data();
-        const double speed = use.matrix ? std::inner_product(last, last + n, use.matrix + i * stride, 0.0) : last[units[i]];
-        rate[i] -= gains[i] * state.sent.lag * (speed - feed[i]);
-    }
+    for (int i = 0; i < rows; ++i)
+        if (use.kept[i]) gain = std::max(gain, gains[i]);
     if (!use.matrix) {
         for (int i = 0; i < rows; ++i) rate[i] *= share(gain, std::abs(rate[i]) / acceleration[units[i]], jerk.empty() ? 0 : std::abs(rate[i]) / jerk[units[i]]);
         return;
