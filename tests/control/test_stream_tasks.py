@@ -74,6 +74,8 @@ def test_each_task_follows_a_second_robot(kind):
 
     def value(t):
         leader.robot.q = pin.integrate(leader.robot.model, home, t * rates)
+        if kind == "gaze":  # far enough that it does not pass through the eye
+            return leader.robot.pose("left").act(np.array([5.0, 0, 0]))
         return leader.current()
 
     loop.run(3, lambda t: loop.stream.push(value(t), t))  # a posture's joints go through whole turns
@@ -88,7 +90,8 @@ def test_each_task_takes_a_velocity_as_its_own_feed_forward_does(kind):
     speed = loop.run(0.8, lambda t: loop.stream.push_velocity(twist))[-1]
     twin.robot.q, twin.gain, twin.velocity = loop.q, 0, twist
     twin.target = task.target
-    assert task.velocity == pytest.approx(twist, abs=1e-4)
+    base = 6 if kind == "posture" else 0  # it has no rows, so it does not move
+    assert task.velocity[base:] == pytest.approx(twist[base:], abs=1e-4)
     assert twin.jacobian() @ speed == pytest.approx(twin.jacobian() @ sot.Solver(twin).solve(DT).x, abs=0.003)
     assert abs(loop.run(1)[-1]).max() < 1e-4 and loop.stream.stale
 
@@ -117,9 +120,17 @@ def test_silence_ends_on_the_last_sample_and_the_stream_resumes_smoothly(limits)
 def test_silence_stops_an_arm_that_is_far_from_its_target(limits):
     loop = Loop(limits=lambda robot: LIMITS[limits](robot) + sot.JointLimits(robot, velocity=0.3))
     loop.run(0.2, lambda t: loop.stream.push(loop.aside(0.5)))
-    speeds = loop.run(1.5)
-    assert loop.moved()[1] < 0.2 and abs(speeds[150:]).max() < 0.01
-    assert abs(np.diff(speeds[50:], axis=0)).max() / DT < 30  # to stop within a step would take 75 rad/s²
+    asked = []
+    while not np.any(loop.task.velocity):
+        speed = loop.robot.jacobian("panda_hand_tcp") @ loop.robot.v
+        loop.run(DT)
+        assert loop.steps < 75
+    assert loop.task.velocity == pytest.approx(speed, abs=0.005)  # the braking starts at the speed that the hand has
+    for _ in range(125):
+        speeds = loop.run(DT)
+        asked.append(loop.task.velocity)
+    assert abs(np.diff(asked, axis=0)).max() / DT < 3
+    assert loop.moved()[1] < 0.2 and abs(speeds).max() < 0.01
 
 
 def test_stale_counts_steps():

@@ -105,7 +105,7 @@ void Stream::stop(Part& part) const {
     const double left = length(part.space.minus(part.newest, part.present)), behind = length(part.space.minus(part.target(), part.present));
     const double overrun = 2 * clock.horizon() * length(part.bank.course.v), close = near + slack;
     if (mode == Mode::resting && !grasping && left <= close + overrun + near_time * length(part.speed)) return;
-    if (behind <= least_lead + slack) part.put(part.target(), part.v);
+    if (behind <= least_lead + slack) part.path = part.target(), part.jump = {};
     else part.put(part.present, part.speed);
     part.homing = false, part.tethered = true;
 }
@@ -139,6 +139,10 @@ void Stream::advance(double* target, double* velocity) {
         space.write(part.target(), target);
         space.write_rate(rotate(inverse(axes), (1 / dt) * step), velocity);
         part.path = space.plus(part.path, step), part.jump = closing(part.jump);
+        if (space.axes >= 0 && mode == Mode::jogging) {  // the wanted velocity turns with the joint
+            const Value turn = exponential(dt * parts[space.axes].v);
+            part.v = rotate(turn, part.v), part.a = rotate(turn, part.a);
+        }
     }
     ++steps, ++silent;
 }
