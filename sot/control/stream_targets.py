@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from sot._support.checks import complaint
 from sot._support.types import Array
 from sot.errors import InputError
+from sot.model.chain import Chain
 from sot.model.robot import state_of
 from sot.tasks.admittance import CartesianAdmittance, JointAdmittance
 from sot.tasks.center_of_mass import CenterOfMass
@@ -72,18 +74,24 @@ def layout_of(task: Any) -> Layout:
             f"a stream cannot drive {getattr(task, 'name', None) or repr(task)}. Give it the task itself, without `%` "
             f"or a weight, and one of these kinematic ones: {', '.join(kind.__name__ for kind in _STREAMED)}"
         )
-    check, present = kind.target.check, (lambda: _seen(task)) if kind is Gaze else lambda: check(task, task.current())
+    check = kind.target.check
+    present = partial(_seen, task, _chain(task)) if kind is Gaze else lambda: check(task, task.current())
     shape = np.shape(present())
     built_in = getattr(task.current, "__func__", None) is kind.current
-    ends = task._frame_chain.ends() if built_in and kind in (Position, Orientation, Pose) else None
+    ends = _chain(task).ends() if built_in and kind in (Position, Orientation, Pose) else None
     if kind is Posture and built_in:
         present = task.current
-    return Layout(_parts(task), shape, task._velocity_shape[0], check, present, state_of(task.robot), ends)
+    parts = _parts(task)
+    return Layout(parts, shape, sum(part.size for part in parts), check, present, state_of(task.robot), ends)
 
 
-def _seen(task: Gaze) -> Array:
+def _chain(task: Any) -> Chain:
+    return Chain(task.robot, task.frame, task.relative_to, task)
+
+
+def _seen(task: Gaze, chain: Chain) -> Array:
     """The point that is looked at, as far away as the target."""
-    eye = task._frame_chain.pose().translation
+    eye = chain.pose().translation
     sight = task.current() - eye
     return np.asarray(eye + sight * np.linalg.norm(task.target - eye) / np.linalg.norm(sight))
 
@@ -94,7 +102,7 @@ def _parts(task: Any) -> list[Part]:
     if isinstance(task, Orientation):
         return [Part(Kind.MATRIX, stride=3)]
     if isinstance(task, Distance | JointCoupling):
-        return [Part(Kind.FLAT, row, row, 1) for row in range(len(task.row_names))]
+        return [Part(Kind.FLAT, row, row, 1) for row in range(np.size(task.target))]
     if isinstance(task, Posture):
         return _joint_parts(task)
     return [Part(Kind.DIRECTION if isinstance(task, AxisAlignment) else Kind.FLAT)]

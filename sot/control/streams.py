@@ -109,7 +109,7 @@ class Stream(Watchful):
         """A robot that is within its task's tolerance has not fallen behind."""
         tolerance = getattr(self._task, "tolerance", None)
         if tolerance is not None:
-            rows = np.broadcast_to(tolerance, len(self._task.row_names))
+            rows = np.broadcast_to(tolerance, self._task.row_count or np.size(tolerance))
             tolerance = float(np.linalg.norm(rows[np.isfinite(rows)]))
         self._filter.set_slack(tolerance or 0.0)
 

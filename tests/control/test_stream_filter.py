@@ -96,6 +96,31 @@ def test_a_sender_that_stops_is_not_extrapolated_until_the_timeout(rate):
     assert targets[-1] == pytest.approx([0.2, 0, 0], abs=1e-9)
 
 
+@pytest.mark.parametrize("rate", [30, 500])
+def test_a_motion_along_one_axis_turns_back_smoothly(rate):
+    times, targets, speeds = play([(t, [0.1 * np.sin(6 * t), 0, 0], t) for t in np.arange(0, 4, 1 / rate)], 4)
+    assert abs(targets[:, 0] - 0.1 * np.sin(6 * times))[700:].max() < 0.006
+    assert abs(np.diff(speeds, axis=0))[700:].max() / DT < 1.2 * 3.6
+
+
 def test_a_backlog_does_not_upset_the_clock():
     times, targets, _ = play([(2.2 if 2 < t < 2.2 else t, path(t), t) for t in np.arange(0, 4, 0.01)], 4)
     assert abs(targets - path(times).T)[1400:].max() < 0.002
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.02])
+def test_no_order_of_calls_takes_the_target_far_from_the_samples(dt):
+    """Samples that wander in a box, with times that are right, wrong or absent, and gaps of every length."""
+    for seed in range(15):
+        rng, task = np.random.default_rng(seed), sot.Position(ROBOT, "tool")
+        stream, start, point, stamp = sot.Stream(task, dt), task.current(), np.zeros(3), 0.0
+        for _ in range(25):
+            gap, size, clock = 10 ** rng.uniform(-3.5, -0.5), 10 ** rng.uniform(-4, -1), rng.integers(4)
+            drift = rng.uniform(-0.3, 0.3, 3) * gap
+            for _ in range(rng.integers(1, 12)):
+                point = np.clip(point + drift + rng.normal(0, size, 3) * rng.integers(2), -0.1, 0.1)
+                stamp += [gap, gap, 1e-5, rng.normal()][clock]
+                stream.push(start + point, stamp if clock else None)
+                for _ in range(rng.poisson(gap / dt)):
+                    stream._advance()
+                assert abs(task.target - start).max() < 0.1 + 1.5 * np.sqrt(3) * 0.2, seed  # the box, and 1.5 diagonals

@@ -124,7 +124,7 @@ def test_silence_stops_an_arm_that_is_far_from_its_target(limits):
     while not np.any(loop.task.velocity):
         speed = loop.robot.jacobian("panda_hand_tcp") @ loop.robot.v
         loop.run(DT)
-        assert loop.steps < 75
+        assert loop.steps * DT < 0.2 + loop.stream.timeout + 3 * DT
     assert loop.task.velocity == pytest.approx(speed, abs=0.005)  # the braking starts at the speed that the hand has
     for _ in range(125):
         speeds = loop.run(DT)
@@ -136,8 +136,9 @@ def test_silence_stops_an_arm_that_is_far_from_its_target(limits):
 def test_stale_counts_steps():
     loop = Loop()
     loop.stream.timeout = 10 * DT
-    loop.stream.push(loop.start)
+    loop.stream.push(loop.start, 5.0)
     loop.run(9 * DT)
+    loop.stream.push(loop.start, 4.0)  # older than the newest, so no sign of life
     assert not loop.stream.stale
     loop.run(DT)
     assert loop.stream.stale

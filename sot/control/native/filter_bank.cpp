@@ -7,6 +7,7 @@ namespace {
 constexpr double slowest = 2.5;   // rad/s: the bandwidth of the first filter. Each next one has twice as much
 constexpr double gate = 5;        // a miss of so many times the usual is a surprise
 constexpr double memory = 0.4;    // seconds over which misses are averaged
+constexpr double margin = 1.5;    // by which a course may outrun the samples, which may be speeding up
 constexpr double plausible = 30;  // m/s² or rad/s² with which a motion may begin
 
 // Whether two misses in a row are those of one change of speed.
@@ -55,7 +56,6 @@ Vector Bank::take(Vector step, double interval, double period, double doubt) {
         filter.correct(own);
         jerk *= 64;
     }
-    blend();
     return zero;
 }
 
@@ -69,8 +69,19 @@ Vector Bank::surprise(Vector step, Vector miss, double interval) {
         filter.course = slower ? Course{zero, kept * course.v, zero} : Course{ahead.x + miss - step, ahead.v, surprises ? zero : ahead.a};
     }
     before[1] = before[0], before[0] = slower ? step - (kept * interval) * course.v : miss, ++surprises;
-    blend();
     return slower ? zero : miss;
+}
+
+void Bank::confine(Vector step, double waited, double span) {
+    // The reach fades over a second, so that it outlasts the moment in which a motion turns back.
+    travel = std::exp(-waited / span) * travel + step, reach = std::max(std::exp(-waited) * reach, length(travel));
+    const auto shorten = [](Vector& u, double most) {
+        if (dot(u, u) > most * most) u = (most / length(u)) * u;
+    };
+    blend();
+    shorten(course.x, reach), shorten(course.v, margin * reach / span), shorten(course.a, 2 * margin * reach / (span * span));
+    if (const double way = length(course.after(span).x - course.x); way > margin * reach)
+        course.v = (margin * reach / way) * course.v, course.a = (margin * reach / way) * course.a;
 }
 
 void Bank::blend() {

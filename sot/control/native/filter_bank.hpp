@@ -20,8 +20,12 @@ public:
     Course course;
 
     // Takes the step from the sample before to a new one, `interval` later. `doubt` is how wrong that interval may be.
-    // Returns the share of the step that was a jump, and so says nothing of the velocity.
+    // Returns the share of the step that was a jump, and so says nothing of the velocity. `confine` completes it.
     Vector take(Vector step, double interval, double period, double doubt);
+
+    // Keeps the course from going further in `span` seconds than the samples have lately gone in that time, whatever
+    // their times said. The newest made `step`, and came `waited` seconds of the loop after the one before.
+    void confine(Vector step, double waited, double span);
 
     // How badly a step fits the course, had it taken `interval`: the square of its miss, in units of the usual one.
     double misfit(Vector step, double interval) const {
@@ -44,6 +48,8 @@ private:
 
     std::array<Filter, 7> filters;
     double usual = 0;  // the mean square of the misses of `course`
+    Vector travel = zero;  // the recent steps, summed with a fading memory
+    double reach = 0;      // the greatest length that it has lately had
     int surprises = 0, samples = 0;
     Vector before[2] = {zero, zero};  // the last two misses that were surprises
 };

@@ -16,15 +16,16 @@ constexpr double longest_hold = 0.15;                   // s: a value that is re
 }  // namespace
 
 void Stream::push(const double* target, std::optional<double> time) {
-    silent = 0;
     const bool differs = std::any_of(parts.begin(), parts.end(), [&](const Part& part) {
         return length(part.space.minus(part.space.read(target), part.sample)) > 1e-12;
     });
     if (time && clock.has_seen(*time)) {
-        if (!differs && (mode == Mode::following || waiting)) return;
+        if (!differs && (mode == Mode::following || waiting)) return void(silent = 0);
         time.reset();  // the sender's clock is too coarse to tell
     }
-    if ((time && !clock.admits(*time, now())) || !engaged) return;
+    if (time && !clock.admits(*time, now())) return;
+    silent = 0;
+    if (!engaged) return;
     // Of the samples that come within one step and cannot be told apart in time, only the last counts.
     if (waiting && mode == Mode::following && time && stamp && *time - *stamp >= Clock::instant) accept();
     for (Part& part : parts) part.sample = part.space.read(target);
@@ -39,7 +40,7 @@ void Stream::accept() {
     if (!std::exchange(changed, false) && following) return void(repeats = std::min(repeats + 1, 2));
     const bool first = !following || age > longest_hold + (repeats > 1 ? 0 : 2 * clock.horizon());
     // Only its value can show that a sample without a time, which comes off the beat, was held up or overtaken.
-    const double period = clock.period, wait = stamp || first || repeats ? 1 : clock.wait(now());
+    const double period = clock.period, waited = now() - clock.arrived, wait = stamp || first || repeats ? 1 : waited / period;
     if (wait < 0.75 && (fits_better(-period) || fits_better(-2 * period))) return;
     const double interval = clock.place(stamp, now(), first, wait > 1.25 && wait < 1.9 && fits_better(period));
     const double doubt = stamp && !repeats ? 0 : std::min(std::abs(interval - period), period);
@@ -47,7 +48,7 @@ void Stream::accept() {
         if (grasping) part.offset = part.space.offset(part.sample, part.space.plus(part.target(), coast * part.v));
         const Value sample = part.space.shifted(part.sample, part.offset);
         if (first) part.begin(sample, coast);
-        else part.take(sample, interval, clock.period, doubt);
+        else part.take(sample, interval, waited, doubt, clock);
         part.homing = true;
     }
     if (first) clock.pause();

@@ -12,6 +12,7 @@ public:
     static constexpr double instant = 5e-4;  // seconds: samples that are closer in time count as one
 
     double taken = 0;     // of the newest sample
+    double arrived = 0;   // likewise
     double period = 0.1;  // the usual time between two samples
 
     bool has_seen(double stamp) const { return stamp == newest; }
@@ -25,9 +26,6 @@ public:
         refused = stamp, refused_at = now;
         return false;
     }
-
-    // In periods: how long it is since the newest sample came.
-    double wait(double now) const { return (now - arrived) / period; }
 
     // Places a sample that differs from the one before, and returns the time between the two. One that has no `stamp`
     // counts from its arrival, unless it is known to be `late`.
@@ -54,19 +52,20 @@ public:
     }
 
     // The age up to which the newest sample stands for the present: one may be dropped, or as late as others were.
-    double horizon() const { return std::max(period + std::min(period, 0.04), oldest); }
+    double horizon() const { return std::clamp(oldest, std::min(period + std::min(period, 0.04), furthest), furthest); }
 
     // The sender has paused, so its rate must be learned again.
     void pause() { count = 0; }
 
 private:
+    static constexpr double furthest = 0.22;  // seconds for which a motion is ever carried on
     static constexpr double latest = 0.15;  // seconds of delay, beyond the least, that are made up for
 
     // Seconds of the loop per second of the sender: 1, unless the two differ by more than the jitter can explain.
     double pace() const { return sent > 0 ? std::clamp(1.0, (received - 2 * jitter) / sent, (received + 2 * jitter) / sent) : 1; }
 
     std::optional<double> newest, last, refused;  // times of the sender: admitted, placed, and not admitted
-    double arrived = 0, refused_at = 0, oldest = 0;
+    double refused_at = 0, oldest = 0;
     double sent = 0, received = 0;   // the recent seconds on either clock
     double backlog = 0, jitter = 0;  // by how much they differed on the last step with samples, and lately at most
     int count = 0;

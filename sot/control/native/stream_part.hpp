@@ -2,6 +2,7 @@
 #pragma once
 
 #include "filter_bank.hpp"
+#include "stream_clock.hpp"
 
 namespace sot::streams {
 
@@ -39,9 +40,10 @@ struct Part {
         leap(space.plus(sample, -coast * v));
     }
 
-    void take(const Value& sample, double interval, double period, double doubt) {
+    void take(const Value& sample, double interval, double waited, double doubt, const Clock& clock) {
         stride = space.minus(sample, newest);
-        const Vector aside = bank.take(stride, interval, period, doubt);
+        const Vector aside = bank.take(stride, interval, clock.period, doubt);
+        bank.confine(stride, waited, std::max(clock.horizon(), 0.1));
         if (dot(aside, aside) > 0) leap(space.plus(sample, space.minus(path, newest) - (stride - aside)));
         newest = sample;
     }
