@@ -16,15 +16,16 @@ constexpr double longest_hold = 0.15;                   // s: a value that is re
 }  // namespace
 
 void Stream::push(const double* target, std::optional<double> time) {
-    silent = 0;
     const bool differs = std::any_of(parts.begin(), parts.end(), [&](const Part& part) {
         return length(part.space.minus(part.space.read(target), part.sample)) > 1e-12;
     });
     if (time && clock.has_seen(*time)) {
-        if (!differs && (mode == Mode::following || waiting)) return;
+        if (!differs && (mode == Mode::following || waiting)) return void(silent = 0);
         time.reset();  // the sender's clock is too coarse to tell
     }
-    if ((time && !clock.admits(*time, now())) || !engaged) return;
+    if (time && !clock.admits(*time, now())) return;
+    silent = 0;
+    if (!engaged) return;
     // Of the samples that come within one step and cannot be told apart in time, only the last counts.
     if (waiting && mode == Mode::following && time && stamp && *time - *stamp >= Clock::instant) accept();
     for (Part& part : parts) part.sample = part.space.read(target);
@@ -39,7 +40,7 @@ void Stream::accept() {
     if (!std::exchange(changed, false) && following) return void(repeats = std::min(repeats + 1, 2));
     const bool first = !following || age > longest_hold + (repeats > 1 ? 0 : 2 * clock.horizon());
     // Only its value can show that a sample without a time, which comes off the beat, was held up or overtaken.
-    const double period = clock.period, wait = stamp || first || repeats ? 1 : clock.wait(now());
+    const double period = clock.period, waited = now() - clock.arrived, wait = stamp || first || repeats ? 1 : waited / period;
     if (wait < 0.75 && (fits_better(-period) || fits_better(-2 * period))) return;
     const double interval = clock.place(stamp, now(), first, wait > 1.25 && wait < 1.9 && fits_better(period));
     const double doubt = stamp && !repeats ? 0 : std::min(std::abs(interval - period), period);
@@ -47,7 +48,7 @@ void Stream::accept() {
         if (grasping) part.offset = part.space.offset(part.sample, part.space.plus(part.target(), coast * part.v));
         const Value sample = part.space.shifted(part.sample, part.offset);
         if (first) part.begin(sample, coast);
-        else part.take(sample, interval, clock.period, doubt);
+        else part.take(sample, interval, waited, doubt, clock);
         part.homing = true;
     }
     if (first) clock.pause();
@@ -105,7 +106,7 @@ void Stream::stop(Part& part) const {
     const double left = length(part.space.minus(part.newest, part.present)), behind = length(part.space.minus(part.target(), part.present));
     const double overrun = 2 * clock.horizon() * length(part.bank.course.v), close = near + slack;
     if (mode == Mode::resting && !grasping && left <= close + overrun + near_time * length(part.speed)) return;
-    if (behind <= least_lead + slack) part.put(part.target(), part.v);
+    if (behind <= least_lead + slack) part.path = part.target(), part.jump = {};
     else part.put(part.present, part.speed);
     part.homing = false, part.tethered = true;
 }
@@ -139,6 +140,10 @@ void Stream::advance(double* target, double* velocity) {
         space.write(part.target(), target);
         space.write_rate(rotate(inverse(axes), (1 / dt) * step), velocity);
         part.path = space.plus(part.path, step), part.jump = closing(part.jump);
+        if (space.axes >= 0 && mode == Mode::jogging) {  // the wanted velocity turns with the joint
+            const Value turn = exponential(dt * parts[space.axes].v);
+            part.v = rotate(turn, part.v), part.a = rotate(turn, part.a);
+        }
     }
     ++steps, ++silent;
 }
