@@ -71,6 +71,7 @@ class Term(_Ordered, Watchful):
 
     _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
+    _loose = False  # a task that has a tolerance just now
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
             ("weight", "weights", "cost", "costs", "position_cost", "orientation_cost"),
@@ -79,6 +80,7 @@ class Term(_Ordered, Watchful):
         "priority": "Priority belongs to the stack: write `higher / lower` there.",
         "mask": 'To keep some rows, write `task % "xy"` in the stack.',
         "joints": "Only a kinematic task takes a mask. `LockedJoints` holds joints still.",
+        "tolerance": "Only a kinematic task with a target, or a `RobotTask` of your own, takes a tolerance.",
         "lm_damping": "Damping is automatic, and `Solver(regularization=...)` sets it by hand.",
     }
 
@@ -142,8 +144,13 @@ class Term(_Ordered, Watchful):
 
 
 def has_constraints(term: Term) -> bool:
-    """Whether any part of the term can have inequality rows."""
+    """Whether any part of the term is a constraint."""
     return any(leaf._inequalities for leaf in term.leaves())
+
+
+def has_inequalities(term: Term) -> bool:
+    """Whether any part of the term is a constraint, or a task that has a tolerance just now."""
+    return any(leaf._inequalities or leaf._loose for leaf in term.leaves())
 
 
 def _operand(term: Term) -> str:

@@ -4,13 +4,48 @@ from __future__ import annotations
 
 import copy
 import weakref
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from sot._support.types import Matrix, Numbers
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.program import CONSTRAINT, TASK, Program, Rows
+
+
+class Watcher(Protocol):
+    """Something that depends on whether the rows of a task are equalities."""
+
+    def _review(self) -> None:
+        """Adapt to the tasks as they are now, or raise."""
+
+
+_watchers: weakref.WeakKeyDictionary[Watcher, frozenset[int]] = weakref.WeakKeyDictionary()
+
+
+def watch(watcher: Watcher, terms: Iterable[Term]) -> None:
+    """Tell the watcher, for as long as it lives, when a task in one of its terms gains or loses a tolerance."""
+    if leaves := frozenset(id(leaf) for term in terms for leaf in term.leaves()):
+        _watchers[watcher] = leaves
+    else:
+        _watchers.pop(watcher, None)
+
+
+def announce_change(task: Term, loose: bool) -> None:
+    """Mark the task as having a tolerance or not. If a watcher refuses, everything stays as it was."""
+    concerned = [
+        watcher for ref in _watchers.keyrefs() if (watcher := ref()) and id(task) in _watchers.get(watcher, ())
+    ]
+    task._loose = loose
+    for done, watcher in enumerate(concerned):
+        try:
+            watcher._review()
+        except BaseException:
+            task._loose = not loose
+            for earlier in concerned[:done]:
+                earlier._review()
+            raise
 
 
 class _Leaf(Term):
@@ -73,7 +108,9 @@ class Compiled(_Leaf):
         program, kernel = Program(), self._detour.kernel if self._detour else self._new_kernel(None)
         program.node(CONSTRAINT if self._inequalities else TASK, self, [], (kernel, {}, None))
         matrix, lower, upper, drift, curvature, groups, _, _, keys, *_ = program.arrays(dt)
-        rows = Rows(matrix, lower, None if self._open_upper else upper, drift, curvature, groups, keys)
+        rows = Rows(
+            matrix, lower, None if self._open_upper and not self._loose else upper, drift, curvature, groups, keys
+        )
         if self._detour and not self._inequalities:
             self._detour.given = copy.deepcopy(rows)
         return rows

@@ -69,7 +69,7 @@ class ProblemLevel:
     regularization: float
     conditioning: float
     inequality: bool
-    """Whether the level has a constraint in a task's place."""
+    """Whether the level has a constraint in a task's place, or a task with a tolerance."""
     backend: str
     """The name of the back end that the level had."""
     options: dict[str, Plain] | None

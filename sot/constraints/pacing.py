@@ -49,7 +49,12 @@ class Lookout:
     def _advance(self, limits: Array) -> Array:
         robot, groups = self._robot, self._groups
         if self._ahead is None:
-            self._ahead = robot.q, self._along(None, robot.last_command * groups.any(axis=0))[0], self._travelled, NEAR / 2
+            self._ahead = (
+                robot.q,
+                self._along(None, robot.last_command * groups.any(axis=0))[0],
+                self._travelled,
+                NEAR / 2,
+            )
         q, heading, way, stride = self._ahead
         step = heading * (stride / np.maximum(np.abs(groups * heading).max(axis=1), 1e-12) @ groups)
         q = pin.integrate(robot.model, q, step)

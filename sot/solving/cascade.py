@@ -16,7 +16,7 @@ from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import Backends, CompiledBackend
 from sot.solving.plan import Caller, Plan
-from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level
+from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level, usual_backend
 
 
 def _workspace(backend: Any) -> object:
@@ -54,7 +54,8 @@ class Cascade:
         self._result_type, self.stack = result_type, stack
         self.fallback, self.on_infeasible, self.least_norm = bool(fallback), on_infeasible, bool(least_norm)
         self.limit_time(max_time)
-        self.levels = tuple(LevelSettings(k, term) for k, term in enumerate(stack.levels))
+        usual = usual_backend(backends)
+        self.levels = tuple(LevelSettings(k, term, usual) for k, term in enumerate(stack.levels))
         for level, backend, epsilon, threshold in zip(
             self.levels,
             own_backends(backends, stack),
@@ -72,6 +73,8 @@ class Cascade:
     def build(self, _: int = 0) -> None:
         """Compile the stack. The default regulariser goes on from where it was."""
         stack, leaves = self.stack, self.stack.leaves()
+        for level in self.levels if self.engine is None else ():
+            level._review()  # a copy has not heard of its tasks' tolerances
         program = Program(stack)
         implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
         hard = [*stack.constraints[0], *implied.values()]
@@ -125,6 +128,7 @@ class Cascade:
         self.engine.set_backend(k, capsule, trusted, bool(getattr(backend, "scales", False)))
         instances = tuple([level.backend for level in self.levels])
         self.plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables), instances=instances)
+        self.levels[k]._watch()
 
     def configure(self, k: int) -> None:
         """Take up a level's activity, ε and conditioning."""

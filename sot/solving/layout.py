@@ -3,7 +3,7 @@
 import inspect
 import itertools
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -86,6 +86,7 @@ class Reader:
 
     _key: object = None
     _plan: Plan | None = None
+    _intervals: bytes | None = None
 
     def read(self, record: Record, plan: Plan) -> Arrays:
         arrays, counts = record.all_rows(len(plan.backends))
@@ -93,6 +94,14 @@ class Reader:
         key = (record.size, counts, identities.tobytes())
         if plan is not self._plan or key != self._key:
             self._layout, self._key, self._plan = _layout(plan, record.size, counts, identities), key, plan
+            self._intervals = None
+        # A tolerance comes and goes, and may have done so since the solve. The rows tell.
+        intervals = arrays[1] < arrays[2]
+        if (seen := intervals.tobytes()) != self._intervals:
+            layout, self._intervals = self._layout, seen
+            levels = enumerate(plan.stack.levels)
+            kinds = tuple(has_constraints(term) or bool(intervals[layout.span(k)].any()) for k, term in levels)
+            self._layout = layout if kinds == layout.inequality else replace(layout, inequality=kinds)
         settings = tuple([record.settings(k) for k in range(len(plan.backends))])
         return Arrays(self._layout, settings, arrays[0], np.array(arrays[1:5]))
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from sot._support.checks import as_number
 from sot._support.types import Vector
-from sot.algebra.expressions import Stack, Term, has_constraints
+from sot.algebra.expressions import Stack, Term, has_constraints, has_inequalities
+from sot.algebra.terms import watch
 from sot.errors import BackendError, InputError
 from sot.solving import registry
 from sot.solving.contract import Backend, BackendChoice, Backends
@@ -38,9 +39,26 @@ def unshared(backend: Backend, taken: Iterable[Backend]) -> Backend:
         raise BackendError(message) from error
 
 
+def _solves_inequalities(backend: Backend) -> bool:
+    return bool(getattr(backend, "solves_inequalities", True))
+
+
+def _check_regularization(value: object) -> None:
+    if isinstance(value, Term) and has_inequalities(value):
+        raise InputError(f"a regularisation task cannot contain a constraint, or have a tolerance: {value.name}")
+
+
+def usual_backend(choice: Backends) -> Backend | None:
+    """The back end that is named for a whole stack, if it has to leave inequality levels to the default."""
+    if choice is None or is_list(choice):
+        return None
+    backend = as_backend(choice)  # type: ignore[arg-type]
+    return None if _solves_inequalities(backend) else backend
+
+
 def suits(backend: Backend, term: Term) -> bool:
     """Whether the back end can solve a level made of this term."""
-    return bool(getattr(backend, "solves_inequalities", True)) or not has_constraints(term)
+    return _solves_inequalities(backend) or not has_inequalities(term)
 
 
 def is_list(value: object) -> bool:
@@ -70,10 +88,23 @@ def own_backends(choice: Backends, stack: Stack) -> list[Backend]:
 class LevelSettings:
     """``solver.levels[k]``. A value that is refused leaves the old one in place."""
 
-    __slots__ = ("_active", "_backend", "_cascade", "_conditioning", "_index", "_regularization", "_task")
+    __slots__ = (
+        "__weakref__",
+        "_active",
+        "_backend",
+        "_cascade",
+        "_conditioning",
+        "_index",
+        "_regularization",
+        "_standing_in",
+        "_task",
+        "_usual",
+    )
 
-    def __init__(self, index: int, task: Term) -> None:
+    def __init__(self, index: int, task: Term, usual: Backend | None = None) -> None:
         self._index, self._task = index, task
+        self._usual = usual  # the back end that was named for the whole stack, if it solves no inequality level
+        self._standing_in = usual is not None and not suits(usual, task)  # the default is there in its place
         self._cascade: weakref.ref[Any] | None = None  # told of each change, once it is built
         self._backend: Any = None
         self._active = True
@@ -81,7 +112,35 @@ class LevelSettings:
         self._conditioning = 0.0
 
     def __getstate__(self) -> tuple[None, dict[str, object]]:
-        return None, {name: getattr(self, name) for name in self.__slots__} | {"_cascade": None}
+        return None, {name: getattr(self, name) for name in self.__slots__[1:]} | {"_cascade": None}
+
+    def __setstate__(self, state: tuple[None, dict[str, object]]) -> None:
+        for name, value in {"_usual": None, "_standing_in": False, **state[1]}.items():
+            setattr(self, name, value)
+
+    def _watch(self) -> None:
+        """Ask to hear of the tolerances that would matter here."""
+        choosy = self._usual is not None or not _solves_inequalities(self._backend)
+        watch(self, [term for term in (self._task if choosy else None, self._regularization) if isinstance(term, Term)])
+
+    def _review(self) -> None:
+        """Follow a tolerance that has come or gone, as if the solver had been made with it."""
+        _check_regularization(self._regularization)
+        usual = self._usual
+        if not suits(self._backend, self._task):
+            if usual is None or type(usual) is not type(self._backend):
+                raise self._refusal(self._backend)
+            self._usual, self.backend = self._backend, registry.DEFAULT
+            self._standing_in = True
+        elif self._standing_in and usual is not None and suits(usual, self._task):
+            self.backend = copy.deepcopy(usual)
+
+    def _refusal(self, backend: Backend) -> BackendError:
+        why = "" if has_constraints(self._task) else " when a task on it has a tolerance"
+        return BackendError(
+            f"the back end {registry.recipe(backend)[0]!r} cannot solve level {self._index} ({self._task.name}), "
+            f"which is an inequality level{why}: give that level an exact back end such as {registry.DEFAULT!r}"
+        )
 
     def _change(self, attribute: str, value: Any, method: str) -> None:
         before = getattr(self, attribute)
@@ -107,13 +166,12 @@ class LevelSettings:
     def backend(self, choice: BackendChoice) -> None:
         backend = as_backend(choice)
         if not suits(backend, self._task):
-            raise BackendError(
-                f"the back end {registry.recipe(backend)[0]!r} cannot solve level {self._index} ({self._task.name}), "
-                f"which is an inequality level: give that level an exact back end such as {registry.DEFAULT!r}"
-            )
+            raise self._refusal(backend)
         if cascade := self._cascade and self._cascade():
             backend = unshared(backend, (level.backend for level in cascade.levels if level is not self))
+        same_kind = self._backend is None or type(backend) is type(self._backend)
         self._change("_backend", backend, "install")
+        self._standing_in &= same_kind
 
     @property
     def options(self) -> Mapping[str, object]:
@@ -142,8 +200,7 @@ class LevelSettings:
 
     @regularization.setter
     def regularization(self, value: float | Term | None) -> None:
-        if isinstance(value, Term) and has_constraints(value):
-            raise InputError(f"a regularisation task cannot contain a constraint: {value.name}")
+        _check_regularization(value)
         if value is not None and not isinstance(value, Term):
             value = as_number(value, None, "regularization")
         structural = isinstance(value, Term) or isinstance(self._regularization, Term)

@@ -17,6 +17,7 @@ from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
 from sot.model.robot import Robot, state_of
 from sot.model.terms import LimitsAcceleration, LimitsJerk, OnRobot, limits_of
+from sot.tasks.tolerance import Tolerant
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -56,7 +57,7 @@ class MaskedTask(OnRobot, Task):
         return matrix if self._mask is None else matrix * self._mask
 
 
-class RobotTask(Compiled, MaskedTask):
+class RobotTask(Compiled, MaskedTask, Tolerant):
     """A task that is an error and its Jacobian: ``jacobian() @ v = gain * error() + velocity``.
 
     A subclass defines those two methods, and what they return is what the solver uses. It gets every setting below,
@@ -65,6 +66,8 @@ class RobotTask(Compiled, MaskedTask):
     Args:
         gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
         max_error: A longer error is shortened to this length, which bounds the speed that the task asks for.
+        tolerance: How far each row's error may be from 0: one number, or one per row. Inside, the task asks for
+            nothing, and the levels below may take it as far as the edge.
 
     Attributes:
         velocity: The feed-forward: how fast the target moves, in the error's units per second.
@@ -81,10 +84,18 @@ class RobotTask(Compiled, MaskedTask):
     max_error = optional_number("In the units of the error, or None.", positive=True, infinite=True)
 
     def __init__(
-        self, robot: Robot, *, gain: Numbers = 20.0, max_error: float | None = None, name: str | None = None
+        self,
+        robot: Robot,
+        *,
+        gain: Numbers = 20.0,
+        max_error: float | None = None,
+        tolerance: Numbers | None = None,
+        name: str | None = None,
     ) -> None:
         super().__init__(robot, name)
         self.gain, self.max_error = gain, max_error
+        if tolerance is not None:
+            self._tolerate(tolerance)
 
     @Setting
     def gain(self, value: Numbers) -> float | Array:

@@ -34,7 +34,7 @@ class CenterOfMass(Centre, TargetTask):
 
     Args:
         target: In the world, in metres. By default, where it is now.
-        gain, max_error, adaptive_clamp: See `RobotTask`.
+        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
     """
 
     def __init__(
@@ -44,10 +44,11 @@ class CenterOfMass(Centre, TargetTask):
         *,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         require_mass(robot, self)
         self.adaptive_clamp = adaptive_clamp
         self.target = self.current() if target is None else target

@@ -27,7 +27,7 @@ class JointCoupling(TargetTask):
         ratios: A mapping from joint names, or a list of them for several rows. ``{"a": 1, "b": -2}`` keeps a = 2b.
         target: One number per row, by default the present value. A continuous joint counts its whole turns from where
             it is at construction, as long as it moves by less than half a turn between two solves.
-        gain, max_error: See `RobotTask`.
+        gain, max_error, tolerance: See `RobotTask`.
     """
 
     ratios = Fixed()
@@ -42,6 +42,7 @@ class JointCoupling(TargetTask):
         *,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         name: str | None = None,
     ) -> None:
         super().__init__(robot, max_error=max_error, name=name)
@@ -60,6 +61,8 @@ class JointCoupling(TargetTask):
                 raise complaint(self, f"the joint {model.names[joint]!r} is spherical, planar or free: it has no angle")
             self._circles[int(variable)] = (model.idx_qs[joint], 0.0)
         self.gain, self.target = gain, self.current() if target is None else target
+        if tolerance is not None:
+            self._tolerate(tolerance)
 
     @Setting
     def target(self, value: Numbers) -> Array:
@@ -93,7 +96,7 @@ class LoopClosure(TargetTask):
 
     Args:
         frame, other: The two ends of the cut. The error is their offset, in metres and radians.
-        gain, max_error: See `RobotTask`.
+        gain, max_error, tolerance: See `RobotTask`.
     """
 
     frame, other, orientation = Fixed(), Fixed(), Fixed()
@@ -108,11 +111,12 @@ class LoopClosure(TargetTask):
         orientation: bool = False,
         gain: Numbers = 100.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         name: str | None = None,
     ) -> None:
         self._name_subject, self._welded = f"{frame}, {other}", bool(orientation)
         self.row_names = ("x", "y", "z", "rx", "ry", "rz")[: 6 if orientation else 3]
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         self._target = np.eye(4) if orientation else np.zeros(3)
         self._clamped_parts, self._velocity_shape = 2 if orientation else 1, (len(self.row_names),)
         self._frame_chain = Chain(robot, frame, other, self)

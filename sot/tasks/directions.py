@@ -35,10 +35,11 @@ class _Pointing(OnFrame, TargetTask):
         relative_to: str | None = None,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         name: str | None = None,
     ) -> None:
         self._name_subject = str(frame)
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         self._axis = read_only(as_direction(self._usual_axis if axis is None else axis, self, "axis"))
         self._frame_chain, self._chart = Chain(robot, frame, relative_to, self), chart_around(self._axis)
         self.target = self.current() if target is None else target
@@ -81,7 +82,7 @@ class Gaze(_Pointing):
         target: In metres. By default, the point one metre ahead.
         axis: In the frame's own coordinates; "x" by default.
         relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error: See `RobotTask`.
+        gain, max_error, tolerance: See `RobotTask`.
     """
 
     _at_point, _usual_axis = True, "x"
@@ -101,7 +102,7 @@ class AxisAlignment(_Pointing):
         target: A direction. By default, that of the axis now.
         axis: In the frame's own coordinates; "z" by default.
         relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error: See `RobotTask`.
+        gain, max_error, tolerance: See `RobotTask`.
     """
 
     _at_point, _usual_axis = False, "z"

@@ -43,7 +43,7 @@ class Distance(Between, TargetTask):
 
     Args:
         target: In metres. By default, the distance now.
-        gain, max_error: See `RobotTask`.
+        gain, max_error, tolerance: See `RobotTask`.
     """
 
     row_names = ("distance",)
@@ -59,10 +59,11 @@ class Distance(Between, TargetTask):
         *,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         name: str | None = None,
     ) -> None:
         self._name_subject = f"{frame}, {other}"
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         self._join(frame, other)
         self.target = self.current() if target is None else target
 

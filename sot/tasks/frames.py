@@ -110,11 +110,12 @@ class _FrameTask(OnFrame, TargetTask):
         relative_to: str | None = None,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
         self._name_subject = str(frame)
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         self._frame_chain, self.adaptive_clamp = Chain(robot, frame, relative_to, self), adaptive_clamp
         self.target = self.current() if target is None else target
 
@@ -140,7 +141,7 @@ class Position(FramePosition, _FrameTask):
     Args:
         target: In metres. By default, where the frame is now.
         relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, adaptive_clamp: See `RobotTask`.
+        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
     """
 
 
@@ -150,7 +151,7 @@ class Orientation(FrameOrientation, _FrameTask):
     Args:
         target: A rotation. By default, that of the frame now.
         relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, adaptive_clamp: See `RobotTask`.
+        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
     """
 
     def _error_rates(self) -> Array:
@@ -165,7 +166,7 @@ class Pose(FramePose, _FrameTask):
     Args:
         target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's pose now.
         relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, adaptive_clamp: See `RobotTask`.
+        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
     """
 
     _clamped_parts = 2

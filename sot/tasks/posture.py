@@ -47,7 +47,7 @@ class Posture(Joints, TargetTask):
 
     Args:
         target: A whole configuration, like `robot.q`. By default, the present one.
-        gain, max_error, adaptive_clamp: See `RobotTask`.
+        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
     """
 
     _curved = False
@@ -59,11 +59,14 @@ class Posture(Joints, TargetTask):
         *,
         gain: Numbers = 10.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         adaptive_clamp: bool = False,
         name: str | None = None,
     ) -> None:
         super().__init__(robot, max_error=max_error, name=name)
         self._choose_rows()
+        if tolerance is not None:
+            self._tolerate(tolerance)
         self.gain, self.adaptive_clamp = gain, adaptive_clamp
         self.target = self.current() if target is None else target
 

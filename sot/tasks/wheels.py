@@ -26,7 +26,7 @@ class RollingWheel(TargetTask):
         target: The height of the floor. By default, that of the wheel's lowest point now.
         axis: The axle, in the frame's coordinates. By default, the axis of the joint that carries the frame.
         relative_to: A frame whose x-y plane the floor is parallel to. None is the world.
-        gain, max_error: See `RobotTask`. Only the row "up" has an error.
+        gain, max_error, tolerance: See `RobotTask`. Only the row "up" has an error, and so a tolerance.
     """
 
     axis, relative_to = Fixed(), Fixed()
@@ -45,10 +45,11 @@ class RollingWheel(TargetTask):
         relative_to: str | None = None,
         gain: Numbers = 20.0,
         max_error: float | None = None,
+        tolerance: Numbers | None = None,
         name: str | None = None,
     ) -> None:
         self._name_subject, self._velocity_shape = str(frame), (len(self.row_names),)
-        super().__init__(robot, gain=gain, max_error=max_error, name=name)
+        super().__init__(robot, gain=gain, max_error=max_error, tolerance=tolerance, name=name)
         self._frame_chain = Chain(robot, frame, relative_to, self)
         self._radius = as_number(radius, self, "radius", positive=True)
         self._axis = self._joint_axis() if axis is None else as_direction(axis, self, "axis")
@@ -77,6 +78,12 @@ class RollingWheel(TargetTask):
     def target(self, value: float) -> float:
         """The height of the floor, in metres."""
         return float(as_array(value, (), self, "target", True))
+
+    def _as_band(self, given: Array) -> Array:
+        band = super()._as_band(given)
+        if band.ndim and ((band[:-1] > 0) & (band[:-1] < math.inf)).any():
+            raise complaint(self, 'only the row "up" has an error: the tolerance of the others must be 0 or inf')
+        return band if band.ndim else np.r_[np.zeros(len(self.row_names) - 1), band]
 
     def _lowest_point(self) -> tuple[Array, Array]:
         """The way from the hub to the lowest point, and the directions in which that point is held."""

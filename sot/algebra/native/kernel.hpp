@@ -5,6 +5,7 @@
 // class, and the kernel reads it every tick with SOT_SETTING. It reads nothing else of the object.
 #pragma once
 
+#include <algorithm>
 #include <sot/backend.hpp>
 
 #include "motion.hpp"
@@ -16,6 +17,9 @@ using python::Attributes;
 
 inline constexpr const char* kernel_capsule = "sot.kernel";
 inline constexpr double barely = 1e-100;  // as a curvature, it marks a row as curved and says no more
+
+// In s: the time constant with which a limit is neared by default. A loop answers a few ticks late.
+inline double usual_approach_time(double dt) { return std::max(0.02, 4 * dt); }
 
 // Rows to fill in, with the fields of `sot.Rows`. Matrix, drift, curvature and groups start at zero, and ids count the rows.
 struct Block {
@@ -52,6 +56,7 @@ struct Use {
     const double* matrix;  // as in Block
     int stride;
     double* pull;  // to fill in for the rows that are kept: the part of the target that `compute` left out
+    double* most = nullptr;  // the same for the upper bounds, if the kernel is `loose`
 };
 
 // What a method of a leaf returned. If it raised, the error says which leaf.
@@ -82,6 +87,7 @@ public:
     // leave the feedback out of its targets and set `steered` to its number of rows. `steer` then adds it, per use.
     virtual void steer(const Use&) noexcept {}
     int steered = 0;
+    bool loose = false;  // whether `steer` makes intervals of a task's targets
 
     // Tells the solver where the robot's joints are.
     virtual void describe(Motion&, int /* variables */) noexcept {}

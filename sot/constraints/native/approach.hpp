@@ -12,7 +12,7 @@ struct Approach {
     Approach(Attributes& limit, double dt) : dt(dt) {
         using namespace python;
         if (!(dt > 0)) fail(limit, "the limits depend on the time step: call solve(dt=...)");
-        tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), std::max(0.02, 4 * dt)), dt);
+        tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), usual_approach_time(dt)), dt);
         recovery = number(SOT_SETTING(limit, "recovery_speed"));
     }
 

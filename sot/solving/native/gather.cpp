@@ -150,11 +150,13 @@ void Gatherer::steer(std::size_t waiting, int first) {
         for (auto row = rows.begin() + first; row != rows.end(); ++row)
             if (in_use(*row)) kept[row->key] = 1;
         const double* matrix = leaf.stored < 0 ? nullptr : record->matrix.data() + std::size_t(leaf.stored) * record->stride;
-        leaf.kernel->steer({kept.data(), matrix, record->stride, grow(pulls, kept.size())});
+        double *pull = grow(pulls, 2 * kept.size()), *most = leaf.kernel->loose ? pull + kept.size() : pull;
+        leaf.kernel->steer({kept.data(), matrix, record->stride, pull, most});
         for (auto row = rows.begin() + first; row != rows.end(); ++row) {
             if (!in_use(*row)) continue;
-            if (!(std::abs(pulls[row->key]) < 1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
-            row->upper = row->lower += row->weight * pulls[row->key];
+            if (!(pull[row->key] < 1e100 && most[row->key] > -1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
+            row->upper = row->lower + row->weight * most[row->key];
+            row->lower += row->weight * pull[row->key];
         }
     }
 }
@@ -194,21 +196,35 @@ double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
 }
 
 // Rows become combinations of rows: `root` is the square root of a full weight matrix.
+// An interval has no such combination, so the matrix must leave it by itself.
 void Gatherer::mix(nb::handle owner, const Array& root, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first, stride = record->stride;
     for (int j = 0; j < count; ++j)
         if (root[std::size_t(j) * count + j] == 0 && rows[first + j].equality()) mute(rows[first + j]);
+    apart.resize(count);
+    for (int j = 0; j < count; ++j) apart[j] = !muted(rows[first + j]);
     steer(waiting, first);
+    const double rounding = count ? 1e-12 * *std::max_element(root.data(), root.data() + root.size()) : 0;
+    for (int j = 0; j < count; ++j) {
+        if (!(apart[j] &= !rows[first + j].equality())) continue;
+        for (int i = 0; i < count; ++i)
+            if (i != j && std::abs(root[std::size_t(j) * count + i]) > rounding)
+                fail(owner, "a weight matrix cannot mix inequalities, such as rows with a tolerance: it ties row " + std::to_string(j) +
+                                " to row " + std::to_string(i) + ". Use a number or a vector as the weight");
+        scale_row(rows[first + j], root[std::size_t(j) * count + j]);
+    }
     scratch.assign(rows.begin() + first, rows.end());
+    for (int j = 0; j < count; ++j)
+        if (apart[j]) mute(scratch[j]);
     zero(grow(expanded, std::size_t(count) * stride), count * stride);
     for (int i = 0; i < count; ++i) {
         if (muted(scratch[i])) continue;
-        if (!scratch[i].equality()) fail(owner, "a weight matrix cannot mix inequalities");
         record->expand(scratch[i], expanded.data() + std::size_t(i) * stride);
     }
     grow(record->matrix, std::size_t(record->stored + count) * stride);
     for (int i = 0; i < count; ++i) {
+        if (apart[i]) continue;
         Row& row = rows[first + i];
         const double* factors = root.data() + std::size_t(i) * count;
         row.stored = record->stored++;

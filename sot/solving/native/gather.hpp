@@ -61,7 +61,7 @@ private:
     bool hooks = true;
     std::vector<Row> scratch;
     std::vector<int> unsteered;  // nodes whose kernels have yet to complete their targets
-    std::vector<std::uint8_t> kept;
+    std::vector<std::uint8_t> kept, apart;
     std::vector<double> expanded, pulls;
     std::vector<std::pair<PyObject*, double>> weights;  // each varying weight is asked once per solve
 };

@@ -128,7 +128,8 @@ bool LeafReader::unpack(nb::handle returned, bool task) {
         bounds.assign(given.data(), given.data() + count);
     }
     for (int i = 0; task && i < count; ++i)
-        if (block.lower[i] < block.upper[i]) fail(leaf, "a task's rows are equalities; derive from sot.Constraint");
+        if (block.lower[i] < block.upper[i] && attribute(leaf, SOT_NAME("_loose")).ptr() != Py_True)
+            fail(leaf, "a task's rows are equalities; derive from sot.Constraint");
     return true;
 }
 

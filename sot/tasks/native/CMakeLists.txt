@@ -1,1 +1,1 @@
-sot_add_module(_kernels sot/tasks module.cpp stage.cpp braking.cpp)
+sot_add_module(_kernels sot/tasks module.cpp stage.cpp band.cpp braking.cpp)

@@ -31,10 +31,10 @@ TaskKernel::TaskKernel(nb::handle interface)
 
 void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
     lever = 0;
-    const bool braking = brakes.read(dt);
+    braking = brakes.read(dt);
     const Array mask = optional_vector(SOT_SETTING(task, "mask"), state.nv, task, "the mask");
     Block* measured = methods.overridden(task) ? nullptr : measure(task, sink);
-    Block& block = measured ? *measured : sample(task, mask, braking, sink);
+    Block& block = measured ? *measured : sample(task, mask, sink);
     const int rows = block.rows;
 
     const PerRow gain(SOT_SETTING(task, "gain"), rows, task, "gain");
@@ -45,12 +45,18 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
     for (int i = 0; curved && block.matrix && i < rows; ++i)
         block.curvature[i] = lever > 0 ? lever : (gains[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
 
-    // A clamp or a brake must wait for `steer`, which knows the rows that `%` keeps.
+    // A clamp, a brake or a tolerance must wait for `steer`, which knows the rows that `%` keeps.
     const nb::object most = SOT_SETTING(task, "max_error");
-    steered = braking || !most.is_none() ? rows : 0;
+    loose = SOT_SETTING(task, "loose").ptr() == Py_True;
+    steered = braking || loose || !most.is_none() ? rows : 0;
     if (steered) {
         std::swap(error, last_error);
         error.assign(block.lower, block.lower + rows);
+    }
+    if (loose) {
+        band.read(task, SOT_SETTING(task, "tolerance_band"), dt, rows, gains.data(), error.data());
+        for (int i = 0; curved && block.matrix && lever == 0 && i < rows; ++i)
+            if (band.unbounded(i)) block.curvature[i] = barely;
     }
     read_clamp(task, most);
 
@@ -74,7 +80,7 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
-Block& TaskKernel::sample(Attributes& task, const Array& mask, bool braking, Sink& sink) {
+Block& TaskKernel::sample(Attributes& task, const Array& mask, Sink& sink) {
     const Sample own(task, "error", "the error");
     own.values.require_finite(task, "the error");
     if (braking || mask) own.require_columns(task, state.nv);
@@ -125,7 +131,9 @@ void TaskKernel::describe(Motion& motion, int variables) noexcept {
 // `gain · error` on the rows that are kept, after Buss and Kim's ClampMag, and 0 on the others. The adaptive distance
 // is `max_error` plus the last step's progress. It is infinite on the first step, and where a jump of the target has
 // changed the error by more than `max_error`.
-void TaskKernel::steer(const Use& use) noexcept {
+// Under a tolerance, the error is what lies beyond it.
+void TaskKernel::steer(const Use& whole) noexcept {
+    const Use use = loose ? band.bounded(whole) : whole;
     const int run = steered % parts ? steered : steered / parts;
     for (int k = 0; k < steered; k += run) {
         double now = 0, before = 0, change = 0;
@@ -139,6 +147,7 @@ void TaskKernel::steer(const Use& use) noexcept {
         for (int i = k; i < k + run; ++i) use.pull[i] = use.kept[i] ? gains[i] * (free ? error[i] : error[i] * (allowed / distance)) : 0;
     }
     brakes.apply(use, steered, gains.data(), feed.data(), units.data());
+    if (loose) band.open(use, braking ? &brakes : nullptr, feed.data(), units.data());
 }
 
 }  // namespace sot

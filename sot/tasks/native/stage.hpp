@@ -1,7 +1,7 @@
-// The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, feed-forward and braking.
+// The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, tolerance, feed-forward and braking.
 #pragma once
 
-#include "braking.hpp"
+#include "band.hpp"
 
 namespace sot {
 
@@ -25,7 +25,7 @@ protected:
     double lever = 0;            // of one or two rows, which can vanish together and then say nothing of it
 
 private:
-    Block& sample(Attributes& task, const python::Array& mask, bool braking, Sink& sink);
+    Block& sample(Attributes& task, const python::Array& mask, Sink& sink);
     void read_clamp(Attributes& task, nb::handle most);
 
     Methods methods;
@@ -33,11 +33,12 @@ private:
     int parts;  // equal runs of rows, each clamped by itself
     bool curved;
     Braking brakes;
+    Band band;
 
     std::vector<double> gains, error, last_error, last_target;
     double longest = HUGE_VAL;  // `max_error`
     double longest_entry = barely;
-    bool clamped = false, adaptive = false, first = true, jumped = false;
+    bool braking = false, clamped = false, adaptive = false, first = true, jumped = false;
     std::vector<int> units;    // as in Block
     std::vector<double> feed;  // the feed-forward, per row
 };
