@@ -10,55 +10,45 @@ void Band::read(nb::handle task, nb::handle tolerance, double dt, int rows, cons
         fail(task, "tolerance has shape " + given.shape() + ", but there are " + std::to_string(rows) + " rows");
     // A low gain is a gentle return, and no reason to slow the levels below: an edge is neared as fast as a limit is.
     const double least = 1 / usual_approach_time(dt);
-    width.resize(rows), within.resize(rows), rates.resize(rows);
+    for (auto* values : {&width, &within, &inward, &outward}) values->resize(rows);
     for (int i = 0; i < rows; ++i) {
         const double wide = given[given.ndim() ? i : 0];
         if (!(wide >= 0)) fail(task, "tolerance must be at least 0");
         width[i] = wide < 1e50 ? wide : HUGE_VAL;
         error[i] -= within[i] = std::clamp(error[i], -width[i], width[i]);
-        rates[i] = std::max(gains[i], least);
+        inward[i] = has_room(i, 0) && has_room(i, 1) ? 0 : gains[i];
+        outward[i] = std::max(gains[i], least);
     }
-}
-
-Use Band::bounded(const Use& use) {
-    kept.resize(width.size());
-    for (std::size_t i = 0; i < kept.size(); ++i) kept[i] = use.kept[i] && !unbounded(int(i));
-    Use part = use;
-    part.kept = kept.data();
-    return part;
 }
 
 void Band::open(const Use& use, Braking* brakes, const double* feed, const int* units) {
     const int rows = int(width.size());
-    const auto brake = [&](std::vector<double>& rate) {
-        Use edge = use;
-        edge.pull = rate.data();
-        brakes->apply(edge, rows, rates.data(), feed, units);
+    kept.resize(rows);
+    for (int i = 0; i < rows; ++i) kept[i] = use.kept[i] && !unbounded(i);
+    const auto brake = [&](double* rates, const std::vector<double>& gains) {
+        if (brakes) brakes->apply({kept.data(), use.matrix, use.stride, rates}, rows, gains.data(), feed, units);
     };
     for (const int side : {0, 1}) {
-        const double sign = side ? 1 : -1;
-        std::vector<double>& speed = speeds[side];
-        speed.assign(rows, 0.0);
-        // Back to the band, if that is this way, and then across what is left of it.
+        std::vector<double>& edge = edges[side];
+        edge.assign(rows, 0.0);
+        // From outside, the way to the far edge is back to the band and then across it.
         for (int i = 0; i < rows; ++i)
-            if (use.kept[i] && width[i] > 0 && width[i] + sign * within[i] > 0)
-                speed[i] = use.pull[i] + rates[i] * (within[i] + sign * width[i]);
-        if (!brakes) continue;
-        if (!use.matrix) brake(speed);
+            if (kept[i] && has_room(i, side)) edge[i] = use.pull[i] + outward[i] * (within[i] + (side ? width[i] : -width[i]));
+        if (!use.matrix) brake(edge.data(), outward);
         // Rows that share joints are braked one by one, or a distant edge would slow the approach to a near one.
-        for (int i = 0; use.matrix && i < rows; ++i) {
-            if (speed[i] == 0) continue;
-            alone.assign(rows, 0.0);
-            alone[i] = speed[i];
-            brake(alone);
-            speed[i] = alone[i];
+        for (int i = 0; brakes && use.matrix && i < rows; ++i) {
+            if (edge[i] == 0) continue;
+            one_rate.assign(rows, 0.0), one_gain.assign(rows, 0.0);
+            one_rate[i] = edge[i], one_gain[i] = outward[i];
+            brake(one_rate.data(), one_gain);
+            edge[i] = one_rate[i];
         }
     }
+    brake(use.pull, inward);
     for (int i = 0; i < rows; ++i) {
-        const double back = use.pull[i];
-        const bool below = width[i] > 0 && within[i] < width[i], above = width[i] > 0 && within[i] > -width[i];
-        use.pull[i] = unbounded(i) ? -HUGE_VAL : below ? std::min(back, speeds[0][i]) : back;
-        use.most[i] = unbounded(i) ? HUGE_VAL : above ? std::max(back, speeds[1][i]) : back;
+        const double back = use.pull[i], low = has_room(i, 0) ? edges[0][i] : back, high = has_room(i, 1) ? edges[1][i] : back;
+        use.pull[i] = unbounded(i) ? -HUGE_VAL : has_room(i, 1) ? low : std::min(low, high);
+        use.most[i] = unbounded(i) ? HUGE_VAL : std::max(use.pull[i], high);
     }
 }
 

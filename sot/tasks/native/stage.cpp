@@ -132,8 +132,7 @@ void TaskKernel::describe(Motion& motion, int variables) noexcept {
 // is `max_error` plus the last step's progress. It is infinite on the first step, and where a jump of the target has
 // changed the error by more than `max_error`.
 // Under a tolerance, the error is what lies beyond it.
-void TaskKernel::steer(const Use& whole) noexcept {
-    const Use use = loose ? band.bounded(whole) : whole;
+void TaskKernel::steer(const Use& use) noexcept {
     const int run = steered % parts ? steered : steered / parts;
     for (int k = 0; k < steered; k += run) {
         double now = 0, before = 0, change = 0;
@@ -146,8 +145,8 @@ void TaskKernel::steer(const Use& whole) noexcept {
         const bool free = distance <= allowed || (adaptive && (first || (jumped && change > longest * longest)));
         for (int i = k; i < k + run; ++i) use.pull[i] = use.kept[i] ? gains[i] * (free ? error[i] : error[i] * (allowed / distance)) : 0;
     }
-    brakes.apply(use, steered, gains.data(), feed.data(), units.data());
     if (loose) band.open(use, braking ? &brakes : nullptr, feed.data(), units.data());
+    else brakes.apply(use, steered, gains.data(), feed.data(), units.data());
 }
 
 }  // namespace sot
