@@ -4,12 +4,13 @@ namespace sot {
 
 using namespace python;
 
-void Band::read(nb::handle task, nb::handle tolerance, double dt, int rows, const double* gains, double* error) {
+void Band::read(nb::handle task, nb::handle tolerance, double dt, bool braking, int rows, const double* gains, double* error) {
     const Array given = Array::view(tolerance, task, "tolerance");
     if (given.ndim() > 1 || (given.ndim() == 1 && given.size() != rows))
         fail(task, "tolerance has shape " + given.shape() + ", but there are " + std::to_string(rows) + " rows");
     // A low gain is a gentle return, and no reason to slow the levels below: an edge is neared as fast as a limit is.
-    const double least = 1 / usual_approach_time(dt);
+    // A higher gain counts too, unless the joints need time to stop: a level below can arrive at full acceleration.
+    const double usual = 1 / usual_approach_time(dt);
     for (auto* values : {&width, &within, &inward, &outward}) values->resize(rows);
     for (int i = 0; i < rows; ++i) {
         const double wide = given[given.ndim() ? i : 0];
@@ -17,7 +18,7 @@ void Band::read(nb::handle task, nb::handle tolerance, double dt, int rows, cons
         width[i] = wide < 1e50 ? wide : HUGE_VAL;
         error[i] -= within[i] = std::clamp(error[i], -width[i], width[i]);
         inward[i] = has_room(i, 0) && has_room(i, 1) ? 0 : gains[i];
-        outward[i] = std::max(gains[i], least);
+        outward[i] = braking ? usual : std::max(gains[i], usual);
     }
 }
 

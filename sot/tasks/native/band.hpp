@@ -8,7 +8,7 @@ namespace sot {
 class Band {
 public:
     // Takes the part of `error` that lies within `tolerance` out of it. `gains` are the task's.
-    void read(nb::handle task, nb::handle tolerance, double dt, int rows, const double* gains, double* error);
+    void read(nb::handle task, nb::handle tolerance, double dt, bool braking, int rows, const double* gains, double* error);
     // Whether nothing is asked of the row, wherever it is.
     bool unbounded(int row) const { return width[row] == HUGE_VAL; }
     // `use.pull` leads back to the band, unbraked. Opens it into the rates from `use.pull` to `use.most` that do not

@@ -54,7 +54,7 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
         error.assign(block.lower, block.lower + rows);
     }
     if (loose) {
-        band.read(task, SOT_SETTING(task, "tolerance_band"), dt, rows, gains.data(), error.data());
+        band.read(task, SOT_SETTING(task, "tolerance_band"), dt, braking, rows, gains.data(), error.data());
         for (int i = 0; curved && block.matrix && lever == 0 && i < rows; ++i)
             if (band.unbounded(i)) block.curvature[i] = barely;
     }
