@@ -88,6 +88,26 @@ def test_a_welding_tip_tilts_for_the_posture_and_stays_on_its_point():
 @pytest.mark.parametrize(
     "place",
     [
+        lambda tip, tilt, rest: tip / tilt / rest,
+        lambda tip, tilt, rest: (tip + tilt) / rest,
+        lambda tip, tilt, rest: (tilt / rest) << tip,
+    ],
+)
+def test_it_brakes_with_what_other_tasks_leave_of_the_joints(place):
+    robot, rng = sot.load_robot("panda"), np.random.default_rng(0)
+    home, beyond = robot.q.copy(), []
+    for _ in range(10):
+        robot.q, robot.v = home, np.zeros(9)
+        tip, tilt = sot.Position(robot, TIPS["panda"]), sot.AxisAlignment(robot, TIPS["panda"], tolerance=0.3)
+        posture = sot.Posture(robot, home + np.r_[rng.normal(0, 0.7, 7), 0, 0])
+        errors, _ = run(robot, place(tip, tilt, posture) << limits(robot, 2), tilt, seconds=1)
+        beyond.append(abs(errors).max() - 0.3)
+    assert max(beyond) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
         lambda task, rest: (1e-3 * task) / rest,
         lambda task, rest: ([1, 5, 0.1] * task) / rest,
         lambda task, rest: (task % "x" + task % "zy") / rest,

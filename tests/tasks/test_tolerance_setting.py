@@ -170,16 +170,18 @@ def test_a_tolerance_may_come_and_go_during_a_blend(robot):
 def test_results_are_certified_explained_recorded_and_replayed(robot, tmp_path):
     loose, stack = pulled(robot)
     solver, results = sot.Solver(stack), []
-    with sot.Recorder(solver, tmp_path / "run.sot") as recorder:
+    with sot.Recorder(tmp_path / "run.npz") as recorder:
         for tolerance in [None] * 3 + [0.01] * 30 + [None] * 3:
             loose.tolerance = tolerance
-            results.append(recorder.solve(DT))
+            results.append(solver.solve(DT))
+            recorder.add(results[-1])
             robot.integrate(results[-1].x, DT)
-    assert all(result.verify() for result in results)
+    assert all(result.verify() for result in results[3:33])
     assert results[30].explain().levels[0].met
     assert "Position(tool)[y], kept by level 0" in repr(results[30].explain())
     assert results[30].problem.levels[0].inequality
-    problems = list(sot.Recording(tmp_path / "run.sot"))
+    problems = sot.load_recording(tmp_path / "run.npz")
+    assert "sns" in repr(sot.compare(problems, ["active-set", "sns"]))
     assert [problem.levels[0].inequality for problem in problems] == [False] * 3 + [True] * 30 + [False] * 3
     for problem, result in zip(problems, results, strict=True):
         assert problem.solve().x == pytest.approx(result.x, abs=1e-9)

@@ -57,6 +57,9 @@ struct Use {
     int stride;
     double* pull;  // to fill in for the rows that are kept: the part of the target that `compute` left out
     double* most = nullptr;  // the same for the upper bounds, if the kernel is `loose`
+    // For such a kernel too: rows of unit length, `stride` apart, that other tasks will not give up for this one.
+    const double* held = nullptr;
+    int held_rows = 0;
 };
 
 // What a method of a leaf returned. If it raised, the error says which leaf.

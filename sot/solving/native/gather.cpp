@@ -75,6 +75,8 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     record->vectors.clear();
     record->motion.clear();
     unsteered.clear();
+    if (!hard_seen) hard.clear();
+    any_loose = hard_seen = false;
     weights.clear();
     for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
     if (!hooks) return;
@@ -139,6 +141,17 @@ void Gatherer::emit_leaf(int index) {
     if (leaf.steered) unsteered.push_back(index);
 }
 
+// Adds the dense equalities that are not of `node` and have at least this weight, at unit length.
+void Gatherer::list_held(Range range, int node, double weight, std::vector<double>& out) const {
+    for (int i = range.begin; i < range.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.node == node || row.stored < 0 || !row.equality() || row.weight < weight) continue;
+        if (std::count(unsteered.begin(), unsteered.end(), row.node) && leaves[row.term].kernel->loose) continue;  // not yet an interval
+        out.resize(out.size() + record->stride);
+        scale(&*(out.end() - record->stride), row.factor / row.norm, record->coefficients(row), record->stride);
+    }
+}
+
 // Completes the targets of the tasks from `unsteered[waiting]` on, whose rows that are left begin at `first`.
 void Gatherer::steer(std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
@@ -147,11 +160,19 @@ void Gatherer::steer(std::size_t waiting, int first) {
         const Leaf& leaf = leaves[nodes[index].term];
         const auto in_use = [&](const Row& row) { return row.node == index && !muted(row); };
         kept.assign(leaf.kernel->steered, 0);
+        double weight = 0;
         for (auto row = rows.begin() + first; row != rows.end(); ++row)
-            if (in_use(*row)) kept[row->key] = 1;
+            if (in_use(*row)) kept[row->key] = 1, weight = std::max(weight, row->weight);
+        held.clear();
+        if (leaf.kernel->loose) {
+            any_loose = true;
+            if (outranking == 0 && hard.size() % record->stride == 0) held = hard;
+            list_held({outranking, first}, index, 0, held);
+            list_held({first, int(rows.size())}, index, weight, held);
+        }
         const double* matrix = leaf.stored < 0 ? nullptr : record->matrix.data() + std::size_t(leaf.stored) * record->stride;
         double *pull = grow(pulls, 2 * kept.size()), *most = leaf.kernel->loose ? pull + kept.size() : pull;
-        leaf.kernel->steer({kept.data(), matrix, record->stride, pull, most});
+        leaf.kernel->steer({kept.data(), matrix, record->stride, pull, most, held.data(), int(held.size()) / record->stride});
         for (auto row = rows.begin() + first; row != rows.end(); ++row) {
             if (!in_use(*row)) continue;
             if (!(pull[row->key] < 1e100 && most[row->key] > -1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
@@ -301,9 +322,12 @@ Range Gatherer::gather(int node) {
     std::vector<Row>& rows = record->rows;
     const int first = int(rows.size());
     if (node < 0) return {first, first};
+    const bool constraints = nodes[node].kind == Kind::group;
+    outranking = constraints ? first : 0;
     emit(node, false);
     steer(0, first);
     rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
+    if (constraints && any_loose && !std::exchange(hard_seen, true)) hard.clear(), list_held({first, int(rows.size())}, -1, 0, hard);
     return {first, int(rows.size())};
 }
 

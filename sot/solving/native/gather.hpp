@@ -47,6 +47,7 @@ private:
     void emit_leaf(int index);
     bool load(const Node& node, std::vector<Row>& out);
     void steer(std::size_t waiting, int first);
+    void list_held(Range range, int node, double weight, std::vector<double>& out) const;
     void select(const Node& node, int first);
     void weigh(const Node& node, std::size_t waiting, int first);
     void mix(nb::handle owner, const python::Array& root, std::size_t waiting, int first);
@@ -63,6 +64,10 @@ private:
     std::vector<int> unsteered;  // nodes whose kernels have yet to complete their targets
     std::vector<std::uint8_t> kept, apart;
     std::vector<double> expanded, pulls;
+    // For a task with a tolerance: the equalities that outrank it. The hard ones come last, so they are a tick old.
+    std::vector<double> held, hard;
+    int outranking = 0;  // the first row that may
+    bool any_loose = false, hard_seen = false;
     std::vector<std::pair<PyObject*, double>> weights;  // each varying weight is asked once per solve
 };
 

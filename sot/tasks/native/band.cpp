@@ -22,12 +22,42 @@ void Band::read(nb::handle task, nb::handle tolerance, double dt, bool braking, 
     }
 }
 
+// Joints that must keep other tasks still have less left to brake with. Of all that is held, only the part that lies
+// along this task's rows matters, so each row gets a second one: its projection on the held rows, to be kept at rest.
+bool Band::hold(const Use& use, const double* feed) {
+    const int rows = int(width.size()), stride = use.stride, count = use.held_rows;
+    if (count == 0) return false;
+    gram.load(use.held, stride, count, stride);
+    if (!gram.factorize(1e-6)) return false;
+    dense::zero(dense::grow(both, 2 * std::size_t(rows) * stride), 2 * rows * stride);
+    dense::copy(both.data(), use.matrix, rows * stride);
+    double* shares = dense::grow(work, padded(count));
+    for (int i = 0; i < rows; ++i) {
+        dense::multiply(shares, use.held, stride, count, use.matrix + i * stride, stride);
+        gram.solve(shares);
+        dense::combine(both.data() + (rows + i) * stride, 1, use.held, stride, count, shares, stride);
+    }
+    kept.resize(2 * rows), both_feed.assign(2 * rows, 0.0);
+    std::copy_n(kept.begin(), rows, kept.begin() + rows);
+    std::copy_n(feed, rows, both_feed.begin());
+    return true;
+}
+
 void Band::open(const Use& use, Braking* brakes, const double* feed, const int* units) {
     const int rows = int(width.size());
     kept.resize(rows);
     for (int i = 0; i < rows; ++i) kept[i] = use.kept[i] && !unbounded(i);
     const auto brake = [&](double* rates, const std::vector<double>& gains) {
         if (brakes) brakes->apply({kept.data(), use.matrix, use.stride, rates}, rows, gains.data(), feed, units);
+    };
+    const bool holding = brakes && use.matrix && hold(use, feed);
+    const auto brake_one = [&](int i, double rate, bool held) {
+        const int count = held ? 2 * rows : rows;
+        one_rate.assign(count, 0.0), one_gain.assign(count, 0.0);
+        one_rate[i] = rate, one_gain[i] = outward[i];
+        const Use one{kept.data(), held ? both.data() : use.matrix, use.stride, one_rate.data()};
+        brakes->apply(one, count, one_gain.data(), held ? both_feed.data() : feed, units);
+        return one_rate[i];
     };
     for (const int side : {0, 1}) {
         std::vector<double>& edge = edges[side];
@@ -39,10 +69,8 @@ void Band::open(const Use& use, Braking* brakes, const double* feed, const int* 
         // Rows that share joints are braked one by one, or a distant edge would slow the approach to a near one.
         for (int i = 0; brakes && use.matrix && i < rows; ++i) {
             if (edge[i] == 0) continue;
-            one_rate.assign(rows, 0.0), one_gain.assign(rows, 0.0);
-            one_rate[i] = edge[i], one_gain[i] = outward[i];
-            brake(one_rate.data(), one_gain);
-            edge[i] = one_rate[i];
+            const double alone = brake_one(i, edge[i], false), beside = holding ? brake_one(i, edge[i], true) : alone;
+            edge[i] = std::abs(beside) < std::abs(alone) ? beside : alone;
         }
     }
     brake(use.pull, inward);

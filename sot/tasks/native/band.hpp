@@ -18,12 +18,16 @@ public:
 private:
     // Whether the row is short of its edge on the side of negative rates (0) or of positive ones (1).
     bool has_room(int row, int side) const { return width[row] + (side ? within[row] : -within[row]) > 0; }
+    bool hold(const Use& use, const double* feed);
 
     std::vector<double> width, within;      // per row: the tolerance, and the part of the error that is inside it
     std::vector<double> inward, outward;    // per row: the gain back to the band, 0 inside it, and that towards an edge
     std::vector<double> edges[2];           // per side and row: the highest rate that way
     std::vector<double> one_rate, one_gain;
     std::vector<std::uint8_t> kept;
+    dense::Buffer both, work;  // the rows, and below them their parts that are held
+    std::vector<double> both_feed;
+    Gram gram;
 };
 
 }  // namespace sot
