@@ -54,11 +54,13 @@ class Cascade:
         self._result_type, self.stack = result_type, stack
         self.fallback, self.on_infeasible, self.least_norm = bool(fallback), on_infeasible, bool(least_norm)
         self.limit_time(max_time)
-        usual = usual_backend(backends)
-        self.levels = tuple(LevelSettings(k, term, usual) for k, term in enumerate(stack.levels))
+        own = own_backends(backends, stack)
+        self.levels = tuple(
+            LevelSettings(k, term, usual_backend(backends, own[k], term)) for k, term in enumerate(stack.levels)
+        )
         for level, backend, epsilon, threshold in zip(
             self.levels,
-            own_backends(backends, stack),
+            own,
             per_level(regularization, stack, "regularization"),
             per_level(conditioning, stack, "conditioning"),
             strict=True,

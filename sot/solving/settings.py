@@ -48,11 +48,12 @@ def _check_regularization(value: object) -> None:
         raise InputError(f"a regularisation task cannot contain a constraint, or have a tolerance: {value.name}")
 
 
-def usual_backend(choice: Backends) -> Backend | None:
-    """The back end that is named for a whole stack, if it has to leave inequality levels to the default."""
+def usual_backend(choice: Backends, given: Backend, term: Term) -> Backend | None:
+    """The back end of a whole stack, if it leaves inequality levels to the default. `given` is this level's."""
     if choice is None or is_list(choice):
         return None
-    backend = as_backend(choice)  # type: ignore[arg-type]
+    stands_in = has_inequalities(term) and type(given) is registry.backend_class(registry.DEFAULT)
+    backend = as_backend(choice) if stands_in else given  # type: ignore[arg-type]
     return None if _solves_inequalities(backend) else backend
 
 
