@@ -16,7 +16,7 @@ from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import Backends, CompiledBackend
 from sot.solving.plan import Caller, Plan
-from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level
+from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level, usual_backend
 
 
 def _workspace(backend: Any) -> object:
@@ -55,10 +55,13 @@ class Cascade:
         self._result_type, self.stack = result_type, stack
         self.fallback, self.on_infeasible, self.least_norm = bool(fallback), on_infeasible, bool(least_norm)
         self.limit_time(max_time)
-        self.levels = tuple(LevelSettings(k, term) for k, term in enumerate(stack.levels))
+        own = own_backends(backends, stack)
+        self.levels = tuple(
+            LevelSettings(k, term, usual_backend(backends, own[k], term)) for k, term in enumerate(stack.levels)
+        )
         for level, backend, epsilon, threshold in zip(
             self.levels,
-            own_backends(backends, stack),
+            own,
             per_level(regularization, stack, "regularization"),
             per_level(conditioning, stack, "conditioning"),
             strict=True,
@@ -73,6 +76,8 @@ class Cascade:
     def build(self, _: int = 0) -> None:
         """Compile the stack. The default regulariser goes on from where it was."""
         stack, leaves = self.stack, self.stack.leaves()
+        for level in self.levels if self.engine is None else ():
+            level._review()  # a copy has not heard of its tasks' tolerances
         program = Program(stack)
         implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
         hard = [*stack.constraints[0], *implied.values(), *self.guests]
@@ -132,6 +137,7 @@ class Cascade:
         self.engine.set_backend(k, capsule, trusted, bool(getattr(backend, "scales", False)))
         instances = tuple([level.backend for level in self.levels])
         self.plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables), instances=instances)
+        self.levels[k]._watch()
 
     def configure(self, k: int) -> None:
         """Take up a level's activity, ε and conditioning."""
