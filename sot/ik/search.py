@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,6 @@ from sot._support.checks import as_count, as_number
 from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.algebra.terms import Task
-from sot.constraints.rate_limits import AccelerationLimits, JerkLimits
 from sot.errors import InputError
 from sot.ik.costs import Nearness, cost
 from sot.ik.restarts import Ranges
@@ -74,10 +72,6 @@ def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
         nearness = Nearness(robot)
         stack, tolerances = stack / nearness, (*tolerances, None)
     with at_rest(stack, robot):
-        jerks: list[Any] = [leaf for leaf in stack.leaves() if isinstance(leaf, JerkLimits)]
-        for limits in jerks:
-            # A pose has no jerk. What is left of these limits is the ranges that they keep, as `AccelerationLimits` do.
-            vars(limits)["_new_kernel"] = functools.partial(AccelerationLimits._new_kernel, limits)
         yield Search(stack, robot, options, tolerances, nearness)
 
 

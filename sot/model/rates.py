@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from sot.algebra.expressions import Stack, Term
 
 
 class _OfRobot(Term):
-    _robot: object
+    _robot: Any  # a `Robot`, whose own constraints use this module
 
 
 class LimitsAcceleration(_OfRobot):

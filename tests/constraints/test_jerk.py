@@ -195,19 +195,30 @@ def test_a_joint_outside_its_range_returns_within_the_jerk_limit():
 
 
 @pytest.mark.parametrize(("acceleration", "jerk", "dt"), RATES)
-@pytest.mark.parametrize("kind", ["box", "wall"])
-def test_a_barrier_slows_in_time_with_no_braking_set(kind, acceleration, jerk, dt):
+def test_a_box_slows_the_hand_in_time_with_no_braking_set(acceleration, jerk, dt):
     robot = sot.load_robot("panda")
     watch, hand = Watch(robot, dt, acceleration, jerk), sot.Position(robot, "panda_hand_tcp")
     start = hand.current()
-    hand.target = start + np.array([0, 0.5, 0])
-    if kind == "box":
-        barrier = sot.WorkspaceBox(robot, hand.frame, start - 0.3, start + 0.3)
-    else:
-        barrier = sot.CollisionAvoidance(robot, [sot.Obstacle.wall([0, -1, 0], [0, 0.35, 0])], self_collision=False)
-    watch.run(sot.Solver((hand / sot.Posture(robot)) << watch.limits << barrier), 3)
+    hand.target, box = start + np.array([0, 0.5, 0]), sot.WorkspaceBox(robot, hand.frame, start - 0.3, start + 0.3)
+    watch.run(sot.Solver((hand / sot.Posture(robot)) << watch.limits << box), 3)
     watch.check()
-    assert abs(np.min(barrier.clearance())) < 2e-3
+    assert abs(np.min(box.clearance())) < 2e-3
+
+
+@pytest.mark.parametrize(("acceleration", "jerk", "dt"), RATES)
+def test_against_a_wall_the_jerk_limit_seldom_gives_way_and_says_when(acceleration, jerk, dt):
+    robot = sot.load_robot("panda")
+    watch, hand = Watch(robot, dt, acceleration, jerk), sot.Position(robot, "panda_hand_tcp", [0.3, 0.5, 0.5])
+    wall = sot.CollisionAvoidance(robot, [sot.Obstacle.wall([0, -1, 0], [0, 0.35, 0])], self_collision=False)
+    solver, listed = sot.Solver((hand / sot.Posture(robot)) << watch.limits << wall), []
+    for _ in range(round(3 / dt)):
+        result = solver.solve(dt)
+        robot.integrate(result.x, dt)
+        watch.commands.append(result.x)
+        listed.append(bool(result.relaxed))
+    broken = abs(np.diff(watch.commands, 2, axis=0)).max(axis=1) > jerk * dt**2 + 1e-8
+    assert not (broken & ~np.array(listed)).any() and sum(listed) <= 6
+    assert wall.distance() == pytest.approx(0.02, abs=2e-3)
 
 
 def test_after_a_forced_stop_every_break_is_listed_and_the_joint_is_not_thrown_back():

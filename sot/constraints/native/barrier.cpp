@@ -52,7 +52,7 @@ void BarrierKernel::slow(Block& block, int row, const Barrier& barrier) const {
     const double most = squares / slowing * dt, jerk = squares / easing * dt * dt;
     const auto fastest = [&](double sign, double room) {
         const Course now{0, sign * speed, sign * change};
-        const Interval window{std::max(now.change - jerk / 2, std::min(-0.9 * utmost, now.change)), now.change + 2 * jerk};
+        const Interval window{std::max(now.change - 0.75 * jerk, std::min(-0.9 * utmost, now.change)), now.change + 2 * jerk};
         const double allowed = furthest(Stop(most / 4, jerk / 4, barrier, barrier.braking), now, window, std::max(room, 0.0));
         return allowed < window.upper ? std::max(now.speed + allowed, 0.0) : HUGE_VAL;
     };

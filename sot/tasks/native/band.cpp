@@ -24,7 +24,7 @@ void Band::read(nb::handle task, nb::handle tolerance, double dt, bool braking, 
 
 // Joints that must keep other tasks still have less left to brake with. Of all that is held, only the part that lies
 // along this task's rows matters, so each row gets a second one: its projection on the held rows, to be kept at rest.
-bool Band::hold(const Use& use, const double* feed) {
+bool Band::hold(const Use& use) {
     const int rows = int(width.size()), stride = use.stride, count = use.held_rows;
     if (count == 0) return false;
     gram.load(use.held, stride, count, stride);
@@ -37,26 +37,25 @@ bool Band::hold(const Use& use, const double* feed) {
         gram.solve(shares);
         dense::combine(both.data() + (rows + i) * stride, 1, use.held, stride, count, shares, stride);
     }
-    kept.resize(2 * rows), both_feed.assign(2 * rows, 0.0);
+    kept.resize(2 * rows);
     std::copy_n(kept.begin(), rows, kept.begin() + rows);
-    std::copy_n(feed, rows, both_feed.begin());
     return true;
 }
 
-void Band::open(const Use& use, Braking* brakes, const double* feed, const int* units) {
+void Band::open(const Use& use, Braking* brakes, const int* units) {
     const int rows = int(width.size());
     kept.resize(rows);
     for (int i = 0; i < rows; ++i) kept[i] = use.kept[i] && !unbounded(i);
     const auto brake = [&](double* rates, const std::vector<double>& gains) {
-        if (brakes) brakes->apply({kept.data(), use.matrix, use.stride, rates}, rows, gains.data(), feed, units);
+        if (brakes) brakes->apply({kept.data(), use.matrix, use.stride, rates}, rows, gains.data(), units);
     };
-    const bool holding = brakes && use.matrix && hold(use, feed);
+    const bool holding = brakes && use.matrix && hold(use);
     const auto brake_one = [&](int i, double rate, bool held) {
         const int count = held ? 2 * rows : rows;
         one_rate.assign(count, 0.0), one_gain.assign(count, 0.0);
         one_rate[i] = rate, one_gain[i] = outward[i];
         const Use one{kept.data(), held ? both.data() : use.matrix, use.stride, one_rate.data()};
-        brakes->apply(one, count, one_gain.data(), held ? both_feed.data() : feed, units);
+        brakes->apply(one, count, one_gain.data(), units);
         return one_rate[i];
     };
     for (const int side : {0, 1}) {

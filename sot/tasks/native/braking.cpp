@@ -23,7 +23,7 @@ bool Braking::read(double dt) {
 }
 
 // A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
-void Braking::apply(const Use& use, int rows, const double* gains, const double*, const int* units) {
+void Braking::apply(const Use& use, int rows, const double* gains, const int* units) {
     if (!active) return;
     const std::vector<double>&acceleration = limits.acceleration, &jerk = limits.jerk;
     const int n = state.nv, stride = use.stride;

@@ -14,8 +14,8 @@ public:
 
     // Reads the limits, once a tick. Returns whether any are active.
     bool read(double dt);
-    // Slows `use.pull`, which is `gains` times the error. `feed` is the feed-forward, and `units` is as in Block.
-    void apply(const Use& use, int rows, const double* gains, const double* feed, const int* units);
+    // Slows `use.pull`, which is `gains` times the error. A row whose gain is 0 is to stay at rest. `units` is as in Block.
+    void apply(const Use& use, int rows, const double* gains, const int* units);
 
 private:
     State& state;

@@ -76,7 +76,7 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
         else if (mask[block.units[i]] == 0)
             block.lower[i] = -HUGE_VAL, block.upper[i] = HUGE_VAL;
     }
-    if (braking) units.assign(block.units, block.units + rows), feed.assign(block.upper, block.upper + rows);
+    if (braking) units.assign(block.units, block.units + rows);
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
@@ -145,8 +145,8 @@ void TaskKernel::steer(const Use& use) noexcept {
         const bool free = distance <= allowed || (adaptive && (first || (jumped && change > longest * longest)));
         for (int i = k; i < k + run; ++i) use.pull[i] = use.kept[i] ? gains[i] * (free ? error[i] : error[i] * (allowed / distance)) : 0;
     }
-    if (loose) band.open(use, braking ? &brakes : nullptr, feed.data(), units.data());
-    else brakes.apply(use, steered, gains.data(), feed.data(), units.data());
+    if (loose) band.open(use, braking ? &brakes : nullptr, units.data());
+    else brakes.apply(use, steered, gains.data(), units.data());
 }
 
 }  // namespace sot

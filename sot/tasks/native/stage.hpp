@@ -40,7 +40,6 @@ private:
     double longest_entry = barely;
     bool braking = false, clamped = false, adaptive = false, first = true, jumped = false;
     std::vector<int> units;    // as in Block
-    std::vector<double> feed;  // the feed-forward, per row
 };
 
 }  // namespace sot
