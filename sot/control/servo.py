@@ -118,10 +118,14 @@ class Servo(Watchful):
     def restart(self, q_measured: Vector, *, keep_targets: bool = False) -> None:
         """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
 
+        Streams wait for a new sample, and a clutch takes hold anew.
+
         Args:
             keep_targets: Let the tasks lead back to their targets. Otherwise each is `reset`, so the robot stays.
         """
         self._start(self._configuration(q_measured))
+        for stream in self._streams:
+            stream._forget()
         for task in () if keep_targets else placed_tasks(self.solver):
             task.reset()
 
@@ -147,7 +151,7 @@ class Servo(Watchful):
                 result = self._drive.follow()
                 command = loop.send(result.x, result, None)
             if self._outage:
-                self._outage = 0.0
+                self._outage = self._stalled = 0.0
         except Exception as error:
             command = self._brake(f"{source}: {error if isinstance(error, SotError) else repr(error)}")
         if bool(command.displaced) != self._displaced:
@@ -188,31 +192,41 @@ class Servo(Watchful):
             stream._advance()
 
     def _halt(self) -> Command:
-        """A step of a stop. It keeps the hard constraints, unless they will not let the robot slow down."""
-        self._adrift, loop = True, self._loop
-        result: Result | None = None
-        if not self._drive.plan_stop(returning=True):
+        self._adrift = True
+        result = self._slow(returning=True)
+        return self._loop.send(self._loop.target[0] if result is None else result.x, result, self._cause)
+
+    def _slow(self, returning: bool) -> Result | None:
+        """A step of a stop, or None at rest. It keeps the constraints, unless they will not let the robot slow down."""
+        if not self._drive.plan_stop(returning):
             self._stalled = 0.0
-        elif self._stalled <= _BRIEF:
-            result = self._drive.solve_stop()
-            planned, before, solved = map(np.linalg.norm, (loop.target[0], self._robot.last_command, result.x))
-            self._stalled += self._dt if planned < before and solved > 0.99 * before + 0.01 * planned else 0.0
-        else:
-            raise SotError("hard constraints keep the robot moving, so it stops without them")
-        return loop.send(loop.target[0] if result is None else result.x, result, self._cause)
+            return None
+        if self._stalled > _BRIEF:
+            raise SotError("constraints keep the robot moving, so it stops without them")
+        result = self._drive.solve_stop()
+        planned, before, solved = map(np.linalg.norm, (self._loop.target[0], self._robot.last_command, result.x))
+        self._stalled += self._dt if planned < before and solved > 0.99 * before + 0.01 * planned else 0.0
+        return result
 
     def _brake(self, fault: str) -> Command:
-        """A step of a stop that needs neither a solver nor a measurement."""
+        """A step of a stop that needs no measurement, and does without a solver if it must."""
         first, self._outage = not self._outage, self._outage + self._dt
         self._adrift |= self._stopped or self._outage > _BRIEF
-        self._drive.plan_stop(returning=False)
-        command = self._loop.send(self._loop.target[0], None, fault)
+        try:
+            result = self._slow(returning=False)
+        except Exception:  # `fault` already says what is wrong
+            result = None
+            self._drive.plan_stop(returning=False)
+        command = self._loop.send(self._loop.target[0] if result is None else result.x, None, fault)
         if self._outage > self.max_outage and not self._stopped:
             self._stopped, self._cause = True, f"stopped until resume(), after a fault beyond max_outage: {fault}"
             _warn(self._cause, 4)
         elif first:
             _warn(f"braking: {fault}", 4)
         return command
+
+    def __getstate__(self) -> None:
+        raise InputError("a Servo cannot be copied, since two would command one robot: copy its solver instead")
 
     def __repr__(self) -> str:
         return f"<Servo of {self.solver.stack!r}, dt={self._dt:g}{', stopped' if self._stopped else ''}>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,6 +42,10 @@ class _Rows(Compiled, Constraint):
         return native.rows(self._ends)
 
 
+def _has_task(level: Term) -> bool:
+    return any(isinstance(leaf, Task) for leaf in level.leaves())
+
+
 def _limits(robot: Robot, terms: list[Term]) -> Scopes:
     """Without any `JointLimits`, limits on acceleration and jerk brake for the model's ranges."""
     found = envelope(robot, terms)
@@ -72,7 +77,7 @@ class Drive:
         firm = None
         for constraints, level in zip(stack.constraints, stack.levels, strict=True):
             terms += constraints
-            if firm is None and any(isinstance(leaf, Task) for leaf in level.leaves()):
+            if firm is None and _has_task(level):
                 firm = list(terms)
             terms.append(level)
         whole = _limits(robot, terms)
@@ -80,13 +85,21 @@ class Drive:
         self.loop.set_limits(hard, whole, whole._replace(ranges=[]), rate_limits_of(stack, robot))
 
     def read_stack(self) -> None:
-        """Find the limits, and set up the solver that keeps the hard constraints, then the lead, and then stops."""
+        """Find the limits, and set up the solver that keeps the hard constraints, then the lead, and then stops.
+
+        Levels of constraints that stand above every task stand above the stop too.
+        """
         self._read_limits()
         stack, robot, loop = self._cascade.stack, self._robot, self.loop
-        hard = [term for term in stack.constraints[0] if not any(leaf in self.streamed for leaf in term.leaves())]
+        hard, *local = (
+            [term for term in group if not any(leaf in self.streamed for leaf in term.leaves())]
+            for group in stack.constraints
+        )
         implied = [term for leaf in stack.leaves() for term in leaf.implied_constraints()]
-        levels = _Rows("max_lead", robot, loop.bounds), _Rows("stop", robot, loop.target, implied)
-        self._stopper = Solver(Stack(levels, [hard, ()]), on_infeasible=self.solver.on_infeasible)
+        above = list(itertools.takewhile(lambda level: not _has_task(level), stack.levels))
+        levels = [_Rows("max_lead", robot, loop.bounds), *above, _Rows("stop", robot, loop.target, implied)]
+        groups = [hard, [], *local, []][: len(levels)]
+        self._stopper = Solver(Stack(levels, groups), on_infeasible=self.solver.on_infeasible)
         self._clocks = cascade_of(self._stopper).clocks()
         self._coupled = not all(isinstance(leaf, _PER_JOINT) for term in hard for leaf in term.leaves())
         self._stack = stack

@@ -117,5 +117,9 @@ class Stream(Watchful):
         """Put the target at the task's present value, at rest. A sample that is not stale is kept."""
         self._filter.anchor()
 
+    def _forget(self) -> None:
+        """Drop what was pushed, since the robot is no longer where that was meant from."""
+        self._filter.forget()
+
     def __repr__(self) -> str:
         return f"<Stream to {self._task.name}: {'stale' if self.stale else 'live' if self.engaged else 'released'}>"

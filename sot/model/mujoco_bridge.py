@@ -35,6 +35,7 @@ class MujocoBridge:
         if not isinstance(robot, Robot) or not isinstance(model, mujoco.MjModel):
             raise InputError(f"MujocoBridge takes a sot.Robot and a mujoco.MjModel, not {robot!r} and {model!r}")
         self._robot, self._rest, self._nv = robot, np.array(model.qpos0), int(model.nv)
+        self._seen = -np.inf, np.zeros(robot.nv)  # the time and the velocity at the last `read`
         ours: list[int] = []
         theirs: list[int] = []
         self._angles: list[tuple[int, int]] = []  # a (cos, sin) pair and its angle
@@ -133,8 +134,15 @@ class MujocoBridge:
             qpos[angle] += (np.arctan2(q[pair + 1], q[pair]) - qpos[angle] + np.pi) % (2 * np.pi) - np.pi
 
     def read(self, data: mujoco.MjData) -> None:
-        """Set `robot.q` and `robot.v` from a `mujoco.MjData`, as `Robot.measure` does."""
-        self._robot.measure(*self.from_mujoco(data.qpos, data.qvel))
+        """Set `robot.q` and `robot.v` from a `mujoco.MjData`, as `Robot.measure` does.
+
+        A state that the simulation has not stepped to, as after a reset, starts the commands afresh too.
+        """
+        q, v = self.from_mujoco(data.qpos, data.qvel)
+        (time, speed), self._seen = self._seen, (data.time, v)
+        self._robot.measure(q, v)
+        if data.time < time or (data.time == time and not np.array_equal(v, speed)):
+            self._robot.v = v
 
     def write(self, data: mujoco.MjData) -> None:
         """Set the robot's joints in a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows from them."""

@@ -352,7 +352,8 @@ class Robot(Watchful):
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(state[0])
         self._attach()
-        self._state.q, self._state.motion = state[1:]
+        self._state.q = state[1]
+        setattr(self._state, "motion" if isinstance(state[2], tuple) else "v", state[2])  # older pickles hold only v
 
     def __repr__(self) -> str:
         return f"<Robot {self._model.name!r}, {self.nv} variables>"

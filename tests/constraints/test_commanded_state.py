@@ -2,6 +2,7 @@
 
 import warnings
 
+import mujoco
 import numpy as np
 import pytest
 
@@ -92,3 +93,31 @@ def test_assigning_a_measurement_on_every_tick_is_pointed_out_once():
         for _ in range(300):
             robot.v = solver.solve(DT).x / 2
     assert len(caught) == 1 and "robot.measure" in str(caught[0].message)
+
+
+def test_a_solve_on_the_side_is_not_taken_for_the_command():
+    def aside(robot, x):
+        sot.Solver(sot.Posture(robot, robot.q + 1)).solve(DT)
+        robot.measure(robot.q, 0 * x)
+
+    assert commands(aside) == pytest.approx(commands(assign), abs=1e-12)
+
+
+def test_a_simulation_that_is_reset_starts_the_commands_afresh():
+    model = mujoco.MjModel.from_xml_string(
+        '<mujoco><worldbody><body><joint name="j"/><geom size="1"/></body></worldbody></mujoco>'
+    )
+    robot, data = sot.Robot.from_mujoco(model), mujoco.MjData(model)
+    bridge, solver = sot.MujocoBridge(robot, model), speeding_up(robot)
+    for _ in range(100):
+        bridge.read(data)
+        bridge.read(data)
+        solver.solve(DT)
+        mujoco.mj_step(model, data)
+    assert robot.last_command == pytest.approx(1) and not robot.v.any()
+    mujoco.mj_resetData(model, data)
+    bridge.read(data)
+    assert not robot.last_command.any()
+    data.qvel[:] = 0.5
+    bridge.read(data)
+    assert robot.last_command == pytest.approx(0.5)

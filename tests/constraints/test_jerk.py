@@ -281,3 +281,22 @@ def test_fingers_that_are_measured_apart_come_together_within_the_limits(acceler
 def test_a_limit_too_high_to_matter_lets_the_joint_move():
     robot = slider(0, 1)
     assert sot.Solver(sot.JointVelocity(robot, 1e-3) << sot.JerkLimits(robot, 1e12)).solve(1.0).x == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize("jerk", [500, 100, [5000] * 5 + [50]])
+def test_a_lower_level_that_accelerates_does_not_make_a_higher_one_late(jerk):
+    def errors(name, swinging):
+        robot = sot.load_robot("ur5")
+        top = sot.Posture(robot) if name == "joint" else sot.Position(robot, "tool0")
+        posture, home, start = sot.Posture(robot), robot.q, top.current()
+        limits = Watch(robot, 0.002, 10, np.array(jerk), velocity=2).limits
+        solver, way, found = sot.Solver((top % [0] / posture) << limits), np.eye(len(start))[0], []
+        for tick in range(1000):
+            top.target, top.velocity = start + way * 0.05 * (1 - np.cos(0.006 * tick)), way * 0.15 * np.sin(0.006 * tick)
+            posture.target = home + swinging * (-1) ** (tick // 150) * np.array([0, 0, 0, 1, 1, 1])
+            found.append(top.error()[0])
+            robot.integrate(solver.solve(0.002).x, 0.002)
+        return np.array(found)
+
+    assert errors("joint", True) == pytest.approx(errors("joint", False), abs=1e-9)
+    assert errors("hand", True) == pytest.approx(errors("hand", False), abs=5e-4)

@@ -8,11 +8,16 @@ namespace sot {
 
 // The latest answer of a solver for a robot's velocity.
 struct Proposal {
-    void make(const double* answer, int n, double period) { x.assign(answer, answer + n), dt = period, pending = true, ++count; }
+    // A solver that ignores the last command is taken for an aside, if one that continues from it has answered already.
+    void make(const double* answer, int n, double period, bool continues) {
+        if (pending && limited && !continues) return;
+        x.assign(answer, answer + n), dt = period, pending = true, limited = continues, ++count;
+    }
 
     std::vector<double> x;
     double dt = 0;
     bool pending = false;  // nothing has said yet what was sent
+    bool limited = false;
     std::int64_t count = 0;
 };
 
@@ -25,9 +30,9 @@ struct Motion {
     std::vector<Joint> joints;  // those that turn about one axis. Empty without a robot.
 
     Proposal* proposal = nullptr;  // where the answer goes too; valid during the solve
-    // Under jerk limits: the last command, and its `Commands::lag`.
-    std::vector<double> last;
-    double lag = 0;
+    bool limited = false;          // whether the stack continues from the last command
+    // Under jerk limits: the last command, and its `Commands::lags`.
+    std::vector<double> last, lags;
     double stopping = 0;  // in s: how long a joint's acceleration would have to build up, for it to stop
 
     // The rest is empty unless the first variables are accelerations.
@@ -39,7 +44,8 @@ struct Motion {
         joints.clear();
         proposal = nullptr;
         last.clear();
-        lag = stopping = 0;
+        stopping = 0;
+        limited = false;
         rest.clear();
         state.clear();
         accelerations = 0;

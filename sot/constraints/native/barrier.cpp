@@ -30,7 +30,7 @@ double BarrierKernel::delay(double dt) const {
     const Commands& last = state.commands();
     double slowing = 0, easing = 0;
     for (int j = 0; j < state.nv; ++j) slowing += std::pow(last.velocity[j] / rates.acceleration[j], 2), easing += std::pow(last.velocity[j] / rates.jerk[j], 2);
-    return 2 * (std::sqrt(slowing) + std::sqrt(std::sqrt(easing))) + 4 * last.lag + dt;
+    return 2 * (std::sqrt(slowing) + std::sqrt(std::sqrt(easing))) + 4 * *std::max_element(last.lags.begin(), last.lags.end()) + dt;
 }
 
 // A braking curve begins with a step in the acceleration. So under jerk limits a row plans its stop as a joint does, with

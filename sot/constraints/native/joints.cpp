@@ -37,7 +37,7 @@ public:
 // Limits that continue from the last command.
 class RateKernel : public RobotKernel {
 public:
-    void describe(Motion& motion, int variables) noexcept override { state.listen(motion, variables); }
+    void describe(Motion& motion, int variables) noexcept override { state.listen(motion, variables), motion.limited = true; }
 
 protected:
     using RobotKernel::RobotKernel;
@@ -113,7 +113,7 @@ public:
             block.lower[j] = allowed.lower, block.upper[j] = allowed.upper;
             broken[j] = envelope.restarts(j);
         }
-        block.motion->lag = last.lag;
+        block.motion->lags = last.lags;
         block.motion->stopping = envelope.stopping();
         block.motion->last = last.velocity;
     }

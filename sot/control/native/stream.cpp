@@ -77,7 +77,7 @@ void Stream::push_velocity(const double* twist) {
     for (Part& part : parts) part.twist = part.space.read_rate(twist);
 }
 
-void Stream::release() { leave(Mode::resting), engaged = false, grasping = true; }
+void Stream::release() { leave(Mode::resting), engaged = false, grasping = clutched = true; }
 
 void Stream::engage() {
     if (engaged && (mode != Mode::resting || waiting)) return;

@@ -23,6 +23,8 @@ public:
     void observe(const double* present);
     // Puts the target where it was observed, at rest.
     void anchor();
+    // Drops what was pushed. A clutch takes hold anew.
+    void forget() { mode = Mode::resting, waiting = false, grasping |= clutched; }
     // Gives the target at the start of this step, and the velocity that leads to that of the next.
     void advance(double* target, double* velocity);
 
@@ -50,6 +52,7 @@ private:
     std::optional<double> stamp;  // its time
     bool changed = false;   // since the last one that was accepted
     int repeats = 0;        // how often the newest sample has come again
+    bool clutched = false;  // the clutch has been used, so samples are relative
     bool grasping = false;  // the next sample gives the clutch's offset
 };
 

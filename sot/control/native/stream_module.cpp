@@ -86,6 +86,7 @@ NB_MODULE(_streams, module) {
         .def("push_velocity", &Filter::take_velocity)
         .def("advance", &Filter::step)
         .def("anchor", [](Filter& self) { self.look(), self.anchor(); })
+        .def("forget", [](Filter& self) { self.forget(); })
         .def("release", [](Filter& self) { self.release(); })
         .def("engage", [](Filter& self) { self.engage(); })
         .def_prop_ro("stale", [](const Filter& self) { return self.stale(); })

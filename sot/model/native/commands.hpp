@@ -13,21 +13,20 @@ namespace sot {
 
 class Commands {
 public:
-    explicit Commands(int n = 0) : velocity(n), acceleration(n), continued(n) {}
+    explicit Commands(int n = 0) : velocity(n), acceleration(n), continued(n), lags(n) {}
 
     // `v` was sent, for `dt` seconds.
     void take(const double* v, double dt) {
-        double load = 0;
         for (std::size_t j = 0; j < velocity.size(); ++j) {
             const double now = acceleration[j] = dt > 0 ? (v[j] - velocity[j]) / dt : 0;
             velocity[j] = v[j];
             const double most = jerk.empty() ? HUGE_VAL : jerk[j] * dt * (1 + 1e-6) + 1e-8 / dt;
             const double kept = std::min(std::max(now, continued[j] - most), continued[j] + most);
             continued[j] = std::min(std::max(kept, std::min(now, 0.0)), std::max(now, 0.0));
-            if (!jerk.empty()) load = std::max(load, std::abs(continued[j]) / jerk[j] - dt);
+            // The lag sets the next acceleration, which sets the lag. The mean of two is Heron's way to that square root.
+            const double lag = jerk.empty() ? 0 : (lags[j] + std::max(std::abs(continued[j]) / jerk[j] - dt, 0.0)) / 2;
+            lags[j] = lag > 5e-4 * dt ? lag : 0;
         }
-        // The lag sets the next acceleration, which sets the lag. The mean of two is Heron's way to that square root.
-        lag = jerk.empty() || lag + load < 1e-3 * dt ? 0 : (lag + load) / 2;
         jerk.clear();
         proposal.pending = false;
         given = true;
@@ -57,8 +56,8 @@ public:
     // The acceleration that the jerk limit continues from. Where that limit had to give way to a sharper stop, it is
     // only as much as the limit allowed: to carry the rest on would throw the joint back.
     std::vector<double> continued;
-    // In s: how long the joints need, at half their jerk limits, to reach the speeds at which they could stop accelerating.
-    double lag = 0;
+    // In s: the speed that each joint would still gain, easing off at half its jerk limit, over its acceleration.
+    std::vector<double> lags;
     std::vector<double> jerk;  // the limits on the coming command; empty without any
     Proposal proposal;
     bool given = false;  // whether there has been a command at all

@@ -67,7 +67,7 @@ void integrate(State& state, nb::handle velocity, nb::handle step) {
 nb::tuple save_motion(State& state) {
     const Commands& c = state.commands();
     const Proposal& p = c.proposal;
-    return nb::make_tuple(state.v.object, c.velocity, c.acceleration, c.continued, c.lag, c.jerk, c.given, p.x, p.dt, p.pending);
+    return nb::make_tuple(state.v.object, c.velocity, c.acceleration, c.continued, c.lags, c.jerk, c.given, p.x, p.dt, p.pending);
 }
 
 void restore_motion(State& state, nb::tuple saved) {
@@ -75,9 +75,9 @@ void restore_motion(State& state, nb::tuple saved) {
     Commands c;
     Proposal& p = c.proposal;
     nb::object v;
-    std::tie(v, c.velocity, c.acceleration, c.continued, c.lag, c.jerk, c.given, p.x, p.dt, p.pending) =
-        nb::cast<std::tuple<nb::object, List, List, List, double, List, bool, List, double, bool>>(saved);
-    for (const List* list : {&c.velocity, &c.acceleration, &c.continued, c.jerk.empty() ? &c.velocity : &c.jerk, p.pending ? &p.x : &c.velocity})
+    std::tie(v, c.velocity, c.acceleration, c.continued, c.lags, c.jerk, c.given, p.x, p.dt, p.pending) =
+        nb::cast<std::tuple<nb::object, List, List, List, List, List, bool, List, double, bool>>(saved);
+    for (const List* list : {&c.velocity, &c.acceleration, &c.continued, &c.lags, c.jerk.empty() ? &c.velocity : &c.jerk, p.pending ? &p.x : &c.velocity})
         if (int(list->size()) != state.nv) fail(nb::none(), "the commands do not fit the robot");
     state.show(Array::vector(v, state.nv, nb::none(), "robot.v").copy());
     state.sent = std::move(c);
@@ -145,7 +145,7 @@ NB_MODULE(_state, module) {
             state.show(speed);
         })
         .def("propose", [](State& state, nb::handle x, double dt) {
-            state.sent.proposal.make(Array::vector(x, state.nv, nb::none(), "the command").data(), state.nv, dt);
+            state.sent.proposal.make(Array::vector(x, state.nv, nb::none(), "the command").data(), state.nv, dt, true);
         })
         .def_prop_ro("last_command", [](State& state) { return Array(state.commands().velocity.data(), state.nv).object; })
         .def_prop_rw("motion", &save_motion, &restore_motion)

@@ -1,20 +1,21 @@
 // Under jerk limits a joint cannot stop accelerating at once. A level that asked for its target on every tick would get
-// there at full acceleration, pass it, and hunt. So the tasks are put to the speed at which the joints would settle,
+// there at full acceleration, pass it, and hunt. So its tasks are put to the speed at which the joints would settle,
 //
 //     u = v + reach · (x − v)      with      reach = 1 + lag / dt,
 //
 // where v is the last command. That only moves their targets, so the record holds an ordinary problem in x.
+//
+// A lower level must not make a higher one late by this. So a level's lag is that of the joints which it and those above
+// it use, and only a task's gap is closed that slowly: the steady change of its target is followed at once.
 #pragma once
 
 #include "record.hpp"
 
 namespace sot {
 
-inline double reach_of(const Record& record) { return record.motion.lag > 0 ? 1 + record.motion.lag / record.dt : 1; }
-
 class Anticipation {
 public:
-    // After the rows are gathered.
+    // After the rows are gathered. It sets each level's `reach`.
     void pose(Record& record);
     // After the solve.
     void learn(const Record& record);
@@ -22,13 +23,17 @@ public:
     std::vector<bool> tasks;  // per node, whether it is a task. A constraint means what it says, on any level.
 
 private:
+    // A row of the last solve, without its weight.
+    struct Past {
+        std::int64_t id;
+        double reached;
+        double asked[2], step[2];  // for its lower and upper end: the target before it was moved, and its last change
+    };
+
+    void move(Record& record, Range rows, double reach, bool sent);
     void settle_leftover(Record& record, double reach);
 
-    struct Reached {
-        std::int64_t id;
-        double value;  // without the row's weight
-    };
-    std::vector<Reached> reached;  // per row of the last solve, up to the last of a level
+    std::vector<Past> past;  // up to the last row of a level
     std::vector<double> answer;
     dense::Buffer last;
 };

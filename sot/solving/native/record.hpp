@@ -67,6 +67,7 @@ struct LevelRecord {
     bool calmed = false;  // whether its part of Record::roots has an entry above 0
     Status status = Status::solved;
     double regularization = 0, conditioning = 0, scale = 1, time = 0;
+    double reach = 1;  // see anticipation.hpp
     int rank = 0, freedom = 0, iterations = 0;
 };
 

@@ -1,7 +1,5 @@
 #include "regulariser.hpp"
 
-#include "anticipation.hpp"
-
 namespace sot {
 
 using namespace dense;
@@ -40,7 +38,6 @@ SOT_HOT void Regulariser::measure(const Record& record) {
 void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
     const std::size_t stride = record.stride;
     dt = record.dt > 0 ? record.dt : 1e-3;
-    reach = reach_of(record);
     // Joints whose jerk is limited answer late too, and would swing through a singularity.
     horizon = remembers ? look_ahead + ticks_ahead * dt + record.motion.stopping / 2 : 2 * dt;
     per_force = record.motion.accelerations ? horizon * horizon : horizon;
@@ -65,6 +62,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     LevelRecord& level = record.levels[k];
     const Memory& memory = memories[k];
     const int stride = record.stride;
+    const double reach = level.reach;  // under jerk limits, a miss in x stands for one so many times larger
     level.calmed = false;
     if (!level.automatic || !level.active || record.vectors.empty()) return;
 
@@ -125,6 +123,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     const LevelRecord& level = record.levels[k];
     if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
+    const double reach = level.reach;
     for (int v = 0; v < count; ++v) loads[v].least = loads[v].own = loads[v].leaning = 0;
     double residual = 0, missed = 0;  // both squared, the second as a speed of the joints
     for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(reach * record.rows[i].excess(freedom.value_of(record.rows[i], i)));

@@ -52,7 +52,6 @@ private:
     Gram gram;
     Reactions reactions;
     double dt = 0, horizon = 0;
-    double reach = 1;      // see anticipation.hpp: a miss in x stands for one so many times larger
     double per_force = 0;  // G, for a unit force on a unit lever
     double heaviest = 0;   // the largest weight in the level being solved
     double asked = 0;      // by that level, squared
