@@ -13,6 +13,7 @@ from sot._support.settings import Fixed
 from sot._support.types import Array, Numbers
 from sot.algebra.program import Rows
 from sot.algebra.terms import Constraint
+from sot.constraints.barrier import kernels
 from sot.model.robot import Robot, frame_of, require_mass, state_of, variables_of
 from sot.model.terms import OnRobot
 
@@ -60,7 +61,9 @@ class _Speed(OnRobot, Constraint):
             given.append(read_only(limit) if limit.ndim else float(limit))
         self._linear, self._angular = given
         self._directions, self._bound, self._ids = map(np.concatenate, (directions, bounds, ids))
-        self._lowest = -self._bound
+
+    def _rows(self, matrix: Array, dt: float | None) -> Rows:
+        return Rows(matrix, *kernels.speed_bounds(state_of(self.robot), matrix, self._bound, dt or 0.0), ids=self._ids)
 
     @property
     def linear(self) -> float | Array:
@@ -120,7 +123,7 @@ class CartesianSpeed(_Speed):
             matrix = self._directions[:, :3] @ state_of(self.robot).centre_jacobian()
         else:
             matrix = self._directions @ self.robot.jacobian(self._frame)
-        return Rows(matrix, self._lowest, self._bound, ids=self._ids)
+        return self._rows(matrix, dt)
 
 
 class BaseSpeed(_Speed):
@@ -144,4 +147,4 @@ class BaseSpeed(_Speed):
         self._matrix = np.pad(self._directions, ((0, 0), (0, self.robot.nv - sum(self._sizes))))
 
     def compute(self, dt: float | None) -> Rows:
-        return Rows(self._matrix, self._lowest, self._bound, ids=self._ids)
+        return self._rows(self._matrix, dt)

@@ -23,6 +23,8 @@ from sot.solving.solver import Solver
 from sot.tasks.base import RobotTask
 
 _BRIEF = 0.1  # seconds. After a shorter fault the streams go on as they were, and a stop may stall for this long.
+_AT_REST = 1e-3  # rad/s or m/s
+_ASTRAY = "the measurement is over twice max_lead from the command, which stays: check the sensors, or restart()"
 
 
 class Servo(Watchful):
@@ -51,7 +53,7 @@ class Servo(Watchful):
         self._loop, self.max_lead = self._drive.loop, lead
         self._built_at, self._flat = robot.q.copy(), robot.nq == robot.nv
         self._streams: list[Stream] = []
-        self._started = self._stopped = self._adrift = self._displaced = False
+        self._started = self._stopped = self._adrift = self._displaced = self._abrupt = False
         self._outage = self._stalled = 0.0
         self._cause: str | None = None  # of a stop that a fault led to
 
@@ -123,7 +125,10 @@ class Servo(Watchful):
         Args:
             keep_targets: Let the tasks lead back to their targets. Otherwise each is `reset`, so the robot stays.
         """
-        self._start(self._configuration(q_measured))
+        q = self._configuration(q_measured)
+        if self._started and abs(self._robot.last_command).max() > _AT_REST:
+            _warn("restarted while its last command was moving. If the arm still is, the next command is a sudden stop")
+        self._start(q)
         for stream in self._streams:
             stream._forget()
         for task in () if keep_targets else placed_tasks(self.solver):
@@ -157,7 +162,10 @@ class Servo(Watchful):
         if bool(command.displaced) != self._displaced:
             self._displaced = not self._displaced
             if self._displaced:
-                _warn(f"further than max_lead from the command: {some(command.displaced, 6)}. The command gives way")
+                _warn(f"further than max_lead from the command: {some(command.displaced, 6)}: see command.displaced")
+        if command.abrupt and not self._abrupt:
+            self._abrupt = True
+            _warn(f"the limits on acceleration or jerk gave way for {some(command.abrupt, 6)}: see command.abrupt")
         return command
 
     def _configuration(self, q: Vector) -> Array:
@@ -193,8 +201,10 @@ class Servo(Watchful):
 
     def _halt(self) -> Command:
         self._adrift = True
-        result = self._slow(returning=True)
-        return self._loop.send(self._loop.target[0] if result is None else result.x, result, self._cause)
+        astray = self._loop.astray()  # perhaps a dead encoder, which a robot that was told to stop must not follow
+        result = self._slow(returning=not astray)
+        fault = self._cause or (_ASTRAY if astray else None)
+        return self._loop.send(self._loop.target[0] if result is None else result.x, result, fault)
 
     def _slow(self, returning: bool) -> Result | None:
         """A step of a stop, or None at rest. It keeps the constraints, unless they will not let the robot slow down."""

@@ -18,6 +18,8 @@ class Command:
     """The joints that `Servo.max_lead` held back in this step."""
     displaced: tuple[str, ...]
     """The joints that are further than `Servo.max_lead` from their measurement. Their command is on its way back."""
+    abrupt: tuple[str, ...]
+    """The joints that pass a limit on acceleration or jerk in this step, since another hard constraint needed it."""
     result: Result | None
     """The solve that gave `v`. None if there was none: during a fault, and at rest after a stop."""
     fault: str | None

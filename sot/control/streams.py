@@ -17,6 +17,7 @@ from sot._support.types import Array, Direction, Numbers
 from sot.control.stream_targets import layout_of
 from sot.model.spatial import Placement, Rotation
 from sot.tasks.base import RobotTask
+from sot.tasks.tolerance import band_of
 
 _streams = compiled("sot.control._streams")
 
@@ -41,7 +42,7 @@ class Stream(Watchful):
     def __init__(self, task: RobotTask, dt: float, timeout: float = 0.25) -> None:
         self._task, self._layout = task, layout_of(task)
         self._filter = _streams.Filter(task, self._layout, as_number(dt, None, "dt", positive=True))
-        self.timeout = timeout
+        self.timeout, self._tolerance = timeout, None
         self._advance: Callable[[], None] = self._filter.advance  # the servo calls it before each solve
         self._anchor()
 
@@ -107,14 +108,18 @@ class Stream(Watchful):
 
     def _read_tolerance(self) -> None:
         """A robot that is within its task's tolerance has not fallen behind."""
-        tolerance = getattr(self._task, "tolerance", None)
-        if tolerance is not None:
-            rows = np.broadcast_to(tolerance, self._task.row_count or np.size(tolerance))
-            tolerance = float(np.linalg.norm(rows[np.isfinite(rows)]))
-        self._filter.set_slack(tolerance or 0.0)
+        tolerance = band_of(self._task)
+        if tolerance is self._tolerance:
+            return
+        rates = self._layout.rates
+        rows = np.broadcast_to(0.0 if tolerance is None else tolerance, self._task.row_count or np.size(tolerance))
+        rows = np.where(rows < 1e9, rows, 0.0)
+        self._filter.tolerate(np.pad(rows, (rates - len(rows), 0)))  # a posture has no rows for its base
+        self._tolerance = tolerance
 
     def _anchor(self) -> None:
         """Put the target at the task's present value, at rest. A sample that is not stale is kept."""
+        self._read_tolerance()
         self._filter.anchor()
 
     def _forget(self) -> None:

@@ -47,6 +47,11 @@ class Tolerant(Task):
         return given
 
 
+def band_of(task: Tolerant) -> float | Array | None:
+    """The tolerance that the solver reads."""
+    return task._tolerance_band
+
+
 def _assigned_by(task: Task) -> bool:
     """Whether the assignment under way is in one of the task's own methods."""
     caller = sys._getframe(2)

@@ -292,7 +292,10 @@ def test_a_lower_level_that_accelerates_does_not_make_a_higher_one_late(jerk):
         limits = Watch(robot, 0.002, 10, np.array(jerk), velocity=2).limits
         solver, way, found = sot.Solver((top % [0] / posture) << limits), np.eye(len(start))[0], []
         for tick in range(1000):
-            top.target, top.velocity = start + way * 0.05 * (1 - np.cos(0.006 * tick)), way * 0.15 * np.sin(0.006 * tick)
+            top.target, top.velocity = (
+                start + way * 0.05 * (1 - np.cos(0.006 * tick)),
+                way * 0.15 * np.sin(0.006 * tick),
+            )
             posture.target = home + swinging * (-1) ** (tick // 150) * np.array([0, 0, 0, 1, 1, 1])
             found.append(top.error()[0])
             robot.integrate(solver.solve(0.002).x, 0.002)
@@ -300,3 +303,16 @@ def test_a_lower_level_that_accelerates_does_not_make_a_higher_one_late(jerk):
 
     assert errors("joint", True) == pytest.approx(errors("joint", False), abs=1e-9)
     assert errors("hand", True) == pytest.approx(errors("hand", False), abs=5e-4)
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.01])
+@pytest.mark.parametrize("name", ["panda", "ur5"])
+def test_a_hand_eases_into_its_speed_limit(name, dt):
+    robot = sot.load_robot(name)
+    watch, hand = Watch(robot, dt, 10, 500), sot.Pose(robot, HANDS[name])
+    hand.target.translation += [-0.1, 0.25, -0.15]
+    watch.run(
+        sot.Solver((hand / sot.Posture(robot)) << watch.limits << sot.CartesianSpeed(robot, hand.frame, 0.25, 1)), 1
+    )
+    watch.check()
+    assert 0.93 * 0.25 < np.linalg.norm(robot.jacobian(hand.frame)[:3] @ robot.v) < 0.2505

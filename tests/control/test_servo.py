@@ -73,7 +73,8 @@ def test_the_command_returns_to_an_arm_that_was_pushed_away(stopped):
     log.run(0.1)
     if stopped:
         log.servo.stop()
-    pushed = log.q + np.array([0, 0.5, 0, 0, 0, 0])
+        log.run(0.5)
+    pushed = log.q + np.array([0, 0.18 if stopped else 0.5, 0, 0, 0, 0])  # a stopped servo follows twice the lead
     with pytest.warns(sot.SotWarning, match="further than max_lead") as caught:
         commands = log.run(2, pushed)
     assert len(caught) == 1 and commands[0].displaced == robot.variable_names[1:2]

@@ -22,6 +22,7 @@ def run(servo, q, steps):
     return q
 
 
+@pytest.mark.filterwarnings("ignore:Servo. restarted")
 @pytest.mark.parametrize("sender", ["silent", "clutched", "joystick"])
 def test_an_arm_that_was_moved_by_hand_stays_there(sender):
     robot, hand, limits = arm()
@@ -62,3 +63,58 @@ def test_a_servo_cannot_be_copied():
     for copier in (copy.copy, copy.deepcopy):
         with pytest.raises(sot.InputError, match="cannot be copied"):
             copier(sot.Servo(sot.Solver(hand << limits), DT))
+
+
+def jog(servo, stream, q, velocity, seconds):
+    for _ in range(round(seconds / (16 * DT))):
+        stream.push_velocity(velocity)
+        q = run(servo, q, 16)
+    return q
+
+
+def test_stopping_and_resuming_does_not_let_a_tolerance_creep():
+    robot, hand, limits = arm()
+    hand.tolerance = 0.02
+    servo = sot.Servo(sot.Solver((hand / sot.Posture(robot)) << limits), DT)
+    stream = servo.stream(hand)
+    q = jog(servo, stream, jog(servo, stream, robot.q, [0, 0.1, 0], 1.5), [0, 0, 0], 1.5)
+    place = hand.current()
+    for _ in range(3):
+        servo.stop()
+        q = jog(servo, stream, q, [0, 0, 0], 0.2)
+        servo.resume()
+        q = jog(servo, stream, q, [0, 0, 0], 0.5)
+    assert hand.current() == pytest.approx(place, abs=1e-3)
+
+
+def test_a_joystick_that_outruns_the_arm_stays_on_its_line():
+    robot, hand, limits = arm()
+    servo, start = sot.Servo(sot.Solver((hand / sot.Posture(robot)) << limits), DT, max_lead=0.03), hand.current()
+    stream = servo.stream(hand)
+    jog(servo, stream, jog(servo, stream, robot.q, [0, 0.8, 0], 0.8), [0, 0, 0], 1.5)
+    moved = hand.current() - start
+    assert 0.1 < moved[1] < 0.5 and abs(moved[[0, 2]]).max() < 1e-4
+
+
+def test_a_stopped_arm_does_not_follow_a_dead_encoder():
+    robot, hand, limits = arm()
+    servo = sot.Servo(sot.Solver(hand << limits), DT)
+    q = run(servo, robot.q, 2)
+    servo.stop()
+    with pytest.warns(sot.SotWarning, match="max_lead"):
+        commands = [servo.step(np.zeros(6)) for _ in range(200)]
+    assert commands[-1].q == pytest.approx(q) and "sensors" in commands[-1].fault
+
+
+def test_a_limit_that_gives_way_and_a_restart_in_motion_are_said():
+    robot, hand, limits = arm()
+    lock = sot.LockedJoints(robot, ["elbow_joint"])
+    lock.active, hand.target = False, hand.current() + 0.2
+    servo = sot.Servo(sot.Solver(hand << limits << lock), DT)
+    q = run(servo, robot.q, 100)
+    assert not servo.step(q).abrupt
+    lock.active = True
+    with pytest.warns(sot.SotWarning, match="gave way"):
+        assert "elbow_joint" in servo.step(q).abrupt
+    with pytest.warns(sot.SotWarning, match="moving"):
+        servo.restart(q)

@@ -123,9 +123,35 @@ private:
     std::vector<std::uint8_t> broken;
 };
 
+// Bounds that keep `matrix @ x` within ±`most`. Under jerk limits they narrow, so that the acceleration has faded by
+// then at a quarter of the jerk along each row. They never exclude standing still.
+nb::tuple speed_bounds(State& state, nb::handle given, nb::handle limits, double dt) {
+    const Commands& last = state.commands();
+    const Array matrix = Array::view(given, nb::none(), "the rows"), most = Array::view(limits, nb::none(), "the speeds");
+    const int n = state.nv, rows = int(most.size());
+    if (matrix.size() != npy_intp(rows) * n) fail(nb::none(), "the rows do not fit the robot");
+    const Array lower({rows}), upper({rows});
+    for (int i = 0; i < rows; ++i) {
+        double squares = 0, easing = 0, speed = 0, change = 0;
+        for (int j = 0; dt > 0 && j < int(last.last_jerk.size()); ++j) {
+            const double entry = matrix[i * n + j];
+            squares += entry * entry, easing = std::max(easing, std::abs(entry) / last.last_jerk[j]);
+            speed += entry * last.velocity[j], change += entry * last.continued[j] * dt;
+        }
+        const double jerk = squares / easing * dt * dt;
+        const auto fastest = [&](double sign) {
+            if (!(jerk > 0 && jerk < HUGE_VAL)) return most[i];
+            return std::clamp(sign * speed + std::max(change_for(most[i] - sign * speed, jerk / 4), sign * change - jerk / 2), 0.0, most[i]);
+        };
+        lower[i] = -fastest(-1), upper[i] = fastest(1);
+    }
+    return nb::make_tuple(lower.object, upper.object);
+}
+
 }  // namespace
 
 void bind_joints(nb::module_& module) {
+    module.def("speed_bounds", &speed_bounds);
     offer<LimitsKernel, nb::handle>(module, "limits");
     offer<AccelerationKernel, nb::handle, nb::handle>(module, "acceleration");
     offer<JerkKernel, nb::handle, nb::handle>(module, "jerk");

@@ -109,16 +109,32 @@ public:
         return std::any_of(x, x + n, [](double speed) { return speed != 0; });
     }
 
+    // Whether the measurement is so far off that to go after it would be a motion of its own.
+    bool astray() {
+        restore();
+        compare();
+        for (int j = 0; j < n; ++j)
+            if (std::abs(lead.ahead[j]) > 2 * lead.most[j]) return true;
+        return false;
+    }
+
     // Makes `x` the command. Returns the `sot.Command`.
     nb::object send(nb::handle x, nb::handle result, nb::handle fault) {
         const Array v = Array::vector(x, n, nb::none(), "the solver's answer").copy(), step({n});
         for (int j = 0; j < n; ++j) step[j] = v[j] * dt;
         state.advance(step, v.copy(), dt);
         q.assign(state.q.data(), state.q.data() + state.nq);
+        const bool limited = rates->read(n);
+        const auto sharp = [&](int j) {
+            const double now = state.sent.acceleration[j];
+            return limited && ((std::abs(now) - rates->acceleration[j]) * dt > 1e-7 ||
+                               (!rates->jerk.empty() && (std::abs(now - sent.acceleration[j]) - rates->jerk[j] * dt) * dt > 1e-7));
+        };
+        const nb::object abrupt = named(sharp);
         sent = state.sent;
         const auto held = [&](int j) { return v[j] < bounds[j] + 1e-7 || v[j] > bounds[n + j] - 1e-7; };
         const auto beyond = [&](int j) { return std::abs(lead.ahead[j] + v[j] * dt) > lead.most[j]; };
-        return command_type(position().object, v.object, named(held), named(beyond), result, fault);
+        return command_type(position().object, v.object, named(held), named(beyond), abrupt, result, fault);
     }
 
     Array bounds, target;  // as a `RowsKernel` reads them
@@ -195,6 +211,7 @@ NB_MODULE(_servo, module) {
         .def("observe", &Loop::observe, nb::arg().none())
         .def("restore", &Loop::restore)
         .def("narrow", &Loop::narrow)
+        .def("astray", &Loop::astray)
         .def("brake", &Loop::brake)
         .def("send", &Loop::send, nb::arg().none(), nb::arg().none(), nb::arg().none());
 }

@@ -96,7 +96,11 @@ void Stream::observe(const double* present) {
 }
 
 void Stream::anchor() {
-    for (Part& part : parts) part.put(part.present), part.homing = part.tethered = false;
+    for (Part& part : parts) {
+        // A robot within its tolerance is where it should be. To move the target there would let it stray as far again.
+        const bool within = continues && part.slack > 0 && length(part.space.minus(part.target(), part.present)) <= least_lead + part.slack;
+        part.put(within ? part.target() : part.present), part.homing = part.tethered = false;
+    }
     if (mode == Mode::following) mode = Mode::resting, waiting = !stale();
     stopping = 0;
 }
@@ -104,9 +108,9 @@ void Stream::anchor() {
 // After a timeout, a robot that is about to reach the last sample ends there. Otherwise it brakes from where it is.
 void Stream::stop(Part& part) const {
     const double left = length(part.space.minus(part.newest, part.present)), behind = length(part.space.minus(part.target(), part.present));
-    const double overrun = 2 * clock.horizon() * length(part.bank.course.v), close = near + slack;
+    const double overrun = 2 * clock.horizon() * length(part.bank.course.v), close = near + part.slack;
     if (mode == Mode::resting && !grasping && left <= close + overrun + near_time * length(part.speed)) return;
-    if (behind <= least_lead + slack) part.path = part.target(), part.jump = {};
+    if (behind <= least_lead + part.slack) part.path = part.target(), part.jump = {};
     else part.put(part.present, part.speed);
     part.homing = false, part.tethered = true;
 }
@@ -133,8 +137,9 @@ void Stream::advance(double* target, double* velocity) {
         const Space& space = part.space;
         const Value axes = space.axes < 0 ? Value{} : parts[space.axes].path;
         const Vector wanted = mode == Mode::jogging ? rotate(axes, part.twist) : zero;
+        part.jogged |= dot(wanted, wanted) > 0;
         if (!part.homing && (part.tethered || dot(wanted, wanted) > 0))
-            part.tethered = part.tether(least_lead + slack + lead_time * length(part.v)) || length(wanted) + length(part.v) > 1e-4;
+            part.tethered = part.tether(least_lead + part.slack + lead_time * length(part.v)) || length(wanted) + length(part.v) > 1e-4;
         const bool homing = part.homing && mode != Mode::jogging && !grasping;
         const Vector step = homing ? part.follow(goal(part), following) : part.jog(wanted, jogging);
         space.write(part.target(), target);
@@ -145,7 +150,7 @@ void Stream::advance(double* target, double* velocity) {
             part.v = rotate(turn, part.v), part.a = rotate(turn, part.a);
         }
     }
-    ++steps, ++silent;
+    ++steps, ++silent, continues = true;
 }
 
 }  // namespace sot::streams

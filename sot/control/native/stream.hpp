@@ -24,12 +24,15 @@ public:
     // Puts the target where it was observed, at rest.
     void anchor();
     // Drops what was pushed. A clutch takes hold anew.
-    void forget() { mode = Mode::resting, waiting = false, grasping |= clutched; }
+    void forget() { mode = Mode::resting, waiting = continues = false, grasping |= clutched; }
+    // Per entry of the velocity, the error that the task tolerates.
+    void tolerate(const double* rows) {
+        for (Part& part : parts) part.slack = length(part.space.read_rate(rows));
+    }
     // Gives the target at the start of this step, and the velocity that leads to that of the next.
     void advance(double* target, double* velocity);
 
     double timeout = 0.25;
-    double slack = 0;  // the error that the task tolerates
     bool engaged = true;
 
 private:
@@ -52,6 +55,7 @@ private:
     std::optional<double> stamp;  // its time
     bool changed = false;   // since the last one that was accepted
     int repeats = 0;        // how often the newest sample has come again
+    bool continues = false; // the target is from the robot's present run
     bool clutched = false;  // the clutch has been used, so samples are relative
     bool grasping = false;  // the next sample gives the clutch's offset
 };

@@ -36,6 +36,7 @@ public:
 
     void take(nb::handle target, std::optional<double> time) { push(checked_values(target, size, "target").data(), time); }
     void take_velocity(nb::handle twist) { push_velocity(checked_values(twist, rates, "the velocity").data()); }
+    void take_tolerance(nb::handle rows) { tolerate(checked_values(rows, rates, "the tolerance").data()); }
 
     void step() {
         Array target = axes == 2 ? Array({rows, rows}) : Array({rows}), velocity({rates});
@@ -92,5 +93,5 @@ NB_MODULE(_streams, module) {
         .def_prop_ro("stale", [](const Filter& self) { return self.stale(); })
         .def_prop_ro("engaged", [](const Filter& self) { return self.engaged; })
         .def("set_timeout", [](Filter& self, double timeout) { self.timeout = timeout; })
-        .def("set_slack", [](Filter& self, double slack) { self.slack = slack; });
+        .def("tolerate", &Filter::take_tolerance);
 }

@@ -32,11 +32,11 @@ struct Part {
 
     Value target() const { return space.plus(path, jump.x); }
 
-    void put(const Value& value, Vector speed = zero) { path = value, v = speed, a = zero, jump = {}; }
+    void put(const Value& value, Vector speed = zero) { path = value, v = speed, a = zero, jump = {}, jogged = false; }
 
     // Makes `sample` the newest, with nothing known of its motion. The path is left `coast` seconds to stop in.
     void begin(const Value& sample, double coast) {
-        bank = {}, newest = sample, tethered = false;
+        bank = {}, newest = sample, tethered = jogged = false;
         leap(space.plus(sample, -coast * v));
     }
 
@@ -63,11 +63,17 @@ struct Part {
         return step;
     }
 
-    // Keeps the path within `reach` of where the robot is. Returns whether it had to.
+    // Keeps the path within `reach` of where the robot is. Returns whether it had to. A jogged path is only taken back
+    // along its way, or each time that the robot strayed aside the target would follow it there.
     bool tether(double reach) {
         const Vector lead = space.minus(path, present);
-        if (length(lead) > reach) path = space.plus(present, (reach / length(lead)) * lead);
-        return length(lead) > reach;
+        if (length(lead) <= reach) return false;
+        if (!jogged) return path = space.plus(present, (reach / length(lead)) * lead), true;
+        if (length(v) < 1e-9) return false;
+        const Vector heading = (1 / length(v)) * v;
+        const double along = dot(lead, heading), allowed = std::sqrt(std::max(reach * reach - dot(lead, lead) + along * along, 0.0));
+        if (along > allowed) path = space.plus(present, lead - (along - allowed) * heading);
+        return along > allowed;
     }
 
     Space space;
@@ -81,7 +87,8 @@ struct Part {
     Value present;              // the task's value, when it was last asked for
     Vector speed = zero;        // and its rate, if it was asked for on the step before too
     bool homing = false;        // the path leads to the newest sample, as against following a velocity
-    bool tethered = false;
+    bool tethered = false, jogged = false;
+    double slack = 0;           // the error that the task tolerates
 
 private:
     // Moves the path, and leaves the target where it is.

@@ -27,7 +27,7 @@ public:
             const double lag = jerk.empty() ? 0 : (lags[j] + std::max(std::abs(continued[j]) / jerk[j] - dt, 0.0)) / 2;
             lags[j] = lag > 5e-4 * dt ? lag : 0;
         }
-        jerk.clear();
+        last_jerk.swap(jerk), jerk.clear();
         proposal.pending = false;
         given = true;
     }
@@ -58,7 +58,7 @@ public:
     std::vector<double> continued;
     // In s: the speed that each joint would still gain, easing off at half its jerk limit, over its acceleration.
     std::vector<double> lags;
-    std::vector<double> jerk;  // the limits on the coming command; empty without any
+    std::vector<double> jerk, last_jerk;  // the limits on the coming command, and on the last; empty without any
     Proposal proposal;
     bool given = false;  // whether there has been a command at all
     std::int64_t overruled = 0, overruled_at = 0;  // solves in a row after which another speed was assigned, and the last
