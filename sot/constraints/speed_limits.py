@@ -63,7 +63,8 @@ class _Speed(OnRobot, Constraint):
         self._directions, self._bound, self._ids = map(np.concatenate, (directions, bounds, ids))
 
     def _rows(self, matrix: Array, dt: float | None) -> Rows:
-        return Rows(matrix, *kernels.speed_bounds(state_of(self.robot), matrix, self._bound, dt or 0.0), ids=self._ids)
+        lower, upper = kernels.speed_bounds(state_of(self.robot), matrix, self._bound, dt or 0.0)
+        return Rows(matrix, lower, upper, ids=self._ids)
 
     @property
     def linear(self) -> float | Array:

@@ -42,7 +42,8 @@ class Stream(Watchful):
     def __init__(self, task: RobotTask, dt: float, timeout: float = 0.25) -> None:
         self._task, self._layout = task, layout_of(task)
         self._filter = _streams.Filter(task, self._layout, as_number(dt, None, "dt", positive=True))
-        self.timeout, self._tolerance = timeout, None
+        self.timeout = timeout
+        self._tolerance: float | Array | None = None  # as the filter last heard of it
         self._advance: Callable[[], None] = self._filter.advance  # the servo calls it before each solve
         self._anchor()
 

@@ -59,7 +59,7 @@ def test_braking_keeps_a_box(case, at):
 
 
 def test_a_servo_cannot_be_copied():
-    robot, hand, limits = arm()
+    _, hand, limits = arm()
     for copier in (copy.copy, copy.deepcopy):
         with pytest.raises(sot.InputError, match="cannot be copied"):
             copier(sot.Servo(sot.Solver(hand << limits), DT))
