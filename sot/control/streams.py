@@ -113,7 +113,8 @@ class Stream(Watchful):
         if tolerance is self._tolerance:
             return
         rates = self._layout.rates
-        rows = np.broadcast_to(0.0 if tolerance is None else tolerance, self._task.row_count or np.size(tolerance))
+        given = np.ravel(0.0 if tolerance is None else tolerance)
+        rows = np.broadcast_to(given, self._task.row_count or len(given))
         rows = np.where(rows < 1e9, rows, 0.0)
         self._filter.tolerate(np.pad(rows, (rates - len(rows), 0)))  # a posture has no rows for its base
         self._tolerance = tolerance
