@@ -15,8 +15,10 @@ from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Task
 from sot.errors import InputError
 from sot.model.arguments import chosen_names, chosen_variables
+from sot.model.rates import rate_limits_of
 from sot.model.robot import Robot, state_of
-from sot.model.terms import OnRobot, acceleration_limits_of
+from sot.model.terms import OnRobot
+from sot.tasks.tolerance import Tolerant
 
 kernels = compiled("sot.tasks._kernels")
 
@@ -29,7 +31,7 @@ class Interface(NamedTuple):
     lead: Callable[[Any, Array], Array]
     parts: int
     curved: bool
-    acceleration_limits: Sequence[Term]
+    rate_limits: tuple[Sequence[Term], Sequence[Term]]
 
 
 class MaskedTask(OnRobot, Task):
@@ -55,15 +57,17 @@ class MaskedTask(OnRobot, Task):
         return matrix if self._mask is None else matrix * self._mask
 
 
-class RobotTask(Compiled, MaskedTask):
+class RobotTask(Compiled, MaskedTask, Tolerant):
     """A task that is an error and its Jacobian: ``jacobian() @ v = gain * error() + velocity``.
 
     A subclass defines those two methods, and what they return is what the solver uses. It gets every setting below,
-    the mask `joints`, and braking for the stack's `AccelerationLimits`.
+    the mask `joints`, and braking for the stack's `AccelerationLimits` and `JerkLimits`.
 
     Args:
         gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
         max_error: A longer error is shortened to this length, which bounds the speed that the task asks for.
+        tolerance: How far each row's error may be from 0: one number, or one per row. Inside, the task asks for
+            nothing, and the levels below may take it as far as the edge.
 
     Attributes:
         velocity: The feed-forward: how fast the target moves, in the error's units per second.
@@ -80,10 +84,18 @@ class RobotTask(Compiled, MaskedTask):
     max_error = optional_number("In the units of the error, or None.", positive=True, infinite=True)
 
     def __init__(
-        self, robot: Robot, *, gain: Numbers = 20.0, max_error: float | None = None, name: str | None = None
+        self,
+        robot: Robot,
+        *,
+        gain: Numbers = 20.0,
+        max_error: float | None = None,
+        tolerance: Numbers | None = None,
+        name: str | None = None,
     ) -> None:
         super().__init__(robot, name)
         self.gain, self.max_error = gain, max_error
+        if tolerance is not None:
+            self._tolerate(tolerance)
 
     @Setting
     def gain(self, value: Numbers) -> float | Array:
@@ -121,7 +133,7 @@ class RobotTask(Compiled, MaskedTask):
         return kernels.stage(interface)
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        limits = acceleration_limits_of(stack, self.robot)
+        limits = rate_limits_of(stack, self.robot)
         state, lead = state_of(self.robot), type(self)._feed_forward
         return self._stage_for(Interface(state, self._methods, lead, self._clamped_parts, self._curved, limits))
 

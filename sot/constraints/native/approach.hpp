@@ -12,9 +12,11 @@ struct Approach {
     Approach(Attributes& limit, double dt) : dt(dt) {
         using namespace python;
         if (!(dt > 0)) fail(limit, "the limits depend on the time step: call solve(dt=...)");
-        tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), std::max(0.02, 4 * dt)), dt);
+        tau = std::max(number_or(SOT_SETTING(limit, "approach_time"), usual_approach_time(dt)), dt);
         recovery = number(SOT_SETTING(limit, "recovery_speed"));
     }
+
+    Approach(double dt, double tau) : dt(dt), tau(tau), recovery(0) {}
 
     // The highest speed towards a limit that is `distance` ahead. Beyond the limit it is negative.
     double allowed(double distance, double speed, double braking) const {
@@ -32,6 +34,13 @@ struct Approach {
         return std::sqrt(half * half + braking * (2 * distance - braking * lead * lead)) - half;
     }
 
+    // The inverse: how far the limit must be for `speed` to be allowed.
+    double room(double speed, double braking) const {
+        const double lead = tau - dt / 2;
+        if (speed <= braking * lead) return speed * tau;
+        return (speed * (speed / braking + dt) + braking * lead * lead) / 2;
+    }
+
     static constexpr double creep = 1e-3;  // a decay alone would never arrive inside the range
     double dt, tau, recovery;
 };
@@ -41,6 +50,7 @@ struct Barrier : Approach {
     Barrier(Attributes& limit, double dt) : Approach(limit, dt), braking(python::number(SOT_SETTING(limit, "braking"))) {}
 
     double braking;
+    double delay = 0;  // under jerk limits: a row needs no more than its speed times this, beyond what `braking` needs
 };
 
 }  // namespace sot

@@ -75,6 +75,8 @@ void Gatherer::begin(nb::handle given, Record& target, double dt, bool run_hooks
     record->vectors.clear();
     record->motion.clear();
     unsteered.clear();
+    if (!hard_seen) hard.clear();
+    any_loose = hard_seen = false;
     weights.clear();
     for (Leaf& leaf : leaves) leaf.hooked = leaf.cached = false;
     if (!hooks) return;
@@ -139,6 +141,17 @@ void Gatherer::emit_leaf(int index) {
     if (leaf.steered) unsteered.push_back(index);
 }
 
+// Adds the dense equalities that are not of `node` and have at least this weight, at unit length.
+void Gatherer::list_held(Range range, int node, double weight, std::vector<double>& out) const {
+    for (int i = range.begin; i < range.end; ++i) {
+        const Row& row = record->rows[i];
+        if (row.node == node || row.stored < 0 || !row.equality() || row.weight < weight) continue;
+        if (std::count(unsteered.begin(), unsteered.end(), row.node) && leaves[row.term].kernel->loose) continue;  // not yet an interval
+        out.resize(out.size() + record->stride);
+        scale(&*(out.end() - record->stride), row.factor / row.norm, record->coefficients(row), record->stride);
+    }
+}
+
 // Completes the targets of the tasks from `unsteered[waiting]` on, whose rows that are left begin at `first`.
 void Gatherer::steer(std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
@@ -147,14 +160,24 @@ void Gatherer::steer(std::size_t waiting, int first) {
         const Leaf& leaf = leaves[nodes[index].term];
         const auto in_use = [&](const Row& row) { return row.node == index && !muted(row); };
         kept.assign(leaf.kernel->steered, 0);
+        double weight = 0;
         for (auto row = rows.begin() + first; row != rows.end(); ++row)
-            if (in_use(*row)) kept[row->key] = 1;
+            if (in_use(*row)) kept[row->key] = 1, weight = std::max(weight, row->weight);
+        held.clear();
+        if (leaf.kernel->loose) {
+            any_loose = true;
+            if (outranking == 0 && hard.size() % record->stride == 0) held = hard;
+            list_held({outranking, first}, index, 0, held);
+            list_held({first, int(rows.size())}, index, weight, held);
+        }
         const double* matrix = leaf.stored < 0 ? nullptr : record->matrix.data() + std::size_t(leaf.stored) * record->stride;
-        leaf.kernel->steer({kept.data(), matrix, record->stride, grow(pulls, kept.size())});
+        double *pull = grow(pulls, 2 * kept.size()), *most = leaf.kernel->loose ? pull + kept.size() : pull;
+        leaf.kernel->steer({kept.data(), matrix, record->stride, pull, most, held.data(), int(held.size()) / record->stride});
         for (auto row = rows.begin() + first; row != rows.end(); ++row) {
             if (!in_use(*row)) continue;
-            if (!(std::abs(pulls[row->key]) < 1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
-            row->upper = row->lower += row->weight * pulls[row->key];
+            if (!(pull[row->key] < 1e100 && most[row->key] > -1e100)) fail(term(nodes[index]), "it asks for a value that is NaN, or beyond 1e100");
+            row->upper = row->lower + row->weight * most[row->key];
+            row->lower += row->weight * pull[row->key];
         }
     }
 }
@@ -194,21 +217,35 @@ double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
 }
 
 // Rows become combinations of rows: `root` is the square root of a full weight matrix.
+// An interval has no such combination, so the matrix must leave it by itself.
 void Gatherer::mix(nb::handle owner, const Array& root, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first, stride = record->stride;
     for (int j = 0; j < count; ++j)
         if (root[std::size_t(j) * count + j] == 0 && rows[first + j].equality()) mute(rows[first + j]);
+    apart.resize(count);
+    for (int j = 0; j < count; ++j) apart[j] = !muted(rows[first + j]);
     steer(waiting, first);
+    const double rounding = count ? 1e-12 * *std::max_element(root.data(), root.data() + root.size()) : 0;
+    for (int j = 0; j < count; ++j) {
+        if (!(apart[j] &= !rows[first + j].equality())) continue;
+        for (int i = 0; i < count; ++i)
+            if (i != j && std::abs(root[std::size_t(j) * count + i]) > rounding)
+                fail(owner, "a weight matrix cannot mix inequalities, such as rows with a tolerance: it ties row " + std::to_string(j) +
+                                " to row " + std::to_string(i) + ". Use a number or a vector as the weight");
+        scale_row(rows[first + j], root[std::size_t(j) * count + j]);
+    }
     scratch.assign(rows.begin() + first, rows.end());
+    for (int j = 0; j < count; ++j)
+        if (apart[j]) mute(scratch[j]);
     zero(grow(expanded, std::size_t(count) * stride), count * stride);
     for (int i = 0; i < count; ++i) {
         if (muted(scratch[i])) continue;
-        if (!scratch[i].equality()) fail(owner, "a weight matrix cannot mix inequalities");
         record->expand(scratch[i], expanded.data() + std::size_t(i) * stride);
     }
     grow(record->matrix, std::size_t(record->stored + count) * stride);
     for (int i = 0; i < count; ++i) {
+        if (apart[i]) continue;
         Row& row = rows[first + i];
         const double* factors = root.data() + std::size_t(i) * count;
         row.stored = record->stored++;
@@ -285,9 +322,12 @@ Range Gatherer::gather(int node) {
     std::vector<Row>& rows = record->rows;
     const int first = int(rows.size());
     if (node < 0) return {first, first};
+    const bool constraints = nodes[node].kind == Kind::group;
+    outranking = constraints ? first : 0;
     emit(node, false);
     steer(0, first);
     rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
+    if (constraints && any_loose && !std::exchange(hard_seen, true)) hard.clear(), list_held({first, int(rows.size())}, -1, 0, hard);
     return {first, int(rows.size())};
 }
 

@@ -8,10 +8,6 @@ using namespace python;
 
 namespace {
 
-// The share of a proportional rate that is left on the braking curve. `load` is the acceleration that the
-// exponential decay would need, over the acceleration that there is. The two curves meet with one slope.
-double braked(double load) { return load > 1 ? std::sqrt(2 * load - 1) / load : 1; }
-
 // If each row picks a variable of its own, as a posture's do, which. A masked row picks none, and is given any.
 bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
     units.clear();
@@ -31,16 +27,14 @@ bool find_units(const Sample& own, const Array& mask, std::vector<int>& units) {
 
 TaskKernel::TaskKernel(nb::handle interface)
     : RobotKernel(nb::object(interface.attr("state"))), methods(interface.attr("methods")), python_lead(interface.attr("lead")),
-      parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))) {
-    for (nb::handle limits : interface.attr("acceleration_limits")) acceleration_limits.push_back(limits);
-}
+      parts(std::max(nb::cast<int>(interface.attr("parts")), 1)), curved(nb::cast<bool>(interface.attr("curved"))), brakes(state, interface) {}
 
 void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
-    limit.clear(), lever = 0;
-    const bool braking = dt > 0 && read_limits();
+    lever = 0;
+    braking = brakes.read(dt);
     const Array mask = optional_vector(SOT_SETTING(task, "mask"), state.nv, task, "the mask");
     Block* measured = methods.overridden(task) ? nullptr : measure(task, sink);
-    Block& block = measured ? *measured : sample(task, mask, braking, sink);
+    Block& block = measured ? *measured : sample(task, mask, sink);
     const int rows = block.rows;
 
     const PerRow gain(SOT_SETTING(task, "gain"), rows, task, "gain");
@@ -51,12 +45,18 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
     for (int i = 0; curved && block.matrix && i < rows; ++i)
         block.curvature[i] = lever > 0 ? lever : (gains[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
 
-    // A clamp or a brake must wait for `steer`, which knows the rows that `%` keeps.
+    // A clamp, a brake or a tolerance must wait for `steer`, which knows the rows that `%` keeps.
     const nb::object most = SOT_SETTING(task, "max_error");
-    steered = braking || !most.is_none() ? rows : 0;
+    loose = SOT_SETTING(task, "loose").ptr() == Py_True;
+    steered = braking || loose || !most.is_none() ? rows : 0;
     if (steered) {
         std::swap(error, last_error);
         error.assign(block.lower, block.lower + rows);
+    }
+    if (loose) {
+        band.read(task, SOT_SETTING(task, "tolerance_band"), dt, braking, rows, gains.data(), error.data());
+        for (int i = 0; curved && block.matrix && lever == 0 && i < rows; ++i)
+            if (band.unbounded(i)) block.curvature[i] = barely;
     }
     read_clamp(task, most);
 
@@ -80,7 +80,7 @@ void TaskKernel::compute(Attributes& task, double dt, Sink& sink) {
 }
 
 // The error and the Jacobian from Python. Under an override the built-in geometry still knows the lever and the target.
-Block& TaskKernel::sample(Attributes& task, const Array& mask, bool braking, Sink& sink) {
+Block& TaskKernel::sample(Attributes& task, const Array& mask, Sink& sink) {
     const Sample own(task, "error", "the error");
     own.values.require_finite(task, "the error");
     if (braking || mask) own.require_columns(task, state.nv);
@@ -119,20 +119,9 @@ void TaskKernel::read_clamp(Attributes& task, nb::handle most) {
     jumped = target.empty() || squares > longest * longest;
 }
 
-// Returns whether any are active.
-bool TaskKernel::read_limits() {
-    for (Peer& limits : acceleration_limits) {
-        if (!limits.active()) continue;
-        const Array own = Array::view(SOT_SETTING(limits.attributes, "limit"), limits.object, "the limit");
-        if (own.size() != state.nv) fail(limits.object, "the limits do not fit the robot");
-        limit.resize(state.nv, HUGE_VAL);
-        for (int j = 0; j < state.nv; ++j) limit[j] = std::min(limit[j], own[j]);
-    }
-    return !limit.empty();
-}
-
 void TaskKernel::describe(Motion& motion, int variables) noexcept {
     try {
+        state.listen(motion, variables);
         if (variables >= state.nv) state.describe(motion);
     } catch (const std::exception&) {  // `robot.q` is unusable, and this task did not need it
         motion.joints.clear();
@@ -142,6 +131,7 @@ void TaskKernel::describe(Motion& motion, int variables) noexcept {
 // `gain · error` on the rows that are kept, after Buss and Kim's ClampMag, and 0 on the others. The adaptive distance
 // is `max_error` plus the last step's progress. It is infinite on the first step, and where a jump of the target has
 // changed the error by more than `max_error`.
+// Under a tolerance, the error is what lies beyond it.
 void TaskKernel::steer(const Use& use) noexcept {
     const int run = steered % parts ? steered : steered / parts;
     for (int k = 0; k < steered; k += run) {
@@ -155,33 +145,8 @@ void TaskKernel::steer(const Use& use) noexcept {
         const bool free = distance <= allowed || (adaptive && (first || (jumped && change > longest * longest)));
         for (int i = k; i < k + run; ++i) use.pull[i] = use.kept[i] ? gains[i] * (free ? error[i] : error[i] * (allowed / distance)) : 0;
     }
-    if (!limit.empty()) brake(use);
-}
-
-// A rate proportional to the error arrives too fast to stop, overshoots, and swings about the target.
-void TaskKernel::brake(const Use& use) {
-    const int n = state.nv, rows = steered;
-    double gain = 0, *rate = use.pull;
-    for (int i = 0; i < rows; ++i)
-        if (use.kept[i]) gain = std::max(gain, 2 * gains[i]);  // half of each limit is left to other tasks
-    if (!use.matrix) {
-        for (int i = 0; i < rows; ++i) rate[i] *= braked(gain * std::abs(rate[i]) / limit[units[i]]);
-        return;
-    }
-
-    // The joint speeds that the task would take alone, by damped least squares.
-    const int stride = use.stride;
-    double *speeds = dense::grow(work, std::size_t(rows + 1) * stride + rows), *kept = speeds + stride, *force = kept + rows * stride;
-    for (int i = 0; i < rows; ++i) dense::scale(kept + i * stride, use.kept[i], use.matrix + i * stride, stride);
-    gram.load(kept, stride, rows, stride);
-    if (!gram.factorize(1e-4 * dense::dot(kept, kept, rows * stride))) return;
-    dense::copy(force, rate, rows);
-    gram.solve(force);
-    dense::zero(speeds, stride);
-    dense::combine(speeds, 1, kept, stride, rows, force, stride);
-    double load = 0;
-    for (int j = 0; j < n; ++j) load = std::max(load, gain * std::abs(speeds[j]) / limit[j]);
-    for (int i = 0; i < rows; ++i) rate[i] *= braked(load);
+    if (loose) band.open(use, braking ? &brakes : nullptr, units.data());
+    else brakes.apply(use, steered, gains.data(), units.data());
 }
 
 }  // namespace sot

@@ -1,9 +1,7 @@
-// The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, feed-forward and braking.
+// The one stage from a `RobotTask`'s error and Jacobian to its rows: mask, gain, clamp, tolerance, feed-forward and braking.
 #pragma once
 
-#include <sot/gram.hpp>
-
-#include "model/native/kernel.hpp"
+#include "band.hpp"
 
 namespace sot {
 
@@ -27,25 +25,21 @@ protected:
     double lever = 0;            // of one or two rows, which can vanish together and then say nothing of it
 
 private:
-    Block& sample(Attributes& task, const python::Array& mask, bool braking, Sink& sink);
+    Block& sample(Attributes& task, const python::Array& mask, Sink& sink);
     void read_clamp(Attributes& task, nb::handle most);
-    bool read_limits();
-    void brake(const Use& use);
 
     Methods methods;
     nb::object python_lead;
-    std::vector<Peer> acceleration_limits;        // those of the solver that owns this kernel
-    int parts;                                    // equal runs of rows, each clamped by itself
+    int parts;  // equal runs of rows, each clamped by itself
     bool curved;
+    Braking brakes;
+    Band band;
 
     std::vector<double> gains, error, last_error, last_target;
     double longest = HUGE_VAL;  // `max_error`
     double longest_entry = barely;
-    bool clamped = false, adaptive = false, first = true, jumped = false;
-    std::vector<double> limit;  // per variable, the least of the active acceleration limits; empty without any
-    std::vector<int> units;     // as in Block
-    std::vector<double> work;
-    Gram gram;
+    bool braking = false, clamped = false, adaptive = false, first = true, jumped = false;
+    std::vector<int> units;    // as in Block
 };
 
 }  // namespace sot
