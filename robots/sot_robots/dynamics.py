@@ -19,7 +19,7 @@ GO2_FEET = ("FL_foot", "FR_foot", "RL_foot", "RR_foot")
 def talos_body() -> dynamics.WholeBody:
     """Talos on both soles."""
     soles = [dynamics.SurfaceContact(foot, size=(0.2, 0.1), friction=0.6) for foot in TALOS_FEET]
-    return dynamics.WholeBody(models.talos(), soles)
+    return dynamics.WholeBody(models.talos(), soles, friction_compensation=0)
 
 
 def go2_body() -> dynamics.WholeBody:

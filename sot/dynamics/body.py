@@ -5,18 +5,20 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_number, unknown_name
 from sot._support.imports import compiled
+from sot._support.settings import Watchful
 from sot._support.types import Array, Vector
 from sot.dynamics.contacts import Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
+from sot.dynamics.passive import Loads, springs
 from sot.errors import InputError, SotWarning
 from sot.model.mimic import couplings
 from sot.model.robot import Robot, frame_of, frames_of, native, require_mass, state_of, variables_of
@@ -49,16 +51,23 @@ class _Torque(Expression):
             warnings.warn(message, SotWarning, stacklevel=3)
 
 
-class Body:
+class Body(Watchful):
     """What a `WholeBody` is without its constraints, which are built on it."""
 
     def __init__(
-        self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
+        self,
+        robot: Robot,
+        contacts: Iterable[Contact] = (),
+        *,
+        variables: Mapping[str, int] | None = None,
+        friction_compensation: float | None = None,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InputError(f"WholeBody takes a sot.Robot first, not {robot!r}")
         require_mass(robot, "WholeBody")
         self._robot, self._contacts = robot, _checked(robot, contacts)
+        self._external, self._friction_speed = Loads(robot), 0.02
+        self.friction_compensation = friction_compensation
         sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
         if variables is not None and not isinstance(variables, Mapping):
             raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")
@@ -99,7 +108,14 @@ class Body:
         for contact in self._contacts:
             first = self._variables.indices(contact.frame).start
             built.add_contact(frame_of(robot, contact.frame), first, self._bases[contact.frame], contact._numbers)
+        built.set_springs(*springs(robot))
+        built.set_friction(self._friction_compensation or 0.0, self._friction_speed)
+        self._external._serve(built)
         return built
+
+    def _tell_friction(self) -> None:
+        if "_native" in vars(self):
+            self._native.set_friction(self._friction_compensation or 0.0, self._friction_speed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_native"}
@@ -127,6 +143,45 @@ class Body:
     def contacts(self) -> tuple[Contact, ...]:
         """Open and closed."""
         return self._contacts
+
+    @property
+    def external(self) -> MutableMapping[str, Vector]:
+        """Known loads on the robot, by frame: a force, then a moment about its origin, along the world's axes.
+
+        ``body.external["hand"] = wrench`` holds from the next solve until it is deleted.
+        """
+        return cast("MutableMapping[str, Vector]", self._external)
+
+    @external.setter
+    def external(self, loads: Mapping[str, Vector]) -> None:
+        self._external._replace(loads)
+
+    @property
+    def friction_compensation(self) -> float | None:
+        """The share of `robot.model.friction` that the torques make up for. None is 0, with a warning."""
+        return self._friction_compensation
+
+    @friction_compensation.setter
+    def friction_compensation(self, value: float | None) -> None:
+        share = (
+            None
+            if value is None
+            else as_number(float(value) if isinstance(value, bool) else value, "WholeBody", "friction_compensation")
+        )
+        if share is not None and share > 1:
+            raise InputError(f"WholeBody: friction_compensation is a share of the friction, at most 1, not {value!r}")
+        self._friction_compensation = share
+        self._tell_friction()
+
+    @property
+    def friction_speed(self) -> float:
+        """The speed of a joint, in rad/s or m/s, at which half of its dry friction is compensated. At rest none is."""
+        return self._friction_speed
+
+    @friction_speed.setter
+    def friction_speed(self, value: float) -> None:
+        self._friction_speed = as_number(value, "WholeBody", "friction_speed", positive=True)
+        self._tell_friction()
 
     @property
     def variables(self) -> Variables:

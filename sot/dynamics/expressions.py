@@ -19,7 +19,7 @@ from sot.errors import AlgebraError, InputError
 from sot.solving.result import Result, robot_state
 
 Terms = Callable[[Array | None], tuple[Array, Array]]
-"""The matrix and the offset at a robot's state (q then v), or for None at the present one.
+"""The matrix and the offset at a body's state (q, v and what cancels its loads), or for None at the present one.
 
 Never a closure, which cannot be pickled, and in a deep copy would still read the original robot.
 """

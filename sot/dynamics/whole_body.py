@@ -29,6 +29,8 @@ class WholeBody(Body):
     Args:
         contacts: Every contact that the robot will use. Each can be made and released at run time.
         variables: Further unknowns of your own, as names with their sizes.
+        friction_compensation: The share, from 0 to 1, of the joints' dry friction that the torques make up for. Their
+            damping, springs and armature always count.
 
     Attributes:
         acceleration: The rate of `robot.v`, as an expression: ``body.acceleration(result)`` is its value.
@@ -40,9 +42,14 @@ class WholeBody(Body):
     """
 
     def __init__(
-        self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
+        self,
+        robot: Robot,
+        contacts: Iterable[Contact] = (),
+        *,
+        variables: Mapping[str, int] | None = None,
+        friction_compensation: float | None = None,
     ) -> None:
-        super().__init__(robot, contacts, variables=variables)
+        super().__init__(robot, contacts, variables=variables, friction_compensation=friction_compensation)
         self._variables._implied = (Structure(self),)
         self.floating_base = FloatingBase(self)
         self.rigid_contacts = RigidContacts(self)

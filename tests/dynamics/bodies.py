@@ -55,6 +55,7 @@ def rnea_gap(body, result):
         frame = model.frames[robot.frame_id(contact.frame)]
         forces[frame.parentJoint] += frame.placement.act(pin.Force(body.wrench(result, contact.frame)))
     needed = pin.rnea(model, model.createData(), robot.q, robot.v, body.acceleration(result), forces)
+    needed = needed + model.damping * robot.v
     torque = body.torque(result)
     return np.abs(needed - np.r_[np.zeros(robot.nv - len(torque)), torque]).max()
 

@@ -16,14 +16,16 @@ const double* spatial(State& state, const char* name, int joint) {
 
 Body::Body(nb::handle given, nb::handle scratch, int size, int base)
     : robot(nb::cast<State&>(given)), own(nb::cast<State&>(scratch)), nv(robot.nv), size(size), base(base),
-      state(robot.nq + nv), keep(nb::make_tuple(given, scratch)), q({robot.nq}), v({nv}) {
+      state(robot.nq + 2 * nv), keep(nb::make_tuple(given, scratch)), q({robot.nq}), v({nv}) {
     if (!own.model.is(robot.model) || size < nv || base < 0 || base > nv) fail(nb::none(), "the body does not fit the robot");
     const nb::module_ pin = nb::module_::import_("pinocchio");
     crba = pin.attr("crba");
     convention = pin.attr("Convention").attr("WORLD");  // which also leaves the Jacobians and the centroidal map
     nonlinear_effects = pin.attr("nonLinearEffects");
     inertia = own.live(own.data.attr("M"), npy_intp(nv) * nv);
-    bias = own.live(own.data.attr("nle"), nv);
+    rigid_bias = own.live(own.data.attr("nle"), nv);
+    total_bias.resize(nv);
+    bias = total_bias.data();
     centroidal = own.live(own.data.attr("Ag"), 6 * nv);
     for (int joint = 0; joint < own.joints; ++joint) {
         velocities.push_back(spatial(own, "v", joint));
@@ -35,8 +37,7 @@ Body::Body(nb::handle given, nb::handle scratch, int size, int base)
     forces.resize(std::size_t(nv) * size);
 }
 
-void Body::update(const double* position, const double* speed) {
-    const std::size_t q_bytes = sizeof(double) * robot.nq, v_bytes = sizeof(double) * nv;
+void Body::update(const double* position, const double* speed, const double* cancelled) {
     if (std::exchange(edits, robot.edits) != robot.edits) {
         current = false;
         for (Contact& contact : contacts) {  // a sole that was moved is held where it is now, and drags no foot along
@@ -44,7 +45,22 @@ void Body::update(const double* position, const double* speed) {
             contact.offset = *contact.frame.offset;
         }
     }
-    if (current && !std::memcmp(position, state.data(), q_bytes) && !std::memcmp(speed, velocity(), v_bytes)) return;
+    const bool same = current && !std::memcmp(position, state.data(), sizeof(double) * robot.nq) &&
+                      !std::memcmp(speed, velocity(), sizeof(double) * nv);
+    double* own_part = state.data() + robot.nq + nv;
+    if (same && (cancelled ? !std::memcmp(cancelled, own_part, sizeof(double) * nv) : !recalled)) return;
+    if (!same) compute(position, speed);
+    current = false, recalled = cancelled;
+    if (cancelled)
+        std::copy_n(cancelled, nv, own_part);
+    else
+        passive.cancel(own, state.data(), velocity(), own_part);
+    for (int j = 0; j < nv; ++j) total_bias[j] = rigid_bias[j] + own_part[j];
+    current = true;
+}
+
+void Body::compute(const double* position, const double* speed) {
+    const std::size_t q_bytes = sizeof(double) * robot.nq, v_bytes = sizeof(double) * nv;
     current = have_forces = false;
     for (double* to : {state.data(), q.data()}) std::memcpy(to, position, q_bytes);
     for (double* to : {state.data() + robot.nq, v.data()}) std::memcpy(to, speed, v_bytes);
@@ -53,7 +69,6 @@ void Body::update(const double* position, const double* speed) {
     arguments[3] = v.object.ptr();
     checked(PyObject_Vectorcall(nonlinear_effects.ptr(), arguments, 4, nullptr));
     mass = number(masses[nb::int_(0)]);
-    current = true;
     ++updates;
 }
 

@@ -3,6 +3,7 @@
 
 #include "model/native/chain.hpp"
 #include "algebra/native/kernel.hpp"
+#include "passive.hpp"
 
 namespace sot {
 
@@ -38,7 +39,8 @@ public:
     Body(nb::handle robot, nb::handle scratch, int size, int base);
 
     void update() { update(robot.position(), robot.velocity()); }
-    void update(const double* q, const double* v);
+    // `cancelled` is the last part of an earlier `state`, or null for the passive forces and the loads of now.
+    void update(const double* q, const double* v, const double* cancelled = nullptr);
     void forget() { current = false; }
 
     // All below are valid after `update`.
@@ -55,18 +57,22 @@ public:
     double mass = 0;
     std::uint64_t updates = 0;  // how often the dynamics have been computed
     std::vector<Contact> contacts;
-    std::vector<double> state;  // q, then v
-    const double *inertia, *bias, *centroidal;
+    Passive passive;  // call `forget` after a change
+    std::vector<double> state;  // q, then v, then the part of `bias` that cancels `passive`
+    const double *inertia, *bias, *centroidal;  // `bias` is the torque without acceleration and contact forces
 
     const double* velocity() const { return state.data() + robot.nq; }
 
 private:
+    void compute(const double* q, const double* v);
+
     nb::object keep, masses, crba, convention, nonlinear_effects;
     python::Array q, v;
     std::vector<const double*> velocities, accelerations;  // per joint, in its own frame; less gravity
     std::vector<std::pair<int, const double*>> roots;      // the joints on the world, and the force through each
-    std::vector<double> forces;
-    bool current = false, have_forces = false;
+    std::vector<double> forces, total_bias;
+    const double* rigid_bias;  // of gravity and the velocities alone
+    bool current = false, recalled = false, have_forces = false;
     std::uint64_t edits = 0;  // of the model, when the dynamics were computed
 };
 

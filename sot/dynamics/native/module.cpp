@@ -1,4 +1,7 @@
 #define SOT_MODULE
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
 #include "body.hpp"
 
 using namespace sot;
@@ -17,11 +20,39 @@ void add_contact(Body& body, const Frame& frame, int first, nb::handle basis, nb
     body.contacts.push_back(std::move(contact));
 }
 
-// `state` is q then v, or None for the robot's present state.
+void set_springs(Body& body, const std::vector<std::tuple<int, int, int, double>>& springs, std::vector<double> rest) {
+    std::vector<Spring> found;
+    for (const auto& [variable, at, size, stiffness] : springs) {
+        if ((size != 1 && size != 3 && size != 6) || variable < 0 || variable + size > body.nv || at < 0 ||
+            at + size + (size > 1) > body.robot.nq || int(rest.size()) != body.robot.nq)
+            fail(nb::none(), "the spring does not fit the body");
+        found.push_back({variable, at, size, stiffness});
+    }
+    body.passive.springs = std::move(found), body.passive.rest = std::move(rest);
+    body.forget();
+}
+
+void set_loads(Body& body, const std::vector<std::tuple<Frame, nb::object>>& loads) {
+    std::vector<Load> found;
+    for (const auto& [frame, given] : loads) {
+        body.own.require(frame);
+        const Array wrench = Array::vector(given, 6, nb::none(), "the load");
+        found.push_back({frame, Vector::at(wrench.data()), Vector::at(wrench.data() + 3)});
+    }
+    body.passive.loads = std::move(found);
+    body.forget();
+}
+
+void set_friction(Body& body, double share, double speed) {
+    body.passive.friction_share = share, body.passive.friction_speed = speed;
+    body.forget();
+}
+
+// `state` is an earlier `Body::state`, or None for the robot's present state.
 void go_to(Body& body, nb::handle state) {
     if (state.is_none()) return body.update();
-    const Array values = Array::vector(state, body.robot.nq + body.nv, nb::none(), "the state of this result");
-    body.update(values.data(), values.data() + body.robot.nq);
+    const Array values = Array::vector(state, npy_intp(body.state.size()), nb::none(), "the state of this result");
+    body.update(values.data(), values.data() + body.robot.nq, values.data() + body.robot.nq + body.nv);
 }
 
 nb::object torque(Body& body, nb::handle given, nb::handle state) {
@@ -85,6 +116,9 @@ NB_MODULE(_dynamics, module) {
     nb::class_<Body>(module, "Body")
         .def(nb::init<nb::handle, nb::handle, int, int>())
         .def("add_contact", &add_contact)
+        .def("set_springs", &set_springs)
+        .def("set_loads", &set_loads)
+        .def("set_friction", &set_friction)
         .def("torque", &torque, nb::arg().none(), nb::arg().none())
         .def("integrate", &integrate, nb::arg().none(), nb::arg())
         .def("torque_terms", &torque_terms, nb::arg().none())
