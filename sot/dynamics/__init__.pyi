@@ -5,6 +5,7 @@ from .constraints import NormalForces as NormalForces
 from .constraints import RigidContacts as RigidContacts
 from .constraints import YawTorque as YawTorque
 from .contacts import Contact as Contact
+from .contacts import LineContact as LineContact
 from .contacts import PointContact as PointContact
 from .contacts import SurfaceContact as SurfaceContact
 from .estimation import BaseVelocity as BaseVelocity
@@ -18,6 +19,8 @@ from .forces import LeastTorque as LeastTorque
 from .holding import HoldingTorques as HoldingTorques
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
+from .loops import LoopClosure as LoopClosure
+from .sliding import SlidingContact as SlidingContact
 from .tasks import AngularMomentum as AngularMomentum
 from .tasks import CenterOfMass as CenterOfMass
 from .tasks import Orientation as Orientation

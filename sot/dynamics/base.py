@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from sot.algebra.expressions import Term
 from sot.dynamics.body import Body
 from sot.errors import InputError
-from sot.model.robot import Robot
+from sot.model.linkage import Span, Swing
+from sot.model.robot import Robot, linkage_of
 from sot.model.terms import mention_linkage
 
 
@@ -33,7 +34,8 @@ class OnBody(Term):
         return self._body.variables._implied
 
     def _check_among(self, leaves: Sequence[Term]) -> None:
-        mention_linkage(self._robot, "a torque-level stack does not keep them: its torques are those of the open tree")
+        ranges = [link for link in linkage_of(self._robot) if isinstance(link, Span | Swing)]
+        mention_linkage(self._robot, "a torque-level stack does not keep these ranges", ranges)
 
 
 def require_body(body: object, owner: object) -> None:

@@ -16,8 +16,10 @@ from sot._support.checks import as_number, unknown_name
 from sot._support.imports import compiled
 from sot._support.settings import Watchful
 from sot._support.types import Array, Vector
-from sot.dynamics.contacts import Contact
+from sot.constraints.mechanism import Mechanism
+from sot.dynamics.contacts import _KINDS, Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
+from sot.dynamics.loops import Equalities
 from sot.dynamics.passive import Loads, springs
 from sot.errors import InputError, SotWarning
 from sot.model.mimic import couplings
@@ -57,7 +59,7 @@ class Body(Watchful):
     def __init__(
         self,
         robot: Robot,
-        contacts: Iterable[Contact] = (),
+        contacts: Iterable[Contact | Mechanism] = (),
         *,
         variables: Mapping[str, int] | None = None,
         friction_compensation: float | None = None,
@@ -69,6 +71,8 @@ class Body(Watchful):
         self._external, self._friction_speed = Loads(robot), 0.02
         self.friction_compensation = friction_compensation
         sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
+        self._equalities = Equalities(robot)
+        sizes |= self._equalities.sizes
         if variables is not None and not isinstance(variables, Mapping):
             raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")
         self._variables = Variables(sizes, **(variables or {}))
@@ -79,7 +83,10 @@ class Body(Watchful):
         self._bases: dict[str, Array] = {}
         self._wrenches: dict[str, Expression] = {}
         for contact in self._contacts:
-            self._attach(contact)
+            self._attach(contact.frame, contact._basis())
+            contact._taken = True
+        for name, count in self._equalities.sizes.items():
+            self._attach(name, np.eye(count, 6))
 
         self.acceleration = Expression._constant(
             self._variables, np.eye(robot.nv, size), "acceleration", robot.variable_names
@@ -88,16 +95,13 @@ class Body(Watchful):
         self.torque._body = self
         self.momentum_rate = Expression(self._variables, 6, self._momentum_terms, "momentum_rate", _TWIST)
 
-    def _attach(self, contact: Contact) -> None:
+    def _attach(self, name: str, basis: Array) -> None:
         # Forces per kilogram are of the size of accelerations, which keeps the rows well scaled.
-        basis = pin.computeTotalMass(self._robot.model) * contact._basis()
-        where = self._variables.indices(contact.frame)
-        self._bases[contact.frame] = basis
+        self._bases[name] = pin.computeTotalMass(self._robot.model) * basis
         matrix = np.zeros((6, self._variables.size))
-        matrix[:, where] = basis.T
-        name = f"wrench({contact.frame})"
-        self._wrenches[contact.frame] = Expression._constant(self._variables, matrix, name, _WRENCH)
-        contact._taken = True
+        matrix[:, self._variables.indices(name)] = self._bases[name].T
+        if name not in self._equalities.relations:
+            self._wrenches[name] = Expression._constant(self._variables, matrix, f"wrench({name})", _WRENCH)
 
     @cached_property
     def _native(self) -> Any:
@@ -107,7 +111,10 @@ class Body(Watchful):
         built = kernels.Body(state_of(robot), scratch, self._variables.size, variables_of(robot).base)
         for contact in self._contacts:
             first = self._variables.indices(contact.frame).start
-            built.add_contact(frame_of(robot, contact.frame), first, self._bases[contact.frame], contact._numbers)
+            ends = (None if end is None else frame_of(robot, end) for end in (contact.frame, contact.other))
+            built.add_contact(_KINDS.index(contact._kind), *ends, first, self._bases[contact.frame], contact._numbers)
+        for name in self._equalities.sizes:
+            self._equalities.add_to(built, name, self._variables.indices(name).start, self._bases[name])
         built.set_springs(*springs(robot))
         built.set_friction(self._friction_compensation or 0.0, self._friction_speed)
         self._external._serve(built)
@@ -131,7 +138,8 @@ class Body(Watchful):
 
     def _world_wrench_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
         matrix, offset = self._wrenches[frame]._terms(state)
-        rotation = self._native.frame_terms(frame_of(self._robot, frame), known(state))[2]
+        end = self._equalities.ends(frame)[0] if frame in self._equalities.loops else frame_of(self._robot, frame)
+        rotation = self._native.frame_terms(end, known(state))[2]
         return (rotation @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
 
     @property
@@ -185,7 +193,7 @@ class Body(Watchful):
 
     @property
     def variables(self) -> Variables:
-        """The parts of x: "acceleration", one per contact under its frame's name, and your own."""
+        """The parts of x: "acceleration", one per contact under its frame's name, the file's equalities, your own."""
         return self._variables
 
     @property
@@ -204,14 +212,15 @@ class Body(Watchful):
                 for contact in self._contacts:
                     if self._robot.frame_id(contact.frame) == index:
                         return contact
-        raise InputError(unknown_name("contact", frame, self._wrenches))
+        raise InputError(unknown_name("contact", frame, [contact.frame for contact in self._contacts]))
 
     def contact_wrench(self, contact: str | Contact, *, world: bool = False) -> Expression:
-        """What the world applies at a contact, as an expression: the force, then the moment about the frame's origin.
+        """What a contact applies to its frame, as an expression: the force, then the moment about the origin.
 
-        It is along the frame's axes or, with `world`, along the world's.
+        It is along the frame's axes or, with `world`, along the world's. A `connect` or `weld` of the robot's
+        file is "equality:" and its name, and gives what its second body applies to its first.
         """
-        frame = self.contact(contact).frame
+        frame = contact if isinstance(contact, str) and contact in self._wrenches else self.contact(contact).frame
         local = self._wrenches[frame]
         if not world:
             return local
@@ -235,16 +244,27 @@ class Body(Watchful):
         return f"<WholeBody of {self._robot.model.name!r}, {len(self._contacts)} contacts>"
 
 
-def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
+def _checked(robot: Robot, contacts: Iterable[Contact | Mechanism]) -> tuple[Contact, ...]:
     found = tuple(contacts) if isinstance(contacts, Iterable) and not isinstance(contacts, str) else (contacts,)
-    frames: set[int] = set()
+    kept: dict[int, Contact] = {}
     for contact in found:
+        if isinstance(contact, Mechanism):  # the file's equalities are kept, whether it is listed or not
+            if contact.robot is not robot:
+                raise InputError(f"{contact.name} is built on another Robot object than the WholeBody")
+            continue
         if not isinstance(contact, Contact):
-            raise InputError(f"contacts must each be a PointContact or a SurfaceContact, not {contact!r}")
+            hint = ": use dynamics.LoopClosure(frame, other)" if type(contact).__name__ == "LoopClosure" else ""
+            raise InputError(
+                f"contacts must each be a Contact, such as a PointContact or a SurfaceContact, not {contact!r}{hint}"
+            )
         index = frames_of(robot).find(contact.frame, contact)[0]
         if contact._taken:
             raise InputError(f"{contact.name} belongs to another WholeBody: each needs contacts of its own")
-        if index in frames:
-            raise InputError(f"there are two contacts at {contact.frame!r}")
-        frames.add(index)
-    return found
+        if index in kept:
+            raise InputError(f"there are two contacts at {contact.frame!r}: give one a frame of its own with add_frame")
+        if contact.other is not None:
+            ends = index, frames_of(robot).find(contact.other, contact)[0]
+            if len({robot.model.frames[end].parentJoint for end in ends}) == 1:
+                raise InputError(f"{contact.name}: the two frames are on one body, so nothing can move between them")
+        kept[index] = contact
+    return tuple(kept.values())

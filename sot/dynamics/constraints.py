@@ -50,7 +50,10 @@ class RigidContacts(_PerContact):
 
 
 class FrictionCones(_PerContact):
-    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force."""
+    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force.
+
+    On a `SlidingContact` the tangential force is the friction of sliding.
+    """
 
     _part, _sides = 0, ("+x", "-x", "+y", "-y")
 

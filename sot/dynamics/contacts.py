@@ -1,4 +1,4 @@
-"""Where a robot touches the world."""
+"""Where a robot touches the world, or itself."""
 
 from __future__ import annotations
 
@@ -15,11 +15,13 @@ from sot.model.sphere import chart_around
 
 # The layout of ContactNumbers in native/body.hpp.
 _SHARE, _RATE, _ANCHORED, _FRICTION, _HALF_LENGTH, _HALF_WIDTH, _MIN, _MAX, _STIFFNESS, _DAMPING = range(10)
-_CHART, _COUNT = slice(10, 19), 31
+_CHART, _AXIS, _FORCE, _CORRECTION, _SLIP_SPEED, _COUNT = slice(10, 19), slice(31, 34), 34, 35, 36, 37
+_KINDS = ("point", "line", "surface", "sliding", "loop")  # Kind in native/body.hpp
 
 
 def _number(index: int, doc: str) -> Setting[float, float]:
     def check(contact: Contact, value: float) -> float:
+        contact._require(setting.name)
         numbers = contact._numbers.copy()
         numbers[index] = as_number(value, contact, setting.name, infinite=index == _MAX)
         if numbers[_MIN] > numbers[_MAX]:
@@ -32,10 +34,11 @@ def _number(index: int, doc: str) -> Setting[float, float]:
 
 
 class Contact(Watchful):
-    """What `PointContact` and `SurfaceContact` share. Every argument but the frame can be assigned between solves.
+    """What all kinds of contact share. Every argument but the frames can be assigned between solves.
 
     Args:
         friction: Coulomb's coefficient. The force stays in a pyramid inside that cone.
+        other: The frame of the robot that `frame` touches, which gets the opposite force. None is the world.
         min_force, max_force: Bounds on the normal force, in N.
         stiffness, damping: How the frame is led back to where the contact was made, in 1/s² and 1/s.
         active: Whether the contact is closed at the start.
@@ -45,6 +48,8 @@ class Contact(Watchful):
     min_force, max_force = _number(_MIN, "In N."), _number(_MAX, "In N.")
     stiffness, damping = _number(_STIFFNESS, "In 1/s²."), _number(_DAMPING, "In 1/s.")
     _size: int
+    _kind: str
+    _lacks: tuple[str, ...] = ()  # settings that mean nothing to this kind
 
     def __init__(
         self,
@@ -52,6 +57,7 @@ class Contact(Watchful):
         *,
         friction: float = 0.6,
         normal: Direction = "z",
+        other: str | None = None,
         min_force: float = 0.0,
         max_force: float = np.inf,
         stiffness: float = 100.0,
@@ -59,10 +65,12 @@ class Contact(Watchful):
         active: bool = True,
     ) -> None:
         if type(self) is Contact:
-            raise InputError("a contact is a PointContact or a SurfaceContact")
+            raise InputError("a contact is a PointContact, LineContact, SurfaceContact, SlidingContact or LoopClosure")
         if not isinstance(frame, str):
             raise InputError(f"{type(self).__name__} takes the name of a frame first, not {frame!r}")
-        self._frame, self._taken = frame, False
+        if not isinstance(other, str | None):
+            raise InputError(f"{type(self).__name__}: other must be the name of a frame, not {other!r}")
+        self._frame, self._other, self._taken = frame, other, False
         self._numbers = np.zeros(_COUNT)
         self.max_force, self.min_force, self.friction = max_force, min_force, friction
         self.stiffness, self.damping, self.active = stiffness, damping, active
@@ -74,18 +82,28 @@ class Contact(Watchful):
         return self._frame
 
     @property
+    def other(self) -> str | None:
+        """The frame of the robot that it touches, or None for the world."""
+        return self._other
+
+    @property
     def name(self) -> str:
         """Shown in errors."""
-        return f"{type(self).__name__}({self._frame})"
+        return f"{type(self).__name__}({self._frame}{'' if self._other is None else f', {self._other}'})"
+
+    def _require(self, setting: str) -> None:
+        if setting in self._lacks:
+            raise complaint(self, f"it takes any force, and has no {setting}")
 
     @property
     def normal(self) -> Array:
-        """The direction in which the world pushes."""
+        """The direction in which the world, or `other`, pushes."""
         return read_only(self._numbers[_CHART][6:].copy())
 
     @normal.setter
     def normal(self, value: Direction) -> None:
-        if self._size == 6:
+        self._require("normal")
+        if self._kind == "surface":
             raise complaint(self, "the normal of a surface is fixed in its frame, and is given at construction")
         self._turn_to(value)
 
@@ -131,16 +149,89 @@ class Contact(Watchful):
 
     def _basis(self) -> Array:
         """Per variable, the wrench in the frame that one unit of it stands for, per kilogram of the robot."""
-        return np.eye(3, 6)
+        return np.eye(self._size, 6)
+
+    def _still(self, rotation: Array) -> Array:
+        """Against the world, rows for the parts of the frame's velocity that are 0, at this rotation of the frame."""
+        return np.eye(self._size, 6)
 
     def __repr__(self) -> str:
         return f"<{self.name}, {'closed' if self.active else 'open'}>"
 
 
 class PointContact(Contact):
-    """A frame's origin stays in place and takes a force. `normal` is along the world's axes. See `Contact`."""
+    """A frame's origin stays in place and takes a force. See `Contact`.
 
-    _size = 3
+    `normal` is along the world's axes, or those of `other`.
+    """
+
+    _size, _kind = 3, "point"
+
+
+class LineContact(Contact):
+    """A line centred on a frame stays in place, like a blade or an edge. The frame may roll about it.
+
+    It takes what two points at its ends would: a force, and moments across the line. See `Contact`.
+
+    Args:
+        length: From end to end, in metres.
+        axis: The direction of the line, along the frame's own axes. It is fixed at construction.
+        normal: Along the world's axes, or those of `other`.
+    """
+
+    _size, _kind = 5, "line"
+
+    def __init__(
+        self,
+        frame: str,
+        length: float,
+        friction: float = 0.6,
+        *,
+        axis: Direction = "x",
+        normal: Direction = "z",
+        other: str | None = None,
+        min_force: float = 0.0,
+        max_force: float = np.inf,
+        stiffness: float = 100.0,
+        damping: float = 20.0,
+        active: bool = True,
+    ) -> None:
+        super().__init__(
+            frame,
+            friction=friction,
+            normal=normal,
+            other=other,
+            min_force=min_force,
+            max_force=max_force,
+            stiffness=stiffness,
+            damping=damping,
+            active=active,
+        )
+        self.length, self._numbers[_AXIS] = length, as_direction(axis, self, "axis")
+
+    @property
+    def length(self) -> float:
+        """In metres."""
+        return float(2 * self._numbers[_HALF_LENGTH])
+
+    @length.setter
+    def length(self, value: float) -> None:
+        self._numbers[_HALF_LENGTH] = as_number(value, self, "length", positive=True) / 2
+
+    @property
+    def axis(self) -> Array:
+        """The direction of the line, along the frame's axes."""
+        return read_only(self._numbers[_AXIS].copy())
+
+    def _basis(self) -> Array:
+        basis = np.eye(5, 6)
+        basis[3:, 3:] = self.length / 2 * chart_around(self.axis)[:2]
+        return basis
+
+    def _still(self, rotation: Array) -> Array:
+        rows = np.eye(5, 6)
+        rows[3:, 3:] = chart_around(rotation @ self.axis)[:2]
+        return rows
 
 
 class SurfaceContact(Contact):
@@ -152,7 +243,7 @@ class SurfaceContact(Contact):
         normal: Along the frame's own axes.
     """
 
-    _size = 6
+    _size, _kind = 6, "surface"
 
     def __init__(self, frame: str, size: Vector, friction: float = 0.6, **options: Any) -> None:
         super().__init__(frame, friction=friction, **options)

@@ -20,8 +20,8 @@ from sot.solving.solver import Solver
 class BaseVelocity:
     """A stack on the base's six velocities: ``gyroscope / contacts / prediction``.
 
-    The gyroscope gives the turn. The closed contacts, which are at rest, give the rest, each weighted by its ramp.
-    What they leave open, as in flight, comes from the last estimate and the accelerometer.
+    The gyroscope gives the turn. The closed contacts with the world, which are at rest, give the rest,
+    each weighted by its ramp. What they leave open, as in flight, comes from the last estimate and the accelerometer.
 
     Args:
         imu: The frame along whose axes the IMU measures.
@@ -68,8 +68,9 @@ class BaseVelocity:
         if accelerometer is not None:
             felt = rotation @ as_array(accelerometer, (3,), "BaseVelocity", "accelerometer", True)
             expected = expected + as_number(dt, "BaseVelocity", "dt") * (felt + robot.model.gravity.linear)
-        closed = [contact for contact in self._body.contacts if contact.ramp > 0]
-        still = np.vstack([np.zeros(robot.nv), *(c.ramp**0.5 * robot.jacobian(c.frame)[: c._size] for c in closed)])
+        closed = [contact for contact in self._body.contacts if contact.ramp > 0 and contact.other is None]
+        held = (c.ramp**0.5 * c._still(robot.pose(c.frame).rotation) @ robot.jacobian(c.frame) for c in closed)
+        still = np.vstack([np.zeros(robot.nv), *held])
 
         for task, rows, value in (
             (self.gyroscope, imu[3:], spin),

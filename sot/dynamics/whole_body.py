@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from sot.algebra.expressions import Term
+from sot.constraints.mechanism import Mechanism
 from sot.dynamics.body import Body
+from sot.dynamics.closures import Closures
 from sot.dynamics.constraints import (
     CenterOfPressure,
     FloatingBase,
@@ -17,6 +19,7 @@ from sot.dynamics.constraints import (
 )
 from sot.dynamics.contacts import Contact
 from sot.dynamics.limits import JointLimits, TorqueLimits
+from sot.dynamics.loops import LoopClosure
 from sot.model.robot import Robot
 
 
@@ -27,7 +30,8 @@ class WholeBody(Body):
     expressions here.
 
     Args:
-        contacts: Every contact that the robot will use. Each can be made and released at run time.
+        contacts: Every contact that the robot will use. Each can be made and released at run time. The loops and
+            equalities of the robot's file are always kept, so there is no need to list its `sot.Mechanism`.
         variables: Further unknowns of your own, as names with their sizes.
         friction_compensation: The share, from 0 to 1, of the joints' dry friction that the torques make up for. Their
             damping, springs and armature always count.
@@ -44,13 +48,14 @@ class WholeBody(Body):
     def __init__(
         self,
         robot: Robot,
-        contacts: Iterable[Contact] = (),
+        contacts: Iterable[Contact | Mechanism] = (),
         *,
         variables: Mapping[str, int] | None = None,
         friction_compensation: float | None = None,
     ) -> None:
         super().__init__(robot, contacts, variables=variables, friction_compensation=friction_compensation)
-        self._variables._implied = (Structure(self),)
+        looped = self._equalities.sizes or any(isinstance(contact, LoopClosure) for contact in self._contacts)
+        self._variables._implied = (Closures(self), Structure(self)) if looped else (Structure(self),)
         self.floating_base = FloatingBase(self)
         self.rigid_contacts = RigidContacts(self)
         self.friction_cones = FrictionCones(self)

@@ -9,6 +9,7 @@ from sot._support.tables import some
 from sot.algebra.expressions import Term
 from sot.algebra.terms import Task
 from sot.errors import InputError, SotWarning
+from sot.model.linkage import Link
 from sot.model.robot import Robot, first_mention, linkage_of, variables_of
 
 
@@ -36,7 +37,9 @@ class OnRobot(Term):
         if linkage_of(self._robot) and not any(
             isinstance(leaf, OnRobot) and leaf._keeps_linkage and leaf.robot is self._robot for leaf in leaves
         ):
-            mention_linkage(self._robot, "this stack does not keep them: add `<< sot.Mechanism(robot)`")
+            mention_linkage(
+                self._robot, "this stack does not keep them: add `<< sot.Mechanism(robot)`", linkage_of(self._robot)
+            )
         if isinstance(self, Task):
             return
         moved = [leaf.robot for leaf in leaves if isinstance(leaf, OnRobot) and isinstance(leaf, Task)]
@@ -45,9 +48,9 @@ class OnRobot(Term):
             warnings.warn(message, SotWarning, stacklevel=4)
 
 
-def mention_linkage(robot: Robot, fault: str) -> None:
-    """Warn, once per robot and `fault`, that what `sot.Mechanism` keeps is not kept. For `_check_among` to call."""
-    if (links := linkage_of(robot)) and first_mention(robot, fault):
+def mention_linkage(robot: Robot, fault: str, links: Sequence[Link]) -> None:
+    """Warn, once per robot and `fault`, that these links are not kept. For `_check_among` to call."""
+    if links and first_mention(robot, fault):
         names = some([repr(link.name) for link in links], 4)
         message = f"the robot {robot.model.name!r} has closed loops, couplings or ranges ({names}), and {fault}"
         warnings.warn(message, SotWarning, stacklevel=5)

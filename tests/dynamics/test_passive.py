@@ -88,9 +88,8 @@ def test_a_bad_load_is_refused_and_the_old_one_stays():
 
 
 def rubbing(friction=1.0, **options):
-    robot, *rest = loaded(
-        f'<mujoco><worldbody><body><joint name="a" frictionloss="{friction}" armature=".1"/>{BAR}</body></worldbody></mujoco>'
-    )
+    joint = f'<joint name="a" frictionloss="{friction}" armature=".1"/>'
+    robot, *rest = loaded(f"<mujoco><worldbody><body>{joint}{BAR}</body></worldbody></mujoco>")
     return dynamics.WholeBody(robot, **options), *rest
 
 

@@ -41,8 +41,10 @@ void Body::update(const double* position, const double* speed, const double* can
     if (std::exchange(edits, robot.edits) != robot.edits) {
         current = false;
         for (Contact& contact : contacts) {  // a sole that was moved is held where it is now, and drags no foot along
-            if (std::memcmp(&contact.offset, contact.frame.offset.get(), sizeof(Rigid))) contact.numbers().anchored = 0;
-            contact.offset = *contact.frame.offset;
+            if (std::memcmp(&contact.offset, contact.frame.offset.get(), sizeof(Rigid)) ||
+                std::memcmp(&contact.other_offset, contact.other.offset.get(), sizeof(Rigid)))
+                contact.numbers().anchored = 0;
+            contact.offset = *contact.frame.offset, contact.other_offset = *contact.other.offset;
         }
     }
     const bool same = current && !std::memcmp(position, state.data(), sizeof(double) * robot.nq) &&
@@ -112,18 +114,30 @@ const double* Body::force_row(int row) {
             double* out = forces.data() + std::size_t(i) * size;
             std::fill(std::copy_n(inertia + std::size_t(i) * nv, nv, out), out + size, 0.0);
         }
-        for (const Contact& contact : contacts) {
-            const Rigid pose = own.place(contact.frame);
-            for (int c = 0; c < contact.size; ++c) {
-                const Vector force = pose.rotation * Vector::at(contact.basis[c]);
-                const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3);
-                own.each_column(contact.frame, 0, pose.origin, [&](int j, Vector speed, Vector spin) {
-                    forces[std::size_t(j) * size + contact.first + c] -= dot(speed, force) + dot(spin, moment);
-                });
-            }
+        for (const Contact& contact : contacts) add_forces(contact);
+        for (const Contact& loop : loops) add_forces(loop);
+        for (const Relation& relation : relations) {
+            const Relation::Sample now = relation.at(robot, state.data(), velocity());
+            for (int j = 0; j < nv; ++j) forces[std::size_t(j) * size + relation.variable] = -relation.scale * relation.entry(now, j);
         }
     }
     return forces.data() + std::size_t(row) * size;
+}
+
+void Body::add_forces(const Contact& contact) {
+    const Rigid pose = own.place(contact.frame);
+    const std::size_t shared = shared_columns(contact.frame, contact.other);
+    for (int c = 0; c < contact.size; ++c) {
+        const Vector force = pose.rotation * Vector::at(contact.basis[c]);
+        const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3);
+        double* column = forces.data() + contact.first + c;
+        own.each_column(contact.frame, shared, pose.origin, [&](int j, Vector speed, Vector spin) {
+            column[std::size_t(j) * size] -= dot(speed, force) + dot(spin, moment);
+        });
+        own.each_column(contact.other, shared, pose.origin, [&](int j, Vector speed, Vector spin) {
+            column[std::size_t(j) * size] += dot(speed, force) + dot(spin, moment);
+        });
+    }
 }
 
 }  // namespace sot

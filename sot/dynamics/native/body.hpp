@@ -4,6 +4,7 @@
 #include "model/native/chain.hpp"
 #include "algebra/native/kernel.hpp"
 #include "passive.hpp"
+#include "relation.hpp"
 
 namespace sot {
 
@@ -13,24 +14,42 @@ struct FrameMotion {
     Vector velocity{0, 0, 0}, spin{0, 0, 0}, drift{0, 0, 0}, spin_drift{0, 0, 0};
 };
 
+// `frame` as an observer on `base` sees it.
+inline FrameMotion seen_from(const FrameMotion& base, const FrameMotion& frame) {
+    const Matrix into = base.pose.rotation.transposed();
+    const Vector arm = frame.pose.origin - base.pose.origin, gap = frame.velocity - base.velocity;
+    const Vector carried = cross(base.spin, arm);
+    return {base.pose.local(frame.pose), into * (gap - carried), into * (frame.spin - base.spin),
+            into * (frame.drift - base.drift - cross(base.spin_drift, arm) - cross(base.spin, 2 * gap - carried)),
+            into * (frame.spin_drift - base.spin_drift - cross(base.spin, frame.spin))};
+}
+
 // What a contact shares with its Python object (contacts.py), which holds it as an array.
 struct ContactNumbers {
     double share, rate;  // how much of the load it may take, from 0 to 1, and the change in that per second
     double anchored, friction, half_length, half_width, min_force, max_force, stiffness, damping;
-    Matrix chart;  // two tangents and the normal: in the frame for a surface, in the world for a point
-    Rigid anchor;
+    Matrix chart;  // two tangents and the normal: in the frame for a surface, otherwise in `other`
+    Rigid anchor;  // in `other`
+    Vector axis;   // of a line, in the frame
+    double force, correction, slip_speed;  // of a sliding contact
 };
 
+enum class Kind { point, line, surface, sliding, loop };  // _KINDS in contacts.py
+
 struct Contact {
-    Frame frame;
+    Kind kind;
+    Frame frame, other;  // what `other` applies to `frame`, it gets back
+    bool paired;         // or else `other` is the world
     int first, size;  // its variables
     double basis[6][6];  // per variable, the wrench in the frame
     python::Array storage;
-    Rigid offset = *frame.offset;  // as last seen
+    Rigid offset = *frame.offset, other_offset = *other.offset;  // as last seen
 
     ContactNumbers& numbers() const { return *reinterpret_cast<ContactNumbers*>(storage.data()); }
     bool touching() const { return numbers().share > 0 || numbers().rate > 0; }
     bool loaded() const { return numbers().share > 0; }
+    bool grounded() const { return other.joint == 0; }  // it holds the frame against what does not move
+    bool bearing() const { return grounded() && kind != Kind::sliding; }  // it can take a share of the weight
 };
 
 class Body {
@@ -45,6 +64,7 @@ public:
 
     // All below are valid after `update`.
     FrameMotion motion(const Frame& frame) const;
+    Rigid place(const Contact& c) const { return c.paired ? own.place(c.other).local(own.place(c.frame)) : own.place(c.frame); }
     // The momentum about the centre of mass and the drift of its rate, linear then angular.
     Twist momentum() const;
     Twist momentum_drift() const;
@@ -57,6 +77,8 @@ public:
     double mass = 0;
     std::uint64_t updates = 0;  // how often the dynamics have been computed
     std::vector<Contact> contacts;
+    std::vector<Contact> loops;  // these and the relations are the equalities of the robot's file
+    std::vector<Relation> relations;
     Passive passive;  // call `forget` after a change
     std::vector<double> state;  // q, then v, then the part of `bias` that cancels `passive`
     const double *inertia, *bias, *centroidal;  // `bias` is the torque without acceleration and contact forces
@@ -64,6 +86,7 @@ public:
     const double* velocity() const { return state.data() + robot.nq; }
 
 private:
+    void add_forces(const Contact& contact);
     void compute(const double* q, const double* v);
 
     nb::object keep, masses, crba, convention, nonlinear_effects;
@@ -104,6 +127,7 @@ inline constexpr double settling_rate = 20;
 
 void bind_tasks(nb::module_& module);
 void bind_contacts(nb::module_& module);
+void bind_closures(nb::module_& module);
 void bind_joints(nb::module_& module);
 
 }  // namespace sot

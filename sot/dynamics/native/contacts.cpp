@@ -1,7 +1,7 @@
 // Constraints on contacts. A row's id is 8 times its contact's index, plus its place among that contact's rows.
 #include <tuple>
 
-#include "body.hpp"
+#include "held.hpp"
 
 namespace sot {
 
@@ -16,28 +16,19 @@ public:
     void compute(Attributes&, double dt, Sink& sink) override {
         refresh();
         int rows = 0;
-        for (const Contact& contact : body.contacts) rows += contact.touching() ? contact.size : 0;
+        for (const Contact& contact : body.contacts) rows += contact.kind == Kind::loop ? 0 : Held::rows(contact);
         Block& block = sink.open(rows, body.size);
         int row = 0;
         for (int c = 0; c < int(body.contacts.size()); ++c) {
             const Contact& contact = body.contacts[c];
-            if (!contact.touching()) continue;
-            ContactNumbers& n = contact.numbers();
-            const FrameMotion m = body.motion(contact.frame);
-            const Rigid& anchor = n.anchored ? n.anchor : m.pose;
-            const double stiffness = stable_stiffness(n.stiffness, dt), damping = stable_damping(n.damping, dt);
-            double* angular = contact.size == 6 ? block.row(row + 3) : nullptr;
-            body.own.add_jacobian(contact.frame, block.row(row), angular, block.stride);
-            (stiffness * (anchor.origin - m.pose.origin) - damping * m.velocity - m.drift).store(block.lower + row);
-            if (angular) {
-                const Vector error = logarithm(anchor.rotation * m.pose.rotation.transposed());
-                (stiffness * error - damping * m.spin - m.spin_drift).store(block.lower + row + 3);
-            }
-            for (int k = 0; k < contact.size; ++k, ++row) {
-                block.upper[row] = block.drift[row] = block.lower[row];
+            if (contact.kind == Kind::loop || !contact.touching()) continue;
+            const Held held(body, contact, dt);
+            held.add_rows(block.row(row), block.stride);
+            for (int k = 0; k < held.count; ++k, ++row) {
+                block.upper[row] = block.drift[row] = block.lower[row] = held.targets[k];
                 block.curvature[row] = barely;
                 block.groups[row] = c;
-                block.ids[row] = 8 * c + k;
+                block.ids[row] = 8 * c + held.sides[k];
             }
         }
     }
@@ -59,29 +50,54 @@ public:
         for (int c = 0; c < int(body.contacts.size()); ++c) {
             const Contact& contact = body.contacts[c];
             if (!count(contact)) continue;
-            Matrix into = contact.numbers().chart.transposed();
-            if (contact.size == 3) into = into * body.own.place(contact.frame).rotation;
+            const Matrix into = chart_from_frame(contact);
             Twist wrenches[6];
             for (int j = 0; j < contact.size; ++j)
                 wrenches[j] = {into * Vector::at(contact.basis[j]), into * Vector::at(contact.basis[j] + 3)};
             for (int k = 0; k < count(contact); ++k, ++row) {
-                const Twist face = side(contact.numbers(), k);
+                const bool slides = contact.kind == Kind::sliding, skips = slides || (contact.kind == Kind::line && part == Part::yaw);
+                const Twist face = slides && part == Part::friction ? Twist{{double(k == 0), double(k == 1), 0}} : side(contact.numbers(), k << skips);
                 for (int j = 0; j < contact.size; ++j)
                     block.matrix[row * block.stride + contact.first + j] =
                         dot(face.linear, wrenches[j].linear) + dot(face.angular, wrenches[j].angular);
-                std::tie(block.lower[row], block.upper[row]) = part == Part::normal ? load(contact.numbers()) : std::pair(0.0, HUGE_VAL);
+                std::tie(block.lower[row], block.upper[row]) =
+                    slides ? sliding(contact, k) : part == Part::normal ? load(contact.numbers()) : std::pair(0.0, HUGE_VAL);
                 block.groups[row] = c;
-                block.ids[row] = 8 * c + k;
+                block.ids[row] = 8 * c + (k << skips);
             }
         }
     }
 
 private:
     int count(const Contact& contact) const {
-        if (!contact.loaded()) return 0;
-        if (part == Part::normal) return 1;
-        if (part == Part::friction) return 4;
-        return contact.size == 3 ? 0 : part == Part::pressure ? 4 : 8;
+        // By kind and part. A line is a rectangle without width, half of whose rows repeat the others.
+        static constexpr int rows[5][4] = {{4, 0, 0, 1}, {4, 2, 4, 1}, {4, 4, 8, 1}, {2, 0, 0, 1}, {0, 0, 0, 0}};
+        return contact.loaded() ? rows[int(contact.kind)][int(part)] : 0;
+    }
+
+    Matrix chart_from_frame(const Contact& contact) const {
+        const ContactNumbers& n = contact.numbers();
+        if (contact.kind == Kind::surface) return n.chart.transposed();
+        const Matrix into = n.chart.transposed() * body.place(contact).rotation;
+        if (contact.kind != Kind::line) return into;
+        // However the frame has rolled, x is along the line and z is as near to the normal as can be.
+        const Vector across = cross(into.transposed().z, n.axis);
+        if (length(across) < 0.1) fail(nb::none(), "the axis of a LineContact points along its normal: give the `axis` that lies on the ground");
+        const Vector y = (1 / length(across)) * across;
+        return Matrix{n.axis, y, cross(n.axis, y)}.transposed();
+    }
+
+    // The one value of a sliding contact's row. Its friction, like that of the joints, has no slope at rest.
+    std::pair<double, double> sliding(const Contact& contact, int k) const {
+        const ContactNumbers& n = contact.numbers();
+        const double pressing = n.share * std::min(std::max(n.force, n.min_force), n.max_force);
+        double value = pressing + n.correction;
+        if (part == Part::friction) {
+            const Vector v = n.chart.transposed() * seen_from(body.motion(contact.other), body.motion(contact.frame)).velocity;
+            const double speed = std::hypot(v.x, v.y);
+            value = speed > 1e-12 ? -n.friction * pressing * (k ? v.y : v.x) * speed / (speed * speed + n.slip_speed * n.slip_speed) : 0;
+        }
+        return {value, value};
     }
 
     // A wrench is inside while its product with each side is at least 0.
@@ -102,7 +118,8 @@ private:
     // share of the weight.
     std::pair<double, double> load(const ContactNumbers& n) const {
         if (n.share >= 1) return {n.min_force, n.max_force};
-        const double even = 9.81 * body.mass / body.contacts.size();
+        const auto ramped = std::count_if(body.contacts.begin(), body.contacts.end(), [](const Contact& c) { return c.kind != Kind::loop; });
+        const double even = 9.81 * body.mass / ramped;
         const double most = std::min(n.max_force, even * n.share / (1 - n.share));
         return {std::min(n.share * n.min_force, most), most};
     }

@@ -147,9 +147,10 @@ private:
     void come_to_rest(double* x, double dt) const {
         for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, dt) * body.velocity()[j];
         double shares = 0;
-        for (const Contact& contact : body.contacts) shares += contact.numbers().share;
+        for (const Contact& contact : body.contacts) shares += contact.bearing() ? contact.numbers().share : 0;
         if (body.base < 6 || shares == 0) return;
         for (const Contact& contact : body.contacts) {
+            if (!contact.bearing()) continue;
             const Matrix into = body.own.place(contact.frame).rotation.transposed();
             const Vector force = into * ((contact.numbers().share / shares) * body.lift());
             for (int k = 0; k < 3; ++k) {
@@ -161,7 +162,7 @@ private:
 
     void advance(const Contact& contact, double dt) const {
         ContactNumbers& n = contact.numbers();
-        if (contact.touching() && !n.anchored) n.anchor = body.own.place(contact.frame), n.anchored = 1;
+        if (contact.touching() && !n.anchored) n.anchor = body.place(contact), n.anchored = 1;
         if (n.rate == 0) return;
         if (!(dt > 0)) fail(nb::none(), "a contact that is being made or broken needs the length of the tick: call solve(dt=...)");
         n.share += n.rate * dt;

@@ -9,15 +9,31 @@ using namespace sot::python;
 
 namespace {
 
-void add_contact(Body& body, const Frame& frame, int first, nb::handle basis, nb::handle numbers) {
-    body.own.require(frame);
+Contact fitted(Body& body, Kind kind, const Frame& frame, const Frame* other, int first, nb::handle basis, nb::handle numbers) {
     const Array columns = Array::view(basis, nb::none(), "the basis");
-    Contact contact{frame, first, int(columns.size() / 6), {}, Array::view(numbers, nb::none(), "the contact")};
-    if ((contact.size != 3 && contact.size != 6) || first < body.nv || first + contact.size > body.size ||
-        contact.storage.size() * sizeof(double) != sizeof(ContactNumbers))
+    Contact contact{kind, frame, other ? *other : Frame{}, bool(other), first, int(columns.size() / 6), {},
+                    Array::view(numbers, nb::none(), "the contact")};
+    body.own.require(contact.frame), body.own.require(contact.other);
+    const int size = kind == Kind::line ? 5 : kind == Kind::surface || (kind == Kind::loop && contact.size == 6) ? 6 : 3;
+    if (contact.size != size || first < body.nv || first + size > body.size || contact.storage.size() * sizeof(double) != sizeof(ContactNumbers))
         fail(nb::none(), "the contact does not fit the body");
-    std::memcpy(contact.basis, columns.data(), sizeof(double) * 6 * contact.size);
-    body.contacts.push_back(std::move(contact));
+    std::memcpy(contact.basis, columns.data(), sizeof(double) * 6 * size);
+    return contact;
+}
+
+void add_contact(Body& body, int kind, const Frame& frame, const Frame* other, int first, nb::handle basis, nb::handle numbers) {
+    body.contacts.push_back(fitted(body, Kind(kind), frame, other, first, basis, numbers));
+}
+
+void add_loop(Body& body, const Frame& frame, const Frame& other, int first, nb::handle basis, nb::handle numbers) {
+    body.loops.push_back(fitted(body, Kind::loop, frame, &other, first, basis, numbers));
+}
+
+void add_relation(Body& body, int variable, double scale, std::vector<double> first, std::vector<double> second,
+                  std::vector<double> polynomial, double first_origin, double second_origin) {
+    if (variable < body.nv || variable >= body.size || int(first.size()) != body.nv || int(second.size()) != body.nv)
+        fail(nb::none(), "the equality does not fit the body");
+    body.relations.push_back({variable, scale, first, second, polynomial, first_origin, second_origin});
 }
 
 void set_springs(Body& body, const std::vector<std::tuple<int, int, int, double>>& springs, std::vector<double> rest) {
@@ -115,7 +131,9 @@ NB_MODULE(_dynamics, module) {
     nb::module_::import_("sot.model._state");
     nb::class_<Body>(module, "Body")
         .def(nb::init<nb::handle, nb::handle, int, int>())
-        .def("add_contact", &add_contact)
+        .def("add_contact", &add_contact, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg())
+        .def("add_loop", &add_loop)
+        .def("add_relation", &add_relation)
         .def("set_springs", &set_springs)
         .def("set_loads", &set_loads)
         .def("set_friction", &set_friction)
@@ -126,5 +144,6 @@ NB_MODULE(_dynamics, module) {
         .def("momentum_terms", &momentum_terms, nb::arg().none());
     bind_tasks(module);
     bind_contacts(module);
+    bind_closures(module);
     bind_joints(module);
 }

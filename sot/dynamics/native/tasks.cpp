@@ -96,16 +96,6 @@ private:
     int run = 3;
 };
 
-// `frame` as an observer on `base` sees it.
-FrameMotion seen_from(const FrameMotion& base, const FrameMotion& frame) {
-    const Matrix into = base.pose.rotation.transposed();
-    const Vector arm = frame.pose.origin - base.pose.origin, gap = frame.velocity - base.velocity;
-    const Vector carried = cross(base.spin, arm);
-    return {base.pose.local(frame.pose), into * (gap - carried), into * (frame.spin - base.spin),
-            into * (frame.drift - base.drift - cross(base.spin_drift, arm) - cross(base.spin, 2 * gap - carried)),
-            into * (frame.spin_drift - base.spin_drift - cross(base.spin, frame.spin))};
-}
-
 class FrameKernel final : public MotionKernel {
 public:
     FrameKernel(nb::handle interface, const Frame& frame, const Frame& reference, bool moves, bool turns)
