@@ -1,10 +1,14 @@
 from .cartesian import cartesian_knots as cartesian_knots
 from .following import Follower as Follower
 from .following import follow as follow
+from .gait import Gait as Gait
+from .gait import Step as Step
+from .pendulum import PendulumPlan as PendulumPlan
 from .search import Progress as Progress
 from .segments import RigidSegment as RigidSegment
 from .segments import quintic as quintic
 from .splines import MinimumJerkTrajectory as MinimumJerkTrajectory
 from .splines import minimum_jerk as minimum_jerk
+from .swing import Swing as Swing
 from .trajectory import Sample as Sample
 from .trajectory import Trajectory as Trajectory
