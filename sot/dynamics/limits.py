@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from sot._support.checks import as_array, read_only
-from sot._support.settings import number
+from sot._support.settings import Setting, number
 from sot._support.tables import some
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Stack
@@ -73,6 +74,13 @@ class TorqueLimits(_OnJoints):
             warnings.warn(f"{message}. A `limit` of 0 makes a joint passive", SotWarning, stacklevel=2)
 
 
+def motors_of(body: Body, stack: Stack | None) -> object:
+    """What `Motors` in native/motors.hpp is made from: the limits in this stack, or else the body's own."""
+    leaves = [] if stack is None else list(stack.leaves())
+    torques = [leaf for leaf in leaves if isinstance(leaf, TorqueLimits)] or [getattr(body, "torque_limits", None)]
+    return [weakref.ref(term) for term in torques if term is not None], [], body.robot.effort_limit
+
+
 class JointLimits(JointRanges, _OnJoints):
     """Keep each joint inside its range and under its speed limit, by bounds on its acceleration. Needs `dt`.
 
@@ -84,14 +92,20 @@ class JointLimits(JointRanges, _OnJoints):
 
     Args:
         lower, upper, velocity: The range, in rad or m, and the speed, in rad/s or m/s.
-        braking: The deceleration to count on near the end of a range. The default is 10 rad/s² or m/s².
+        braking: The deceleration to count on near the end of a range. By default it follows the pose: half of
+            what the joint's torque limit, less gravity, gives to the inertia that it moves.
         approach_time: The time constant of the last approach to the end of a range. At least four ticks are used.
         recovery_speed: The most that is demanded of a joint on its way back into its range.
     """
 
     on_conflict = "yield"
     approach_time = number("In seconds.")
-    _usual_braking = 10.0
+    _usual_braking = np.finfo(float).max  # stands for a derived rate until that is first read
+    braking: Setting[PerJoint | None, Array] = Setting(
+        lambda limits, value: limits._assign({"braking": value}),
+        "Per joint, in rad/s² or m/s². Where none was given, reading it gives the rate for the present pose.",
+    )
+    braking.show = lambda limits: limits._present_braking()
 
     def __init__(
         self,
@@ -110,5 +124,23 @@ class JointLimits(JointRanges, _OnJoints):
         self._assign({"lower": lower, "upper": upper, "velocity": velocity, "braking": braking})
         self.approach_time, self.recovery_speed = approach_time, recovery_speed
 
+    # A joint's rate is derived while `_braking` equals `_derived` there, so an edit in place counts as giving one.
+    def _assign(self, given: Mapping[str, PerJoint | None]) -> Array:
+        last = super()._assign(given)
+        if "braking" in given:
+            value, unset = given["braking"], np.full(self.robot.nv, np.nan)
+            named = ~np.isnan(self._spread(value, unset, "braking"))
+            before = vars(self).get("_derived") if value is not None else None
+            self._derived: Array = np.where(named, np.nan, self._usual_braking if before is None else before)
+        return last
+
+    def _present_braking(self) -> Array:
+        derived = self._braking == self._derived
+        rates = np.where(derived, kernels.braking(self._body._native, motors_of(self._body, None)), self._braking)
+        if not np.array_equal(rates, self._braking):
+            self._braking: Array = rates
+        self._derived = np.where(derived, rates, np.nan)
+        return self._braking
+
     def _new_kernel(self, stack: Stack | None) -> object:
-        return kernels.range(self._body._native)
+        return kernels.range(self._body._native, motors_of(self._body, stack))

@@ -2,9 +2,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "body.hpp"
 #include "constraints/native/ranges.hpp"
 #include "model/native/mimic.hpp"
+#include "motors.hpp"
 
 namespace sot {
 
@@ -61,49 +61,6 @@ public:
 
 private:
     std::vector<Coupling> couplings;
-};
-
-// One end of a joint's range. `speed` is the fastest approach from which the joint still stops in time, and the gap
-// between it and the joint's speed may only decay. A joint under that curve stays under it, braking at `braking` at most.
-struct End {
-    double top_speed, braking, approach, recovery, dt;
-
-    double speed(double distance) const {
-        if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
-        if (distance == HUGE_VAL) return top_speed;
-        // √(2 b d + (b τ)²) − b τ: the braking parabola far away, and d / τ close by
-        return std::min(top_speed, 2 * distance / (std::sqrt(2 * distance / braking + approach * approach) + approach));
-    }
-
-    double most_acceleration(double distance, double velocity) const {
-        const double now = speed(distance);
-        if (now == HUGE_VAL) return now;
-        const double bound = (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2);
-        return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
-    }
-};
-
-class RangeKernel final : public BodyKernel {
-public:
-    explicit RangeKernel(nb::handle owner) : BodyKernel(owner) {}
-
-    void compute(Attributes& leaf, double dt, Sink& sink) override {
-        if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
-        const int nv = body.nv;
-        const Ranges ranges(leaf, nv);
-        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
-        const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
-        const double *q = body.robot.position(), *v = body.robot.velocity();
-        Block& block = sink.open(nv, body.size, true);
-        for (int j = 0; j < nv; ++j) {
-            const int at = body.robot.coordinate[j];
-            const double position = at < 0 ? 0 : q[at];
-            const End end{ranges.speed[j], ranges.braking[j], approach, recovery, dt};
-            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
-            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
-            if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
-        }
-    }
 };
 
 // In every stack on a body, after its other hard constraints: mimic joints follow, and an open contact has no wrench.
@@ -175,7 +132,7 @@ private:
 
 void bind_joints(nb::module_& module) {
     offer<BaseKernel, nb::handle>(module, "base");
-    offer<RangeKernel, nb::handle>(module, "range");
+    bind_ranges(module);
     offer<TorqueKernel, nb::handle, std::vector<Coupling>>(module, "torque");
     offer<StructureKernel, nb::handle, std::vector<Coupling>>(module, "structure");
 }

@@ -1,0 +1,81 @@
+// The range and the speed of each joint, as bounds on its acceleration.
+#include "constraints/native/ranges.hpp"
+
+#include "motors.hpp"
+
+namespace sot {
+
+using namespace python;
+
+namespace {
+
+// One end of a joint's range. `speed` is the fastest approach from which the joint still stops in time, and the gap
+// between it and the joint's speed may only decay. A joint under that curve stays under it, braking at `braking` at most.
+// The speed limit is a bound of its own: as a corner in the curve, it would switch the braking on in one tick.
+struct End {
+    double top_speed, braking, approach, recovery, dt;
+
+    double speed(double distance) const {
+        if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
+        // √(2 b d + (b τ)²) − b τ: the braking parabola far away, and d / τ close by
+        return 2 * distance / (std::sqrt(2 * distance / braking + approach * approach) + approach);
+    }
+
+    double most_acceleration(double distance, double velocity) const {
+        double bound = (top_speed - velocity) / (approach / 2);
+        if (distance < HUGE_VAL) {
+            const double now = speed(distance);
+            bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2));
+        }
+        return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
+    }
+};
+
+class RangeKernel final : public BodyKernel {
+public:
+    RangeKernel(nb::handle owner, nb::handle limits) : BodyKernel(owner), motors(body, limits) {}
+
+    void compute(Attributes& leaf, double dt, Sink& sink) override {
+        if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
+        const int nv = body.nv;
+        const Ranges ranges(leaf, nv);
+        const Array derived = per_joint(SOT_SETTING(leaf, "derived"), nv, leaf);
+        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
+        const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
+        refresh();
+        motors.update();
+        const double *q = body.state.data(), *v = body.velocity();
+        Block& block = sink.open(nv, body.size, true);
+        for (int j = 0; j < nv; ++j) {
+            const int at = body.robot.coordinate[j];
+            const double position = at < 0 ? 0 : q[at];
+            const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
+            const End end{ranges.speed[j], braking, approach, recovery, dt};
+            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
+            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
+            if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
+        }
+    }
+
+private:
+    Motors motors;
+};
+
+nb::object derived_braking(Body& body, nb::handle limits) {
+    Motors motors(body, limits);
+    body.forget();
+    body.update();
+    motors.update();
+    const Array out({body.nv});
+    for (int j = 0; j < body.nv; ++j) out[j] = motors.braking(j);
+    return out.object;
+}
+
+}  // namespace
+
+void bind_ranges(nb::module_& module) {
+    offer<RangeKernel, nb::handle, nb::handle>(module, "range");
+    module.def("braking", &derived_braking);
+}
+
+}  // namespace sot
