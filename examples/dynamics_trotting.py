@@ -12,6 +12,7 @@ from sot_robots.models import example_data
 DT, DELAY, MASS_ERROR = 0.002, 0.004, 0.1
 DISTANCE, CYCLES, SWING, SUPPORT = 2.0, 12, 0.2, 0.04  # in m; two steps in a cycle; in s
 PUSH, PUSH_TIME = [0, 60, 0], 3.0  # in N, for 0.1 s
+K=1.2
 
 body = go2_body()  # with a dynamics.PointContact on each foot
 robot = body.robot
@@ -46,7 +47,10 @@ while not clock.finished:
             contact.make(SUPPORT / 2)
             foot.active = False
         if step and step.touch_down - time > SWING / 4:
-            shift = astray * [1.4, 1.4, 0]
+            standing = np.mean([feet[other].current() for other in gait.stance(time)], axis=0)
+            pivot = standing - plan.center_of_pressure(time)
+            ahead = pivot + (astray - pivot) * np.exp(plan.frequency * (step.touch_down - time))
+            shift = ahead * [K, K, 0]
             swings[name].move_landing(footsteps[name][step.cycle + 1] + shift, max(0, time - step.lift_off))
     world.push("base", PUSH if PUSH_TIME <= time < PUSH_TIME + 0.1 else 0)
     world.step(solver.solve(DT))
@@ -55,4 +59,4 @@ while not clock.finished:
 log = np.array(log)
 time, centre, tilt = log[:, 0], log[:, 1:4], np.degrees(log[:, 4])
 error = 1e3 * (centre - plan.position(time + DT))
-print(centre[-1]-centre[0], abs(error).max(0).round(), abs(error[time<3]).max(0).round(), tilt.max().round(1), error[-1].round())
+print((centre[-1]-centre[0]).round(3), abs(error).max(0).round(), abs(error[time<3]).max(0).round(), tilt.max().round(1), error[-1].round())
