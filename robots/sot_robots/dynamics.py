@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -46,19 +47,13 @@ class Circle:
         self._task.velocity, self._task.acceleration = rate * along, gain * along + rate**2 * inward
 
 
-def _scene(body: dynamics.WholeBody, stack: sot.Stack, update: Callable[[float], None], description: str) -> sot.Scene:
-    scene = sot.Scene(body.robot, stack, description=description, update=update)
-    scene.advance = lambda result: body.integrate(result, scene.dt)
-    return scene
-
-
 def talos() -> sot.Scene:
     """The centre of mass, then a hand, then the posture, within everything that the physics demands."""
     body = talos_body()
     balance, hand = dynamics.CenterOfMass(body, name="centre of mass"), dynamics.Position(body, TALOS_HAND, name="hand")
     stack = (balance / hand / dynamics.Posture(body, name="posture")) << body.constraints
     description = "Talos, under torque control, keeps its balance while a hand draws a circle"
-    return _scene(body, stack, Circle(hand, 0.12, 2.0), description)
+    return sot.Scene(body.robot, stack, update=Circle(hand, 0.12, 2.0), description=description)
 
 
 class Step:
@@ -76,18 +71,21 @@ class Step:
 
         others = np.mean([body.robot.pose(c.frame).translation for c in body.contacts if c is not self.contact], axis=0)
         home = self.balance.current()
-        self._events: list[tuple[float, Callable[[], object]]] = [
-            (0.0, lambda: _lead(self.balance, [*others[:2], home[2]], 0.8)),
-            (0.8, lambda: self.contact.release(0.3)),
+        self._events: list[tuple[float, Callable[[], object]]] = [  # no closures, which a copy would share
+            (0.0, partial(_lead, self.balance, [*others[:2], home[2]], 0.8)),
+            (0.8, partial(self.contact.release, 0.3)),
             (1.1, self._lift),
-            (2.0, lambda: _lead(self.swing, self._foothold, 0.7)),
+            (2.0, self._lower),
             (2.8, self._land),
-            (3.1, lambda: _lead(self.balance, home, 0.8)),
+            (3.1, partial(_lead, self.balance, home, 0.8)),
         ]
 
     def _lift(self) -> None:
         self._foothold, self.swing.active = self.swing.current(), True
         _lead(self.swing, self._foothold + np.array([0, 0, self.height]), 0.7)
+
+    def _lower(self) -> None:
+        _lead(self.swing, self._foothold, 0.7)
 
     def _land(self) -> None:
         self.swing.active = False
@@ -106,4 +104,5 @@ def go2() -> sot.Scene:
     """A contact is released and made again."""
     body = go2_body()
     step = Step(body, "FL_foot")
-    return _scene(body, step.stack, step, "A Go2, under torque control, lifts a foot and puts it back")
+    description = "A Go2, under torque control, lifts a foot and puts it back"
+    return sot.Scene(body.robot, step.stack, update=step, description=description)

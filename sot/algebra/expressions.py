@@ -71,6 +71,9 @@ class Term(_Ordered, Watchful):
 
     _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
+    _yields_last = False  # under "yield": only if the other hard rows leave no choice, and never to spare one that yields
+    _conflict_advice = ""  # for the error, if it takes part in a conflict
+    _structural = False  # its rows say what the system is, not what the user wants of it
     _loose = False  # a task that has a tolerance just now
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
@@ -104,6 +107,10 @@ class Term(_Ordered, Watchful):
     def _label(self, key: int) -> tuple[str, str]:
         """How results and errors name this term, and one of its rows."""
         return str(self.name), f"{self.name}[{self.row_name(key)}]"
+
+    def _is_structural(self, key: int) -> bool:
+        """Whether a row is no choice of the user's, and so comes last among the causes of anything."""
+        return self._structural
 
     def implied_constraints(self) -> Sequence[Term]:
         """Hard constraints that any stack with this term needs. The same object is added only once."""

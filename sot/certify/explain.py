@@ -27,7 +27,8 @@ class Cause:
     """One thing in a level's way."""
 
     kind: str
-    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded" or "rounding"."""
+    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded", "rounding" or
+    "structure"."""
     name: str
     """The row, the task, the constraint or the back end."""
     text: str
@@ -51,10 +52,11 @@ class LevelExplanation:
         lines = [f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs."] * bool(
             merged
         )
-        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:]]
+        structure = [cause for cause in self.causes if cause.kind == "structure"]
+        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:] + structure]
         if limits[_SHOWN:]:
             lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
-        return lines
+        return lines + [cause.text for cause in structure]
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,6 +106,7 @@ def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[li
     forces = np.abs(proof.multipliers) * held.lengths
     single = np.count_nonzero(held.matrix, axis=1) == 1
     bounds = (held.lower != held.upper) | (single & (np.array(held.levels) < 0))
+    bounds &= np.array([name not in held.structural for name in held.names], bool)
     rows = [int(i) for i in np.argsort(-forces) if bounds[i] and forces[i] > _ROUNDING * pull]
     causes = []
     for i in rows:
@@ -142,14 +145,21 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
     normals = held.matrix[equalities + limits] / lengths[equalities + limits, None]
     weights = np.linalg.lstsq(normals.T, force, rcond=1e-10)[0]
     shares: dict[tuple[int, str], Array] = {}
+    structural: dict[tuple[int, str], list[str]] = {}
     for i, weight, normal in zip(equalities, weights, normals, strict=False):
         key = (held.levels[i], held.terms[i])
         shares[key] = shares.get(key, 0) + weight * normal
+        if held.names[i] in held.structural and abs(weight) > _ROUNDING * norm(force):
+            structural.setdefault(key, []).append(held.names[i])
     causes = []
     for (level, term), share in sorted(shares.items(), key=lambda item: -float(norm(item[1]))):
         if norm(share) <= _SINGULAR * norm(force):
             break
-        if level < 0:
+        if (level, term) in structural:
+            names = list(dict.fromkeys(structural[level, term]))
+            what = listed(names) if len(names) <= _SHOWN // 2 else term
+            causes.append(Cause("structure", term, f"The physics of {what} takes freedom that it needs."))
+        elif level < 0:
             causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
         else:
             causes.append(Cause("task", term, f"The higher task {term} (level {level}) took freedom that it needs."))
@@ -237,7 +247,8 @@ def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
         return LevelExplanation(name, True, summary, tuple(yielded))
     state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"
     summary = f"{state}, with a residual of {residual:.3g}" + (f" where it asks for {demand:.3g}." if demand else ".")
-    return LevelExplanation(name, False, summary, (*causes, *yielded))
+    ordered = sorted([*causes, *yielded], key=lambda cause: cause.kind == "structure")
+    return LevelExplanation(name, False, summary, tuple(ordered))
 
 
 def explain(solved: Solved) -> Explanation:

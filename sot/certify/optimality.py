@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sot._support.types import Array
 from sot.certify.descent import TINY, Region, Rows
-from sot.certify.posed import ProblemLevel, ProblemRows, Solved, strict_bounds
+from sot.certify.posed import HOLDS, YIELDS, YIELDS_LAST, ProblemLevel, ProblemRows, Solved, strict_bounds
 from sot.certify.units import natural_units
 
 _BESIDE = 1e-3  # a row is taken to be at least this share of the largest of its level
@@ -41,6 +41,8 @@ class Held(Rows):
     names: tuple[str, ...]
     terms: tuple[str, ...]
     levels: tuple[int, ...]
+    structural: frozenset[str]
+    """The names of the rows that are no choice of the user's."""
 
     def plus(self, kept: Rows, sizes: Array, labels: list[tuple[str, str]], level: int = -1) -> Held:
         return Held(
@@ -51,6 +53,7 @@ class Held(Rows):
             self.names + tuple(name for name, _ in labels),
             self.terms + tuple(term for _, term in labels),
             self.levels + (level,) * len(labels),
+            self.structural,
         )
 
 
@@ -186,15 +189,19 @@ def stages(solved: Solved) -> Iterator[Stage]:
         return [(rows.names[i], rows.terms[i]) for i in np.arange(len(rows))[chosen]]
 
     strict = strict_bounds(hard.lower, hard.upper, hard.conflict)
-    held = Held(hard.matrix * units, *strict, np.zeros(len(hard)), hard.names, hard.terms, (-1,) * len(hard))
-    recovering = (hard.conflict == 1) & ((hard.lower > 0) | (hard.upper < 0))
+    structural = frozenset(hard.names[i] for i in np.flatnonzero(solved.structural))
+    held = Held(
+        hard.matrix * units, *strict, np.zeros(len(hard)), hard.names, hard.terms, (-1,) * len(hard), structural
+    )
+    recovering = (hard.conflict == HOLDS) & ((hard.lower > 0) | (hard.upper < 0))
+    in_turn = [hard.conflict == YIELDS_LAST, hard.conflict == YIELDS, recovering]
     span = 0.0
     for k, level in enumerate(solved.levels):
         x = points[k] / units
         span = max(span, float(norm(x)))
         yielding = []
         soft = level.constraints if k else hard
-        for chosen in [np.ones(len(soft), bool)] if k else [hard.conflict == 2, recovering]:
+        for chosen in [np.ones(len(soft), bool)] if k else in_turn:
             if chosen.any():
                 rows = natural(soft, chosen)
                 yielding.append((held, rows))

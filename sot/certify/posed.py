@@ -13,6 +13,7 @@ from sot._support.types import Array
 
 Plain: TypeAlias = "bool | int | float | str | list[Plain] | dict[str, Plain] | None"
 """What JSON holds."""
+HOLDS, YIELDS, YIELDS_LAST = 1, 2, 3  # in `ProblemRows.conflict`
 
 
 def violation(values: Array, lower: Array, upper: Array) -> Array:
@@ -22,7 +23,7 @@ def violation(values: Array, lower: Array, upper: Array) -> Array:
 
 def strict_bounds(lower: Array, upper: Array, conflict: NDArray[np.int64]) -> tuple[Array, Array]:
     """The part of hard rows that is never given up: x = 0 meets a row that may hold, and any x one that may yield."""
-    room = np.array([-np.inf, 0.0, np.inf])[conflict]
+    room = np.array([-np.inf, 0.0, np.inf, np.inf])[conflict]
     return np.minimum(lower, -room), np.maximum(upper, room)
 
 
@@ -38,7 +39,8 @@ class ProblemRows:
     groups: NDArray[np.int64]
     ids: NDArray[np.int64]
     conflict: NDArray[np.int64]
-    """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield"."""
+    """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield", and 3 for a "yield" that comes
+    only after all those of 2, as that of a robot's contacts."""
     names: tuple[str, ...]
     terms: tuple[str, ...]
     """Per row, the name of the task or constraint that it comes from."""
@@ -93,3 +95,5 @@ class Solved(NamedTuple):
     steps: Sequence[Step]
     x: Array
     relaxed: tuple[str, ...]
+    structural: NDArray[np.bool_]
+    """Per hard row, whether it is no choice of the user's."""

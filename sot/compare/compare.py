@@ -17,7 +17,7 @@ from sot.compare import runs as _runs
 from sot.compare.comparison import Comparison
 from sot.compare.setups import Setup, Setups, as_setups
 from sot.errors import FailedProblem, InfeasibleError, InputError
-from sot.model.scene import Scene
+from sot.model.scene import Scene, plant_of
 from sot.recording.recording import Recording, load_recording
 from sot.solving.layout import Reader
 from sot.solving.result import Problem, Result, arrays_of
@@ -49,7 +49,7 @@ def compare(
             them the same ticks: for a scene, those of a run with the default back end.
         isolated: Replay, with the default back end on the levels above the one being measured, so that no
             difference is inherited.
-        ticks: Stop after this many. A stack of kinematic tasks is then run as a scene, on copies of its robot.
+        ticks: Stop after this many. A robot's stack is then run as a scene, on copies of its robot.
         progress: Show a progress bar once a run has taken two seconds.
     """
     chosen = as_setups(setups)
@@ -106,8 +106,10 @@ def _scene_of(stack: Stack, dt: float | None, ticks: int | None) -> Scene:
     from sot.model.terms import OnRobot
 
     robots = {id(leaf.robot): leaf.robot for leaf in stack.leaves() if isinstance(leaf, OnRobot)}
+    if (plant := plant_of(stack)) is not None:
+        robots[id(plant.robot)] = plant.robot
     if len(robots) != 1:
-        raise InputError("a run needs a robot to drive: pass kinematic tasks on one robot, or a sot.Scene")
+        raise InputError("a run needs a robot to drive: pass tasks on one robot or one WholeBody, or a sot.Scene")
     if dt is None or ticks is None:
         raise InputError("a run of a stack needs dt and ticks, as in compare(stack, setups, dt=0.001, ticks=2000)")
     dt = as_number(dt, None, "dt", positive=True)
@@ -142,10 +144,12 @@ def _scenes(scene: Scene, build: Callable[[], Scene] | None) -> Iterator[Scene]:
     """Scenes that can be run without moving the caller's robot."""
     if build is not None:
         yield scene
-    functions = [scene.update, scene.advance, *(leaf.before_solve for leaf in scene.stack.leaves())]
+    leaves = scene.stack.leaves()
+    functions = [scene.update, scene.advance, *(leaf.before_solve for leaf in leaves)]
+    functions += [function for leaf in leaves for function in getattr(leaf, "_functions", ())]
     advice = "pass a function that builds the scene, such as compare(make_scene, ...)"
     if build is None and any(map(_shared_by_copies, functions)):
-        raise InputError(f"this scene calls a function, which would go on moving the original's targets: {advice}")
+        raise InputError(f"this scene calls a function, which would go on reading or moving the original: {advice}")
     while True:
         if build is not None:
             yield build()
@@ -165,7 +169,7 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
         stack, regularization = copy.deepcopy(originals)
     except Exception as error:
         stack, regularization = originals
-        if cascade_of(solver).clocks():
+        if cascade_of(solver).clocks() or plant_of(stack) is not None:  # a body's contacts have ramps and anchors
             message = f"this stack advances with each solve and cannot be copied ({error}): compare a result of it"
             raise InputError(message) from error
     else:

@@ -72,7 +72,7 @@ def _angle(first: Array, second: Array) -> Array:
 def _binding(layout: Layout, matrix: Array, equal: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """By tick, level and row, whether the row is an inequality, or a bound, that binds the level."""
     entries = np.count_nonzero(matrix, axis=2)
-    limit = (entries == 1) | ((entries > 1) & ~equal)
+    limit = ((entries == 1) | ((entries > 1) & ~equal)) & (layout.structural == 0)
     binding = np.zeros((len(matrix), len(layout.levels), len(layout.ids)), bool)
     binding[:, :, layout.hard] = limit[:, None, layout.hard]
     for k in range(len(layout.levels)):

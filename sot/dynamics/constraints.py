@@ -15,6 +15,7 @@ class FloatingBase(Compiled, OnBody, Constraint):
     """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
 
     _moves_base = True  # `body.torque` warns of a stack without it
+    _structural = True
 
     def __init__(self, body: Body, *, name: str | None = None) -> None:
         super().__init__(body, name=name)
@@ -39,9 +40,12 @@ class _PerContact(Compiled, OnBody, Constraint):
 class RigidContacts(_PerContact):
     """Each closed contact stays where it was made: ``J a + J̇ v = stiffness * slip − damping * J v``, in SI units.
 
-    The gains are those of each `Contact` of `body`.
+    The gains are those of each `Contact` of `body`. With ``on_conflict = "yield"`` these rows give way when the
+    torque limits and the friction cones leave no other choice, and `result.relaxed` names them.
     """
 
+    _structural = _yields_last = True
+    _conflict_advice = 'Assign body.rigid_contacts.on_conflict = "yield" to let the contacts move on such ticks.'
     _sides = ("x", "y", "z", "rx", "ry", "rz")
 
     def _new_kernel(self, stack: Stack | None) -> object:
@@ -81,7 +85,8 @@ class NormalForces(_PerContact):
 class Structure(Compiled, OnBody, Constraint):
     """Part of every stack on a body: mimic joints follow their leaders, and an open contact has no wrench."""
 
-    name = "body"
+    name, _structural = "body", True
+    _plant = OnBody.body  # what a `Scene` integrates
 
     def row_name(self, key: int) -> str:
         body = self._body

@@ -97,6 +97,14 @@ def _asked(function: Callable[[], Any], shape: tuple[int, int], name: str, state
     return matrix, _per_row(offset, len(matrix), name, "the offset")
 
 
+def _asked_by(part: object) -> Iterator[object]:
+    if isinstance(part, partial) and part.func is _asked:
+        yield part.args[0]
+    elif isinstance(part, partial | list):
+        for inner in part.args if isinstance(part, partial) else part:
+            yield from _asked_by(inner)
+
+
 def _changed(change: Callable[[Array], Array], terms: Terms, state: Array | None) -> tuple[Array, Array]:
     matrix, offset = terms(state)
     return change(matrix), change(offset)
@@ -292,6 +300,11 @@ class _OnExpression(Term):
     def expression(self) -> Expression:
         """What the term is about."""
         return self._expression
+
+    @property
+    def _functions(self) -> list[object]:
+        """Those given to `Variables.affine` that the expression calls. `sot.compare` cannot run them on a copy."""
+        return list(_asked_by(self._expression._terms))
 
     def _default_name(self) -> str:
         return self._expression.name

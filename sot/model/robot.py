@@ -362,7 +362,7 @@ class _MimicJoints(Compiled, Constraint):
     """``v_joint − multiplier · v_leader = gain · (multiplier · q_leader + offset − q_joint)``, one row per mimic."""
 
     name = "mimic"
-    on_conflict = "hold"
+    on_conflict, _structural = "hold", True
 
     def __init__(self, robot: Robot) -> None:
         self._robot = robot

@@ -18,7 +18,7 @@ END, LAYOUT, TICK = range(3)
 _HEAD = struct.Struct("<II")  # kind, and the length of what follows
 LAST_FRAME = _HEAD.pack(END, 0)
 _LONGEST = 1 << 29
-_PER_ROW = ("groups", "ids", "conflict", "bounds")
+_PER_ROW = ("groups", "ids", "conflict", "bounds", "structural")
 _TUPLES = {
     "prismatic": bool,
     "levels": str,
@@ -77,7 +77,7 @@ def save(path: PathLike, ticks: Iterable[bytes], overwrite: bool) -> None:
 def decode_layout(body: bytes) -> Layout:
     try:
         fields = json.loads(body)
-        fields = {"bounds": [0] * len(fields["ids"])} | fields  # version 1 has none
+        fields = dict.fromkeys(("bounds", "structural"), [0] * len(fields["ids"])) | fields  # new in versions 2 and 3
         fields |= {name: np.array(fields[name], dtype=np.int64).reshape(-1) for name in _PER_ROW}
         fields |= {name: tuple(map(kind, fields[name])) for name, kind in _TUPLES.items()}
         layout = Layout(**fields | {"options": tuple(fields["options"])})
@@ -94,8 +94,8 @@ def decode_layout(body: bytes) -> Layout:
         and len(layout.counts) == 1 + len(PARTS) * levels
         and min(layout.counts) >= 0
         and all(len(getattr(layout, name)) == rows for name in (*_PER_ROW, "names", "terms"))
-        and set(layout.conflict.tolist()) <= {0, 1, 2}
-        and set(layout.bounds.tolist()) <= {0, 1}
+        and set(layout.conflict.tolist()) <= {0, 1, 2, 3}
+        and {*layout.bounds.tolist(), *layout.structural.tolist()} <= {0, 1}
     ):
         raise ValueError("the description of its rows contradicts itself")
     return layout

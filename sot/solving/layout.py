@@ -17,7 +17,7 @@ from sot.solving import registry
 from sot.solving.contract import Backend
 from sot.solving.plan import Plan, Record
 
-CONFLICT_RULES = ("raise", "hold", "yield")
+CONFLICT_RULES = ("raise", "hold", "yield", "yield")  # by `ProblemRows.conflict`
 PARTS = OWN, LOCAL, PENALTY, CALMING = range(4)  # the kinds of row that a level has, as a record numbers them
 
 
@@ -40,6 +40,8 @@ class Layout:
     conflict: NDArray[np.int64]
     bounds: NDArray[np.int64]
     """1 for a row that was given as a bound on a variable: those are relaxed last."""
+    structural: NDArray[np.int64]
+    """1 for a row that is no choice of the user's, such as the equation of motion."""
     names: tuple[str, ...]
     terms: tuple[str, ...]
 
@@ -125,10 +127,12 @@ def solver_fields(plan: Plan) -> dict[str, Any]:
 
 def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[np.int64]) -> Layout:
     groups, ids, terms, keys, conflict, bounds = identities
+    sources = list(zip(terms.tolist(), keys.tolist(), strict=True))
     labels = [
         label(plan.terms[term], key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
-        for term, key in zip(terms.tolist(), keys.tolist(), strict=True)
+        for term, key in sources
     ]
+    structural = [term >= 0 and plan.terms[term]._is_structural(key) for term, key in sources]
     return Layout(
         size=size,
         prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,
@@ -139,6 +143,7 @@ def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[
         ids=ids,
         conflict=conflict,
         bounds=bounds,
+        structural=np.array(structural, np.int64),
         names=tuple(name for _, name in labels),
         terms=tuple(owner for owner, _ in labels),
         **solver_fields(plan),

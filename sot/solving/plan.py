@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -60,6 +61,11 @@ class Caller:
         return z, scale, OUTCOMES.index(answer.status), multipliers, int(answer.iterations) if counted else 0
 
 
+def _advice(terms: Iterable[Term]) -> str:
+    """What the terms that would not give way suggest."""
+    return " ".join({term._conflict_advice: 0 for term in terms if term._conflict_advice and term.on_conflict == "raise"})
+
+
 @dataclass(frozen=True, slots=True)
 class Plan:
     """A solver's settings at one moment. A change makes a new plan, so a result keeps the one it was solved with."""
@@ -83,6 +89,11 @@ class Plan:
         term, key = record.source(row)
         return label(self.terms[term], key)[1]
 
+    def structural(self, record: Record, row: int) -> bool:
+        """Whether one of a record's rows is no choice of the user's."""
+        term, key = record.source(row)
+        return self.terms[term]._is_structural(key)
+
     def failed(self, record: Record, level: int, reason: str, fatal: bool) -> None:
         """A back end gave no usable answer. Returning lets the default one take over."""
         who = "the default back end" if fatal else f"the back end {self.backends[level]!r}"
@@ -99,10 +110,13 @@ class Plan:
 
     def infeasible(self, record: Record, first: int, certificate: Array) -> None:
         """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""
-        names = tuple(dict.fromkeys(self.label(record, first + row) for row in certificate.nonzero()[0].tolist()))
+        rows = sorted((first + certificate.nonzero()[0]).tolist(), key=lambda row: self.structural(record, row))
+        names = tuple(dict.fromkeys(self.label(record, row) for row in rows))
         message = f"hard constraints cannot all hold: {some(names, 20)}"
         if self.on_infeasible == "raise":
-            error = InfeasibleError(f"{message}. Pass on_infeasible='relax' to get the least-violating command.")
+            advice = _advice(self.terms[record.source(row)[0]] for row in rows)
+            advice = advice or "Pass on_infeasible='relax' to get the least-violating command."
+            error = InfeasibleError(f"{message}. {advice}")
             error.rows, error.certificate = names, certificate
             raise self._with_problem(error, record)
         self._warn_once("infeasible", f"{message}. On such ticks result.relaxed names the rows that are violated.")
@@ -117,6 +131,7 @@ class Plan:
         )
         if self.on_infeasible == "raise":
             advice = "Widen or drop those, or pass on_infeasible='relax' to get the least-violating command."
+            advice = _advice(term for term in self.terms if isinstance(term, Term)) or advice
             raise self._with_problem(NumericalError(f"{message}. {advice}"), record)
         self._warn_once("unsettled", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 

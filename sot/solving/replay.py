@@ -8,6 +8,7 @@ import numpy as np
 
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Constraint, Task
+from sot.certify.posed import YIELDS_LAST
 from sot.errors import InputError
 from sot.solving import registry
 from sot.solving.cascade import Cascade
@@ -21,11 +22,12 @@ _PER_LEVEL = ("backends", "regularization", "conditioning")
 class _Stored(Term):
     """Hands out some of a problem's rows under their stored names."""
 
-    def __init__(self, current: list[Arrays], name: str, on_conflict: str = "raise") -> None:
+    def __init__(self, current: list[Arrays], name: str, conflict: int = 0) -> None:
         super().__init__(name)
-        self.on_conflict = on_conflict
+        self.on_conflict, self._yields_last = CONFLICT_RULES[conflict], conflict == YIELDS_LAST
         self._current = current
         self._labels: dict[int, tuple[str, str]] = {}
+        self._structural_ids: set[int] = set()
 
     def choose(self, layout: Layout, rows: Any) -> None:
         chosen = np.arange(len(layout.ids))[rows]
@@ -33,7 +35,11 @@ class _Stored(Term):
         self._bounds = layout.bounds[rows].astype(np.intc)
         # Results read their names late, so those of earlier ticks stay.
         self._labels.update({int(layout.ids[i]): (layout.terms[i], layout.names[i]) for i in chosen})
+        self._structural_ids.update(self._ids[layout.structural[rows] > 0].tolist())
         self.active = len(chosen) > 0
+
+    def _is_structural(self, key: int) -> bool:
+        return key in self._structural_ids
 
     def _label(self, key: int) -> tuple[str, str]:
         return self._labels.get(key) or super()._label(key)
@@ -135,7 +141,7 @@ class Replay(Generic[R]):
         self._levels[0].prismatic = layout.prismatic
         self._penalties = [_StoredTask(current, "regularisation") for _ in layout.levels]
         self._local = [_StoredConstraint(current, "constraints") for _ in layout.levels]
-        self._hard = [_StoredConstraint(current, "constraints", rule) for rule in CONFLICT_RULES]
+        self._hard = [_StoredConstraint(current, "constraints", rule) for rule in range(len(CONFLICT_RULES))]
         stack = Stack(self._levels, [self._hard, *([local] for local in self._local[1:])])
 
         # Calming rows come back as a regularisation task, which on the last level would also get the leftover freedom.

@@ -79,7 +79,10 @@ class LevelResult:
     @property
     def active_constraints(self) -> tuple[str, ...]:
         """The rows that bind this level and that its solution has reached."""
-        return self._known["active_constraints"] if self._known else self._labels(self._record.tight(self._index))
+        if self._known:
+            return self._known["active_constraints"]
+        record = self._record
+        return self._labels([row for row in record.tight(self._index) if not self._plan.structural(record, row)])
 
     @property
     def relaxed(self) -> tuple[str, ...]:
@@ -277,4 +280,6 @@ def arrays_of(tick: Result | Problem, reader: Reader | None = None) -> tuple[Arr
 def as_solved(result: Result) -> Solved:
     """A result as `sot.certify` takes it."""
     steps = [Step(level.x, level.scale, level.status, level.relaxed) for level in result.levels]
-    return Solved(result.problem.constraints, result.problem.levels, steps, result.x, result.relaxed)
+    problem, layout = result.problem, result.problem._arrays.layout
+    structural = layout.structural[layout.hard] > 0
+    return Solved(problem.constraints, problem.levels, steps, result.x, result.relaxed, structural)

@@ -6,12 +6,12 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.tables import printable
-from sot.tasks.center_of_mass import CenterOfMass
+from sot.tasks.center_of_mass import Centre
 from sot.tasks.directions import Gaze
-from sot.tasks.frames import Orientation, Pose, Position
+from sot.tasks.frames import FrameOrientation, FramePose, FramePosition
 from sot.viewer.shapes import move
 
-DRAGGABLE = (Pose, Position, Orientation, CenterOfMass, Gaze)
+DRAGGABLE = (FramePose, FramePosition, FrameOrientation, Centre, Gaze)  # at the velocity level or the torque level
 
 
 class Handle:
@@ -21,7 +21,7 @@ class Handle:
         self._task, self._reference = task, getattr(task, "relative_to", None)
         self._held: Any = None  # written by viser's thread, and only ever replaced whole
         self._parent = scene.add_frame(path, show_axes=False)
-        turns, slides = isinstance(task, Pose | Orientation), not isinstance(task, Orientation)
+        turns, slides = isinstance(task, FramePose | FrameOrientation), not isinstance(task, FrameOrientation)
         self._control = scene.add_transform_controls(
             f"{path}/handle",
             size,
@@ -44,8 +44,10 @@ class Handle:
     def apply(self) -> None:
         """Give the task the target that the user chose, if any."""
         if (held := self._held) is not None:
-            self._task.target = held if isinstance(self._task, Pose | Orientation) else held.translation
+            self._task.target = held if isinstance(self._task, FramePose | FrameOrientation) else held.translation
             self._task.velocity = None
+            if hasattr(self._task, "acceleration"):
+                self._task.acceleration = None
 
     def release(self) -> None:
         """Leave the target to the program again."""
@@ -59,9 +61,9 @@ class Handle:
         move(self._parent, origin)
         if self._held is not None:
             return
-        if isinstance(task, Pose):
+        if isinstance(task, FramePose):
             move(self._control, task.target)
-        elif isinstance(task, Orientation):
+        elif isinstance(task, FrameOrientation):
             move(self._control, pin.SE3(task.target, origin.actInv(task.robot.pose(task.frame)).translation))
         else:
             move(self._control, pin.SE3(np.eye(3), task.target))

@@ -25,11 +25,8 @@ Outcome scale_in_place(const Level& level, double& scale) {
 
 }  // namespace
 
-void Cascade::solve(Record& given, Host& reports) {
-    host = &reports;
+void Cascade::choose_units(Record& given) {
     const int count = int(levels.size());
-    grow(given.points, std::size_t(count + 1) * given.stride);
-    for (Level* level : {&form.level, &auxiliary.level}) deadline.lend(*level);
     // Other back ends, conditioning, a method's own command and a robot's regulariser are defined on the rows as given.
     bool ours = least_norm && !given.on_robot();
     for (int k = 0; ours && k < count; ++k) ours = levels[k].trusted && given.levels[k].conditioning == 0;
@@ -37,7 +34,19 @@ void Cascade::solve(Record& given, Host& reports) {
     scaled = ours && scaling.needed;
     const auto dense = [](const Row& row) { return row.stored >= 0 && row.conflict == Conflict::raise; };
     widens = ours && std::any_of(given.rows.begin() + given.hard.begin, given.rows.begin() + given.hard.end, dense);
-    run(nullptr);
+}
+
+void Cascade::solve(Record& given, Host& reports) {
+    host = &reports;
+    grow(given.points, (levels.size() + 1) * given.stride);
+    for (Level* level : {&form.level, &auxiliary.level}) deadline.lend(*level);
+    choose_units(given);
+    if (!run(nullptr)) {
+        for (int i = given.hard.begin; i < given.hard.end; ++i)
+            if (given.rows[i].yields_last) given.rows[i].conflict = Conflict::yield;
+        choose_units(given);
+        run(nullptr);
+    }
     if (scaled) scaling.report();
 
     // Where the hard rows meet in a sliver, their last digit can cut off much of it. They are then given a part of
@@ -50,14 +59,14 @@ void Cascade::solve(Record& given, Host& reports) {
     given.levels.back().status = Status::budget;
 }
 
-// `feasible` is a point to start from, in the user's units, or null.
-void Cascade::run(const double* feasible) {
+// `feasible` is a point to start from, in the user's units, or null. False if the rows that yield last have to.
+bool Cascade::run(const double* feasible) {
     using Clock = std::chrono::steady_clock;
     record = scaled ? &scaling.scaled() : scaling.user;
     const int count = int(levels.size());
     restraint.clear();
     current = 0;
-    start(feasible);  // 1. A feasible point, and all the freedom that the hard constraints leave.
+    if (!start(feasible)) return false;  // 1. A feasible point, and all the freedom that the hard constraints leave.
     grow(first, record->stride);
     for (int j = 0; widens && j < record->n; ++j) first[j] = freedom.value[j] * (scaled ? scaling.units[j] : 1);
     auto then = Clock::now();
@@ -71,6 +80,7 @@ void Cascade::run(const double* feasible) {
     current = count - 1;
     if (least_norm) spend_leftover();
     copy(record->point(count), freedom.x(), record->stride);
+    return true;
 }
 
 void Cascade::solve_level(int k) {

@@ -41,7 +41,7 @@ public:
     std::vector<LevelSetup> levels;
     // Instances of the default back end, one per stage so that each keeps its own warm start.
     struct Stages {
-        const Backend *hard, *yielding, *recovery, *leftover, *least_norm, *projection;
+        const Backend *hard, *conceding, *yielding, *recovery, *leftover, *least_norm, *projection;
     } stages{};
     bool least_norm = true;
     bool eases = true;  // off for recorded rows, which were eased when they were first solved
@@ -58,7 +58,8 @@ private:
         int iterations = 0;
     };
 
-    void run(const double* feasible);
+    void choose_units(Record& given);
+    bool run(const double* feasible);
     void solve_level(int k);
     bool sensitive() const;
     void spend_leftover();
@@ -69,7 +70,7 @@ private:
     void penalize_norm(double weight);
     int keep();
 
-    void start(const double* feasible);
+    bool start(const double* feasible);
     void intersect_bounds();
     void meet_hard_rows(const double* feasible);
     bool meet_by_projection();
@@ -77,8 +78,9 @@ private:
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);
     bool met(const std::vector<int>& rows) const;
-    void yield(Conflict kind, const Backend& backend);
+    void yield(Conflict kind, const Backend& backend, bool last = false);
 
+    bool concede();
     void collect_proof();
     void report_conflict(const double* x);
 
@@ -119,6 +121,7 @@ private:
     std::vector<int> chosen, columns, sources, inequalities;
     dense::Buffer candidate, forces, work, saved, undamped, box, departure, first, norm_roots;
     bool conflicting = false;  // the hard rows are relaxed
+    bool conceding = false;    // or rather, the solve has to start again with more rows that may yield
     bool unproven = false;     // although rounding hides whether they have to be
     bool widens = false;       // whether there are hard rows that a sliver would widen
     bool sliver = false;       // a level was held back by constraints that are nearly dependent

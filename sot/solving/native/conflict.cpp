@@ -6,10 +6,17 @@ namespace sot {
 
 using namespace dense;
 
+// The hard rows do not hold together. That is no failure yet if some of them have been waiting to yield.
+bool Cascade::concede() {
+    const auto waiting = [](const Row& row) { return row.yields_last && row.conflict == Conflict::raise; };
+    return conceding = std::any_of(record->rows.begin() + record->hard.begin, record->rows.begin() + record->hard.end, waiting);
+}
+
 // Checks `proof` on the rows as the user gave them, and reports it. Returns only if the rows may be relaxed.
 void Cascade::report_conflict(const double* x) {
     const Record& user = *scaling.user;
     conflicting = true;
+    if (concede()) return;
     std::vector<long double> left(user.n);
     std::vector<double> line(user.n);
     long double gap = 0;

@@ -136,8 +136,10 @@ void Gatherer::emit_leaf(int index) {
     }
     if (leaf.cached) rows.insert(rows.end(), leaf.rows.begin(), leaf.rows.end());
     const Conflict conflict = conflict_of(leaf.attributes);
+    const bool last = conflict == Conflict::yield && leaf.attributes.get(SOT_NAME("_yields_last")).ptr() == Py_True;
     const int term = node.term;
-    for (Row *row = rows.data() + first, *end = rows.data() + rows.size(); row != end; ++row) row->term = term, row->node = index, row->conflict = conflict;
+    for (Row *row = rows.data() + first, *end = rows.data() + rows.size(); row != end; ++row)
+        row->term = term, row->node = index, row->conflict = last ? Conflict::raise : conflict, row->yields_last = last;
     if (leaf.steered) unsteered.push_back(index);
 }
 

@@ -1,5 +1,6 @@
-// Constraints enter in this order: bounds, other hard rows, rows that may yield, and the way back for rows that
-// were found violated and may hold still.
+// Constraints enter in this order: bounds, other hard rows, rows that yield last, other rows that may yield, and the
+// way back for rows that were found violated and may hold still. Rows that yield last first count as hard, so they
+// cost nothing and change nothing on a tick on which they can hold.
 #include "cascade.hpp"
 
 namespace sot {
@@ -53,9 +54,9 @@ void Cascade::intersect_bounds() {
     if (std::any_of(proof.begin(), proof.end(), [](double weight) { return weight != 0; })) report_conflict(freedom.x());
 }
 
-void Cascade::start(const double* feasible) {
+bool Cascade::start(const double* feasible) {
     held.clear();
-    searched = sliver = conflicting = unproven = unfinished = false;
+    searched = sliver = conflicting = conceding = unproven = unfinished = false;
     // Limits come before the deadline. They get about ten million operations whatever the time: enough for a robot.
     const double rows = record->hard.end - record->hard.begin, n = record->n;
     deadline.spare(int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4)));
@@ -69,6 +70,8 @@ void Cascade::start(const double* feasible) {
     intersect_bounds();
     freedom.start(*record);
     if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
+    if (conceding) return false;
+    yield(Conflict::yield, *stages.conceding, true);
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
     columns.clear();
@@ -80,6 +83,7 @@ void Cascade::start(const double* feasible) {
     freedom.remove(columns, rank_tolerance);
     freedom.retire(record->hard);
     deadline.spare(0);
+    return true;
 }
 
 void Cascade::list(const std::vector<int>& rows) {
@@ -128,9 +132,10 @@ void Cascade::meet_hard_rows(const double* feasible) {
             report_conflict(candidate.data());
         } else {
             conflicting = unproven = true;
-            host->unsettled(verdict == Nearest::Verdict::late);
+            if (!concede()) host->unsettled(verdict == Nearest::Verdict::late);
         }
     }
+    if (conceding) return;
     if (holds) {
         list(chosen);
         keep();
@@ -187,11 +192,11 @@ bool Cascade::meet_by_projection() {
     return true;
 }
 
-void Cascade::yield(Conflict kind, const Backend& backend) {
+void Cascade::yield(Conflict kind, const Backend& backend, bool last) {
     chosen.clear();
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.conflict == kind && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
+        if (row.conflict == kind && row.yields_last == last && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
     }
     if (!chosen.empty()) meet(chosen, backend);
 }

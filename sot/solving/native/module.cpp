@@ -49,7 +49,7 @@ nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
         ids[i] = row.id();
         terms[i] = row.term;
         keys[i] = row.key;
-        conflicts[i] = int(row.conflict);
+        conflicts[i] = row.yields_last ? 3 : int(row.conflict);
         bounds[i] = row.bound;
     }
     return nb::make_tuple(matrix.object, lower.object, upper.object, drift.object, curvature.object, groups.object,

@@ -33,6 +33,7 @@ struct Row {
     Conflict conflict;
     bool bound;  // given as a bound on a variable, not as a matrix that happens to have one entry in this row
     bool eased;  // it asked for more than the joints have a hold on, and now asks for what they gave
+    bool yields_last;  // it may yield, but `conflict` says so only once the hard rows are found to conflict
 
     bool equality() const { return lower == upper; }
     double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }
