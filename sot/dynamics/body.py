@@ -63,6 +63,7 @@ class Body(Watchful):
         *,
         variables: Mapping[str, int] | None = None,
         friction_compensation: float | None = None,
+        rigid_springs: Iterable[str] | None = None,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InputError(f"WholeBody takes a sot.Robot first, not {robot!r}")
@@ -71,7 +72,7 @@ class Body(Watchful):
         self._external, self._friction_speed = Loads(robot), 0.02
         self.friction_compensation = friction_compensation
         sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
-        self._equalities = Equalities(robot)
+        self._equalities = Equalities(robot, rigid_springs)
         sizes |= self._equalities.sizes
         if variables is not None and not isinstance(variables, Mapping):
             raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")

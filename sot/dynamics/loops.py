@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from sot._support.checks import complaint
+from sot._support.checks import as_choice, complaint
 from sot._support.types import Array
 from sot.constraints.closures import length_rows
 from sot.dynamics.contacts import Contact
+from sot.errors import InputError
 from sot.model.frames import joint_frame
 from sot.model.linkage import Length, Loop, Relation
-from sot.model.robot import Robot, linkage_of
+from sot.model.robot import Robot, linkage_of, variables_of
+
+_STIFFNESS, _DAMPING = 100.0, 20.0
 
 
 class LoopClosure(Contact):
@@ -36,8 +40,8 @@ class LoopClosure(Contact):
         other: str,
         *,
         orientation: bool = False,
-        stiffness: float = 100.0,
-        damping: float = 20.0,
+        stiffness: float = _STIFFNESS,
+        damping: float = _DAMPING,
         active: bool = True,
     ) -> None:
         super().__init__(frame, other=other, stiffness=stiffness, damping=damping, active=active)
@@ -57,12 +61,16 @@ class LoopClosure(Contact):
 
 
 class Equalities:
-    """What the robot's file ties together, each under the name of its unknown force."""
+    """What the robot's file ties together, and the springs taken as rigid, each under the name of its unknown force."""
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, rigid_springs: Iterable[str] | None) -> None:
         self._robot, links = robot, linkage_of(robot)
         self.loops = {f"equality:{link.name}": link for link in links if isinstance(link, Loop)}
         self.relations = {f"equality:{link.name}": link for link in links if isinstance(link, Relation)}
+        self.springs_chosen = rigid_springs is not None
+        self.relations |= {
+            f"spring:{name}": Relation(name, Length({name: 1}), None, ()) for name in _sprung(robot, rigid_springs)
+        }
         self.sizes = {name: 6 if loop.rigid else 3 for name, loop in self.loops.items()}
         self.sizes |= dict.fromkeys(self.relations, 1)
 
@@ -78,4 +86,17 @@ class Equalities:
         else:
             relation = self.relations[name]
             rows, origins = length_rows(self._robot, [relation.first, relation.second or Length({})])
-            native.add_relation(first, basis[0, 0], *rows.tolist(), list(relation.polynomial), *origins)
+            gains = (_STIFFNESS, _DAMPING) if relation.polynomial else (0.0, 0.0)  # a spring stays as it is bent
+            native.add_relation(first, basis[0, 0], *rows.tolist(), list(relation.polynomial), *origins, *gains)
+
+
+def _sprung(robot: Robot, names: Iterable[str] | None) -> list[str]:
+    if isinstance(names, str) or not isinstance(names, Iterable | None):
+        raise InputError(f"rigid_springs is a list of the names of joints, not {names!r}")
+    variables = variables_of(robot)
+    known = [
+        name
+        for name, at, k in zip(variables.names, variables.coordinate, robot.stiffness, strict=True)
+        if k and at >= 0
+    ]
+    return [as_choice(name, known, "hinge or slide with a spring") for name in (() if names is None else names)]

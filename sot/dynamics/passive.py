@@ -6,11 +6,16 @@ import warnings
 from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any
 
+import numpy as np
+import pinocchio as pin
+
 from sot._support.checks import as_array, read_only, unknown_name
 from sot._support.tables import some
 from sot._support.types import Array, Vector
 from sot.errors import InputError, SotWarning
-from sot.model.robot import Robot, first_mention, frames_of
+from sot.model.robot import Robot, first_mention, frames_of, mjcf_of
+
+_STIFF = 20.0  # in rad/s: twice the natural frequency of a default task
 
 
 class Loads(MutableMapping[str, Array]):
@@ -86,6 +91,22 @@ def mention_friction(robot: Robot) -> None:
         warnings.warn(
             f"the robot {robot.model.name!r} has dry friction ({some(names, 3)}), which the torques leave out. Give "
             "its WholeBody a `friction_compensation` of 1 to add it, or of 0 to go without",
+            SotWarning,
+            stacklevel=6,
+        )
+
+
+def mention_springs(robot: Robot) -> None:
+    """Warn, once per robot, of passive springs that swing faster than tasks move."""
+    if not (source := mjcf_of(robot)) or not robot.stiffness.any():
+        return
+    inertia = np.atleast_2d(pin.crba(robot.model, robot.model.createData(), robot.q)).diagonal()
+    found = zip(robot.variable_names, robot.stiffness > _STIFF**2 * inertia, strict=True)
+    names = [name for name, stiff in found if stiff and name in source.unpowered]
+    if names and first_mention(robot, "stiff springs"):
+        warnings.warn(
+            f"the robot {robot.model.name!r} has stiff springs without a motor. A task cannot steer the load that they "
+            f"carry within a tick, and may diverge: give its WholeBody `rigid_springs={names}`, or `[]` to go without",
             SotWarning,
             stacklevel=6,
         )

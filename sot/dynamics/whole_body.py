@@ -35,6 +35,8 @@ class WholeBody(Body):
         variables: Further unknowns of your own, as names with their sizes.
         friction_compensation: The share, from 0 to 1, of the joints' dry friction that the torques make up for. Their
             damping, springs and armature always count.
+        rigid_springs: Passive joints whose springs are too stiff for tasks to steer, such as those in Cassie's legs.
+            Each is taken as rigid, however it is bent at the time.
 
     Attributes:
         acceleration: The rate of `robot.v`, as an expression: ``body.acceleration(result)`` is its value.
@@ -52,8 +54,15 @@ class WholeBody(Body):
         *,
         variables: Mapping[str, int] | None = None,
         friction_compensation: float | None = None,
+        rigid_springs: Iterable[str] | None = None,
     ) -> None:
-        super().__init__(robot, contacts, variables=variables, friction_compensation=friction_compensation)
+        super().__init__(
+            robot,
+            contacts,
+            variables=variables,
+            friction_compensation=friction_compensation,
+            rigid_springs=rigid_springs,
+        )
         looped = self._equalities.sizes or any(isinstance(contact, LoopClosure) for contact in self._contacts)
         self._variables._implied = (Closures(self), Structure(self)) if looped else (Structure(self),)
         self.floating_base = FloatingBase(self)

@@ -10,7 +10,6 @@ import pinocchio as pin
 import pytest
 
 import sot
-from sot import dynamics
 
 pytestmark = pytest.mark.filterwarnings("ignore:the model gives no")
 BALL = '<geom size=".02" contype="0" conaffinity="0"/>'
@@ -289,9 +288,8 @@ def test_pose_ik():
     [
         (lambda robot: sot.Solver(sot.Posture(robot) << sot.JointLimits(robot)), "sot.Mechanism"),
         (lambda robot: sot.solve_ik(sot.Posture(robot)), "sot.Mechanism"),
-        (lambda robot: sot.Solver(dynamics.Posture(whole := dynamics.WholeBody(robot)) << whole.constraints), "torque"),
     ],
-    ids=["solver", "pose IK", "torque level"],
+    ids=["solver", "pose IK"],
 )
 def test_a_stack_without_it_says_so_once(use, words):
     robot = Rig(four_bar()).robot

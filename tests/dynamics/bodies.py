@@ -54,6 +54,11 @@ def rnea_gap(body, result):
     for contact in body.contacts:
         frame = model.frames[robot.frame_id(contact.frame)]
         forces[frame.parentJoint] += frame.placement.act(pin.Force(body.wrench(result, contact.frame)))
+        if contact.other:
+            joint = model.frames[robot.frame_id(contact.other)].parentJoint
+            forces[joint] -= (
+                robot.data.oMi[joint].actInv(robot.pose(contact.frame)).act(pin.Force(body.wrench(result, contact)))
+            )
     needed = pin.rnea(model, model.createData(), robot.q, robot.v, body.acceleration(result), forces)
     needed = needed + model.damping * robot.v
     torque = body.torque(result)

@@ -125,19 +125,26 @@ const double* Body::force_row(int row) {
 }
 
 void Body::add_forces(const Contact& contact) {
-    const Rigid pose = own.place(contact.frame);
+    const Matrix rotation = own.place(contact.frame).rotation;
+    for (int c = 0; c < contact.size; ++c)
+        add_effect(contact, -1 * (rotation * Vector::at(contact.basis[c])), -1 * (rotation * Vector::at(contact.basis[c] + 3)),
+                   forces.data() + contact.first + c, size);
+}
+
+// Each end of a loop takes the force at its own origin, so that a gap gives it no lever.
+void Body::add_effect(const Contact& contact, Vector force, Vector moment, double* out, int stride) const {
     const std::size_t shared = shared_columns(contact.frame, contact.other);
-    for (int c = 0; c < contact.size; ++c) {
-        const Vector force = pose.rotation * Vector::at(contact.basis[c]);
-        const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3);
-        double* column = forces.data() + contact.first + c;
-        own.each_column(contact.frame, shared, pose.origin, [&](int j, Vector speed, Vector spin) {
-            column[std::size_t(j) * size] -= dot(speed, force) + dot(spin, moment);
-        });
-        own.each_column(contact.other, shared, pose.origin, [&](int j, Vector speed, Vector spin) {
-            column[std::size_t(j) * size] += dot(speed, force) + dot(spin, moment);
-        });
-    }
+    Vector point = own.place(contact.frame).origin;
+    // Through an entry that is only rounding, a task would try to spin a thin rod by pulling on its end.
+    const double noise = 1.6e-29 * (dot(force, force) * (1 + dot(point, point)) + dot(moment, moment));
+    double sign = 1;
+    const auto add = [&](int j, Vector speed, Vector spin) {
+        if (const double entry = dot(speed, force) + dot(spin, moment); entry * entry > noise) out[std::size_t(j) * stride] += sign * entry;
+    };
+    own.each_column(contact.frame, shared, point, add);
+    if (contact.kind == Kind::loop) point = own.place(contact.other).origin;
+    sign = -1;
+    own.each_column(contact.other, shared, point, add);
 }
 
 }  // namespace sot

@@ -44,6 +44,7 @@ struct Contact {
     double basis[6][6];  // per variable, the wrench in the frame
     python::Array storage;
     Rigid offset = *frame.offset, other_offset = *other.offset;  // as last seen
+    Frame root{};  // of a loop: the last joint that carries both ends. Only its place is used.
 
     ContactNumbers& numbers() const { return *reinterpret_cast<ContactNumbers*>(storage.data()); }
     bool touching() const { return numbers().share > 0 || numbers().rate > 0; }
@@ -71,6 +72,8 @@ public:
     Vector lift() const { return Vector::at(accelerations[0]); }  // the opposite of gravity
     // Row i of M a − Jᵀ f, without `bias`.
     const double* force_row(int i);
+    // Adds Jᵀ f of a wrench at a contact, along the world's axes, to entries that are `stride` apart.
+    void add_effect(const Contact& contact, Vector force, Vector moment, double* out, int stride) const;
 
     State &robot, &own;
     const int nv, size, base;

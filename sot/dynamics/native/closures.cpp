@@ -42,6 +42,7 @@ public:
         each_loop(body, [&](const Contact& loop) { add(block, loop, dt); });
         for (const Relation& relation : body.relations) add(block, relation, dt);
         reduce(block);
+        reconcile(block);
         for (int i = 0; i < count; ++i) {
             if (!rows[i].firm) silence(block, i);
             block.upper[i] = block.drift[i] = block.lower[i];
@@ -76,7 +77,7 @@ private:
         const int i = int(rows.size());
         const Relation::Sample now = relation.at(body.robot, body.state.data(), body.velocity());
         for (int j = 0; j < body.nv; ++j) block.row(i)[j] = relation.entry(now, j);
-        block.lower[i] = -stable_stiffness(tie_stiffness, dt) * now.gap - stable_damping(tie_damping, dt) * now.rate - now.drift;
+        block.lower[i] = -stable_stiffness(relation.stiffness, dt) * now.gap - stable_damping(relation.damping, dt) * now.rate - now.drift;
         block.ids[i] = relation.variable;
         rows.push_back({longest(block, i, 1), least_hold, relation.variable, 1, {relation.scale}});
     }
@@ -120,6 +121,21 @@ private:
         }
     }
 
+    // No motion closes a gap out of a loop's plane, so the firm rows must not try: that part leaves the targets.
+    void reconcile(Block& block) {
+        const int count = block.rows;
+        const auto remove = [&](const double* spare, double* from) {
+            const double share = std::inner_product(spare, spare + count, from, 0.0) / std::inner_product(spare, spare + count, spare, 0.0);
+            for (int k = 0; k < count; ++k) from[k] -= share * spare[k];
+        };
+        for (int i = 0; i < count; ++i) {
+            if (rows[i].firm) continue;
+            remove(left(i) + body.nv, block.lower);
+            for (int later = i + 1; later < count; ++later)
+                if (!rows[later].firm) remove(left(i) + body.nv, left(later) + body.nv);
+        }
+    }
+
     void silence(Block& block, int i) {
         std::fill_n(block.row(i), body.size, 0.0);
         for (int k = 0; k < block.rows; ++k)
@@ -145,7 +161,7 @@ std::vector<std::pair<int, double>> gaps(Body& body) {
         found.emplace_back(loop.first, std::hypot(length(error.linear), length(error.angular)));
     });
     for (const Relation& relation : body.relations)
-        found.emplace_back(relation.variable, std::abs(relation.at(body.robot, body.state.data(), body.velocity()).gap));
+        if (relation.stiffness > 0) found.emplace_back(relation.variable, std::abs(relation.at(body.robot, body.state.data(), body.velocity()).gap));
     return found;
 }
 

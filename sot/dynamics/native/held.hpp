@@ -10,12 +10,17 @@ struct Held {
     Held(const Body& body, const Contact& contact, double dt) : body(body), contact(contact) {
         const ContactNumbers& n = contact.numbers();
         FrameMotion m = body.motion(contact.frame);
-        point = m.pose.origin;
+        Rigid anchor = n.anchor;
         if (contact.paired) {
-            const FrameMotion base = body.motion(contact.other);
+            const FrameMotion base = body.motion(contact.kind == Kind::loop ? contact.root : contact.other);
             outwards = base.pose.rotation, m = seen_from(base, m);
+            if (contact.kind == Kind::loop) {
+                const FrameMotion end = seen_from(base, body.motion(contact.other));
+                anchor = end.pose;
+                m = {m.pose, m.velocity - end.velocity, m.spin - end.spin, m.drift - end.drift, m.spin_drift - end.spin_drift};
+            }
         }
-        const Rigid anchor = contact.kind == Kind::loop ? Rigid{} : n.anchored ? n.anchor : m.pose;
+        if (contact.kind != Kind::loop && !n.anchored) anchor = m.pose;
         const double stiffness = stable_stiffness(n.stiffness, dt), damping = stable_damping(n.damping, dt);
         error.linear = anchor.origin - m.pose.origin;
         if (contact.kind == Kind::line)  // rolling about the line is no error
@@ -54,16 +59,15 @@ struct Held {
             return body.own.add_jacobian(contact.frame, matrix, count == 6 ? matrix + 3 * stride : nullptr, stride);
         for (int k = 0; k < count; ++k) {
             const Twist axis = in_world(k);
-            add_rate(body.own, contact.frame, contact.other, matrix + k * stride, point, axis.linear, axis.angular);
+            body.add_effect(contact, axis.linear, axis.angular, matrix + k * stride, 1);
         }
     }
 
     const Body& body;
     const Contact& contact;
     int count = 0, sides[6];  // x, y, z, rx, ry, rz are 0 to 5
-    Twist axes[6], error;     // along the axes of `other`
+    Twist axes[6], error;     // along the axes of `other`, or of a loop's root
     double targets[6];
-    Vector point;
     Matrix outwards;
 };
 

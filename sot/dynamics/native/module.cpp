@@ -18,6 +18,12 @@ Contact fitted(Body& body, Kind kind, const Frame& frame, const Frame* other, in
     if (contact.size != size || first < body.nv || first + size > body.size || contact.storage.size() * sizeof(double) != sizeof(ContactNumbers))
         fail(nb::none(), "the contact does not fit the body");
     std::memcpy(contact.basis, columns.data(), sizeof(double) * 6 * size);
+    const nb::object parents = body.own.model.attr("parents");
+    int& root = contact.root.joint = frame.joint;
+    for (int end = contact.other.joint; root != end;) {
+        int& later = root > end ? root : end;
+        later = nb::cast<int>(parents[nb::int_(later)]);
+    }
     return contact;
 }
 
@@ -30,10 +36,10 @@ void add_loop(Body& body, const Frame& frame, const Frame& other, int first, nb:
 }
 
 void add_relation(Body& body, int variable, double scale, std::vector<double> first, std::vector<double> second,
-                  std::vector<double> polynomial, double first_origin, double second_origin) {
+                  std::vector<double> polynomial, double first_origin, double second_origin, double stiffness, double damping) {
     if (variable < body.nv || variable >= body.size || int(first.size()) != body.nv || int(second.size()) != body.nv)
         fail(nb::none(), "the equality does not fit the body");
-    body.relations.push_back({variable, scale, first, second, polynomial, first_origin, second_origin});
+    body.relations.push_back({variable, scale, first, second, polynomial, first_origin, second_origin, stiffness, damping});
 }
 
 void set_springs(Body& body, const std::vector<std::tuple<int, int, int, double>>& springs, std::vector<double> rest) {

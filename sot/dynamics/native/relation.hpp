@@ -5,14 +5,12 @@
 
 namespace sot {
 
-// How a tie that has no settings of its own closes a gap, in 1/s² and 1/s.
-inline constexpr double tie_stiffness = 100, tie_damping = 20;
-
 struct Relation {
     int variable;  // the unknown of its force
     double scale;  // the force per unit of that
     std::vector<double> first, second, polynomial;  // weights per variable; coefficients from the constant up
     double first_origin, second_origin;
+    double stiffness, damping;  // how a gap is closed, in 1/s² and 1/s
 
     struct Sample {
         double gap, rate, drift, slope;  // the gap, its rate, its acceleration when the joints have none; the polynomial's slope
