@@ -204,7 +204,8 @@ def stages(solved: Solved) -> Iterator[Stage]:
         for chosen in [np.ones(len(soft), bool)] if k else in_turn:
             if chosen.any():
                 rows = natural(soft, chosen)
-                yielding.append((held, rows))
+                if k or chosen is not in_turn[0]:  # those that yield last are damped, and do not claim the least
+                    yielding.append((held, rows))
                 held = held.plus(kept(rows, x), sizes(rows, x, span), labels(soft, chosen))
         task = natural(level.rows)
         yield Stage(k, level, units, held, task, natural(costs[k]), x, span, solved.steps[k].scale, yielding)

@@ -40,7 +40,7 @@ class ProblemRows:
     ids: NDArray[np.int64]
     conflict: NDArray[np.int64]
     """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield", and 3 for a "yield" that comes
-    only after all those of 2, as that of a robot's contacts."""
+    only when the rows of 0 and 1 leave no choice, as that of a robot's contacts."""
     names: tuple[str, ...]
     terms: tuple[str, ...]
     """Per row, the name of the task or constraint that it comes from."""

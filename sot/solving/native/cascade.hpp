@@ -41,7 +41,7 @@ public:
     std::vector<LevelSetup> levels;
     // Instances of the default back end, one per stage so that each keeps its own warm start.
     struct Stages {
-        const Backend *hard, *conceding, *yielding, *recovery, *leftover, *least_norm, *projection;
+        const Backend *hard, *least_violation, *giving_way, *yielding, *recovery, *leftover, *least_norm, *projection;
     } stages{};
     bool least_norm = true;
     bool eases = true;  // off for recorded rows, which were eased when they were first solved
@@ -78,7 +78,8 @@ private:
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);
     bool met(const std::vector<int>& rows) const;
-    void yield(Conflict kind, const Backend& backend, bool last = false);
+    void yield(Conflict kind, const Backend& backend);
+    void give_way();
 
     bool concede();
     void collect_proof();

@@ -12,7 +12,7 @@ Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::hand
     : gatherer(nodes), result_type(nb::borrow(type)) {
     if (!PyType_Check(type.ptr())) throw nb::type_error("not a result type");
     const auto make = [&] { return backend_in(owned.emplace_back(defaults())); };
-    cascade.stages = {make(), make(), make(), make(), make(), make(), backend_in(owned.emplace_back(defaults(false)))};
+    cascade.stages = {make(), make(), make(), make(), make(), make(), make(), backend_in(owned.emplace_back(defaults(false)))};
     for (nb::handle root : roots) {
         Slot& added = slots.emplace_back();
         added.local = nb::cast<int>(root[0]);

@@ -71,7 +71,7 @@ bool Cascade::start(const double* feasible) {
     freedom.start(*record);
     if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
     if (conceding) return false;
-    yield(Conflict::yield, *stages.conceding, true);
+    give_way();
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
     columns.clear();
@@ -192,13 +192,38 @@ bool Cascade::meet_by_projection() {
     return true;
 }
 
-void Cascade::yield(Conflict kind, const Backend& backend, bool last) {
+void Cascade::yield(Conflict kind, const Backend& backend) {
     chosen.clear();
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.conflict == kind && row.yields_last == last && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
+        if (row.conflict == kind && !row.yields_last && (kind == Conflict::yield || row.lower > 0 || row.upper < 0)) chosen.push_back(i);
     }
     if (!chosen.empty()) meet(chosen, backend);
+}
+
+// The rows that yield last, once they have to. The very least violation would have every joint at full torque, however
+// little hold it has on them: a wrist would spin up to move a foot. So the step is damped in proportion to what they
+// miss in any case, which is nothing where they can only just hold.
+void Cascade::give_way() {
+    constexpr double horizon = 0.05;  // in s: an acceleration kept up for this long has to be worth its motion
+    chosen.clear();
+    for (int i = record->hard.begin; i < record->hard.end; ++i)
+        if (record->rows[i].yields_last && record->rows[i].conflict == Conflict::yield) chosen.push_back(i);
+    if (chosen.empty()) return;
+    list(chosen);
+    if (freedom.size > 0) {
+        solve_demand(*stages.least_violation);
+        for (const int i : chosen) {
+            const Row& row = record->rows[i];
+            const double missed = row.violation(record->value(row, candidate.data()));
+            demand.regularization = std::max(demand.regularization, horizon * horizon * row.norm * missed);
+        }
+        unfinished |= solve_demand(*stages.giving_way).outcome != Outcome::solved;
+        move();
+    }
+    keep();
+    const Size size = size_of(freedom.x());
+    for (const int i : chosen) hold(record->rows[i], i, size);
 }
 
 // Whether the step in `candidate` meets these rows.
