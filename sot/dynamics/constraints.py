@@ -6,6 +6,7 @@ from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
+from sot.dynamics.passive import mention_friction
 from sot.errors import AlgebraError
 from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
@@ -53,7 +54,10 @@ class RigidContacts(_PerContact):
 
 
 class FrictionCones(_PerContact):
-    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force."""
+    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force.
+
+    On a `SlidingContact` the tangential force is the friction of sliding.
+    """
 
     _part, _sides = 0, ("+x", "-x", "+y", "-y")
 
@@ -104,4 +108,6 @@ class Structure(Compiled, OnBody, Constraint):
                 )
             if any(isinstance(term, Structure) and term is not self for term in leaf.implied_constraints()):
                 raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
+        if stack is not None and self._body.friction_compensation is None:
+            mention_friction(self._body.robot)
         return kernels.structure(self._body._native, self._body._couplings)
