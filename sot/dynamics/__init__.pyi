@@ -8,6 +8,7 @@ from .contacts import Contact as Contact
 from .contacts import LineContact as LineContact
 from .contacts import PointContact as PointContact
 from .contacts import SurfaceContact as SurfaceContact
+from .distribution import ForceDistribution as ForceDistribution
 from .estimation import BaseVelocity as BaseVelocity
 from .expressions import Expression as Expression
 from .expressions import ExpressionConstraint as ExpressionConstraint
@@ -20,6 +21,7 @@ from .holding import HoldingTorques as HoldingTorques
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
 from .loops import LoopClosure as LoopClosure
+from .pressure import ZeroMomentPoint as ZeroMomentPoint
 from .sliding import SlidingContact as SlidingContact
 from .tasks import AngularMomentum as AngularMomentum
 from .tasks import CenterOfMass as CenterOfMass

@@ -15,6 +15,7 @@ from sot._support.output import check_output
 from sot._support.progress import progress_bar, watched
 from sot._support.tables import printable
 from sot._support.types import Array
+from sot.model.scene import plant_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +57,8 @@ class _History:
     seconds: Array
     residuals: Array
     speeds: Array  # of each joint that has a speed limit, as a share of it
+    torques: Array  # the same for torque limits, in a torque-level stack
+    relaxed: Counter[str]  # the ticks on which rows of a hard constraint gave way
     statuses: Counter[tuple[int, str]]  # the ticks on which a level was not plainly solved
     last: sot.Result
 
@@ -67,6 +70,11 @@ def _watch(scene: sot.Scene, solver: sot.Solver, ticks: int) -> _History:
     seconds, residuals = np.empty(ticks), np.empty((ticks, len(scene.stack)))
     speeds = np.empty((ticks, limited.sum()))
     statuses: Counter[tuple[int, str]] = Counter()
+    relaxed: Counter[str] = Counter()
+    body: Any = plant_of(scene.stack)
+    most = np.empty(0) if body is None else np.maximum(-body.torque_limits.lower, body.torque_limits.upper)
+    driven = np.isfinite(most) & (most > 0)
+    torques = np.empty((ticks, driven.sum()))
     results = scene.run(solver, ticks)
     for tick in progress_bar(watched(), ticks, "tick", iterable=range(ticks), delay=2):
         start = time.perf_counter()
@@ -74,8 +82,11 @@ def _watch(scene: sot.Scene, solver: sot.Solver, ticks: int) -> _History:
         seconds[tick] = time.perf_counter() - start
         residuals[tick] = [level.residual for level in result.levels]
         speeds[tick] = scene.robot.v[limited] / limit[limited]
+        if body is not None:
+            torques[tick] = body.torque(result)[driven] / most[driven]
+        relaxed.update({row.partition("[")[0] for row in result.relaxed})
         statuses.update((k, level.status) for k, level in enumerate(result.levels) if level.status != "solved")
-    return _History(scene.dt, seconds, residuals, speeds, statuses, result)
+    return _History(scene.dt, seconds, residuals, speeds, torques, relaxed, statuses, result)
 
 
 def _summary(history: _History) -> str:
@@ -87,22 +98,28 @@ def _summary(history: _History) -> str:
     ]
     if history.speeds.size:
         lines.append(f"fastest joint: {np.abs(history.speeds).max():.0%} of its speed limit")
+    if history.torques.size:
+        lines.append(f"most loaded joint: {np.abs(history.torques).max():.0%} of its torque limit")
+    lines += [f"{printable(name)} gave way on {count:,} ticks" for name, count in sorted(history.relaxed.items())]
     lines += [f"level {k}: {status} on {count:,} ticks" for (k, status), count in sorted(history.statuses.items())]
     return "\n".join(lines)
 
 
 def _draw(history: _History, title: str) -> Any:
-    """A figure of the residuals, joint speeds and tick times, against time."""
-    figure, (residuals, speeds, clock) = panels((10.8, 9.6), 3, sharex=True, height_ratios=[3, 3, 2])
+    """A figure of the residuals, joint speeds, any torques and tick times, against time."""
+    shares = {"joint speed": history.speeds} | ({"torque": history.torques} if history.torques.size else {})
+    heights = [3] * (1 + len(shares)) + [2]
+    figure, (residuals, *middle, clock) = panels((10.8, 9.6), len(heights), sharex=True, height_ratios=heights)
     times = np.arange(len(history.seconds)) * history.dt
     names = [printable(f"{k}: {level.name}", 40) for k, level in enumerate(history.last.levels)]
     lines = curves(residuals, times, np.maximum(history.residuals.T, 1e-16))
     legend(residuals, lines, names, 15, loc="center left", bbox_to_anchor=(1, 0.5))
     residuals.set(ylabel="residual of each level", yscale="log")
-    curves(speeds, times, history.speeds.T)
-    for side in (-1, 1):
-        speeds.axhline(side, color="black", linestyle="--", linewidth=1)
-    speeds.set_ylabel("joint speed / its limit")
+    for axes, (quantity, values) in zip(middle, shares.items(), strict=True):
+        curves(axes, times, values.T)
+        for side in (-1, 1):
+            axes.axhline(side, color="black", linestyle="--", linewidth=1)
+        axes.set_ylabel(f"{quantity} / its limit")
     clock.semilogy(times, history.seconds * 1e6, ".", markersize=2)
     clock.set(ylabel="tick time (µs)", xlabel="time (s)")
     figure.suptitle(title, parse_math=False)
