@@ -71,7 +71,9 @@ class Term(_Ordered, Watchful):
 
     _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
-    _yields_last = False  # under "yield": only if the other hard rows leave no choice, and never to spare one that yields
+    _yields_last = (
+        False  # under "yield": only if the other hard rows leave no choice, and never to spare one that yields
+    )
     _conflict_advice = ""  # for the error, if it takes part in a conflict
     _structural = False  # its rows say what the system is, not what the user wants of it
     _loose = False  # a task that has a tolerance just now

@@ -56,7 +56,7 @@ class LevelExplanation:
         lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:] + structure]
         if limits[_SHOWN:]:
             lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
-        return lines + [cause.text for cause in structure]
+        return [*lines, _by_the_model([cause.name for cause in structure])] if structure else lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +80,10 @@ class Explanation:
             f"<ul>{''.join(f'<li>{escaped(line)}</li>' for line in level._lines())}</ul>"
             for k, level in enumerate(self.levels)
         )
+
+
+def _by_the_model(names: list[str]) -> str:
+    return f"The model itself takes freedom that it needs, through {listed(names)}."
 
 
 def _direction(rows: ProblemRows, weights: Array) -> str:
@@ -143,7 +147,14 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
     lengths = norm(held.matrix, axis=1)
     equalities = [int(i) for i in np.flatnonzero((held.lower == held.upper) & (lengths > 0)) if i not in limits]
     normals = held.matrix[equalities + limits] / lengths[equalities + limits, None]
-    weights = np.linalg.lstsq(normals.T, force, rcond=1e-10)[0]
+    # A row that the model implies took nothing, so the others get only what the model leaves unexplained.
+    given = np.array([held.names[i] in held.structural for i in equalities + limits], bool)
+    free, weights = null_space(normals[given]) if given.any() else np.eye(len(force)), np.zeros(len(normals))
+    others = normals[~given] @ free
+    weights[~given] = np.linalg.lstsq((others * (norm(others, axis=1) > 1e-10)[:, None]).T, force @ free, rcond=1e-10)[
+        0
+    ]
+    weights[given] = np.linalg.lstsq(normals[given].T, force - weights @ normals, rcond=1e-10)[0]
     shares: dict[tuple[int, str], Array] = {}
     structural: dict[tuple[int, str], list[str]] = {}
     for i, weight, normal in zip(equalities, weights, normals, strict=False):
@@ -158,7 +169,7 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
         if (level, term) in structural:
             names = list(dict.fromkeys(structural[level, term]))
             what = listed(names) if len(names) <= _SHOWN // 2 else term
-            causes.append(Cause("structure", term, f"The physics of {what} takes freedom that it needs."))
+            causes.append(Cause("structure", what, _by_the_model([what])))
         elif level < 0:
             causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
         else:

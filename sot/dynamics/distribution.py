@@ -37,7 +37,9 @@ class ForceDistribution:
         require_body(body, self)
         self._body = body
         self._motion = body.acceleration.equals(name="acceleration")
-        self._net = Expression(body.variables, 6, self._net_terms, "wrench", ("fx", "fy", "fz", "mx", "my", "mz")).equals()
+        self._net = Expression(
+            body.variables, 6, self._net_terms, "wrench", ("fx", "fy", "fz", "mx", "my", "mz")
+        ).equals()
         cones = body.friction_cones + body.center_of_pressure + body.yaw_torque + body.normal_forces
         stack = as_stack(self._motion if preference is None else preference)
         physics = body.floating_base + cones + body.torque_limits

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,7 +15,7 @@ from sot._support.types import Array, Direction, Vector
 from sot.algebra.program import Rows
 from sot.algebra.terms import Task
 from sot.dynamics.base import OnBody
-from sot.dynamics.contacts import Contact, LineContact, SurfaceContact
+from sot.dynamics.contacts import _CHART, Contact, LineContact, SurfaceContact
 from sot.dynamics.expressions import known, solution
 from sot.dynamics.whole_body import WholeBody
 from sot.model.arguments import as_direction
@@ -28,8 +29,8 @@ _UNLOADED = 1e-9  # as a share of the robot's weight: a normal force that is onl
 class ZeroMomentPoint(OnBody, Task):
     """Put the centre of pressure at `target`: the point of a plane about which the contacts' wrenches do not tip.
 
-    The two rows are ``(centre − target) · normal force / weight``, in metres, and are met within the tick. A target
-    outside the support gives the nearest point of it, and the distance stays in the level's residual.
+    The rows "x" and "y" are ``(centre − target) · normal force / weight``, in metres, and are met within the tick. A
+    target outside the support gives the nearest point of it. A third row, "outside", only reports that distance.
 
     Args:
         contacts: One `SurfaceContact` or its frame, whose own rectangle is then the plane. Or a list of any contacts
@@ -41,7 +42,7 @@ class ZeroMomentPoint(OnBody, Task):
         height: Of that plane along `normal`, in metres. None is the mean of the contacts that count.
     """
 
-    row_names = ("x", "y")
+    row_names = ("x", "y", "outside")
     velocity: Vector | None = None
     """Set by `sot.planning.follow`. The target is met within the tick, so its rate has no effect."""
 
@@ -112,13 +113,17 @@ class ZeroMomentPoint(OnBody, Task):
         poses = self._poses(loaded)
         pressure = self._pressure(loaded, poses)
         if not loaded:
-            return Rows(pressure[:2], 0.0)
+            return Rows(pressure, 0.0)
         outlines = [_outline(c) @ pose.rotation.T + pose.translation for c, pose in zip(loaded, poses, strict=True)]
         support = np.concatenate(outlines) @ self._axes[:2].T
         target = support.mean(axis=0) if self.target is None else self.target
-        # Rows about a point outside would be met best by taking the load off the contacts.
+        if not self._own_plane:  # the share of the weight that each contact must keep is not free to move
+            kept = np.array([contact.ramp * contact.min_force for contact in loaded]) / self._weight()
+            kept /= max(kept.sum(), 1)
+            support = (1 - kept.sum()) * support + self._axes[:2] @ (kept @ [pose.translation for pose in poses])
+        # Rows about a point that cannot be reached would be met best by taking the load off the contacts.
         nearest = _nearest_in_hull(support, target)
-        return Rows(pressure[:2] - np.outer(nearest, pressure[2]), target - nearest)
+        return Rows(pressure - np.outer([*nearest, 1], pressure[2]), [0, 0, math.dist(target, nearest)])
 
     def _weight(self) -> float:
         return 9.81 * float(pin.computeTotalMass(self._robot.model))
@@ -141,8 +146,10 @@ class ZeroMomentPoint(OnBody, Task):
 def _outline(contact: Contact) -> Array:
     """The corners of what touches, in its frame."""
     if isinstance(contact, SurfaceContact):
-        return np.asarray(_CORNERS * contact.size @ chart_around(contact.normal)[:2])
-    return np.outer([-0.5, 0.5], contact.length * contact.axis) if isinstance(contact, LineContact) else np.zeros((1, 3))
+        return np.asarray(_CORNERS * contact.size @ contact._numbers[_CHART].reshape(3, 3)[:2])
+    return (
+        np.outer([-0.5, 0.5], contact.length * contact.axis) if isinstance(contact, LineContact) else np.zeros((1, 3))
+    )
 
 
 def _nearest_in_hull(corners: Array, point: Array) -> Array:

@@ -129,8 +129,7 @@ def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[
     groups, ids, terms, keys, conflict, bounds = identities
     sources = list(zip(terms.tolist(), keys.tolist(), strict=True))
     labels = [
-        label(plan.terms[term], key) if term >= 0 else ("regulariser", f"regulariser[{key}]")
-        for term, key in sources
+        label(plan.terms[term], key) if term >= 0 else ("regulariser", f"regulariser[{key}]") for term, key in sources
     ]
     structural = [term >= 0 and plan.terms[term]._is_structural(key) for term, key in sources]
     return Layout(

@@ -63,7 +63,9 @@ class Caller:
 
 def _advice(terms: Iterable[Term]) -> str:
     """What the terms that would not give way suggest."""
-    return " ".join({term._conflict_advice: 0 for term in terms if term._conflict_advice and term.on_conflict == "raise"})
+    return " ".join(
+        {term._conflict_advice: 0 for term in terms if term._conflict_advice and term.on_conflict == "raise"}
+    )
 
 
 @dataclass(frozen=True, slots=True)

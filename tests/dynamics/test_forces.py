@@ -15,7 +15,8 @@ from sot_robots.dynamics import GO2_FEET, go2_body, talos_body
 
 
 def on_blades():
-    return dynamics.WholeBody(sot.load_robot("talos"), [dynamics.LineContact(foot, 0.2) for foot in FEET])
+    blades = [dynamics.LineContact(foot, 0.2) for foot in FEET]
+    return dynamics.WholeBody(sot.load_robot("talos"), blades, friction_compensation=0)
 
 
 STANDING = {"talos": talos_body, "go2": go2_body, "blades": on_blades}
@@ -74,7 +75,9 @@ def test_a_pendulum_is_steered_by_its_zero_moment_point():
     assert robot.center_of_mass()[:2] == pytest.approx(goal, abs=1e-3)
 
 
-@pytest.mark.parametrize(("target", "reached"), [([0.05, -0.02], [0.05, -0.02]), ([0.3, 0.01], [0.1, 0.01]), ([-1, 1], [-0.1, 0.05])])
+@pytest.mark.parametrize(
+    ("target", "reached"), [([0.05, -0.02], [0.05, -0.02]), ([0.3, 0.01], [0.1, 0.01]), ([-1, 1], [-0.1, 0.05])]
+)
 def test_the_pressure_on_one_sole_stays_inside_it_and_keeps_its_load(target, reached):
     body = talos_body()
     point = dynamics.ZeroMomentPoint(body, FEET[0], target)
@@ -83,6 +86,17 @@ def test_the_pressure_on_one_sole_stays_inside_it_and_keeps_its_load(target, rea
     assert [-my / fz, mx / fz] == pytest.approx(reached, abs=1e-7) and point.value(result) == pytest.approx(reached)
     assert fz > 0.2 * weight(body)
     assert result.levels[0].residual == pytest.approx(np.linalg.norm(np.subtract(target, reached)), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", STANDING)
+def test_a_target_far_outside_does_not_drop_the_robot(name):
+    body = STANDING[name]()
+    point = dynamics.ZeroMomentPoint(body, target=[0.5, 0])
+    result = sot.Solver(
+        (point / (dynamics.CenterOfMass(body) % "z") / dynamics.Posture(body)) << body.constraints
+    ).solve(0.002)
+    assert momentum_rate(body, result)[2] == pytest.approx(0, abs=0.02 * weight(body))
+    assert result.levels[0].residual == pytest.approx(np.linalg.norm(point.target - point.value(result)), abs=1e-6)
 
 
 def test_only_closed_contacts_support():
@@ -99,8 +113,8 @@ def test_only_closed_contacts_support():
     assert np.isnan(point.value(solver.solve(0.002))).all()
 
 
-def reference(body, acceleration):
-    """The least forces at point feet on level ground, along the world's axes, or None."""
+def reference(body, acceleration, least_torque=False):
+    """The least forces, or those of the least torque, at point feet on level ground, along the world's axes, or None."""
     robot, limit = body.robot, body.torque_limits.limit
     needed = pin.rnea(robot.model, robot.model.createData(), robot.q, robot.v, acceleration)
     needed += robot.model.damping * robot.v
@@ -108,8 +122,9 @@ def reference(body, acceleration):
     cone = np.kron(np.eye(4), [[1, 0, mu], [-1, 0, mu], [0, 1, mu], [0, -1, mu], [0, 0, 1]])
     rows = np.vstack([lever[:6], cone, lever[6:], -lever[6:]])
     bounds = np.r_[needed[:6], [0, 0, 0, 0, 2] * 4, needed[6:] - limit, -needed[6:] - limit]
+    cost = (lever[6:].T @ lever[6:], lever[6:].T @ needed[6:]) if least_torque else (np.eye(12), np.zeros(12))
     try:
-        return quadprog.solve_qp(np.eye(12), np.zeros(12), rows.T, bounds, 6)[0]
+        return quadprog.solve_qp(*cost, rows.T, bounds, 6)[0]
     except ValueError:
         return None
 
@@ -150,11 +165,12 @@ def test_a_wrench_gives_the_motion_that_goes_with_it(name):
 
 
 def test_a_preference_chooses_among_the_forces_and_leaves_the_motion():
-    body = talos_body()
-    even = dynamics.ForceDistribution(body).solve()
+    body = go2_body()
     light = dynamics.ForceDistribution(body, dynamics.LeastTorque(body)).solve()
-    assert np.linalg.norm(body.torque(light)) < 0.95 * np.linalg.norm(body.torque(even))
+    forces = np.concatenate([body.wrench(light, foot, world=True)[:3] for foot in GO2_FEET])
+    assert forces == pytest.approx(reference(body, np.zeros(18), least_torque=True), abs=1e-6)
     assert not body.acceleration(light).any()
+    body = talos_body()
     left = dynamics.ForceDistribution(body, dynamics.ContactForce(body, FEET[0], 400) % "fz").solve()
     assert body.wrench(left, FEET[0])[2] == pytest.approx(400)
 

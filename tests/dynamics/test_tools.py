@@ -33,7 +33,9 @@ def test_a_scene_keeps_its_own_integration_and_refuses_another_robot():
 
 
 @pytest.mark.parametrize("name", ["panda", "go2"])
-@pytest.mark.parametrize("options", [{}, {"ticks": 30}, {"ticks": 30, "mode": "replay"}, {"ticks": 5, "isolated": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"ticks": 30}, {"ticks": 30, "mode": "replay"}, {"ticks": 5, "isolated": True}]
+)
 def test_a_stack_is_compared_and_left_as_it_was(name, options):
     body, _, stack = reaching(name)
     for contact in body.contacts[:1]:
@@ -97,6 +99,9 @@ def test_explanations_lead_with_what_can_be_changed(name, tmp_path):
 def test_an_open_contact_is_named_when_it_is_the_only_cause():
     body = BODIES["go2"]()
     body.contact("FL_foot").active = False
-    result = sot.Solver(dynamics.ContactForce(body, "FL_foot", [0, 0, 30]) << body.constraints).solve(0.002)
+    stack = dynamics.ContactForce(body, "FL_foot", [0, 0, 30]) << body.constraints
+    result = sot.Solver(stack).solve(0.002)
     (cause,) = result.explain().levels[0].causes
+    below = sot.Solver(stack / dynamics.LeastTorque(body)).solve(0.002).explain().levels[1]
+    assert "task" not in [cause.kind for cause in below.causes]  # the force task got nothing, so it took nothing
     assert cause.kind == "structure" and "FL_foot is open" in cause.text

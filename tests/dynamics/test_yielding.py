@@ -29,7 +29,7 @@ def slipped(result):
     return any(row.startswith("RigidContacts") for row in result.relaxed)
 
 
-@pytest.mark.parametrize(("name", "speed"), [("talos", 4), ("go2", 25)])
+@pytest.mark.parametrize(("name", "speed"), [("talos", 12), ("go2", 25)])
 def test_contacts_give_way_exactly_when_they_cannot_hold(name, speed):
     (body, solver), (strict, raising), rng = standing(name, "yield"), standing(name, "raise"), np.random.default_rng(0)
     home, seen = body.robot.q.copy(), set()

@@ -70,7 +70,7 @@ def test_every_number_and_name_comes_back(tmp_path):
 @pytest.mark.parametrize("last", [None, 10])
 def test_numpy_opens_it_without_pickle(tmp_path, last):
     with np.load(record(tmp_path / "run.npz", results(50), last=last), allow_pickle=False) as arrays:
-        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 2, True)
+        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 3, True)
         assert all(arrays[name].dtype.kind in "biuU" for name in arrays)
         np.savez_compressed(tmp_path / "again.npz", **arrays)
     assert len(sot.load_recording(tmp_path / "again.npz")) == (last or 50)
@@ -270,8 +270,8 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     for name in ("missing.npz", "."):
         with pytest.raises(sot.InputError, match="cannot read"):
             sot.load_recording(name)
-    np.savez("newer.npz", format="sot-recording", version=3)
-    with pytest.raises(sot.InputError, match=r"version 3.*upgrade"):
+    np.savez("newer.npz", format="sot-recording", version=4)
+    with pytest.raises(sot.InputError, match=r"version 4.*upgrade"):
         sot.load_recording("newer.npz")
 
 
@@ -318,3 +318,11 @@ def test_version_1_opens(name):
 def test_version_2_opens():
     recording = sot.load_recording(DATA / "recording-v2.npz")
     assert [list(x) for x in recording.commands()] == [list(recording[0].solve().x)] == [[1, 0]]
+
+
+def test_version_3_opens():
+    """A Go2 with one foot lifted, and another thrown too fast for its motors to stop."""
+    recording = sot.load_recording(DATA / "recording-v3.npz")
+    result = recording[0].solve()
+    assert result.x == pytest.approx(next(iter(recording.commands())), rel=1e-6, abs=1e-6)
+    assert "RigidContacts[FR_foot.z]" in result.relaxed and "is open" not in str(result)

@@ -56,6 +56,19 @@ def test_plays_a_scene_as_it_would_run_unseen(capsys):
     assert capsys.readouterr().out.count("http://127.0.0.1:") == 2
 
 
+def test_a_torque_stack_is_played_and_has_handles():
+    seen, unseen = sot.load_scene("talos-dynamics"), sot.load_scene("talos-dynamics")
+    sot.view(seen, port=0, duration=0.05)
+    list(unseen.run(ticks=50))
+    assert (seen.robot.q == unseen.robot.q).all()
+    with sot.Viewer(seen.robot, seen.stack, port=0) as viewer:
+        _, handle = viewer._handles
+        handle._held = seen.robot.pose("head_2_link")
+        viewer.update()
+        hand = seen.stack.levels[1]
+        assert (hand.target == handle._held.translation).all() and hand.acceleration is None
+
+
 @pytest.fixture
 def page():
     with chromium("--enable-unsafe-swiftshader") as browser:
