@@ -34,6 +34,9 @@ struct Motion {
     int accelerations = 0;      // how many
     std::vector<double> rest;   // an x, padded, in which every speed decays
     std::vector<double> state;  // q and v, so that a result can be turned into torques after the robot has moved
+    // Empty unless an impedance has been read: the acceleration that the robot has lately had beyond its commands, and
+    // the part of it that comes from pushes which the impedances bear. The terms that follow expect x + pushed.
+    std::vector<double> unplanned, pushed;
 
     void clear() {
         joints.clear();
@@ -42,6 +45,8 @@ struct Motion {
         lag = stopping = 0;
         rest.clear();
         state.clear();
+        unplanned.clear();
+        pushed.clear();
         accelerations = 0;
     }
 };
