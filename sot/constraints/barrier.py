@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,6 +62,10 @@ class Barrier(Compiled, OnRobot, Constraint):
     def jacobian(self) -> Array:
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
+
+    def _clearance_names(self) -> Sequence[str] | None:
+        """The names of the rows that come from `clearance()`."""
+        return self.row_names
 
     def _depths(self) -> Array:
         """Per row, how far the pose is from meeting it."""

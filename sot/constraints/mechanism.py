@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,9 @@ class Mechanism(Barrier):
         for row, (at, variable, _) in zip(turns, self._balls, strict=True):
             row[variable : variable + 3] = -_turn(self.robot.q, at)[1]
         return np.concatenate([self._normals, turns])
+
+    def _clearance_names(self) -> Sequence[str]:
+        return (self.row_names or ())[: len(self._normals) + len(self._balls)]
 
     def _reader(self, stack: Stack | None) -> object:
         """The usual reader, which also tells `compute` whose stack it serves: solvers may share this term."""

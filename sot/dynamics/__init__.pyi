@@ -1,3 +1,4 @@
+from .barrier import Barrier as Barrier
 from .constraints import CenterOfPressure as CenterOfPressure
 from .constraints import FloatingBase as FloatingBase
 from .constraints import FrictionCones as FrictionCones
@@ -16,6 +17,8 @@ from .expressions import concatenate as concatenate
 from .forces import ContactForce as ContactForce
 from .forces import LeastTorque as LeastTorque
 from .holding import HoldingTorques as HoldingTorques
+from .impedance import Impedance as Impedance
+from .impedance import JointImpedance as JointImpedance
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
 from .tasks import AngularMomentum as AngularMomentum

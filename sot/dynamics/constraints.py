@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
+from sot.constraints.barrier import Barrier
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
 from sot.dynamics.passive import mention_friction
@@ -93,6 +94,11 @@ class Structure(Compiled, OnBody, Constraint):
     def _new_kernel(self, stack: Stack | None) -> object:
         # On a fixed base these have as many variables as the body, and would be solved without complaint.
         for leaf in () if stack is None else stack.leaves():
+            if isinstance(leaf, Barrier):
+                raise AlgebraError(
+                    f"{leaf.name} is about velocities, but this stack solves for accelerations: "
+                    "put dynamics.Barrier(body, barrier) in its place"
+                )
             if isinstance(leaf, OnRobot):
                 raise AlgebraError(
                     f"{leaf.name} is about velocities, but this stack solves for accelerations: "

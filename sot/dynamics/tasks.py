@@ -57,8 +57,11 @@ class _Quantity(Compiled, OnBody, Task):
     def _stage_for(self, interface: object) -> object:
         raise NotImplementedError
 
+    def _interface(self) -> tuple[object, ...]:
+        return self._body._native, self._methods, _Quantity._jacobian_drift
+
     def _new_kernel(self, stack: Stack | None) -> object:
-        return self._stage_for((self._body._native, self._methods, _Quantity._jacobian_drift))
+        return self._stage_for(self._interface())
 
 
 class MotionTask(_Quantity):

@@ -4,15 +4,13 @@
 namespace sot {
 
 BarrierKernel::BarrierKernel(nb::handle interface)
-    : RobotKernel(nb::object(interface[0])), rates(interface[3]), methods(nb::object(interface[1])), closing_rates(interface[2]) {}
+    : Geometry(nb::object(interface[0])), rates(interface[3]), methods(nb::object(interface[1])), closing_rates(interface[2]) {}
 
 void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
     Barrier barrier(limit, dt);
     const bool smooth = rates.read(state.nv) && !rates.jerk.empty();
     if (smooth) barrier.delay = delay(dt);
-    sides.clear();
-    Block* measured = methods.overridden(limit) ? nullptr : measure(limit, barrier, nullptr, sink);
-    Block& block = measured ? *measured : sample(limit, barrier, sink);
+    Block& block = gradients(limit, barrier, sink);
     for (int i = 0; i < block.rows; ++i) {
         const Side& side = sides[i];
         const auto fastest = [&](double room) { return barrier.allowed(room, HUGE_VAL, barrier.braking); };
@@ -23,6 +21,23 @@ void BarrierKernel::compute(Attributes& limit, double dt, Sink& sink) {
         block.curvature[i] = side.lever;
         if (smooth) slow(block, i, barrier);
     }
+}
+
+Block& BarrierKernel::gradients(Attributes& limit, const Barrier& barrier, Sink& sink) {
+    sides.clear(), touches.clear();
+    Block* measured = methods.overridden(limit) ? nullptr : measure(limit, barrier, nullptr, sink);
+    return measured ? *measured : sample(limit, barrier, sink);
+}
+
+Block* BarrierKernel::survey(Attributes& limit, const Barrier& barrier, Sink& sink) noexcept {
+    try {
+        return &gradients(limit, barrier, sink);
+    } catch (nb::python_error& error) {
+        error.restore();
+    } catch (const std::exception& error) {
+        PyErr_SetString(PyExc_RuntimeError, error.what());
+    }
+    return nullptr;
 }
 
 // For any gradient, half the time that `slow` plans a stop to take is no more than this.
@@ -72,7 +87,7 @@ Block& BarrierKernel::sample(Attributes& limit, const Barrier& barrier, Sink& si
     }
     if (same) return *block;
     const python::PerRow closing(closing_rates(limit, own.values.object), own.rows, limit, "the closing rate");
-    sides.clear();
+    sides.clear(), touches.clear();
     for (int i = 0; i < own.rows; ++i) sides.push_back({i, own.values[i], barely, 0, closing[i]});
     return own.open(sink, own.columns);
 }

@@ -18,7 +18,7 @@ private:
     Block* measure(Attributes& limit, const Barrier& barrier, const Sample* own, Sink& sink) override {
         const double margin = number(SOT_SETTING(limit, "margin"));
         const double influence = number_or(SOT_SETTING(limit, "influence"), std::clamp(10 * barrier.dt, 0.03, 0.5));
-        const nb::object holder = proximity_of(limit);
+        const nb::object holder = latest = proximity_of(limit);
         Proximity& near = nb::cast<Proximity&>(holder);
         entries = near.locate();
         if (own && !only_moves_margins(*own, near, limit)) return nullptr;
@@ -36,9 +36,16 @@ private:
             const bool summit = contact.slot == 0 && pair.escape.observe(block.row(i), state.nv, distance, wanted, pair.pose.origin);
             const double spare = contact.gap.distance - distance + wanted - pair.escape.margin(wanted);
             sides.push_back({pair.entry, distance - wanted, lever, spare, near.closing(contact)});
+            const Body &a = near.bodies[pair.first], &b = near.bodies[pair.second];
+            const Gap& gap = contact.gap;
+            touches.push_back({shape(a, gap.point - a.skin * gap.normal), shape(b, gap.other() + b.skin * gap.normal), gap.normal});
             if (summit) stuck(limit, block.ids[i], distance);
         }
         return &block;
+    }
+
+    static Touch::Shape shape(const Body& body, Vector core) {
+        return {body.obstacle.object.is_none() ? &body.frame : nullptr, body.twist, body.pose.origin, core, body.round, body.radius == HUGE_VAL};
     }
 
     // Far pairs get no row, so they are compared here: in other units or another order, they would be misjudged.
@@ -53,7 +60,7 @@ private:
         return same;
     }
 
-    nb::object proximity_of, stuck;
+    nb::object proximity_of, stuck, latest;  // the last keeps the frames of `touches`
 };
 
 // Per pair that is near: its index, its two bodies, the distance, the two points, and the gradient.

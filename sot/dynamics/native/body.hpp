@@ -102,6 +102,7 @@ inline double stable_stiffness(double stiffness, double dt) { return dt > 0 ? st
 // In 1/s: how fast the default regulariser brings to rest the motion that gains it nothing.
 inline constexpr double settling_rate = 20;
 
+void bind_barrier(nb::module_& module);
 void bind_tasks(nb::module_& module);
 void bind_contacts(nb::module_& module);
 void bind_joints(nb::module_& module);

@@ -125,6 +125,7 @@ NB_MODULE(_dynamics, module) {
         .def("frame_terms", &frame_terms, nb::arg(), nb::arg().none())
         .def("momentum_terms", &momentum_terms, nb::arg().none());
     bind_tasks(module);
+    bind_barrier(module);
     bind_contacts(module);
     bind_joints(module);
 }

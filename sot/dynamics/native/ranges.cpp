@@ -55,6 +55,8 @@ public:
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
         }
+        const std::vector<double>& pushed = block.motion->pushed;
+        for (std::size_t j = 0; j < pushed.size(); ++j) block.lower[j] -= pushed[j], block.upper[j] -= pushed[j];
     }
 
 private:
@@ -72,6 +74,10 @@ nb::object derived_braking(Body& body, nb::handle limits) {
 }
 
 }  // namespace
+
+double towards_limit(double distance, double velocity, double braking, double approach, double recovery, double dt) {
+    return End{HUGE_VAL, braking, approach, recovery, dt}.most_acceleration(distance, velocity);
+}
 
 void bind_ranges(nb::module_& module) {
     offer<RangeKernel, nb::handle, nb::handle>(module, "range");

@@ -1,8 +1,9 @@
 // Tasks on motion: J a + drift = acceleration + stiffness · error + damping · (velocity − J v).
 #include <numeric>
+#include <optional>
 
 #include "algebra/native/methods.hpp"
-#include "body.hpp"
+#include "impedance.hpp"
 #include "tasks/native/quantities.hpp"
 
 namespace sot {
@@ -21,8 +22,18 @@ protected:
     // Writes the error to `lower`, the Jacobian J to the rows, J v to `upper` and J̇ v to `drift`.
     virtual Block& measure(Attributes& task, Sink& sink) = 0;
 
-    // The same, from the Python methods if they are overridden.
+    // The same, with the pushes that an impedance above bears as part of the drift.
     Block& sample(Attributes& task, Sink& sink) {
+        Block& block = as_defined(task, sink);
+        const std::vector<double>& pushed = block.motion->pushed;
+        for (int i = 0; !pushed.empty() && i < block.rows; ++i)
+            block.drift[i] += block.matrix ? std::inner_product(pushed.begin(), pushed.end(), block.row(i), 0.0) : pushed[block.units[i]];
+        return block;
+    }
+
+private:
+    // From the Python methods if they are overridden.
+    Block& as_defined(Attributes& task, Sink& sink) {
         if (!methods.overridden(task)) return measure(task, sink);
         const Sample own(task, "error", "the error");
         own.values.require_finite(task, "the error");
@@ -38,7 +49,6 @@ protected:
         return *block;
     }
 
-private:
     Methods methods;
     nb::object python_drift;
 };
@@ -49,17 +59,21 @@ public:
     void compute(Attributes& task, double dt, Sink& sink) final {
         Block& block = sample(task, sink);
         const int rows = steered = block.rows, skip = rows == body.nv - base ? base : 0;
-        const PerRow stiffness(SOT_SETTING(task, "stiffness"), rows, task, "stiffness"), damping(SOT_SETTING(task, "damping"), rows, task, "damping");
+        const nb::object given = SOT_SETTING(task, "damping");
+        critical = given.is_none();
+        const PerRow stiffness(SOT_SETTING(task, "stiffness"), rows, task, "stiffness"), damping(critical ? nb::float_(0.0) : given, rows, task, "damping");
         const Array velocity = optional_vector(SOT_SETTING(task, "velocity"), skip + rows, task, "velocity");
         const Array acceleration = optional_vector(SOT_SETTING(task, "acceleration"), skip + rows, task, "acceleration");
         limits[0] = number_or(linear ? SOT_SETTING(task, "max_error") : SOT_SETTING(task, "max_angle"), HUGE_VAL);
         run = linear && angular && rows == 6 ? 3 : rows;
         if (run < rows) limits[1] = number_or(SOT_SETTING(task, "max_angle"), HUGE_VAL);
         springs.resize(rows);
+        if (impedance) impedance->prepare(task, block, dt);
         for (int i = 0; i < rows; ++i) {
-            const double gain = stable_damping(damping[i], dt);
+            if (impedance) impedance->rows[i] = {stiffness[i], damping[i], 0, 0};
+            const double gain = impedance ? 0 : stable_damping(damping[i], dt);
             const double lead = (acceleration ? acceleration[skip + i] : 0) + (velocity ? gain * velocity[skip + i] : 0);
-            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead};
+            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead, velocity ? velocity[skip + i] : 0, block.upper[i]};
             if (curved) block.curvature[i] = (stiffness[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
             block.drift[i] = -block.drift[i];
             block.lower[i] = block.upper[i] = block.drift[i] - gain * block.upper[i];
@@ -74,14 +88,24 @@ public:
             double squares = 0;
             for (int i = k; i < k + run; ++i) squares += use.kept[i] && springs[i].stiffness > 0 ? std::pow(springs[i].error, 2) : 0;
             const double share = std::min(1.0, limits[k > 0] / std::sqrt(squares));
-            for (int i = k; i < k + run; ++i) use.pull[i] = springs[i].stiffness * (share * springs[i].error);
+            for (int i = k; i < k + run; ++i) use.pull[i] = share * springs[i].error;
             least = std::min(least, share);
         }
+        for (int i = 0; i < steered; ++i) {
+            if (impedance)
+                impedance->rows[i].error = use.pull[i], impedance->rows[i].lag = least * least * springs[i].wanted - springs[i].speed;
+            else
+                use.pull[i] *= springs[i].stiffness;
+        }
+        if (impedance) impedance->pull(use, critical);
         for (int i = 0; i < steered; ++i) use.pull[i] += least * least * springs[i].lead;
     }
 
 protected:
-    using QuantityKernel::QuantityKernel;
+    // Gains in units of force come with two more entries: what `Impedance` is made from.
+    explicit MotionKernel(nb::handle interface) : QuantityKernel(interface) {
+        if (nb::len(interface) > 3) impedance.emplace(body, nb::object(interface[3]), nb::object(interface[4]));
+    }
 
     bool linear = true, angular = false;  // whether it has `max_error` and `max_angle`
     bool curved = true;
@@ -89,8 +113,10 @@ protected:
 
 private:
     struct Spring {
-        double error, stiffness, lead;
+        double error, stiffness, lead, wanted, speed;
     };
+    std::optional<Impedance> impedance;
+    bool critical = false;  // whether the impedance chooses its damping
     std::vector<Spring> springs;
     double limits[2];  // of the first run, and of the second
     int run = 3;
