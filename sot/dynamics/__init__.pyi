@@ -6,6 +6,7 @@ from .constraints import NormalForces as NormalForces
 from .constraints import RigidContacts as RigidContacts
 from .constraints import YawTorque as YawTorque
 from .contacts import Contact as Contact
+from .contacts import LineContact as LineContact
 from .contacts import PointContact as PointContact
 from .contacts import SurfaceContact as SurfaceContact
 from .estimation import BaseVelocity as BaseVelocity
@@ -21,6 +22,8 @@ from .impedance import Impedance as Impedance
 from .impedance import JointImpedance as JointImpedance
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
+from .loops import LoopClosure as LoopClosure
+from .sliding import SlidingContact as SlidingContact
 from .tasks import AngularMomentum as AngularMomentum
 from .tasks import CenterOfMass as CenterOfMass
 from .tasks import Orientation as Orientation
