@@ -122,7 +122,8 @@ def hands(box):
     )
     sites = '<site name="left palm" pos="0 .1 0"/><site name="right palm" pos="0 -.1 0"/>'
     free = f'<body name="box"><freejoint name="box"/><geom type="box" size=".1 .1 .1" mass="2"/>{sites}</body>'
-    options = '<option timestep=".001" cone="elliptic" impratio="50"/><default><geom friction=".8" solref=".005 1"/></default>'
+    options = '<option timestep=".001" cone="elliptic" impratio="50"/>'
+    options += '<default><geom friction=".8" solref=".005 1"/></default>'
     return mujoco.MjModel.from_xml_string(f"<mujoco>{options}<worldbody>{pads}{free * box}</worldbody></mujoco>")
 
 

@@ -34,7 +34,8 @@ def gears(equality):
     tendon = (
         '<fixed name="t"><joint joint="a" coef="1"/><joint joint="b" coef="-2"/><joint joint="c" coef=".5"/></fixed>'
     )
-    return f"<mujoco>{HARD}<worldbody>{wheels}</worldbody><tendon>{tendon}</tendon><equality>{equality}</equality></mujoco>"
+    ties = f"<tendon>{tendon}</tendon><equality>{equality}</equality>"
+    return f"<mujoco>{HARD}<worldbody>{wheels}</worldbody>{ties}</mujoco>"
 
 
 # A thin rod between two balls, which spins freely. It is the second end, whose origin a gap leaves off the first.
