@@ -9,11 +9,14 @@ from sot._support.settings import number
 from sot.algebra.program import Rows
 from sot.algebra.terms import Constraint
 from sot.dynamics.base import OnBody
-from sot.dynamics.whole_body import WholeBody
+import os
+from sot.dynamics.body import kernels
+from sot.dynamics.limits import motors_of
+from sot.algebra.terms import Compiled
 from sot.model.robot import variables_of
 
 
-class HoldingTorques(OnBody, Constraint):
+class HoldingTorques(Compiled, OnBody, Constraint):
     """Slow down before a pose in which gravity takes more than `share` of a joint's limit in `body.torque_limits`.
 
     A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls. This covers the
@@ -33,23 +36,12 @@ class HoldingTorques(OnBody, Constraint):
     ) -> None:
         super().__init__(body, name=name)
         self.share, self.approach_time, self.row_names = share, approach_time, body.joint_names
-        robot = body.robot
-        self._data, self._first = robot.model.createData(), variables_of(robot).base
-        self._supports = [robot.jacobian(contact.frame)[:, self._first :].any(axis=0) for contact in body.contacts]
 
-    def compute(self, dt: float | None) -> Rows:
-        body, robot, first = self._body, self._body.robot, self._first
-        slopes = pin.computeGeneralizedGravityDerivatives(robot.model, self._data, robot.q).reshape(robot.nv, -1)[
-            first:
-        ]
-        limits, gravity = body.torque_limits, self._data.g[first:]
-        free = limits.lower < limits.upper
-        for contact, support in zip(body.contacts, self._supports, strict=True):
-            if contact.active:
-                free &= ~support
-        # Each gap h to a limit obeys ḧ ≥ −2 r ḣ − r² h, but for the torque's curvature, which the share covers.
-        rate = 1 / max(self.approach_time, 2 * (dt or 0))
-        room = rate**2 * (self.share * np.array([limits.lower, limits.upper]) - gravity) - 2 * rate * (slopes @ robot.v)
-        matrix = np.zeros((len(free), body.variables.size))
-        matrix[:, : robot.nv] = slopes
-        return Rows(matrix, np.where(free, room[0], -np.inf), np.where(free, room[1], np.inf))
+    @classmethod
+    def _usual(cls, body):
+        t = cls(body, float(os.environ.get("SH",.9)), approach_time=float(os.environ.get("AT",.1)))
+        t._sparing = True
+        return t
+    _sparing = False
+    def _new_kernel(self, stack):
+        return kernels.holding(self._body._native, motors_of(self._body, stack), self._sparing)

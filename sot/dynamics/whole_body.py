@@ -16,6 +16,7 @@ from sot.dynamics.constraints import (
     YawTorque,
 )
 from sot.dynamics.contacts import Contact
+from sot.dynamics.holding import HoldingTorques
 from sot.dynamics.limits import JointLimits, TorqueLimits
 from sot.model.robot import Robot
 
@@ -35,8 +36,7 @@ class WholeBody(Body):
         torque: The torque or force of each of `joint_names`, as an expression. A floating base has none.
         momentum_rate: The rate of the linear and angular momentum about the centre of mass, as an expression.
         constraints: The sum of `floating_base`, `rigid_contacts`, `friction_cones`, `center_of_pressure`,
-            `yaw_torque`, `normal_forces`, `torque_limits` and `joint_limits`. Where a target may be out of reach, add
-            `HoldingTorques`, or the robot can fall.
+            `yaw_torque`, `normal_forces`, `torque_limits`, `joint_limits` and `holding_torques`.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class WholeBody(Body):
         self.normal_forces = NormalForces(self)
         self.torque_limits = TorqueLimits(self)
         self.joint_limits = JointLimits(self)
+        self.holding_torques = HoldingTorques._usual(self)
         wrenches = self.friction_cones + self.center_of_pressure + self.yaw_torque + self.normal_forces
-        self.constraints: Term = (
-            self.rigid_contacts + self.floating_base + wrenches + self.torque_limits + self.joint_limits
-        )
+        limits = self.torque_limits + self.joint_limits + self.holding_torques
+        self.constraints: Term = self.rigid_contacts + self.floating_base + wrenches + limits

@@ -133,6 +133,7 @@ private:
 void bind_joints(nb::module_& module) {
     offer<BaseKernel, nb::handle>(module, "base");
     bind_ranges(module);
+    bind_holding(module);
     offer<TorqueKernel, nb::handle, std::vector<Coupling>>(module, "torque");
     offer<StructureKernel, nb::handle, std::vector<Coupling>>(module, "structure");
 }

@@ -73,6 +73,11 @@ void Motors::stand() {
             const double reach = contact.size == 6 ? length(speed + cross(turn, centre)) : length(speed);
             load[j] -= body.mass / closed * dot(body.lift(), speed);
             carried[j] += body.mass / closed * std::min(dot(speed, speed), reach * reach);
+            if (contact.size == 6 && body.base == 6) {
+                double turned = 0;  // the robot's inertia about the joint's axis
+                for (int k = 3; k < 6; ++k) turned += dot(spin(k), turn) * dot(Vector::at(body.centroidal + 6 * k + 3), turn);
+                carried[j] = std::max(carried[j], turned / closed - body.inertia[std::size_t(j) * body.nv + j]);
+            }
             lever[j] = std::max(lever[j], reach);
         });
     }

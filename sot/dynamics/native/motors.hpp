@@ -5,6 +5,7 @@
 
 namespace sot {
 
+#define T(n,d) ([]{static double v=getenv(n)?atof(getenv(n)):d; return v;}())
 class Motors {
 public:
     // `limits` holds weak references to the terms that limit the torque, and then to those that limit its rate.
@@ -41,5 +42,6 @@ private:
 };
 
 void bind_ranges(nb::module_& module);
+void bind_holding(nb::module_& module);
 
 }  // namespace sot

@@ -14,6 +14,7 @@ namespace {
 // The speed limit is a bound of its own: as a corner in the curve, it would switch the braking on in one tick.
 struct End {
     double top_speed, braking, approach, recovery, dt;
+    double slowest = 0, zone = 0;  // of a leg: its time constant at the very end, and the distance at which that has halved
 
     double speed(double distance) const {
         if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
@@ -26,6 +27,12 @@ struct End {
         if (distance < HUGE_VAL) {
             const double now = speed(distance);
             bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2));
+        }
+        // A leg that is stopped makes the rest of the robot take over its motion, at far greater accelerations than its
+        // own. So it starts early, and the earlier for its speed the slower it is.
+        if (const double ahead = std::max(distance, 0.0), time = slowest * zone / (zone + ahead); time > 0) {
+            const double rate = 1 / time, slope = rate + ahead / (slowest * zone);
+            bound = std::min(bound, std::max(2 * rate * (rate * ahead - velocity) - slope * velocity, -braking));
         }
         return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
     }
@@ -50,7 +57,8 @@ public:
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
-            const End end{ranges.speed[j], braking, approach, recovery, dt};
+            End end{ranges.speed[j], braking, approach, recovery, dt};
+            if (body.base && j >= body.base && motors.stance[j]) end.slowest = T("SL",5) * approach, end.zone = std::min(T("Z",0.1), (ranges.upper[j] - ranges.lower[j]) * T("Z",.1)/2);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
