@@ -5,18 +5,22 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_number, unknown_name
 from sot._support.imports import compiled
+from sot._support.settings import Watchful
 from sot._support.types import Array, Vector
-from sot.dynamics.contacts import Contact
+from sot.constraints.mechanism import Mechanism
+from sot.dynamics.contacts import _KINDS, Contact
 from sot.dynamics.expressions import Expression, Variables, known, solution
+from sot.dynamics.loops import Equalities
+from sot.dynamics.passive import Loads, springs
 from sot.errors import InputError, SotWarning
 from sot.model.mimic import couplings
 from sot.model.robot import Robot, frame_of, frames_of, native, require_mass, state_of, variables_of
@@ -49,17 +53,27 @@ class _Torque(Expression):
             warnings.warn(message, SotWarning, stacklevel=3)
 
 
-class Body:
+class Body(Watchful):
     """What a `WholeBody` is without its constraints, which are built on it."""
 
     def __init__(
-        self, robot: Robot, contacts: Iterable[Contact] = (), *, variables: Mapping[str, int] | None = None
+        self,
+        robot: Robot,
+        contacts: Iterable[Contact | Mechanism] = (),
+        *,
+        variables: Mapping[str, int] | None = None,
+        friction_compensation: float | None = None,
+        rigid_springs: Iterable[str] | None = None,
     ) -> None:
         if not isinstance(robot, Robot):
             raise InputError(f"WholeBody takes a sot.Robot first, not {robot!r}")
         require_mass(robot, "WholeBody")
         self._robot, self._contacts = robot, _checked(robot, contacts)
+        self._external, self._friction_speed = Loads(robot), 0.02
+        self.friction_compensation = friction_compensation
         sizes = {"acceleration": robot.nv} | {contact.frame: contact._size for contact in self._contacts}
+        self._equalities = Equalities(robot, rigid_springs)
+        sizes |= self._equalities.sizes
         if variables is not None and not isinstance(variables, Mapping):
             raise InputError(f"variables maps names to sizes, as in {{'slack': 2}}, not {variables!r}")
         self._variables = Variables(sizes, **(variables or {}))
@@ -70,7 +84,10 @@ class Body:
         self._bases: dict[str, Array] = {}
         self._wrenches: dict[str, Expression] = {}
         for contact in self._contacts:
-            self._attach(contact)
+            self._attach(contact.frame, contact._basis())
+            contact._taken = True
+        for name, count in self._equalities.sizes.items():
+            self._attach(name, np.eye(count, 6))
 
         self.acceleration = Expression._constant(
             self._variables, np.eye(robot.nv, size), "acceleration", robot.variable_names
@@ -79,16 +96,13 @@ class Body:
         self.torque._body = self
         self.momentum_rate = Expression(self._variables, 6, self._momentum_terms, "momentum_rate", _TWIST)
 
-    def _attach(self, contact: Contact) -> None:
+    def _attach(self, name: str, basis: Array) -> None:
         # Forces per kilogram are of the size of accelerations, which keeps the rows well scaled.
-        basis = pin.computeTotalMass(self._robot.model) * contact._basis()
-        where = self._variables.indices(contact.frame)
-        self._bases[contact.frame] = basis
+        self._bases[name] = pin.computeTotalMass(self._robot.model) * basis
         matrix = np.zeros((6, self._variables.size))
-        matrix[:, where] = basis.T
-        name = f"wrench({contact.frame})"
-        self._wrenches[contact.frame] = Expression._constant(self._variables, matrix, name, _WRENCH)
-        contact._taken = True
+        matrix[:, self._variables.indices(name)] = self._bases[name].T
+        if name not in self._equalities.relations:
+            self._wrenches[name] = Expression._constant(self._variables, matrix, f"wrench({name})", _WRENCH)
 
     @cached_property
     def _native(self) -> Any:
@@ -98,8 +112,18 @@ class Body:
         built = kernels.Body(state_of(robot), scratch, self._variables.size, variables_of(robot).base)
         for contact in self._contacts:
             first = self._variables.indices(contact.frame).start
-            built.add_contact(frame_of(robot, contact.frame), first, self._bases[contact.frame], contact._numbers)
+            ends = (None if end is None else frame_of(robot, end) for end in (contact.frame, contact.other))
+            built.add_contact(_KINDS.index(contact._kind), *ends, first, self._bases[contact.frame], contact._numbers)
+        for name in self._equalities.sizes:
+            self._equalities.add_to(built, name, self._variables.indices(name).start, self._bases[name])
+        built.set_springs(*springs(robot))
+        built.set_friction(self._friction_compensation or 0.0, self._friction_speed)
+        self._external._serve(built)
         return built
+
+    def _tell_friction(self) -> None:
+        if "_native" in vars(self):
+            self._native.set_friction(self._friction_compensation or 0.0, self._friction_speed)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_native"}
@@ -115,7 +139,8 @@ class Body:
 
     def _world_wrench_terms(self, frame: str, state: Array | None) -> tuple[Array, Array]:
         matrix, offset = self._wrenches[frame]._terms(state)
-        rotation = self._native.frame_terms(frame_of(self._robot, frame), known(state))[2]
+        end = self._equalities.ends(frame)[0] if frame in self._equalities.loops else frame_of(self._robot, frame)
+        rotation = self._native.frame_terms(end, known(state))[2]
         return (rotation @ matrix.reshape(2, 3, -1)).reshape(6, -1), offset
 
     @property
@@ -129,8 +154,47 @@ class Body:
         return self._contacts
 
     @property
+    def external(self) -> MutableMapping[str, Vector]:
+        """Known loads on the robot, by frame: a force, then a moment about its origin, along the world's axes.
+
+        ``body.external["hand"] = wrench`` holds from the next solve until it is deleted.
+        """
+        return cast("MutableMapping[str, Vector]", self._external)
+
+    @external.setter
+    def external(self, loads: Mapping[str, Vector]) -> None:
+        self._external._replace(loads)
+
+    @property
+    def friction_compensation(self) -> float | None:
+        """The share of `robot.model.friction` that the torques make up for. None is 0, with a warning."""
+        return self._friction_compensation
+
+    @friction_compensation.setter
+    def friction_compensation(self, value: float | None) -> None:
+        share = (
+            None
+            if value is None
+            else as_number(float(value) if isinstance(value, bool) else value, "WholeBody", "friction_compensation")
+        )
+        if share is not None and share > 1:
+            raise InputError(f"WholeBody: friction_compensation is a share of the friction, at most 1, not {value!r}")
+        self._friction_compensation = share
+        self._tell_friction()
+
+    @property
+    def friction_speed(self) -> float:
+        """The speed of a joint, in rad/s or m/s, at which half of its dry friction is compensated. At rest none is."""
+        return self._friction_speed
+
+    @friction_speed.setter
+    def friction_speed(self, value: float) -> None:
+        self._friction_speed = as_number(value, "WholeBody", "friction_speed", positive=True)
+        self._tell_friction()
+
+    @property
     def variables(self) -> Variables:
-        """The parts of x: "acceleration", one per contact under its frame's name, and your own."""
+        """The parts of x: "acceleration", one per contact under its frame's name, the file's equalities, your own."""
         return self._variables
 
     @property
@@ -149,14 +213,15 @@ class Body:
                 for contact in self._contacts:
                     if self._robot.frame_id(contact.frame) == index:
                         return contact
-        raise InputError(unknown_name("contact", frame, self._wrenches))
+        raise InputError(unknown_name("contact", frame, [contact.frame for contact in self._contacts]))
 
     def contact_wrench(self, contact: str | Contact, *, world: bool = False) -> Expression:
-        """What the world applies at a contact, as an expression: the force, then the moment about the frame's origin.
+        """What a contact applies to its frame, as an expression: the force, then the moment about the origin.
 
-        It is along the frame's axes or, with `world`, along the world's.
+        It is along the frame's axes or, with `world`, along the world's. A `connect` or `weld` of the robot's
+        file is "equality:" and its name, and gives what its second body applies to its first.
         """
-        frame = self.contact(contact).frame
+        frame = contact if isinstance(contact, str) and contact in self._wrenches else self.contact(contact).frame
         local = self._wrenches[frame]
         if not world:
             return local
@@ -180,16 +245,27 @@ class Body:
         return f"<WholeBody of {self._robot.model.name!r}, {len(self._contacts)} contacts>"
 
 
-def _checked(robot: Robot, contacts: Iterable[Contact]) -> tuple[Contact, ...]:
+def _checked(robot: Robot, contacts: Iterable[Contact | Mechanism]) -> tuple[Contact, ...]:
     found = tuple(contacts) if isinstance(contacts, Iterable) and not isinstance(contacts, str) else (contacts,)
-    frames: set[int] = set()
+    kept: dict[int, Contact] = {}
     for contact in found:
+        if isinstance(contact, Mechanism):  # the file's equalities are kept, whether it is listed or not
+            if contact.robot is not robot:
+                raise InputError(f"{contact.name} is built on another Robot object than the WholeBody")
+            continue
         if not isinstance(contact, Contact):
-            raise InputError(f"contacts must each be a PointContact or a SurfaceContact, not {contact!r}")
+            hint = ": use dynamics.LoopClosure(frame, other)" if type(contact).__name__ == "LoopClosure" else ""
+            raise InputError(
+                f"contacts must each be a Contact, such as a PointContact or a SurfaceContact, not {contact!r}{hint}"
+            )
         index = frames_of(robot).find(contact.frame, contact)[0]
         if contact._taken:
             raise InputError(f"{contact.name} belongs to another WholeBody: each needs contacts of its own")
-        if index in frames:
-            raise InputError(f"there are two contacts at {contact.frame!r}")
-        frames.add(index)
-    return found
+        if index in kept:
+            raise InputError(f"there are two contacts at {contact.frame!r}: give one a frame of its own with add_frame")
+        if contact.other is not None:
+            ends = index, frames_of(robot).find(contact.other, contact)[0]
+            if len({robot.model.frames[end].parentJoint for end in ends}) == 1:
+                raise InputError(f"{contact.name}: the two frames are on one body, so nothing can move between them")
+        kept[index] = contact
+    return tuple(kept.values())

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
+from sot.constraints.barrier import Barrier
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
+from sot.dynamics.passive import mention_friction, mention_springs
 from sot.errors import AlgebraError
 from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
@@ -15,6 +17,7 @@ class FloatingBase(Compiled, OnBody, Constraint):
     """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
 
     _moves_base = True  # `body.torque` warns of a stack without it
+    _structural = True
 
     def __init__(self, body: Body, *, name: str | None = None) -> None:
         super().__init__(body, name=name)
@@ -39,9 +42,12 @@ class _PerContact(Compiled, OnBody, Constraint):
 class RigidContacts(_PerContact):
     """Each closed contact stays where it was made: ``J a + J̇ v = stiffness * slip − damping * J v``, in SI units.
 
-    The gains are those of each `Contact` of `body`.
+    The gains are those of each `Contact` of `body`. With ``on_conflict = "yield"`` these rows give way when the
+    torque limits and the friction cones leave no other choice, and `result.relaxed` names them.
     """
 
+    _structural = _yields_last = True
+    _conflict_advice = 'Assign body.rigid_contacts.on_conflict = "yield" to let the contacts move on such ticks.'
     _sides = ("x", "y", "z", "rx", "ry", "rz")
 
     def _new_kernel(self, stack: Stack | None) -> object:
@@ -49,7 +55,10 @@ class RigidContacts(_PerContact):
 
 
 class FrictionCones(_PerContact):
-    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force."""
+    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force.
+
+    On a `SlidingContact` the tangential force is the friction of sliding.
+    """
 
     _part, _sides = 0, ("+x", "-x", "+y", "-y")
 
@@ -81,7 +90,8 @@ class NormalForces(_PerContact):
 class Structure(Compiled, OnBody, Constraint):
     """Part of every stack on a body: mimic joints follow their leaders, and an open contact has no wrench."""
 
-    name = "body"
+    name, _structural = "body", True
+    _plant = OnBody.body  # what a `Scene` integrates
 
     def row_name(self, key: int) -> str:
         body = self._body
@@ -92,6 +102,11 @@ class Structure(Compiled, OnBody, Constraint):
     def _new_kernel(self, stack: Stack | None) -> object:
         # On a fixed base these have as many variables as the body, and would be solved without complaint.
         for leaf in () if stack is None else stack.leaves():
+            if isinstance(leaf, Barrier):
+                raise AlgebraError(
+                    f"{leaf.name} is about velocities, but this stack solves for accelerations: "
+                    "put dynamics.Barrier(body, barrier) in its place"
+                )
             if isinstance(leaf, OnRobot):
                 raise AlgebraError(
                     f"{leaf.name} is about velocities, but this stack solves for accelerations: "
@@ -99,4 +114,8 @@ class Structure(Compiled, OnBody, Constraint):
                 )
             if any(isinstance(term, Structure) and term is not self for term in leaf.implied_constraints()):
                 raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
+        if stack is not None and self._body.friction_compensation is None:
+            mention_friction(self._body.robot)
+        if stack is not None and not self._body._equalities.springs_chosen:
+            mention_springs(self._body.robot)
         return kernels.structure(self._body._native, self._body._couplings)
