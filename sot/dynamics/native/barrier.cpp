@@ -28,9 +28,9 @@ public:
         const double approach = std::max(number_or(SOT_SETTING(settings, "approach_time"), usual_approach), 4 * dt);
         const double given = horizon.braking, recovery = horizon.recovery;
         refresh();
-        // A row must be there before it binds, which is the time of its own response before it meets its curve.
+        // A row must be there before it meets its curve. The geometry allows for half as much again as these times.
         const double stopping = braking.update();
-        horizon.tau = approach, horizon.delay = approach + (given < HUGE_VAL ? 0 : stopping / 2);
+        horizon.tau = approach, horizon.delay = approach / 2 + (given < HUGE_VAL ? 0 : stopping / 3);
         bending.measure(barrier, horizon, 2 / approach);
 
         const Block& gradients = bending.gradients();

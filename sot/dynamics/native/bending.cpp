@@ -18,20 +18,6 @@ struct Carried {
 
 }  // namespace
 
-Block* Sheet::reserve(int rows, int variables, bool unit) noexcept {
-    const std::size_t entries = unit ? 0 : std::size_t(rows) * variables;
-    try {
-        numbers.assign(entries + 4 * rows + 1, 0.0), integers.assign(2 * rows + 1, 0), ids.resize(rows);
-    } catch (const std::bad_alloc&) {
-        return PyErr_NoMemory(), nullptr;
-    }
-    std::iota(integers.begin(), integers.begin() + rows, 0), std::iota(ids.begin(), ids.end(), 0);
-    double* lower = numbers.data() + entries;
-    block = {rows, variables, variables, unit ? nullptr : numbers.data(), integers.data(), lower, lower + rows, lower + 2 * rows,
-             lower + 3 * rows, integers.data() + rows, ids.data(), nullptr, block.motion};
-    return &block;
-}
-
 Bending::Bending(Body& body, nb::handle capsule) : body(body), keep(nb::borrow(capsule)), geometry(static_cast<Geometry&>(kernel_in(capsule))) {}
 
 void Bending::survey(nb::handle barrier, const Barrier& horizon, Sheet& sheet) {

@@ -3,21 +3,9 @@
 
 #include "body.hpp"
 #include "constraints/native/sides.hpp"
+#include "sheet.hpp"
 
 namespace sot {
-
-// Takes the rows of another kernel, which the solver does not see.
-class Sheet final : public Sink {
-public:
-    Block* reserve(int rows, int variables, bool unit) noexcept override;
-
-    Block block{};
-
-private:
-    std::vector<double> numbers;
-    std::vector<int> integers;
-    std::vector<std::int64_t> ids;
-};
 
 class Bending {
 public:
@@ -43,11 +31,5 @@ private:
     Sheet now, ahead;
     std::vector<double> here;
 };
-
-inline Kernel& kernel_in(nb::handle capsule) {
-    void* kernel = PyCapsule_GetPointer(capsule.ptr(), kernel_capsule);
-    if (!kernel) throw nb::python_error();
-    return *static_cast<Kernel*>(kernel);
-}
 
 }  // namespace sot

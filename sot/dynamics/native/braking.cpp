@@ -9,6 +9,8 @@ namespace {
 // A stop counts on a quarter of what there is. The rest is for the row's turning, for other rows, and for the pose that
 // changes on the way. It also keeps the capture point of a centre of mass inside the feet, which needs less than half.
 constexpr double counted = 0.25;
+// To stop every joint serves all rows at once, however they turn.
+constexpr double counted_together = 0.5;
 // A robot must still be allowed to move where gravity leaves a joint less than this share of its limit,
 constexpr double least_spare = 0.1;
 // and where its footing is less than this share of its height.
@@ -28,8 +30,8 @@ double Braking::update() {
     to_torque(holding.data());
     for (int j = 0; j < body.nv; ++j) acceleration[j] = -body.velocity()[j];
     const double rate = by_motors(acceleration.data());
-    stopping = std::min(rate, by_footing(acceleration.data()));
-    return 1 / (counted * rate);
+    stopping = counted_together * std::min(rate, by_footing(acceleration.data()));
+    return 1 / (counted_together * rate);
 }
 
 // The least contact forces that give the base its force.
@@ -37,7 +39,7 @@ void Braking::share_among_contacts() {
     const int base = body.base, stride = padded(body.size);
     wrenches.assign(std::size_t(base) * stride, 0.0);
     for (const Contact& contact : body.contacts)
-        for (int i = 0; contact.loaded() && i < base; ++i)
+        for (int i = 0; contact.loaded() && contact.bearing() && i < base; ++i)
             std::copy_n(body.force_row(i) + contact.first, contact.size, &wrenches[i * stride + contact.first]);
     carried.assign(std::size_t(body.nv) * base, 0.0);
     // What the contacts can hardly give, as two points a moment about their line, is left to `by_footing`.
@@ -59,12 +61,13 @@ void Braking::find_footing() {
     if (gravity == 0) return;
     up = (1 / gravity) * body.lift(), height = 0, friction = HUGE_VAL;
     for (const Contact& contact : body.contacts) {
-        if (!contact.loaded()) continue;
+        if (!contact.loaded() || !contact.bearing()) continue;
         const ContactNumbers& n = contact.numbers();
         const Rigid pose = body.own.place(contact.frame);
-        friction = std::min(friction, n.friction / std::sqrt(2.0));
+        const Vector along = contact.kind == Kind::line ? n.axis : n.chart.x;
+        if (contact.kind != Kind::loop) friction = std::min(friction, n.friction / std::sqrt(2.0));
         for (int k = 0; k < (contact.size > 3 ? 4 : 1); ++k) {
-            const Vector corner = (k & 1 ? n.half_length : -n.half_length) * n.chart.x + (k & 2 ? n.half_width : -n.half_width) * n.chart.y;
+            const Vector corner = (k & 1 ? n.half_length : -n.half_length) * along + (k & 2 ? n.half_width : -n.half_width) * n.chart.y;
             const Vector arm = pose * corner - Vector::at(body.own.centre);
             corners.push_back(arm - dot(arm, up) * up);
             height = std::max(height, std::abs(dot(arm, up)));
@@ -128,11 +131,11 @@ double Braking::along(const double* gradient, double sign) {
         if (steady && !body.base) break;
         if (steady) mobility.steady(response.data());
         const double gain = dense::dot(response.data(), response.data(), width);
-        if (gain == 0) break;
+        if (gain == 0) return steady ? std::max(most, 1e-100) : HUGE_VAL;  // what contacts hold still needs no braking
         mobility.accelerate(response.data(), acceleration.data());
-        most = std::max(most, gain * std::min(by_motors(acceleration.data()), steady ? HUGE_VAL : by_footing(acceleration.data())));
+        most = std::max(most, counted * gain * std::min(by_motors(acceleration.data()), steady ? HUGE_VAL : by_footing(acceleration.data())));
     }
-    return std::max(counted * most, 1e-100);
+    return std::max(most, 1e-100);
 }
 
 }  // namespace sot

@@ -3,12 +3,15 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "held.hpp"
+
 namespace sot {
 
 using dense::copy, dense::scale, dense::zero;
 
 Mobility::Mobility(Body& body, nb::handle mimics)
-    : width(padded(body.nv)), body(body), couplings(nb::cast<std::vector<Coupling>>(mimics)), given(width), work(3 * width) {
+    : width(padded(body.nv)), body(body), couplings(nb::cast<std::vector<Coupling>>(mimics)),
+      closures(nb::module_::import_("sot.dynamics._dynamics").attr("closures")(nb::find(body), mimics)), given(width), work(3 * width) {
     for (const Coupling& coupling : couplings) require_fit(body.robot, coupling, body.base);
     for (auto* matrix : {&inertia, &root, &inverse, &held}) matrix->resize(std::size_t(body.nv + 1) * width);
 }
@@ -39,11 +42,14 @@ void Mobility::update() {
         hold(force);
     }
     for (const Contact& contact : body.contacts) {
-        for (int k = 0; contact.touching() && k < contact.size; ++k) {
-            for (int j = 0; j < body.nv; ++j) force[j] = body.force_row(j)[contact.first + k];
-            hold(force);
-        }
+        if (contact.kind == Kind::loop || !contact.touching()) continue;
+        const Held motions(body, contact, 0);
+        motions.add_rows(sheet.open(motions.count, body.nv).matrix, body.nv);
+        for (int k = 0; k < motions.count; ++k) hold(sheet.block.row(k));
     }
+    Attributes none;
+    if (!kernel_in(closures).run(none, 0, sheet)) throw nb::python_error();
+    for (int k = 0; k < sheet.block.rows; ++k) hold(sheet.block.row(k));
     firm = all;
 }
 

@@ -1,4 +1,4 @@
-// How a force accelerates a body whose closed contacts hold, and whose mimic joints follow.
+// How a force accelerates a body whose closed contacts and loops hold, and whose mimic joints follow.
 //
 // With M = L Lᵀ, a generalised force u has the response y = Π L⁻¹ u, where Π takes out what the contacts bear. Its
 // acceleration is L⁻ᵀ y, and the product of the responses to two rows of a Jacobian is an entry of J M⁻¹ Jᵀ.
@@ -8,6 +8,7 @@
 
 #include "body.hpp"
 #include "model/native/mimic.hpp"
+#include "sheet.hpp"
 
 namespace sot {
 
@@ -36,6 +37,8 @@ private:
 
     Body& body;
     std::vector<Coupling> couplings;
+    nb::object closures;  // the kernel that knows which rows of the loops are spare
+    Sheet sheet;
     dense::Buffer inertia, root, inverse, held, given, work;  // M, L and L⁻¹, and orthonormal responses that are ruled out
     int firm = 0, all = 0;                                    // how many of those, without and with the momentum
 };
