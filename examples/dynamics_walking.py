@@ -12,7 +12,7 @@ from sot_robots.models import example_data
 
 DT, DELAY, MASS_ERROR = 0.002, 0.004, 0.1
 CYCLES, LENGTH, SWING, SUPPORT = 5, 0.2, 0.5, 0.2  # two steps in a cycle; then in m, s and s
-PUSH, PUSH_TIME = [0, 0, 0], 3.3  # in N, for 0.1 s
+PUSH, PUSH_TIME = [0, 0, 0], 3.3  # in N, for 0.1 s: try 50 along x
 
 body = g1_body()  # with a dynamics.SurfaceContact on each sole
 robot = body.robot
@@ -20,7 +20,8 @@ balance = dynamics.CenterOfMass(body, stiffness=100)
 feet = {name: dynamics.Pose(body, name, stiffness=400) for name in G1_FEET}
 upright = dynamics.Orientation(body, "pelvis") + dynamics.Orientation(body, "torso_link")
 left, right = feet.values()
-solver = sot.Solver(((left + right) / (balance + 0.1 * upright + 0.01 * dynamics.Posture(body))) << body.constraints)
+left.active = right.active = False  # until they swing
+solver = sot.Solver(((left + right) / balance / upright / dynamics.Posture(body)) << body.constraints)
 world = Simulation(body, example_data() / G1_URDF, DT, margin=0.005, delay=DELAY, mass_error=MASS_ERROR)
 
 gait = planning.Gait.walk(G1_FEET, SWING, SUPPORT, cycles=CYCLES)
@@ -30,7 +31,6 @@ for count, step in enumerate(gait.steps(), 1):  # the last step brings the feet 
 plan = planning.PendulumPlan(gait, footsteps, balance.current())
 clock = plan.track(balance)
 
-left.active = right.active = False
 log, misses = [], []
 while not clock.finished:
     time = clock.time

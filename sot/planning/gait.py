@@ -62,7 +62,7 @@ class Gait:
         cls, feet: Sequence[str], swing: float, support: float, *, cycles: int | None = None, stand: float = 1.0
     ) -> Gait:
         """One foot at a time, in this order, with `support` seconds on all feet between two steps."""
-        return cls._in_turn([[foot] for foot in _feet(feet)], swing, support, cycles, stand)
+        return cls._in_turn({foot: turn for turn, foot in enumerate(_feet(feet))}, swing, support, cycles, stand)
 
     @classmethod
     def trot(
@@ -76,15 +76,15 @@ class Gait:
         names = _feet(feet)
         if len(names) < 4 or len(names) % 2:
             raise InputError(f"a trot needs an even number of feet, at least 4, not {len(names)}")
-        return cls._in_turn([names[0::4] + names[3::4], names[1::4] + names[2::4]], swing, support, cycles, stand)
+        turns = {foot: (k + k // 2) % 2 for k, foot in enumerate(names)}
+        return cls._in_turn(turns, swing, support, cycles, stand)
 
     @classmethod
-    def _in_turn(
-        cls, groups: Sequence[Sequence[str]], swing: float, support: float, cycles: int | None, stand: float
-    ) -> Gait:
+    def _in_turn(cls, turns: dict[str, int], swing: float, support: float, cycles: int | None, stand: float) -> Gait:
         beat = as_number(swing, None, "swing", positive=True) + as_number(support, None, "support")
-        phases = {foot: turn / len(groups) for turn, group in enumerate(groups) for foot in group}
-        return cls(phases, beat * len(groups), swing, cycles=cycles, stand=stand)
+        beats = max(turns.values()) + 1
+        phases = {foot: turn / beats for foot, turn in turns.items()}
+        return cls(phases, beat * beats, swing, cycles=cycles, stand=stand)
 
     def __repr__(self) -> str:
         end = "without end" if self._cycles == math.inf else f"{self._cycles} times"

@@ -85,7 +85,7 @@ class PendulumPlan(Trajectory):
 
 
 def _with_gains(task: Term) -> Any:
-    if not (hasattr(task, "acceleration") and np.shape(getattr(task, "target", None)) == (3,)):
+    if not (hasattr(task, "acceleration") and np.shape(getattr(task, "target", ())) == (3,)):
         raise InputError(f"track takes a dynamics.CenterOfMass, not {task!r}. A kinematic task can `follow` the plan")
     return task
 
@@ -146,8 +146,8 @@ def _series(knots: Array, points: Array, frequency: float) -> tuple[Array, Array
         rows.append(np.linspace(points[k], points[k + 1], count)[1:])
     knots, r = np.concatenate(times), np.concatenate(rows)
     ahead, behind = _components(knots, r, frequency)
-    k = np.flatnonzero(np.diff(knots))
-    position, velocity = (ahead + behind)[k] / 2, frequency * (ahead - behind)[k] / 2
-    away = position - r[k], (velocity - (r[k + 1] - r[k]) / np.diff(knots)[k, None]) / frequency
+    kept = np.flatnonzero(np.diff(knots))  # a jump is no piece
+    position, velocity = (ahead + behind)[kept] / 2, frequency * (ahead - behind)[kept] / 2
+    away = position - r[kept], (velocity - np.diff(r, axis=0)[kept] / np.diff(knots)[kept, None]) / frequency
     higher = [away[order % 2] * frequency**order / math.factorial(order) for order in range(_DEGREE, 1, -1)]
-    return np.array([*higher, velocity, position]), np.append(knots[k], knots[-1])
+    return np.array([*higher, velocity, position]), np.append(knots[kept], knots[-1])

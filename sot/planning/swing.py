@@ -55,6 +55,8 @@ class Swing(RigidSegment):
         Args:
             time: The present time on the swing, such as its follower's `time`.
         """
+        if isinstance(point, pin.SE3):
+            raise InputError("move_landing takes a point, not a pose: the landing's rotation cannot change")
         shift = np.append(as_array(point, (3,), None, "point", True) - self.landing, np.zeros(3))
         time, path = as_number(time, None, "time"), self.coordinates
         if time >= self.duration * (1 - 1e-9):
