@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Constraint
+from sot.constraints.barrier import Barrier
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
-from sot.dynamics.passive import mention_friction
+from sot.dynamics.passive import mention_friction, mention_springs
 from sot.errors import AlgebraError
 from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
@@ -54,7 +55,10 @@ class RigidContacts(_PerContact):
 
 
 class FrictionCones(_PerContact):
-    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force."""
+    """No contact slides: each tangential force is at most ``friction / √2`` times the normal force.
+
+    On a `SlidingContact` the tangential force is the friction of sliding.
+    """
 
     _part, _sides = 0, ("+x", "-x", "+y", "-y")
 
@@ -98,6 +102,11 @@ class Structure(Compiled, OnBody, Constraint):
     def _new_kernel(self, stack: Stack | None) -> object:
         # On a fixed base these have as many variables as the body, and would be solved without complaint.
         for leaf in () if stack is None else stack.leaves():
+            if isinstance(leaf, Barrier):
+                raise AlgebraError(
+                    f"{leaf.name} is about velocities, but this stack solves for accelerations: "
+                    "put dynamics.Barrier(body, barrier) in its place"
+                )
             if isinstance(leaf, OnRobot):
                 raise AlgebraError(
                     f"{leaf.name} is about velocities, but this stack solves for accelerations: "
@@ -107,4 +116,6 @@ class Structure(Compiled, OnBody, Constraint):
                 raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
         if stack is not None and self._body.friction_compensation is None:
             mention_friction(self._body.robot)
+        if stack is not None and not self._body._equalities.springs_chosen:
+            mention_springs(self._body.robot)
         return kernels.structure(self._body._native, self._body._couplings)
