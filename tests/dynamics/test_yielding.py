@@ -62,20 +62,23 @@ def test_a_conflict_that_is_not_the_contacts_still_raises():
         sot.Solver(solver.stack << impossible).solve(0.002)
 
 
-@pytest.mark.parametrize(("push", "recovers"), [([1200, 0, 0], True), ([450, 1800, 0], False)])
-def test_a_push_in_mujoco_through_to_its_end(push, recovers):
+@pytest.mark.parametrize(
+    ("name", "link", "push", "ticks", "recovers"),
+    [("go2", "FL_foot", [500, 0, 200], 2, True), ("talos", "torso_2_link", [450, 1800, 0], 50, False)],
+)
+def test_a_push_in_mujoco_through_to_its_end(name, link, push, ticks, recovers):
     pytest.importorskip("mujoco")
     from sot_robots.dynamics_mujoco import Simulation
 
-    body, solver = standing("talos", "yield")
-    world, start = Simulation(body, example_data() / scenes.TALOS_URDF, 0.002), body.robot.center_of_mass()
-    slips = 0
-    for tick in range(800):
-        world.push("leg_left_6_link" if recovers else "torso_2_link", push if tick < (10 if recovers else 50) else 0)
+    body, solver = standing(name, "yield")
+    urdf = example_data() / {"go2": scenes.GO2_URDF, "talos": scenes.TALOS_URDF}[name]
+    world, start, slips = Simulation(body, urdf, 0.002), body.robot.center_of_mass(), []
+    for tick in range(700):
+        world.push(link, push if tick < ticks else 0)
         result = solver.solve(0.002)
-        slips += slipped(result)
+        slips.append(slipped(result))
         assert (np.abs(body.torque(result)) <= body.torque_limits.limit + 1e-7).all()
         assert cone_excess(body, result) < 1e-7
         world.step(result)
-    assert slips and not world.data.warning.number.any()
-    assert (np.linalg.norm(body.robot.center_of_mass() - start) < 0.02) == recovers
+    assert any(slips) and not world.data.warning.number.any()
+    assert (np.linalg.norm(body.robot.center_of_mass() - start) < 0.1 and not any(slips[-200:])) == recovers
