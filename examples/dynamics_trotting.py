@@ -1,6 +1,7 @@
 """A Go2 trots 2 m in MuJoCo and takes a push. Its torques arrive 4 ms late, and it is 10% heavier than its model."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import sot
 from sot import dynamics, planning
