@@ -61,7 +61,8 @@ class Simulation:
             spec.worldbody.first_body().add_freejoint()
         surface = {"friction": [friction, 0, 0], "solref": _SOFT}
         lowest = np.inf
-        for contact in body.contacts:
+        touching = [contact for contact in body.contacts if contact.other is None]
+        for contact in touching:
             if isinstance(contact, dynamics.SurfaceContact):
                 size, shape = [*(contact.size / 2 + margin), _SOLE], mujoco.mjtGeom.mjGEOM_BOX
                 centre, depth = [0, 0, _SOLE], 0.0
@@ -69,7 +70,7 @@ class Simulation:
                 size, shape, centre, depth = [_TOE, 0, 0], mujoco.mjtGeom.mjGEOM_SPHERE, [0, 0, 0], _TOE
             self._link(contact.frame).add_geom(type=shape, size=size, pos=centre, density=0, conaffinity=0, **surface)
             lowest = min(lowest, body.robot.pose(contact.frame).translation[2] - depth)
-        if body.contacts:
+        if touching:
             spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, lowest], **surface)
         self.model = spec.compile()
         self.data = mujoco.MjData(self.model)

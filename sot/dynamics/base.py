@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sot.algebra.expressions import Term
+from sot.constraints.mechanism import Mechanism
 from sot.dynamics.body import Body
 from sot.errors import InputError
 from sot.model.linkage import Span, Swing
@@ -35,7 +36,9 @@ class OnBody(Term):
 
     def _check_among(self, leaves: Sequence[Term]) -> None:
         ranges = [link for link in linkage_of(self._robot) if isinstance(link, Span | Swing)]
-        mention_linkage(self._robot, "a torque-level stack does not keep these ranges", ranges)
+        if ranges and not any(isinstance(getattr(leaf, "barrier", None), Mechanism) for leaf in leaves):
+            fault = "this stack does not keep these ranges: add `<< dynamics.Barrier(body, sot.Mechanism(robot))`"
+            mention_linkage(self._robot, fault, ranges)
 
 
 def require_body(body: object, owner: object) -> None:

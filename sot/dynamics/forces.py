@@ -10,7 +10,7 @@ from sot.dynamics.whole_body import WholeBody
 
 
 class ContactForce(ExpressionTask):
-    """Have the world apply `target` at a contact: a force for a point, a force and a moment for a surface.
+    """Have the world apply `target` at a contact: a force for a point, a force and a moment for a line or surface.
 
     It is along the contact frame's axes or, with `world`, along the world's. ``task % "fz"`` keeps one row.
 
@@ -32,7 +32,7 @@ class ContactForce(ExpressionTask):
         found = body.contact(contact)
         wrench = body.contact_wrench(found, world=world)
         name = f"ContactForce({found.frame})" if name is None else name
-        super().__init__(wrench if found._size == 6 else wrench[:3], target, name=name)
+        super().__init__(wrench if found._size > 3 else wrench[:3], target, name=name)
 
 
 class LeastTorque(ExpressionTask):

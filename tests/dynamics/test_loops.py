@@ -62,7 +62,7 @@ def load(text):
 
 
 def one_motor(body):
-    body.torque_limits.limit = {name: 0 for name in body.joint_names if name != "a"}
+    body.torque_limits.limit = {name: 50 * (name == "a") for name in body.joint_names}
     posture = dynamics.Posture(body, stiffness=100)
     first = posture % [body.joint_names.index("a")]
     return posture, sot.Solver((first / dynamics.Posture(body)) << body.constraints)
@@ -158,3 +158,27 @@ def test_mistakes_with_loops_are_named():
         one_motor(dynamics.WholeBody(robot, [dynamics.LoopClosure("s1", "b")]))
     with pytest.warns(sot.SotWarning, match="does not keep these ranges"):
         one_motor(dynamics.WholeBody(load(gears("").replace('name="t"', 'name="t" range="-1 1"'))))
+
+
+def test_the_range_of_a_tendon_is_kept_by_a_barrier():
+    robot = load(gears("").replace('name="t"', 'name="t" range="-1 1"'))
+    body = dynamics.WholeBody(robot)
+    body.torque_limits.limit, posture, lengths = 20, dynamics.Posture(body), []
+    posture.target = [1, -1, 0]
+    solver = sot.Solver(posture << body.constraints << dynamics.Barrier(body, sot.Mechanism(robot)))
+    for _ in range(1000):
+        body.integrate(solver.solve(0.002), 0.002)
+        lengths.append(robot.q @ [1, -2, 0.5])
+    assert 0.99 < max(lengths) < 1 + 1e-4
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_weak_motor_is_not_held_back_by_the_weight_that_its_loop_shares(listed):
+    robot = load(four_bar("" if listed else CONNECT))
+    body = dynamics.WholeBody(robot, [dynamics.LoopClosure("s1", "s2")] * listed)
+    body.torque_limits.limit, posture = {"a": 0.1, "b": 20, "c": 0}, dynamics.Posture(body)
+    posture.target = [1, -1, 1]
+    solver = sot.Solver(posture << body.constraints)
+    for _ in range(600):
+        body.integrate(solver.solve(0.005), 0.005)
+    assert robot.q == pytest.approx([1, -1, 1], abs=1e-3)

@@ -61,12 +61,20 @@ void Motors::update() {
 void Motors::stand() {
     stance.assign(body.nv, 0);
     for (auto* values : {&load, &carried, &lever}) values->assign(body.nv, 0.0);
-    const auto closed = std::count_if(body.contacts.begin(), body.contacts.end(), [](const Contact& c) { return c.touching(); });
+    const auto closed = std::count_if(body.contacts.begin(), body.contacts.end(), [](const Contact& c) { return c.touching() && c.bearing(); });
+    // The joints of a loop share their load, so gravity on the open tree says nothing about one of them.
+    const auto tie = [&](const Contact& contact) {
+        for (const Frame* end : {&contact.frame, &contact.other})
+            for (std::size_t k = shared_columns(contact.frame, contact.other); k < end->variables.size(); ++k) stance[end->variables[k]] = 1;
+    };
+    for (const Contact& loop : body.loops) tie(loop);
+    for (const Relation& relation : body.relations)
+        for (int j = 0; j < body.nv; ++j) stance[j] |= relation.first[j] != 0 || relation.second[j] != 0;
     for (const Contact& contact : body.contacts) {
-        if (!contact.touching()) continue;
+        if (contact.touching()) tie(contact);
+        if (!contact.touching() || !contact.bearing()) continue;
         const Vector point = body.own.place(contact.frame).origin, centre = Vector::at(body.own.centre) - point;
         body.own.each_column(contact.frame, 0, point, [&](int j, Vector speed, Vector turn) {
-            stance[j] = 1;
             if (!body.base) return;
             // Over a point, the joint moves the robot as it would the foot. Over a flat foot it tips the centre of mass,
             // unless the joints above it undo that.
