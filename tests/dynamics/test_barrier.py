@@ -72,7 +72,7 @@ def test_the_curvature_of_a_distance_is_never_overrated(kind):
     body, rng = BODIES["panda"](), np.random.default_rng(2)
     robot = body.robot
     obstacle = {
-        "wall": lambda: sot.Obstacle.wall([0.1, 0.2, 1], -0.3),
+        "wall": lambda: sot.Obstacle.wall([0.1, 0.2, 1], [0, 0, -0.3]),
         "sphere": lambda: sot.Obstacle.sphere(0.1, [0.7, 0.1, 0.4]),
         "box": lambda: sot.Obstacle.box([0.1, 2, 2], [0.8, 0, 0.4]),
     }[kind]()
@@ -85,7 +85,7 @@ def test_the_curvature_of_a_distance_is_never_overrated(kind):
         return avoid.clearance()
 
     robot.q, robot.v = robot.q + 0.1 * rng.normal(size=9), rng.normal(size=9)
-    true, rows = coasting(robot, clearance, 1e-4), dynamics.Barrier(body, avoid).rows(0.001)
+    true, rows = coasting(robot, clearance, 1e-4), dynamics.Barrier(body, avoid).compute(0.001)
     spare = true + rows.drift[rows.ids & 0xFF == 0]
     assert spare.min() > -0.02 and abs(true).max() > 0.5
     assert kind != "wall" or spare.max() < 0.02
@@ -192,7 +192,7 @@ def test_an_override_of_collision_avoidance_counts(scale):
         def jacobian(self):
             return scale * super().jacobian()
 
-    body, avoid, solver = arm([0, 0, -0.4], lambda robot, _: Careful(robot, sot.Obstacle.wall("z", 0.2), self_collision=False))
+    body, avoid, solver = arm([0, 0, -0.4], lambda robot, _: Careful(robot, sot.Obstacle.wall("z", [0, 0, 0.2]), self_collision=False))
     for link in ("panda_link1", "panda_link2"):
         avoid.ignore(link, avoid.obstacles[0])
     least, _ = run(body, solver, 1.2, 0.005, lambda _: avoid.distance())

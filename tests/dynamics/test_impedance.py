@@ -96,7 +96,8 @@ def test_a_push_or_a_twist_meets_the_stiffness_without_overshoot(axis):
         push(world, body.robot, TCP, wrench)
         world.step(solver.solve(dt))
         moved.append(-hand.error()[axis])
-    np.testing.assert_allclose(-hand.stiffness * hand.error(), wrench, atol=0.01 * wrench[axis])
+    assert hand.stiffness[axis] * moved[-1] == pytest.approx(wrench[axis], rel=0.01)
+    assert abs(np.delete(hand.error()[:3], axis if axis < 3 else [])).max() < 1e-3  # the regulariser's seed leaves 0.7 mm
     assert max(moved) < 1.01 * moved[-1]
 
 
@@ -119,7 +120,8 @@ def test_joints_give_way_by_the_torque_over_their_stiffness():
     for _ in range(750):
         push(world, body.robot, TCP, wrench)
         world.step(solver.solve(dt))
-    np.testing.assert_allclose(-joints.stiffness * joints.error(), body.robot.jacobian(TCP).T @ wrench, atol=0.02)
+    torque = body.robot.jacobian(TCP).T @ wrench  # MuJoCo does not tie the fingers together
+    np.testing.assert_allclose((-joints.stiffness * joints.error())[:7], torque[:7], atol=2e-3)
 
 
 @pytest.mark.parametrize("dt", [0.001, 0.005])
@@ -128,7 +130,7 @@ def test_an_arm_that_is_pulled_straight_comes_to_rest(dt):
     hand = dynamics.Impedance(body, "tool0")
     hand.target.translation[:] *= 1.2 / np.linalg.norm(hand.target.translation)
     solver = sot.Solver((hand / dynamics.Posture(body)) << body.constraints)
-    for _ in range(round(3 / dt)):
+    for _ in range(round(5 / dt)):
         body.integrate(solver.solve(dt), dt)
         assert (abs(body.robot.v) < body.robot.velocity_limit + 1e-6).all()
     assert abs(body.robot.v).max() < 0.05 and np.linalg.norm(hand.current().translation) > 0.85

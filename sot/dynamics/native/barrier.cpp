@@ -49,9 +49,13 @@ public:
                 if (!(room < HUGE_VAL)) return -room;
                 const double closing = -sign * rate, counted = given < HUGE_VAL ? given : braking.along(gradient, sign);
                 double needed = -towards_limit(room, closing, counted, approach, recovery, dt);
-                // Where the plan is lost, a stop at the limit comes before the rate that was planned.
-                if (const double late = room > 0 ? closing * closing / (2 * room) : HUGE_VAL; closing > 0 && late > counted)
-                    needed = std::max(needed, std::min(late, 2 * closing / approach));
+                // Where the plan is lost, a stop at the limit comes before the rate that was planned. It takes no less than a
+                // loop can follow, and if that carries it further than the last approach would, the row has given way.
+                if (const double late = room > 0 ? closing * closing / (2 * room) : HUGE_VAL; closing > 0 && late > counted) {
+                    const double quickest = approach / 4;
+                    needed = std::max(needed, std::min(late, closing / quickest));
+                    eased[i] |= closing * quickest > 2 * std::max(room, 0.0) + 2 * counted * quickest * quickest;
+                }
                 return within_reach(gradient, sign, needed - sign * bend, dt, eased[i]);
             };
             const bool two = side.opposite < HUGE_VAL;

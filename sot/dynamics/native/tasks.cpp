@@ -110,12 +110,12 @@ protected:
     bool linear = true, angular = false;  // whether it has `max_error` and `max_angle`
     bool curved = true;
     int base = 0;  // entries of the feed-forward terms in front of the first row's
+    std::optional<Impedance> impedance;
 
 private:
     struct Spring {
         double error, stiffness, lead, wanted, speed;
     };
-    std::optional<Impedance> impedance;
     bool critical = false;  // whether the impedance chooses its damping
     std::vector<Spring> springs;
     double limits[2];  // of the first run, and of the second
@@ -168,6 +168,7 @@ public:
 private:
     Block& measure(Attributes& task, Sink& sink) override {
         const Array target = Array::vector(SOT_SETTING(task, "target"), body.robot.nq, task, "target");
+        if (impedance) refresh();
         Block& block = measure_posture(body.robot, task, target, base, body.size, sink);
         std::copy_n(body.robot.velocity() + base, block.rows, block.upper);
         return block;
