@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pinocchio as pin
-
 from sot._support.settings import number
-from sot.algebra.program import Rows
-from sot.algebra.terms import Constraint
+from sot.algebra.expressions import Stack
+from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody
-import os
-from sot.dynamics.body import kernels
+from sot.dynamics.body import Body, kernels
 from sot.dynamics.limits import motors_of
-from sot.algebra.terms import Compiled
-from sot.model.robot import variables_of
 
 
 class HoldingTorques(Compiled, OnBody, Constraint):
-    """Slow down before a pose in which gravity takes more than `share` of a joint's limit in `body.torque_limits`.
+    """Slow down before a pose in which gravity and known loads take more than `share` of a joint's torque limit.
 
-    A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls. This covers the
-    joints that carry their limbs freely: neither passive ones, nor those between the base and a closed contact.
+    A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls.
+    `body.constraints` already prevents that. Add one of these to keep more in reserve; a limb that is beyond its share
+    is led back. It covers the joints that carry their limbs freely: neither passive ones, nor those between the base
+    and a closed contact, nor those of a loop.
 
     Args:
         approach_time: The time constant of the approach, in seconds.
@@ -29,19 +25,20 @@ class HoldingTorques(Compiled, OnBody, Constraint):
     on_conflict = "yield"
     share = number("Of each torque limit.", positive=True)
     approach_time = number("In seconds.", positive=True)
-    _body: WholeBody
+    _sparing = False
 
-    def __init__(
-        self, body: WholeBody, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None
-    ) -> None:
+    def __init__(self, body: Body, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None) -> None:
         super().__init__(body, name=name)
         self.share, self.approach_time, self.row_names = share, approach_time, body.joint_names
 
-    @classmethod
-    def _usual(cls, body):
-        t = cls(body, float(os.environ.get("SH",.9)), approach_time=float(os.environ.get("AT",.1)))
-        t._sparing = True
-        return t
-    _sparing = False
-    def _new_kernel(self, stack):
+    def _new_kernel(self, stack: Stack | None) -> object:
         return kernels.holding(self._body._native, motors_of(self._body, stack), self._sparing)
+
+
+class SparingHoldingTorques(HoldingTorques):
+    """The one in `body.constraints`. It starts late, only ever stops a limb, and has rows only for those near a limit."""
+
+    _sparing = True
+
+    def __init__(self, body: Body) -> None:
+        super().__init__(body, 0.9, approach_time=0.1, name="HoldingTorques")

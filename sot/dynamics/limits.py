@@ -5,32 +5,42 @@ from __future__ import annotations
 import warnings
 import weakref
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sot._support.checks import as_array, read_only
 from sot._support.settings import Setting, number
 from sot._support.tables import some
 from sot._support.types import Array, PerJoint
 from sot.algebra.expressions import Stack
-from sot.constraints.joint_limits import JointRanges, PerJointLimits
+from sot.constraints.joint_limits import JointRanges, PerJointLimits, per_joint
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
 from sot.errors import SotWarning
 from sot.model.robot import first_mention, mjcf_of, variables_of
 
 
+def per_torque(term: OnBody, value: PerJoint | None, default: Array, what: str) -> Array:
+    """As many numbers as `default`, which may leave out the base. So may a vector that is given."""
+    robot = term.robot
+    whole = np.r_[np.zeros(robot.nv - len(default)), default]
+    if value is not None and not isinstance(value, Mapping):
+        value = as_array(value, None, term, what, False)
+        if value.shape == (len(term.body.joint_names),):
+            value = np.r_[whole[: variables_of(robot).base], value]
+    return variables_of(robot).spread(value, whole, term, what)[robot.nv - len(default) :]
+
+
 class _OnJoints(PerJointLimits, OnBody):
     def _spread(self, value: Any, default: Array, what: str) -> Array:
-        """As many numbers as `default`, which may leave out the base. So may a vector that is given."""
-        robot = self.robot
-        whole = np.r_[np.zeros(robot.nv - len(default)), default]
-        if value is not None and not isinstance(value, Mapping):
-            value = as_array(value, None, self, what, False)
-            if value.shape == (len(self._body.joint_names),):
-                value = np.r_[whole[: variables_of(robot).base], value]
-        return variables_of(robot).spread(value, whole, self, what)[robot.nv - len(default) :]
+        return per_torque(self, value, default, what)
+
+    def _named(self, value: PerJoint | None, count: int, what: str) -> NDArray[np.bool_]:
+        """The joints for which this value gives a number."""
+        return ~np.isnan(self._spread(value, np.full(count, np.nan), what))
 
 
 class TorqueLimits(_OnJoints):
@@ -38,12 +48,28 @@ class TorqueLimits(_OnJoints):
 
     A limit is a number, one number per joint, or a mapping from joint names. None takes the model's, inf is no limit,
     and 0 makes a joint passive. The limit of a mimic joint's leader also covers what it passes on to its followers.
+
+    Args:
+        no_load_speed: With it, the torque that drives a joint on falls in a straight line to 0 at this speed, in rad/s
+            or m/s. The torque that brakes it keeps its limit.
+        corner_speed: The speed at which that fall begins. The default is 0.
     """
 
-    def __init__(self, body: Body, limit: PerJoint | None = None, *, name: str | None = None) -> None:
+    no_load_speed = per_joint("Per joint, the speed at which its motor can drive it no more. inf is no such speed.")
+    corner_speed = per_joint("Per joint, the speed up to which its motor has its whole torque.")
+
+    def __init__(
+        self,
+        body: Body,
+        limit: PerJoint | None = None,
+        *,
+        no_load_speed: PerJoint | None = None,
+        corner_speed: PerJoint | None = None,
+        name: str | None = None,
+    ) -> None:
         super().__init__(body, name=name)
-        self.row_names = body.joint_names
-        self._assign({"lower": None})
+        self.row_names, self._chosen = body.joint_names, np.zeros(len(body.joint_names), bool)
+        self._assign({"no_load_speed": no_load_speed, "corner_speed": corner_speed})
         self.limit = limit
 
     @property
@@ -53,32 +79,60 @@ class TorqueLimits(_OnJoints):
 
     @limit.setter
     def limit(self, value: PerJoint | None) -> None:
-        lower, upper = self._defaults().values() if value is None else (self.lower, self.upper)
+        model = self._defaults()
+        lower, upper = (model["lower"], model["upper"]) if value is None else (self.lower, self.upper)
+        chosen = self._named(value, len(lower), "limit") | (self._chosen & (value is not None))
         self._assign({"lower": -self._spread(value, -lower, "limit"), "upper": self._spread(value, upper, "limit")})
+        self._chosen = chosen
+
+    def _assign(self, given: Mapping[str, PerJoint | None]) -> Array:
+        last = super()._assign(given)
+        for name in given.keys() & {"lower", "upper"}:
+            self._chosen = self._chosen | self._named(given[name], len(last), name)
+        return last
 
     def _defaults(self) -> dict[str, Array]:
         limit = self.robot.effort_limit[variables_of(self.robot).base :]
-        return {"lower": -limit, "upper": limit}
+        curve = {"no_load_speed": np.full(len(limit), np.inf), "corner_speed": np.zeros(len(limit))}
+        return {"lower": -limit, "upper": limit, **curve}
+
+    def _faults(self, table: dict[str, Array]) -> list[tuple[Any, str]]:
+        top, corner = table["no_load_speed"], table["corner_speed"]
+        return [
+            *super()._faults(table),
+            (~(top > 0), "needs a no_load_speed above 0"),
+            (~((corner >= 0) & (corner < top)), "needs a corner_speed of at least 0, and below its no_load_speed"),
+        ]
 
     def _new_kernel(self, stack: Stack | None) -> object:
-        self._mention_unpowered()
+        self._mention_unlimited(stack)
         return kernels.torque(self._body._native, self._body._couplings)
 
-    def _mention_unpowered(self) -> None:
-        robot, limit, source = self.robot, self.limit, mjcf_of(self.robot)
-        variables, followers = variables_of(robot), {coupling.joint for coupling in robot.mimics}
-        free = {joint for joint, most in zip(variables.joints[variables.base :], limit, strict=True) if most == np.inf}
-        names = [name for name in (source.unpowered if source else ()) if name in free - followers]
-        if names and first_mention(robot, "unpowered"):
-            message = f"{self.name}: these joints have no actuator in MuJoCo, and here any torque: {some(names, 8)}"
-            warnings.warn(f"{message}. A `limit` of 0 makes a joint passive", SotWarning, stacklevel=2)
+    def _mention_unlimited(self, stack: Stack | None) -> None:
+        robot, source, variables = self.robot, mjcf_of(self.robot), variables_of(self.robot)
+        terms = [self, *(leaf for leaf in (stack.leaves() if stack else ()) if isinstance(leaf, TorqueLimits))]
+        unset = np.all([(term.limit == np.inf) & ~term._chosen for term in terms], axis=0)
+        followers = {coupling.joint for coupling in robot.mimics}
+        joints = dict.fromkeys(compress(variables.joints[variables.base :], unset))
+        names = [name for name in joints if name not in followers]
+        if not names or not first_mention(robot, "torque limit"):
+            return
+        idle = [name for name in names if source and name in source.unpowered]
+        groups = {
+            "have no actuator in MuJoCo, and here any torque": idle,
+            "have no torque limit in the model, and get any torque": [name for name in names if name not in idle],
+        }
+        found = "; ".join(f"these joints {what}: {some(group, 8)}" for what, group in groups.items() if group)
+        advice = "Assign `body.torque_limits.limit`: 0 makes a joint passive, and inf says that no limit is meant"
+        warnings.warn(f"{self.name}: {found}. {advice}", SotWarning, stacklevel=2)
 
 
 def motors_of(body: Body, stack: Stack | None) -> object:
     """What `Motors` in native/motors.hpp is made from: the limits in this stack, or else the body's own."""
     leaves = [] if stack is None else list(stack.leaves())
     torques = [leaf for leaf in leaves if isinstance(leaf, TorqueLimits)] or [getattr(body, "torque_limits", None)]
-    return [weakref.ref(term) for term in torques if term is not None], [], body.robot.effort_limit
+    rates = [weakref.ref(leaf) for leaf in leaves if hasattr(leaf, "_limits_torque_rate")]
+    return [weakref.ref(term) for term in torques if term is not None], rates, body.robot.effort_limit
 
 
 class JointLimits(JointRanges, _OnJoints):
@@ -128,8 +182,8 @@ class JointLimits(JointRanges, _OnJoints):
     def _assign(self, given: Mapping[str, PerJoint | None]) -> Array:
         last = super()._assign(given)
         if "braking" in given:
-            value, unset = given["braking"], np.full(self.robot.nv, np.nan)
-            named = ~np.isnan(self._spread(value, unset, "braking"))
+            value = given["braking"]
+            named = self._named(value, self.robot.nv, "braking")
             before = vars(self).get("_derived") if value is not None else None
             self._derived: Array = np.where(named, np.nan, self._usual_braking if before is None else before)
         return last

@@ -18,7 +18,7 @@ from sot.dynamics.constraints import (
     YawTorque,
 )
 from sot.dynamics.contacts import Contact
-from sot.dynamics.holding import HoldingTorques
+from sot.dynamics.holding import HoldingTorques, SparingHoldingTorques
 from sot.dynamics.limits import JointLimits, TorqueLimits
 from sot.dynamics.loops import LoopClosure
 from sot.model.robot import Robot
@@ -73,7 +73,7 @@ class WholeBody(Body):
         self.normal_forces = NormalForces(self)
         self.torque_limits = TorqueLimits(self)
         self.joint_limits = JointLimits(self)
-        self.holding_torques = HoldingTorques._usual(self)
+        self.holding_torques: HoldingTorques = SparingHoldingTorques(self)
         wrenches = self.friction_cones + self.center_of_pressure + self.yaw_torque + self.normal_forces
         limits = self.torque_limits + self.joint_limits + self.holding_torques
         self.constraints: Term = self.rigid_contacts + self.floating_base + wrenches + limits

@@ -3,6 +3,7 @@
 
 #include "model/native/chain.hpp"
 #include "algebra/native/kernel.hpp"
+#include "commanded.hpp"
 #include "passive.hpp"
 #include "relation.hpp"
 
@@ -82,6 +83,7 @@ public:
     std::vector<Contact> contacts;
     std::vector<Contact> loops;  // these and the relations are the equalities of the robot's file
     std::vector<Relation> relations;
+    Commanded commanded;
     Passive passive;  // call `forget` after a change
     std::vector<double> state;  // q, then v, then the part of `bias` that cancels `passive`
     const double *inertia, *bias, *centroidal;  // `bias` is the torque without acceleration and contact forces

@@ -7,29 +7,36 @@ using namespace python;
 
 namespace {
 
+// In rad/s². The slopes are at most about the limit per radian, so a row with this many limits of room takes such an
+// acceleration to bind, and a sparing kernel leaves it out. The speed that it gives would bring the row in at once.
+constexpr double far = 40;
+
 // Gravity's torque on joint j is g = lift · p, with p the momentum for one unit of its speed. A joint i that carries j
 // turns p, so ∂g/∂q_i = lift · (spin_i × p_j). For a joint that j carries, the two change places.
 class HoldingKernel final : public BodyKernel {
 public:
     HoldingKernel(nb::handle owner, nb::handle limits, bool sparing)
-        : BodyKernel(owner), motors(body, limits), sparing(sparing), spins(body.nv), momenta(body.nv), below(body.nv) {}
+        : BodyKernel(owner), motors(body, limits), sparing(sparing), spins(body.nv), momenta(body.nv), changes(body.nv), below(body.nv) {}
 
     void compute(Attributes& leaf, double dt, Sink& sink) override {
-        const double share = number(SOT_SETTING(leaf, "share")), rate = 1 / std::max(number(SOT_SETTING(leaf, "approach_time")), 2 * dt);
+        const double share = number(SOT_SETTING(leaf, "share")), approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 2 * dt);
         refresh();
         motors.update();
         sweep();
         rows.clear();
         for (int j = body.base; j < body.nv; ++j) {
             const double least = motors.lower[j], most = motors.upper[j], g = motors.gravity[j];
-            Row row{j, -HUGE_VAL, HUGE_VAL};
-            if (least < most && !motors.stance[j]) {
-                double down = share * least - g, up = share * most - g;
-                if (sparing) down = std::min(down, 0.0), up = std::max(up, 0.0);
-                const double damper = 2 * rate * change(j);
-                row = {j, rate * rate * down - damper, rate * rate * up - damper};
+            // A limb that cannot be held even now is falling already, and its joint limits need all that is left.
+            if (!(least < most) || motors.closed[j] || (sparing && (g < least || g > most))) {
+                if (!sparing) rows.push_back({j, -HUGE_VAL, HUGE_VAL});
+                continue;
             }
-            const double far = T("FAR",0.4) * rate * rate;
+            // Each gap h obeys ḧ ≥ −2 r ḣ − r² h, but for the torque's curvature, which the share covers.
+            const double rate = 1 / std::max(approach, time_for(motors.jerk(j), HUGE_VAL, 1));  // gravity changes over about a radian
+            double down = share * least - g, up = share * most - g;
+            if (sparing) down = std::min(down, 0.0), up = std::max(up, 0.0);
+            const double damper = 2 * rate * changes[j];
+            const Row row{j, rate * rate * down - damper, rate * rate * up - damper};
             if (!sparing || row.lower > far * least || row.upper < far * most) rows.push_back(row);
         }
         Block& block = sink.open(int(rows.size()), body.size);
@@ -41,7 +48,7 @@ public:
     }
 
 private:
-    // Per variable: the spin of what it moves, and the momentum that comes from the joints beyond it.
+    // Finds the rate of each g, from the spin of what the joint moves and the momentum that comes from the joints beyond it.
     void sweep() {
         const double* v = body.velocity();
         for (int j = 0; j < body.nv; ++j) {
@@ -51,9 +58,9 @@ private:
         }
         for (int j = body.nv - 1; j >= 0; --j)
             if (const int i = motors.parent[j]; i >= 0) momenta[i] = momenta[i] + momenta[j] + v[j] * motors.momentum(j);
+        for (int j = body.base; j < body.nv; ++j) changes[j] = dot(body.lift(), cross(spins[j], motors.momentum(j)) + cross(motors.spin(j), momenta[j]));
+        each_load_slope([&](int of, int by, double slope) { changes[of] += slope * v[by]; });
     }
-
-    double change(int j) const { return dot(body.lift(), cross(spins[j], motors.momentum(j)) + cross(motors.spin(j), momenta[j])); }
 
     void slopes(int j, double* row) {
         const Vector turned = cross(motors.momentum(j), body.lift()), turning = cross(body.lift(), motors.spin(j));
@@ -61,6 +68,21 @@ private:
         below[j] = 1;
         for (int k = j + 1; k < body.nv; ++k)
             if ((below[k] = motors.parent[k] >= j && below[motors.parent[k]])) row[k] = dot(motors.momentum(k), turning);
+        each_load_slope([&](int of, int by, double slope) { row[by] += of == j ? slope : 0; });
+    }
+
+    // The same for the known loads, which keep their directions in the world: `use(j, i, ∂g_j/∂q_i)`.
+    template <class Use>
+    void each_load_slope(Use use) const {
+        for (const Load& load : body.passive.loads) {
+            const Vector point = body.own.place(load.frame).origin;
+            body.own.each_column(load.frame, 0, point, [&](int j, Vector speed, Vector spin) {
+                body.own.each_column(load.frame, 0, point, [&](int i, Vector other_speed, Vector other_spin) {
+                    use(j, i, i <= j ? -dot(load.force, cross(other_spin, speed)) - dot(load.moment, cross(other_spin, spin))
+                                     : -dot(load.force, cross(spin, other_speed)));
+                });
+            });
+        }
     }
 
     struct Row {
@@ -70,6 +92,7 @@ private:
     Motors motors;
     const bool sparing;
     std::vector<Vector> spins, momenta;
+    std::vector<double> changes;
     std::vector<std::uint8_t> below;
     std::vector<Row> rows;
 };

@@ -28,7 +28,7 @@ Impedance::Impedance(Body& body, nb::handle couplings, nb::handle too_stiff)
 
 void Impedance::prepare(nb::handle task, const Block& block, double period) {
     if (softened < 1 && too_stiff.is_valid()) std::exchange(too_stiff, {})(task, softest, softened);
-    dt = period, motion = block.motion;
+    dt = period, slowed = body.commanded.period(dt), motion = block.motion;
     const int width = mobility.width;
     mobility.update();
     rows.resize(block.rows);
@@ -42,7 +42,8 @@ void Impedance::prepare(nb::handle task, const Block& block, double period) {
 
 // Compares the change in velocity with the last command. The first impedance of a stack does this for all.
 void Impedance::observe() {
-    if (std::exchange(command.pending, false) && before != body.state) {
+    const Proposal& command = body.commanded.answer;
+    if (std::exchange(heard, command.count) + 1 == command.count && before != body.state) {
         const double *now = body.velocity(), *then = before.data() + body.robot.nq;
         const double share = command.dt / usual_approach_time(command.dt);
         for (int j = 0; j < body.nv; ++j) {
@@ -51,7 +52,6 @@ void Impedance::observe() {
         }
     }
     before = body.state;
-    motion->proposal = &command;
     motion->unplanned = unplanned;
     motion->pushed.assign(body.nv, 0.0);
 }
@@ -76,7 +76,7 @@ void Impedance::add(const Modes& modes, double Row::*value, Factor factor) {
 void Impedance::pull(const Use& use, bool critical) {
     zero(total.data(), mobility.width);
     split(springs, use, &Row::stiffness);
-    add(springs, &Row::error, [&](double gain) { return stable_stiffness(gain, dt); });
+    add(springs, &Row::error, [&](double gain) { return stable_stiffness(gain, slowed); });
     for (int m = 0; m < springs.count; ++m) {
         const double gain = springs.gain(m), *shape = springs.shape(m);
         if (!(stable_stiffness(gain, dt) < softened * gain)) continue;
@@ -84,10 +84,10 @@ void Impedance::pull(const Use& use, bool critical) {
         softest = chosen[std::max_element(shape, shape + springs.count, [](double a, double b) { return a * a < b * b; }) - shape];
     }
     if (critical) {
-        add(springs, &Row::lag, [&](double gain) { return stable_damping(2 * std::sqrt(gain), dt); });
+        add(springs, &Row::lag, [&](double gain) { return stable_damping(2 * std::sqrt(gain), slowed); });
     } else {
         split(dampers, use, &Row::damping);
-        add(dampers, &Row::lag, [&](double gain) { return stable_damping(gain, dt); });
+        add(dampers, &Row::lag, [&](double gain) { return stable_damping(gain, slowed); });
     }
     for (int i = 0; i < int(rows.size()); ++i) use.pull[i] = dense::dot(&responses[i * mobility.width], total.data(), mobility.width);
     bear();

@@ -54,9 +54,9 @@ private:
     std::vector<int> chosen;
     std::vector<double> roots;
     Motion* motion = nullptr;
-    double dt = 0;
+    double dt = 0, slowed = 0;  // the tick, and the period that the gains must suit
 
-    Proposal command;
+    std::int64_t heard = -2;                // the count of the body's answers at the last solve
     std::vector<double> before, unplanned;  // the state that the command was for, and `Motion::unplanned`
     double softened = 1;                    // the least share of a stiffness that the loop could follow,
     int softest = 0;                        // and the row that this concerns most

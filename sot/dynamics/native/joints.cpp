@@ -53,9 +53,17 @@ public:
             for (int j = 0; j < body.size; ++j) block.matrix[leader * block.stride + j] += multiplier * block.matrix[joint * block.stride + j];
             block.drift[leader] += multiplier * block.drift[joint];
         }
+        const Array corner = per_joint(SOT_SETTING(leaf, "corner_speed"), rows, leaf), top = per_joint(SOT_SETTING(leaf, "no_load_speed"), rows, leaf);
         for (int i = 0; i < rows; ++i) {
-            block.lower[i] = lower[i] + block.drift[i];
-            block.upper[i] = upper[i] + block.drift[i];
+            double least = lower[i], most = upper[i];
+            // The motor's curve takes from the torque that drives the joint on, and leaves the one that brakes it.
+            if (const double v = body.velocity()[first + i]; top[i] < HUGE_VAL && std::abs(v) > corner[i]) {
+                const double left = std::abs(v) < top[i] ? (top[i] - std::abs(v)) / (top[i] - corner[i]) : 0;
+                if (v > 0 && most > 0) most = std::max(least, left > 0 ? left * most : 0);
+                if (v < 0 && least < 0) least = std::min(most, left > 0 ? left * least : 0);
+            }
+            block.lower[i] = least + block.drift[i];
+            block.upper[i] = most + block.drift[i];
         }
     }
 
@@ -87,6 +95,7 @@ public:
         block.motion->accelerations = body.nv;
         body.robot.describe(*block.motion);
         block.motion->state = body.state;
+        body.commanded.listen(*block.motion, body.state);
         block.motion->rest.assign(block.stride, 0.0);
         come_to_rest(block.motion->rest.data(), dt);
         for (const Contact& contact : body.contacts) {
@@ -102,7 +111,7 @@ public:
 private:
     // Every speed decays, and the contacts of a floating robot share its weight.
     void come_to_rest(double* x, double dt) const {
-        for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, dt) * body.velocity()[j];
+        for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, body.commanded.period(dt)) * body.velocity()[j];
         double shares = 0;
         for (const Contact& contact : body.contacts) shares += contact.bearing() ? contact.numbers().share : 0;
         if (body.base < 6 || shares == 0) return;
@@ -135,6 +144,7 @@ void bind_joints(nb::module_& module) {
     offer<BaseKernel, nb::handle>(module, "base");
     bind_ranges(module);
     bind_holding(module);
+    bind_rates(module);
     offer<TorqueKernel, nb::handle, std::vector<Coupling>>(module, "torque");
     offer<StructureKernel, nb::handle, std::vector<Coupling>>(module, "structure");
 }

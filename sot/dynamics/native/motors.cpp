@@ -54,49 +54,67 @@ void Motors::update() {
     });
     const Vector lift = body.lift();
     for (int j = 0; j < nv; ++j) gravity[j] = dot(lift, momentum(j));
+    for (const Load& known : body.passive.loads)
+        body.own.each_column(known.frame, 0, body.own.place(known.frame).origin,
+                             [&](int j, Vector speed, Vector turn) { gravity[j] -= dot(speed, known.force) + dot(turn, known.moment); });
     stand();
+    spare.assign(nv, 0.0);
+    for (int j = first; j < nv; ++j) {
+        const double least = lower[j] > -HUGE_VAL ? lower[j] : -rated[j], most = upper[j] < HUGE_VAL ? upper[j] : rated[j];
+        const double held = gravity[j] + load[j];
+        spare[j] = std::max(std::min(most - held, held - least), least_spare * (most - least) / 2);
+    }
 }
 
-// A leg does not swing its foot but the robot, of which each closed contact has an even share.
+// A leg does not swing its foot but the robot, of which each contact that bears it has an even share.
 void Motors::stand() {
-    stance.assign(body.nv, 0);
+    closed.assign(body.nv, 0);
     for (auto* values : {&load, &carried, &lever}) values->assign(body.nv, 0.0);
-    const auto closed = std::count_if(body.contacts.begin(), body.contacts.end(), [](const Contact& c) { return c.touching(); });
+    for (const auto* list : {&body.contacts, &body.loops})
+        for (const Contact& contact : *list) {
+            if (!contact.touching()) continue;
+            const std::vector<int>&one = contact.frame.variables, &two = contact.other.variables;
+            const auto apart = std::mismatch(one.begin(), one.end(), two.begin(), two.end());
+            for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
+            for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
+        }
+    const auto bears = [](const Contact& contact) { return contact.touching() && contact.bearing(); };
+    const double feet = double(std::count_if(body.contacts.begin(), body.contacts.end(), bears));
     for (const Contact& contact : body.contacts) {
-        if (!contact.touching()) continue;
+        if (!body.base || !bears(contact)) continue;
         const Vector point = body.own.place(contact.frame).origin, centre = Vector::at(body.own.centre) - point;
-        body.own.each_column(contact.frame, 0, point, [&](int j, Vector speed, Vector turn) {
-            stance[j] = 1;
-            if (!body.base) return;
-            // Over a point, the joint moves the robot as it would the foot. Over a flat foot it tips the centre of mass,
-            // unless the joints above it undo that.
-            const double reach = contact.size == 6 ? length(speed + cross(turn, centre)) : length(speed);
-            load[j] -= body.mass / closed * dot(body.lift(), speed);
-            carried[j] += body.mass / closed * std::min(dot(speed, speed), reach * reach);
-            if (contact.size == 6 && body.base == 6) {
-                double turned = 0;  // the robot's inertia about the joint's axis
-                for (int k = 3; k < 6; ++k) turned += dot(spin(k), turn) * dot(Vector::at(body.centroidal + 6 * k + 3), turn);
-                carried[j] = std::max(carried[j], turned / closed - body.inertia[std::size_t(j) * body.nv + j]);
-            }
+        body.own.each_column(contact.frame, body.base, point, [&](int j, Vector speed, Vector turn) {
+            // Over a point, the joint moves the robot as it would the foot. Over a flat foot it turns the robot, and tips
+            // the centre of mass unless the joints above it undo that.
+            const bool flat = contact.size > 3;
+            const double reach = length(flat ? speed + cross(turn, centre) : speed);
+            double turned = 0;  // the robot's inertia about the joint's axis
+            for (int k = 3; flat && k < body.base; ++k) turned += dot(spin(k), turn) * dot(Vector::at(body.centroidal + 6 * k + 3), turn);
+            const double moved = body.mass * std::min(dot(speed, speed), reach * reach);
+            carried[j] += std::max(moved / feet, turned / feet - body.inertia[std::size_t(j) * body.nv + j]);
+            load[j] -= body.mass / feet * dot(body.lift(), speed);
             lever[j] = std::max(lever[j], reach);
         });
     }
 }
 
 double Motors::braking(int j) const {
-    const auto spare = [&](int i) {
-        const double least = lower[i] > -HUGE_VAL ? lower[i] : -rated[i], most = upper[i] < HUGE_VAL ? upper[i] : rated[i];
-        const double held = gravity[i] + load[i];
-        return std::max(std::min(most - held, held - least), least_spare * (most - least) / 2);
-    };
-    const double *inertia = body.inertia + std::size_t(j) * body.nv, own = j < body.base ? 0 : spare(j);
-    if (!(own > 0 && own < HUGE_VAL && inertia[j] > 0)) return unknown_braking;
-    double most = own / (inertia[j] + carried[j]);
+    const double* inertia = body.inertia + std::size_t(j) * body.nv;
+    if (!(spare[j] > 0 && spare[j] < HUGE_VAL && inertia[j] > 0)) return unknown_braking;
+    double most = spare[j] / (inertia[j] + carried[j]);
     // The joints that carry this one bear its reaction.
     for (int i = parent[j]; i >= body.base; i = parent[i])
-        if (const double left = spare(i); left > 0 && most * std::abs(inertia[i]) > left) most = left / std::abs(inertia[i]);
+        if (spare[i] > 0 && most * std::abs(inertia[i]) > spare[i]) most = spare[i] / std::abs(inertia[i]);
     // The ground only pushes, so a leg stops the robot no faster than gravity does.
-    if (const double pull = length(body.lift()); pull > 0 && most * lever[j] > pull) most = pull / lever[j];
+    if (const double pull = stands(j) ? length(body.lift()) : 0; pull > 0) most = std::min(most, pull / lever[j]);
+    return counted * most;
+}
+
+double Motors::jerk(int j) const {
+    if (rates.empty() || j < body.base) return HUGE_VAL;
+    const double* inertia = body.inertia + std::size_t(j) * body.nv;
+    double most = HUGE_VAL;
+    for (int i = body.base; i < body.nv; ++i) most = std::min(most, rate[i] / (std::abs(inertia[i]) + (i == j ? carried[j] : 0)));
     return counted * most;
 }
 

@@ -15,6 +15,10 @@ public:
     void update();
     // The deceleration that a variable can count on.
     double braking(int j) const;
+    // The same for the rate of its acceleration. It is infinite without a limit on the rate of torque.
+    double jerk(int j) const;
+    // Whether it lies between a floating base and a contact that bears the robot.
+    bool stands(int j) const { return lever[j] > 0; }
 
     // Per variable, along the world's axes: the spin, and the robot's linear momentum, for one unit of its speed.
     Vector spin(int j) const { return Vector::at(body.own.jacobian + 6 * column[j] + 3); }
@@ -24,8 +28,8 @@ public:
     std::vector<int> parent;           // the next one towards the root, or -1
     std::vector<double> lower, upper;  // of the torque, at rest
     std::vector<double> rate;          // the limit on its rate
-    std::vector<double> gravity;       // the torque that holds the limb beyond it
-    std::vector<std::uint8_t> stance;  // whether it lies between the base and a closed contact
+    std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads
+    std::vector<std::uint8_t> closed;  // whether a contact or a loop can take a part of that
 
 private:
     void stand();
@@ -39,9 +43,18 @@ private:
     std::vector<int> column;     // in Pinocchio's Jacobian
     std::vector<double> rated;   // the model's torque limit
     std::vector<double> load, carried, lever;  // of a leg: the torque and the inertia of its share of the robot, and its reach
+    std::vector<double> spare;                 // the torque that is left in both directions
 };
+
+// The time constant that a stop needs for its jerk. That is about 8 v / τ², and the range keeps v under range / τ.
+inline double time_for(double jerk, double top_speed, double range) {
+    if (jerk == HUGE_VAL) return 0;
+    const double time = std::min(std::sqrt(T("C",8) * top_speed / jerk), std::cbrt(T("C",8) * range / jerk));
+    return time < HUGE_VAL ? time : 0;
+}
 
 void bind_ranges(nb::module_& module);
 void bind_holding(nb::module_& module);
+void bind_rates(nb::module_& module);
 
 }  // namespace sot

@@ -47,7 +47,7 @@ public:
         const int nv = body.nv;
         const Ranges ranges(leaf, nv);
         const Array derived = per_joint(SOT_SETTING(leaf, "derived"), nv, leaf);
-        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
+        const double given = number(SOT_SETTING(leaf, "approach_time")), approach = std::max(given, 4 * dt);
         const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
         refresh();
         motors.update();
@@ -57,8 +57,9 @@ public:
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
-            End end{ranges.speed[j], braking, approach, recovery, dt};
-            if (body.base && j >= body.base && motors.stance[j]) end.slowest = T("SL",5) * approach, end.zone = std::min(T("Z",0.1), (ranges.upper[j] - ranges.lower[j]) * T("Z",.1)/2);
+            const double range = ranges.upper[j] - ranges.lower[j];
+            End end{ranges.speed[j], braking, std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
+            if (motors.stands(j)) end.slowest = T("SL",5) * given, end.zone = std::min(0.1, range / 20);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;

@@ -71,9 +71,9 @@ public:
         if (impedance) impedance->prepare(task, block, dt);
         for (int i = 0; i < rows; ++i) {
             if (impedance) impedance->rows[i] = {stiffness[i], damping[i], 0, 0};
-            const double gain = impedance ? 0 : stable_damping(damping[i], dt);
+            const double gain = impedance ? 0 : stable_damping(damping[i], body.commanded.period(dt));
             const double lead = (acceleration ? acceleration[skip + i] : 0) + (velocity ? gain * velocity[skip + i] : 0);
-            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], dt), lead, velocity ? velocity[skip + i] : 0, block.upper[i]};
+            springs[i] = {block.lower[i], stable_stiffness(stiffness[i], body.commanded.period(dt)), lead, velocity ? velocity[skip + i] : 0, block.upper[i]};
             if (curved) block.curvature[i] = (stiffness[i] > 0 ? std::abs(block.lower[i]) : 0) + barely;
             block.drift[i] = -block.drift[i];
             block.lower[i] = block.upper[i] = block.drift[i] - gain * block.upper[i];
@@ -185,7 +185,7 @@ public:
         const PerRow damping(SOT_SETTING(task, "damping"), block.rows, task, "damping");
         for (int i = 0; i < block.rows; ++i) {
             block.drift[i] = -block.drift[i];
-            block.lower[i] = block.upper[i] = (rate ? rate[i] : 0) + stable_damping(damping[i], dt) * block.lower[i] + block.drift[i];
+            block.lower[i] = block.upper[i] = (rate ? rate[i] : 0) + stable_damping(damping[i], body.commanded.period(dt)) * block.lower[i] + block.drift[i];
         }
     }
 

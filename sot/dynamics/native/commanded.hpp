@@ -1,0 +1,40 @@
+// What a body was last told to do, by any solver. A limit on the rate of torque continues from this, whatever was measured.
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "algebra/native/motion.hpp"
+
+namespace sot {
+
+struct Commanded {
+    // Has the solver leave its answer here. Rows that are only looked at get none, and change nothing.
+    void listen(Motion& motion, const std::vector<double>& state) {
+        catch_up();
+        asked = state;
+        motion.proposal = &answer;
+    }
+
+    void catch_up() {
+        if (!std::exchange(answer.pending, false)) return;
+        answered.swap(asked);
+        // An error that decays with these gains needs a rate of torque that falls no faster than this.
+        if (lag > 0) lag = lag > answer.dt ? lag - answer.dt / 16 : 0;
+    }
+
+    // The period that gains must suit. Torques that trail their demand act like a slower loop.
+    double period(double dt) const { return std::max(dt, lag); }
+
+    Proposal answer;
+    std::vector<double> asked, answered;  // `Body::state` of the solve under way, and of the answer
+
+    // The rest is kept by `RateKernel`.
+    std::vector<double> torque;  // empty if there is none to continue from
+    std::int64_t known = 0;      // the count of the answer that `torque` stands for
+    std::vector<double> ramps;   // per joint and in s: how long its torque has risen at the limit, or fallen if negative
+    double lag = 0;              // in s: the longest of late
+    std::vector<double> rows, rows_state;  // the torque's matrix and offset, which save computing the dynamics again
+};
+
+}  // namespace sot
