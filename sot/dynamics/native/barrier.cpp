@@ -29,8 +29,9 @@ public:
         const double given = horizon.braking, recovery = horizon.recovery;
         refresh();
         // A row must be there before it meets its curve. The geometry allows for half as much again as these times.
-        const double stopping = braking.update();
-        horizon.tau = approach, horizon.delay = approach / 2 + (given < HUGE_VAL ? 0 : stopping / 3);
+        const Braking::Means all = braking.update();
+        horizon.tau = std::max(approach, time_for(all.jerk, 1, HUGE_VAL));
+        horizon.delay = horizon.tau / 2 + (given < HUGE_VAL ? 0 : 1 / (3 * all.acceleration));
         bending.measure(barrier, horizon, 2 / approach);
 
         const Block& gradients = bending.gradients();
@@ -47,8 +48,10 @@ public:
             // The least acceleration along `sign` times the gradient.
             const auto least = [&](double sign, double room) {
                 if (!(room < HUGE_VAL)) return -room;
-                const double closing = -sign * rate, counted = given < HUGE_VAL ? given : braking.along(gradient, sign);
-                double needed = -towards_limit(room, closing, counted, approach, recovery, dt);
+                const Braking::Means means = braking.along(gradient, sign);
+                const double closing = -sign * rate, counted = given < HUGE_VAL ? given : means.acceleration;
+                const double time = std::max(approach, time_for(means.jerk, std::abs(closing), HUGE_VAL));
+                double needed = -towards_limit(room, closing, counted, time, recovery, dt);
                 // Where the plan is lost, a stop at the limit comes before the rate that was planned. It takes no less than a
                 // loop can follow, and if that carries it further than the last approach would, the row has given way.
                 if (const double late = room > 0 ? closing * closing / (2 * room) : HUGE_VAL; closing > 0 && late > counted) {

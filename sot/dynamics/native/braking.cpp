@@ -22,16 +22,16 @@ Braking::Braking(Body& body, nb::handle limits, nb::handle couplings) : body(bod
     for (auto* vector : {&response, &acceleration, &torque, &holding}) vector->resize(mobility.width);
 }
 
-double Braking::update() {
+Braking::Means Braking::update() {
     motors.update();
     mobility.update();
     if (body.base) mobility.hold_momentum(), share_among_contacts(), find_footing();
     dense::copy(holding.data(), body.bias, body.nv);
     to_torque(holding.data());
     for (int j = 0; j < body.nv; ++j) acceleration[j] = -body.velocity()[j];
-    const double rate = by_motors(acceleration.data());
-    stopping = counted_together * std::min(rate, by_footing(acceleration.data()));
-    return 1 / (counted_together * rate);
+    const Means most = by_motors(acceleration.data());
+    stopping = {counted_together * std::min(most.acceleration, by_footing(acceleration.data())), most.jerk};
+    return {counted_together * most.acceleration, most.jerk};
 }
 
 // The least contact forces that give the base its force.
@@ -84,16 +84,17 @@ void Braking::find_footing() {
 }
 
 // A passive joint has no say here: the share that is not counted on has to cover it.
-double Braking::by_motors(const double* direction) {
+Braking::Means Braking::by_motors(const double* direction) {
     mobility.force_for(direction, torque.data());
     to_torque(torque.data());
-    double most = HUGE_VAL;
+    double most = HUGE_VAL, jerk = HUGE_VAL;
     for (int j = body.base; j < body.nv; ++j) {
         const double range = motors.upper[j] - motors.lower[j];
         const double spare = torque[j] > 0 ? motors.upper[j] - holding[j] : holding[j] - motors.lower[j];
         if (range > 0 && spare < HUGE_VAL) most = std::min(most, std::max(spare, range < HUGE_VAL ? least_spare * range / 2 : 1e-9) / std::abs(torque[j]));
+        if (range > 0 && motors.rate[j] < HUGE_VAL) jerk = std::min(jerk, motors.rate[j] / std::abs(torque[j]));
     }
-    return most;
+    return {most, jerk};
 }
 
 // The ground only pushes, within its friction, and at a point between the feet.
@@ -121,21 +122,26 @@ double Braking::by_footing(const double* direction) const {
 
 // The best of three ways: to stop every joint; to push as a force at the limit would; and to do that without a change
 // of momentum, which asks nothing of the feet.
-double Braking::along(const double* gradient, double sign) {
+Braking::Means Braking::along(const double* gradient, double sign) {
     const int width = mobility.width;
     const double closing = -sign * std::inner_product(gradient, gradient + body.nv, body.velocity(), 0.0);
-    double most = closing > 0 ? closing * stopping : 0;
+    Means best{1e-100, 1e-100};
+    const auto consider = [&](double scale, Means means) {
+        best = {std::max(best.acceleration, scale * means.acceleration), std::max(best.jerk, scale * means.jerk)};
+    };
+    if (closing > 0) consider(closing, stopping);
     mobility.respond(gradient, response.data());
     dense::scale(response.data(), sign, response.data(), width);
     for (const bool steady : {false, true}) {
         if (steady && !body.base) break;
         if (steady) mobility.steady(response.data());
         const double gain = dense::dot(response.data(), response.data(), width);
-        if (gain == 0) return steady ? std::max(most, 1e-100) : HUGE_VAL;  // what contacts hold still needs no braking
+        if (gain == 0) return steady ? best : Means{HUGE_VAL, HUGE_VAL};  // what contacts hold still needs no braking
         mobility.accelerate(response.data(), acceleration.data());
-        most = std::max(most, counted * gain * std::min(by_motors(acceleration.data()), steady ? HUGE_VAL : by_footing(acceleration.data())));
+        const Means most = by_motors(acceleration.data());
+        consider(gain, {counted * std::min(most.acceleration, steady ? HUGE_VAL : by_footing(acceleration.data())), most.jerk});
     }
-    return std::max(most, 1e-100);
+    return best;
 }
 
 }  // namespace sot

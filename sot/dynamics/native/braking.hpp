@@ -12,17 +12,22 @@ class Braking {
 public:
     Braking(Body& body, nb::handle motors, nb::handle couplings);
 
-    // The body is up to date. Returns the time that the motors are given to stop every joint.
-    double update();
-    // The acceleration along `sign` times the gradient that a stop can count on.
-    double along(const double* gradient, double sign);
+    // What a stop can count on. The jerk is infinite without a limit on the rate of torque.
+    struct Means {
+        double acceleration, jerk;
+    };
+
+    // The body is up to date. Returns what the motors have to stop every joint, per unit of its speed.
+    Means update();
+    // The same along `sign` times a gradient.
+    Means along(const double* gradient, double sign);
 
 private:
     void find_footing();
     void share_among_contacts();
     void to_torque(double* force) const;
     // The largest multiple of an acceleration that there is.
-    double by_motors(const double* acceleration);
+    Means by_motors(const double* acceleration);
     double by_footing(const double* acceleration) const;
 
     Body& body;
@@ -35,7 +40,7 @@ private:
     std::vector<std::pair<Vector, double>> edges;  // of their hull: the outward normal and the distance
     Vector up{0, 0, 1};
     double height = 0, friction = 0;
-    double stopping = 0;  // in 1/s: the rate at which all speeds can fall together
+    Means stopping{};  // of every joint together, per unit of its speed
 };
 
 }  // namespace sot
