@@ -5,7 +5,6 @@
 
 namespace sot {
 
-#define T(n,d) ([]{static double v=getenv(n)?atof(getenv(n)):d; return v;}())
 class Motors {
 public:
     // `limits` holds weak references to the terms that limit the torque, and then to those that limit its rate.
@@ -49,7 +48,7 @@ private:
 // The time constant that a stop needs for its jerk. That is about 8 v / τ², and the range keeps v under range / τ.
 inline double time_for(double jerk, double top_speed, double range) {
     if (jerk == HUGE_VAL) return 0;
-    const double time = std::min(std::sqrt(T("C",8) * top_speed / jerk), std::cbrt(T("C",8) * range / jerk));
+    const double time = std::min(std::sqrt(8 * top_speed / jerk), std::cbrt(8 * range / jerk));
     return time < HUGE_VAL ? time : 0;
 }
 

@@ -9,6 +9,9 @@ using namespace python;
 
 namespace {
 
+// A leg's last approach takes this many times `approach_time`, and half as long at this distance, in rad or m.
+constexpr double leg_slowness = 8, leg_zone = 0.1;
+
 // One end of a joint's range. `speed` is the fastest approach from which the joint still stops in time, and the gap
 // between it and the joint's speed may only decay. A joint under that curve stays under it, braking at `braking` at most.
 // The speed limit is a bound of its own: as a corner in the curve, it would switch the braking on in one tick.
@@ -59,7 +62,7 @@ public:
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
             const double range = ranges.upper[j] - ranges.lower[j];
             End end{ranges.speed[j], braking, std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
-            if (motors.stands(j)) end.slowest = T("SL",5) * given, end.zone = std::min(0.1, range / 20);
+            if (motors.stands(j)) end.slowest = leg_slowness * given, end.zone = std::min(leg_zone, range / 20);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;

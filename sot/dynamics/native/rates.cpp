@@ -77,7 +77,7 @@ private:
             const double change = last.torque[i] - from[i];
             double& ramp = last.ramps[i];
             ramp = std::abs(change) < 0.999 * limit[i] * dt ? 0 : (ramp * change > 0 ? ramp : 0) + std::copysign(dt, change);
-            last.lag = std::max(last.lag, T("LAG",1) * std::abs(ramp));
+            last.lag = std::max(last.lag, std::abs(ramp));
         }
     }
 
