@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from sot.algebra.expressions import Term
 from sot.constraints.mechanism import Mechanism
 from sot.dynamics.body import Body
+from sot.dynamics.passive import mention_friction, mention_springs
 from sot.errors import InputError
 from sot.model.linkage import Span, Swing
 from sot.model.robot import Robot, linkage_of
@@ -35,6 +36,10 @@ class OnBody(Term):
         return self._body.variables._implied
 
     def _check_among(self, leaves: Sequence[Term]) -> None:
+        if self._body.friction_compensation is None:
+            mention_friction(self._robot)
+        if not self._body._equalities.springs_chosen:
+            mention_springs(self._robot)
         ranges = [link for link in linkage_of(self._robot) if isinstance(link, Span | Swing)]
         if ranges and not any(isinstance(getattr(leaf, "barrier", None), Mechanism) for leaf in leaves):
             fault = "this stack does not keep these ranges: add `<< dynamics.Barrier(body, sot.Mechanism(robot))`"

@@ -7,7 +7,6 @@ from sot.algebra.terms import Compiled, Constraint
 from sot.constraints.barrier import Barrier
 from sot.dynamics.base import OnBody
 from sot.dynamics.body import Body, kernels
-from sot.dynamics.passive import mention_friction, mention_springs
 from sot.errors import AlgebraError
 from sot.model.robot import variables_of
 from sot.model.terms import OnRobot
@@ -114,8 +113,4 @@ class Structure(Compiled, OnBody, Constraint):
                 )
             if any(isinstance(term, Structure) and term is not self for term in leaf.implied_constraints()):
                 raise AlgebraError(f"{leaf.name} is on another WholeBody than the rest of the stack")
-        if stack is not None and self._body.friction_compensation is None:
-            mention_friction(self._body.robot)
-        if stack is not None and not self._body._equalities.springs_chosen:
-            mention_springs(self._body.robot)
         return kernels.structure(self._body._native, self._body._couplings)

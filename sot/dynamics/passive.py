@@ -92,7 +92,7 @@ def mention_friction(robot: Robot) -> None:
             f"the robot {robot.model.name!r} has dry friction ({some(names, 3)}), which the torques leave out. Give "
             "its WholeBody a `friction_compensation` of 1 to add it, or of 0 to go without",
             SotWarning,
-            stacklevel=6,
+            stacklevel=5,
         )
 
 
@@ -108,5 +108,5 @@ def mention_springs(robot: Robot) -> None:
             f"the robot {robot.model.name!r} has stiff springs without a motor. A task cannot steer the load that they "
             f"carry within a tick, and may diverge: give its WholeBody `rigid_springs={names}`, or `[]` to go without",
             SotWarning,
-            stacklevel=6,
+            stacklevel=5,
         )
