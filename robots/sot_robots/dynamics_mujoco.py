@@ -61,7 +61,8 @@ class Simulation:
             spec.worldbody.first_body().add_freejoint()
         surface = {"friction": [friction, 0, 0], "solref": _SOFT}
         lowest = np.inf
-        for contact in body.contacts:
+        touching = [contact for contact in body.contacts if contact.other is None]
+        for contact in touching:
             if isinstance(contact, dynamics.SurfaceContact):
                 size, shape = [*(contact.size / 2 + margin), _SOLE], mujoco.mjtGeom.mjGEOM_BOX
                 centre, depth = [0, 0, _SOLE], 0.0
@@ -69,7 +70,7 @@ class Simulation:
                 size, shape, centre, depth = [_TOE, 0, 0], mujoco.mjtGeom.mjGEOM_SPHERE, [0, 0, 0], _TOE
             self._link(contact.frame).add_geom(type=shape, size=size, pos=centre, density=0, conaffinity=0, **surface)
             lowest = min(lowest, body.robot.pose(contact.frame).translation[2] - depth)
-        if body.contacts:
+        if touching:
             spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], pos=[0, 0, lowest], **surface)
         self.model = spec.compile()
         self.data = mujoco.MjData(self.model)
@@ -118,7 +119,9 @@ class Simulation:
         centre = np.subtract(here if position is None else position, [0, 0, depth + _BOARD])
         table = spec.worldbody.add_geom(type=shapes.mjGEOM_BOX, size=[size / 2, size / 2, _BOARD], pos=centre)
         table.name, table.contype, table.conaffinity = f"table {len(spec.pairs)}", 0, 0
-        pair = spec.add_pair(geomname1=tool.name, geomname2=table.name, friction=[friction, friction, 0, 0, 0], solref=_SOFT)
+        pair = spec.add_pair(
+            geomname1=tool.name, geomname2=table.name, friction=[friction, friction, 0, 0, 0], solref=_SOFT
+        )
         # MuJoCo lifts what slides, in proportion to its speed, and a harder contact than this cloth would hop.
         pair.solreffriction, pair.solimp[:2] = (0.1, 1.0), 0.2
         pushes = self.data.xfrc_applied.copy()

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sot.algebra.expressions import Term
+from sot.constraints.mechanism import Mechanism
 from sot.dynamics.body import Body
+from sot.dynamics.passive import mention_friction, mention_springs
 from sot.errors import InputError
 from sot.model.linkage import Span, Swing
 from sot.model.robot import Robot, linkage_of
@@ -34,8 +36,14 @@ class OnBody(Term):
         return self._body.variables._implied
 
     def _check_among(self, leaves: Sequence[Term]) -> None:
+        if self._body.friction_compensation is None:
+            mention_friction(self._robot)
+        if not self._body._equalities.springs_chosen:
+            mention_springs(self._robot)
         ranges = [link for link in linkage_of(self._robot) if isinstance(link, Span | Swing)]
-        mention_linkage(self._robot, "a torque-level stack does not keep these ranges", ranges)
+        if ranges and not any(isinstance(getattr(leaf, "barrier", None), Mechanism) for leaf in leaves):
+            fault = "this stack does not keep these ranges: add `<< dynamics.Barrier(body, sot.Mechanism(robot))`"
+            mention_linkage(self._robot, fault, ranges)
 
 
 def require_body(body: object, owner: object) -> None:
