@@ -40,7 +40,7 @@ class _OnJoints(PerJointLimits, OnBody):
 
     def _named(self, value: PerJoint | None, count: int, what: str) -> NDArray[np.bool_]:
         """The joints for which this value gives a number."""
-        return ~np.isnan(self._spread(value, np.full(count, np.nan), what))
+        return np.equal(self._spread(value, np.zeros(count), what), self._spread(value, np.ones(count), what))
 
 
 class TorqueLimits(_OnJoints):

@@ -26,7 +26,11 @@ def arm(offset, make, **gains):
     hand = dynamics.Position(body, TCP, **gains)
     barrier = make(body.robot, hand.current())
     hand.target = hand.current() + offset
-    return body, barrier, sot.Solver((hand / dynamics.Posture(body)) << body.constraints << dynamics.Barrier(body, barrier))
+    return (
+        body,
+        barrier,
+        sot.Solver((hand / dynamics.Posture(body)) << body.constraints << dynamics.Barrier(body, barrier)),
+    )
 
 
 def box(robot, there, **options):
@@ -116,7 +120,9 @@ def test_it_yields_and_says_so_when_the_motors_cannot_stop():
     body, barrier, solver = arm([0, 0, 0], lambda robot, there: box(robot, there - [0, 0.195, 0]))
     body.robot.v = np.r_[2, 0, 2, np.zeros(6)]
     limit = body.torque_limits.limit
-    seen, relaxed = run(body, solver, 1.5, 0.002, lambda r: [barrier.clearance().min(), (abs(body.torque(r)) - limit).max()])
+    seen, relaxed = run(
+        body, solver, 1.5, 0.002, lambda r: [barrier.clearance().min(), (abs(body.torque(r)) - limit).max()]
+    )
     assert f"WorkspaceBox({TCP})[y.upper]" in relaxed and seen[:, 1].max() < 1e-6
     assert -0.05 < seen[:, 0].min() < 0 < seen[-1, 0] + 1e-4
 
@@ -192,7 +198,9 @@ def test_an_override_of_collision_avoidance_counts(scale):
         def jacobian(self):
             return scale * super().jacobian()
 
-    body, avoid, solver = arm([0, 0, -0.4], lambda robot, _: Careful(robot, sot.Obstacle.wall("z", [0, 0, 0.2]), self_collision=False))
+    body, avoid, solver = arm(
+        [0, 0, -0.4], lambda robot, _: Careful(robot, sot.Obstacle.wall("z", [0, 0, 0.2]), self_collision=False)
+    )
     for link in ("panda_link1", "panda_link2"):
         avoid.ignore(link, avoid.obstacles[0])
     least, _ = run(body, solver, 1.2, 0.005, lambda _: avoid.distance())
@@ -219,7 +227,9 @@ def test_the_range_of_a_tendon_is_kept():
     )
     body = dynamics.WholeBody(robot)
     lifted = dynamics.Barrier(body, sot.Mechanism(robot))
-    sums, _ = run(body, sot.Solver(dynamics.Posture(body, [1, 1]) << body.constraints << lifted), 1, 0.005, lambda _: sum(robot.q))
+    sums, _ = run(
+        body, sot.Solver(dynamics.Posture(body, [1, 1]) << body.constraints << lifted), 1, 0.005, lambda _: sum(robot.q)
+    )
     assert 0.499 < sums.max() < 0.5001 and lifted.row_names == ("t.lower", "t.upper")
 
 

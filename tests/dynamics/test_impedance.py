@@ -22,7 +22,9 @@ def push(world, robot, frame, wrench):
     """Apply a wrench about the frame's origin to the link that carries it."""
     joint = robot.model.names[robot.model.frames[robot.frame_id(frame)].parentJoint]
     link = world.data.body(world.model.joint(joint).bodyid[0])
-    link.xfrc_applied[:] = np.r_[wrench[:3], wrench[3:] + np.cross(robot.pose(frame).translation - link.xipos, wrench[:3])]
+    link.xfrc_applied[:] = np.r_[
+        wrench[:3], wrench[3:] + np.cross(robot.pose(frame).translation - link.xipos, wrench[:3])
+    ]
 
 
 def mobility(body, held=()):
@@ -78,7 +80,10 @@ def test_every_kind_of_contact_counts(kind):
         "loop": (dynamics.LoopClosure(HAND, "grip"), between),
         "two hands": (dynamics.PointContact(HAND, other=other), between),
         "sliding": (dynamics.SlidingContact(HAND, 5, friction=0.5), robot.jacobian(HAND)[[2]]),
-        "line": (dynamics.LineContact(FEET[1], 0.2), np.vstack([right[:3], robot.pose(FEET[1]).rotation.T[1:] @ right[3:]])),
+        "line": (
+            dynamics.LineContact(FEET[1], 0.2),
+            np.vstack([right[:3], robot.pose(FEET[1]).rotation.T[1:] @ right[3:]]),
+        ),
     }[kind]
     body = dynamics.WholeBody(robot, [dynamics.SurfaceContact(FEET[0], (0.2, 0.1)), contact])
     task = dynamics.JointImpedance(body, 10)
@@ -90,14 +95,19 @@ def test_every_kind_of_contact_counts(kind):
 def test_a_push_or_a_twist_meets_the_stiffness_without_overshoot(axis):
     body, dt = BODIES["panda"](), 0.004
     hand, wrench = dynamics.Impedance(body, TCP, (500, 30)), np.eye(6)[axis] * [20, 20, 20, 3, 3, 3]
-    solver, world = sot.Solver((hand / dynamics.Posture(body)) << body.constraints), Simulation(body, example_data() / PANDA, dt)
+    solver, world = (
+        sot.Solver((hand / dynamics.Posture(body)) << body.constraints),
+        Simulation(body, example_data() / PANDA, dt),
+    )
     moved = []
     for _ in range(350):
         push(world, body.robot, TCP, wrench)
         world.step(solver.solve(dt))
         moved.append(-hand.error()[axis])
     assert hand.stiffness[axis] * moved[-1] == pytest.approx(wrench[axis], rel=0.01)
-    assert abs(np.delete(hand.error()[:3], axis if axis < 3 else [])).max() < 1e-3  # the regulariser's seed leaves 0.7 mm
+    assert (
+        abs(np.delete(hand.error()[:3], axis if axis < 3 else [])).max() < 1e-3
+    )  # the regulariser's seed leaves 0.7 mm
     assert max(moved) < 1.01 * moved[-1]
 
 

@@ -21,7 +21,7 @@ public:
     void compute(Attributes& leaf, double dt, Sink& sink) override {
         const double share = number(SOT_SETTING(leaf, "share")), approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 2 * dt);
         refresh();
-        motors.update();
+        motors.weigh();
         sweep();
         rows.clear();
         for (int j = body.base; j < body.nv; ++j) {
@@ -58,16 +58,18 @@ private:
         }
         for (int j = body.nv - 1; j >= 0; --j)
             if (const int i = motors.parent[j]; i >= 0) momenta[i] = momenta[i] + momenta[j] + v[j] * motors.momentum(j);
-        for (int j = body.base; j < body.nv; ++j) changes[j] = dot(body.lift(), cross(spins[j], motors.momentum(j)) + cross(motors.spin(j), momenta[j]));
+        for (int j = body.base; j < body.nv; ++j)
+            changes[j] = dot(body.lift(), cross(spins[motors.carrier[j]], motors.momentum(j)) + cross(motors.spin(j), momenta[motors.carrier[j]]));
         each_load_slope([&](int of, int by, double slope) { changes[of] += slope * v[by]; });
     }
 
     void slopes(int j, double* row) {
         const Vector turned = cross(motors.momentum(j), body.lift()), turning = cross(body.lift(), motors.spin(j));
-        for (int i = j; i >= 0; i = motors.parent[i]) row[i] = dot(motors.spin(i), turned);
-        below[j] = 1;
-        for (int k = j + 1; k < body.nv; ++k)
-            if ((below[k] = motors.parent[k] >= j && below[motors.parent[k]])) row[k] = dot(motors.momentum(k), turning);
+        const int last = motors.carrier[j];
+        for (int i = last; i >= 0; i = motors.parent[i]) row[i] = dot(motors.spin(i), turned);
+        below[last] = 1;
+        for (int k = last + 1; k < body.nv; ++k)
+            if ((below[k] = motors.parent[k] >= last && below[motors.parent[k]])) row[k] = dot(motors.momentum(k), turning);
         each_load_slope([&](int of, int by, double slope) { row[by] += of == j ? slope : 0; });
     }
 
@@ -78,8 +80,8 @@ private:
             const Vector point = body.own.place(load.frame).origin;
             body.own.each_column(load.frame, 0, point, [&](int j, Vector speed, Vector spin) {
                 body.own.each_column(load.frame, 0, point, [&](int i, Vector other_speed, Vector other_spin) {
-                    use(j, i, i <= j ? -dot(load.force, cross(other_spin, speed)) - dot(load.moment, cross(other_spin, spin))
-                                     : -dot(load.force, cross(spin, other_speed)));
+                    use(j, i, i <= motors.carrier[j] ? -dot(load.force, cross(other_spin, speed)) - dot(load.moment, cross(other_spin, spin))
+                                                     : -dot(load.force, cross(spin, other_speed)));
                 });
             });
         }

@@ -17,7 +17,8 @@ constexpr double unknown_braking = 10;
 
 }  // namespace
 
-Motors::Motors(Body& body, nb::handle limits) : parent(body.nv, -1), rate(body.nv), gravity(body.nv), body(body), column(body.nv) {
+Motors::Motors(Body& body, nb::handle limits)
+    : parent(body.nv, -1), carrier(body.nv), rate(body.nv), gravity(body.nv), body(body), column(body.nv), carried(body.nv) {
     for (nb::handle reference : limits[0]) torques.push_back({nb::borrow(reference)});
     for (nb::handle reference : limits[1]) rates.push_back({nb::borrow(reference)});
     const Array effort = per_joint(nb::object(limits[2]), body.nv, nb::none());
@@ -29,12 +30,13 @@ Motors::Motors(Body& body, nb::handle limits) : parent(body.nv, -1), rate(body.n
         for (int k = 0; k < entry("nvs", joint); ++k) {
             const int j = entry("idx_vs", joint) + k;
             column[j] = entry("idx_vExtendeds", joint) + k;
+            carrier[j] = body.robot.coordinate[j] < 0 ? j - k + entry("nvs", joint) - 1 : j;
             parent[j] = std::exchange(last[joint], j);
         }
     }
 }
 
-void Motors::update() {
+void Motors::weigh() {
     const int nv = body.nv, first = body.base;
     const auto narrow = [&](std::vector<Term>& terms, auto read) {
         for (Term& term : terms) {
@@ -57,19 +59,7 @@ void Motors::update() {
     for (const Load& known : body.passive.loads)
         body.own.each_column(known.frame, 0, body.own.place(known.frame).origin,
                              [&](int j, Vector speed, Vector turn) { gravity[j] -= dot(speed, known.force) + dot(turn, known.moment); });
-    stand();
-    spare.assign(nv, 0.0);
-    for (int j = first; j < nv; ++j) {
-        const double least = lower[j] > -HUGE_VAL ? lower[j] : -rated[j], most = upper[j] < HUGE_VAL ? upper[j] : rated[j];
-        const double held = gravity[j] + load[j];
-        spare[j] = std::max(std::min(most - held, held - least), least_spare * (most - least) / 2);
-    }
-}
-
-// A leg does not swing its foot but the robot, of which each contact that bears it has an even share.
-void Motors::stand() {
-    closed.assign(body.nv, 0);
-    for (auto* values : {&load, &carried, &lever}) values->assign(body.nv, 0.0);
+    closed.assign(nv, 0);
     for (const auto* list : {&body.contacts, &body.loops})
         for (const Contact& contact : *list) {
             if (!contact.touching()) continue;
@@ -78,6 +68,22 @@ void Motors::stand() {
             for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
             for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
         }
+}
+
+void Motors::update() {
+    weigh();
+    stand();
+    spare.assign(body.nv, 0.0);
+    for (int j = body.base; j < body.nv; ++j) {
+        const double least = lower[j] > -HUGE_VAL ? lower[j] : -rated[j], most = upper[j] < HUGE_VAL ? upper[j] : rated[j];
+        const double held = gravity[j] + load[j];
+        spare[j] = std::max(std::min(most - held, held - least), least_spare * (most - least) / 2);
+    }
+}
+
+// A leg does not swing its foot but the robot, of which each contact that bears it has an even share.
+void Motors::stand() {
+    for (auto* values : {&load, &carried, &lever}) values->assign(body.nv, 0.0);
     const auto bears = [](const Contact& contact) { return contact.touching() && contact.bearing(); };
     const double feet = double(std::count_if(body.contacts.begin(), body.contacts.end(), bears));
     for (const Contact& contact : body.contacts) {

@@ -12,6 +12,8 @@ public:
 
     // Reads those that are active. The body is up to date.
     void update();
+    // The part of that which is enough for a free limb, unless its `braking` is wanted.
+    void weigh();
     // The deceleration that a variable can count on.
     double braking(int j) const;
     // The same for the rate of its acceleration. It is infinite without a limit on the rate of torque.
@@ -25,6 +27,7 @@ public:
 
     // All per variable.
     std::vector<int> parent;           // the next one towards the root, or -1
+    std::vector<int> carrier;          // the last one that turns its axis: itself, but for a ball joint
     std::vector<double> lower, upper;  // of the torque, at rest
     std::vector<double> rate;          // the limit on its rate
     std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads

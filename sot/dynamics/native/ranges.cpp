@@ -18,24 +18,26 @@ constexpr double leg_slowness = 8, leg_zone = 0.1;
 struct End {
     double top_speed, braking, approach, recovery, dt;
     double slowest = 0, zone = 0;  // of a leg: its time constant at the very end, and the distance at which that has halved
+    // The gap to a curve decays twice as fast as the last approach.
+    double gain = 2 / approach, to_square = 2 / braking;
 
     double speed(double distance) const {
         if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
         // √(2 b d + (b τ)²) − b τ: the braking parabola far away, and d / τ close by
-        return 2 * distance / (std::sqrt(2 * distance / braking + approach * approach) + approach);
+        return 2 * distance / (std::sqrt(to_square * distance + approach * approach) + approach);
     }
 
     double most_acceleration(double distance, double velocity) const {
-        double bound = (top_speed - velocity) / (approach / 2);
+        double bound = gain * (top_speed - velocity);
         if (distance < HUGE_VAL) {
             const double now = speed(distance);
-            bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2));
+            bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + gain * (now - velocity));
         }
-        // A leg that is stopped makes the rest of the robot take over its motion, at far greater accelerations than its
-        // own. So it starts early, and the earlier for its speed the slower it is.
-        if (const double ahead = std::max(distance, 0.0), time = slowest * zone / (zone + ahead); time > 0) {
-            const double rate = 1 / time, slope = rate + ahead / (slowest * zone);
-            bound = std::min(bound, std::max(2 * rate * (rate * ahead - velocity) - slope * velocity, -braking));
+        // When a leg is stopped, the rest of the robot takes over its motion at far greater accelerations. So a leg has
+        // a second curve, rate · distance, whose rate falls towards the end: a slow approach gets a long, gentle stop.
+        if (slowest * zone > 0 && distance < HUGE_VAL) {
+            const double ahead = std::max(distance, 0.0), growth = 1 / (slowest * zone), rate = growth * (zone + ahead);
+            bound = std::min(bound, std::max(2 * rate * (rate * ahead - velocity) - (rate + growth * ahead) * velocity, -braking));
         }
         return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
     }
@@ -57,10 +59,14 @@ public:
         const double *q = body.state.data(), *v = body.velocity();
         Block& block = sink.open(nv, body.size, true);
         for (int j = 0; j < nv; ++j) {
+            const double range = ranges.upper[j] - ranges.lower[j];
+            if (ranges.speed[j] == HUGE_VAL && ranges.lower[j] == -HUGE_VAL && ranges.upper[j] == HUGE_VAL) {
+                block.lower[j] = -HUGE_VAL, block.upper[j] = HUGE_VAL;
+                continue;
+            }
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
-            const double range = ranges.upper[j] - ranges.lower[j];
             End end{ranges.speed[j], braking, std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
             if (motors.stands(j)) end.slowest = leg_slowness * given, end.zone = std::min(leg_zone, range / 20);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
