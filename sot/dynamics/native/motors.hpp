@@ -5,7 +5,6 @@
 
 namespace sot {
 
-#define T(n,d) ([]{static double v=getenv(n)?atof(getenv(n)):d; return v;}())
 class Motors {
 public:
     // `limits` holds weak references to the terms that limit the torque, and then to those that limit its rate.
@@ -13,6 +12,8 @@ public:
 
     // Reads those that are active. The body is up to date.
     void update();
+    // The part of that which is enough for a free limb, unless its `braking` is wanted.
+    void weigh();
     // The deceleration that a variable can count on.
     double braking(int j) const;
     // The same for the rate of its acceleration. It is infinite without a limit on the rate of torque.
@@ -26,6 +27,7 @@ public:
 
     // All per variable.
     std::vector<int> parent;           // the next one towards the root, or -1
+    std::vector<int> carrier;          // the last one that turns its axis: itself, but for a ball joint
     std::vector<double> lower, upper;  // of the torque, at rest
     std::vector<double> rate;          // the limit on its rate
     std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads
@@ -49,7 +51,7 @@ private:
 // The time constant that a stop needs for its jerk. That is about 8 v / τ², and the range keeps v under range / τ.
 inline double time_for(double jerk, double top_speed, double range) {
     if (jerk == HUGE_VAL) return 0;
-    const double time = std::min(std::sqrt(T("C",8) * top_speed / jerk), std::cbrt(T("C",8) * range / jerk));
+    const double time = std::min(std::sqrt(8 * top_speed / jerk), std::cbrt(8 * range / jerk));
     return time < HUGE_VAL ? time : 0;
 }
 
