@@ -173,3 +173,16 @@ def test_one_hand_moves_and_the_other_keeps_touching_it(kind):
     assert body.wrench(result, contact, world=True)[:3] == pytest.approx(
         20 * robot.pose("right").rotation[:, 1], abs=1e-3
     )
+
+
+def test_the_base_velocity_counts_only_what_each_contact_holds():
+    robot, hand = sot.load_robot("talos"), "gripper_left_base_link"
+    contacts = [
+        dynamics.LineContact("left_sole_link", 0.2),
+        dynamics.SlidingContact("right_sole_link", 10),
+        dynamics.PointContact(hand, other="gripper_right_base_link"),
+    ]
+    held = np.vstack([robot.jacobian("left_sole_link")[[0, 1, 2, 4, 5]], robot.jacobian("right_sole_link")[2]])
+    true = (np.eye(robot.nv) - np.linalg.pinv(held) @ held) @ np.random.default_rng(0).normal(size=robot.nv)
+    estimator = dynamics.BaseVelocity(dynamics.WholeBody(robot, contacts), "base_link")
+    assert estimator.update(true[6:], true[3:6]) == pytest.approx(true, abs=1e-3)

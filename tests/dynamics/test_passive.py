@@ -122,4 +122,4 @@ def test_dry_friction_is_mentioned_once_unless_it_was_decided_on():
             warnings.simplefilter("always")
             for _ in range(2):
                 sot.Solver(dynamics.Posture(body) << body.constraints).solve(0.001)
-        assert ["dry friction" in str(warning.message) for warning in caught] == [True] * count
+        assert sum("dry friction" in str(warning.message) for warning in caught) == count

@@ -126,20 +126,25 @@ const double* Body::force_row(int row) {
 
 void Body::add_forces(const Contact& contact) {
     const Matrix rotation = own.place(contact.frame).rotation;
+    Twist wrenches[6];
     for (int c = 0; c < contact.size; ++c)
-        add_effect(contact, -1 * (rotation * Vector::at(contact.basis[c])), -1 * (rotation * Vector::at(contact.basis[c] + 3)),
-                   forces.data() + contact.first + c, size);
+        wrenches[c] = {-1 * (rotation * Vector::at(contact.basis[c])), -1 * (rotation * Vector::at(contact.basis[c] + 3))};
+    add_effects(contact, wrenches, contact.size, forces.data() + contact.first, size, 1);
 }
 
 // Each end of a loop takes the force at its own origin, so that a gap gives it no lever.
-void Body::add_effect(const Contact& contact, Vector force, Vector moment, double* out, int stride) const {
+void Body::add_effects(const Contact& contact, const Twist* wrenches, int count, double* out, int per_variable, int per_wrench) const {
     const std::size_t shared = shared_columns(contact.frame, contact.other);
     Vector point = own.place(contact.frame).origin;
     // Through an entry that is only rounding, a task would try to spin a thin rod by pulling on its end.
-    const double noise = 1.6e-29 * (dot(force, force) * (1 + dot(point, point)) + dot(moment, moment));
-    double sign = 1;
+    double noise[6], sign = 1;
+    for (int k = 0; k < count; ++k)
+        noise[k] = 1.6e-29 * (dot(wrenches[k].linear, wrenches[k].linear) * (1 + dot(point, point)) + dot(wrenches[k].angular, wrenches[k].angular));
     const auto add = [&](int j, Vector speed, Vector spin) {
-        if (const double entry = dot(speed, force) + dot(spin, moment); entry * entry > noise) out[std::size_t(j) * stride] += sign * entry;
+        for (int k = 0; k < count; ++k) {
+            const double entry = dot(speed, wrenches[k].linear) + dot(spin, wrenches[k].angular);
+            out[std::size_t(j) * per_variable + k * per_wrench] += entry * entry > noise[k] ? sign * entry : 0;
+        }
     };
     own.each_column(contact.frame, shared, point, add);
     if (contact.kind == Kind::loop) point = own.place(contact.other).origin;

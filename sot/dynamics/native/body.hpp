@@ -73,8 +73,8 @@ public:
     Vector lift() const { return Vector::at(accelerations[0]); }  // the opposite of gravity
     // Row i of M a − Jᵀ f, without `bias`.
     const double* force_row(int i);
-    // Adds Jᵀ f of a wrench at a contact, along the world's axes, to entries that are `stride` apart.
-    void add_effect(const Contact& contact, Vector force, Vector moment, double* out, int stride) const;
+    // Adds Jᵀ f of up to six wrenches at a contact, along the world's axes, to a matrix with these two strides.
+    void add_effects(const Contact& contact, const Twist* wrenches, int count, double* out, int per_variable, int per_wrench) const;
 
     State &robot, &own;
     const int nv, size, base;

@@ -51,17 +51,20 @@ public:
             const Contact& contact = body.contacts[c];
             if (!count(contact)) continue;
             const Matrix into = chart_from_frame(contact);
-            Twist wrenches[6];
+            const ContactNumbers& n = contact.numbers();
+            double wrenches[6][6] = {};  // by component, then by variable
             for (int j = 0; j < contact.size; ++j)
-                wrenches[j] = {into * Vector::at(contact.basis[j]), into * Vector::at(contact.basis[j] + 3)};
-            for (int k = 0; k < count(contact); ++k, ++row) {
-                const bool slides = contact.kind == Kind::sliding, skips = slides || (contact.kind == Kind::line && part == Part::yaw);
-                const Twist face = slides && part == Part::friction ? Twist{{double(k == 0), double(k == 1), 0}} : side(contact.numbers(), k << skips);
-                for (int j = 0; j < contact.size; ++j)
-                    block.matrix[row * block.stride + contact.first + j] =
-                        dot(face.linear, wrenches[j].linear) + dot(face.angular, wrenches[j].angular);
+                for (int half : {0, 3}) (into * Vector::at(contact.basis[j] + half)).store(&wrenches[half][j], 6);
+            const bool slides = contact.kind == Kind::sliding, skips = slides || (contact.kind == Kind::line && part == Part::yaw);
+            for (int k = 0, own = count(contact); k < own; ++k, ++row) {
+                const auto [f, m] = slides && part == Part::friction ? Twist{{double(k == 0), double(k == 1), 0}} : side(n, k << skips);
+                double entries[6];
+                for (int j = 0; j < 6; ++j)
+                    entries[j] = f.x * wrenches[0][j] + f.y * wrenches[1][j] + f.z * wrenches[2][j] + m.x * wrenches[3][j] +
+                                 m.y * wrenches[4][j] + m.z * wrenches[5][j];
+                std::copy_n(entries, contact.size, block.row(row) + contact.first);
                 std::tie(block.lower[row], block.upper[row]) =
-                    slides ? sliding(contact, k) : part == Part::normal ? load(contact.numbers()) : std::pair(0.0, HUGE_VAL);
+                    slides ? sliding(contact, k) : part == Part::normal ? load(n) : std::pair(0.0, HUGE_VAL);
                 block.groups[row] = c;
                 block.ids[row] = 8 * c + (k << skips);
             }

@@ -57,10 +57,9 @@ struct Held {
     void add_rows(double* matrix, int stride) const {
         if (!contact.paired && count % 3 == 0)  // the world's own axes
             return body.own.add_jacobian(contact.frame, matrix, count == 6 ? matrix + 3 * stride : nullptr, stride);
-        for (int k = 0; k < count; ++k) {
-            const Twist axis = in_world(k);
-            body.add_effect(contact, axis.linear, axis.angular, matrix + k * stride, 1);
-        }
+        Twist directions[6];
+        for (int k = 0; k < count; ++k) directions[k] = in_world(k);
+        body.add_effects(contact, directions, count, matrix, 1, stride);
     }
 
     const Body& body;

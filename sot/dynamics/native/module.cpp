@@ -80,11 +80,15 @@ void go_to(Body& body, nb::handle state) {
 nb::object torque(Body& body, nb::handle given, nb::handle state) {
     const Array x = Array::vector(given, body.size, nb::none(), "x"), out({body.nv - body.base});
     go_to(body, state);
+    const double *rows = body.force_row(0), *values = x.data();
     for (int i = body.base; i < body.nv; ++i) {
-        const double* row = body.force_row(i);
-        double even = body.bias[i], odd = body.size % 2 ? row[body.size - 1] * x[body.size - 1] : 0;
-        for (int j = 0; j + 1 < body.size; j += 2) even += row[j] * x[j], odd += row[j + 1] * x[j + 1];
-        out[i - body.base] = even + odd;
+        const double* row = rows + std::size_t(i) * body.size;
+        double sums[8] = {body.bias[i]};  // several, so that they do not wait for each other
+        int j = 0;
+        for (; j + 8 <= body.size; j += 8)
+            for (int k = 0; k < 8; ++k) sums[k] += row[j + k] * values[j + k];
+        for (; j < body.size; ++j) sums[0] += row[j] * values[j];
+        out[i - body.base] = ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
     }
     return out.object;
 }
