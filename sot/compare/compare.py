@@ -140,11 +140,17 @@ def _shared_by_copies(hook: Any) -> bool:
     return inspect.isfunction(function) or inspect.isbuiltin(function)
 
 
+def _terms_in(stack: Stack) -> list[Term]:
+    """The leaves, and the barriers that some of them lift to the torque level."""
+    lifted = (getattr(leaf, "barrier", None) for leaf in stack.leaves())
+    return [*stack.leaves(), *(barrier for barrier in lifted if isinstance(barrier, Term))]
+
+
 def _scenes(scene: Scene, build: Callable[[], Scene] | None) -> Iterator[Scene]:
     """Scenes that can be run without moving the caller's robot."""
     if build is not None:
         yield scene
-    leaves = scene.stack.leaves()
+    leaves = _terms_in(scene.stack)
     functions = [scene.update, scene.advance, *(leaf.before_solve for leaf in leaves)]
     functions += [function for leaf in leaves for function in getattr(leaf, "_functions", ())]
     advice = "pass a function that builds the scene, such as compare(make_scene, ...)"
@@ -173,7 +179,7 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
             message = f"this stack advances with each solve and cannot be copied ({error}): compare a result of it"
             raise InputError(message) from error
     else:
-        for leaf in stack.leaves():
+        for leaf in _terms_in(stack):
             if _shared_by_copies(leaf.before_solve):
                 leaf.before_solve = None
     conditioning = [level.conditioning for level in settings]

@@ -72,7 +72,8 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
         server.initial_camera.position = centre + size * np.array([1.0, 0.7, 0.4])
         tasks = [leaf for leaf in leaves if isinstance(leaf, DRAGGABLE)]
         self._handles = [Handle(server.scene, f"/targets/{k}", task, 0.15 * size) for k, task in enumerate(tasks)]
-        avoided = {id(o): o for leaf in leaves if isinstance(leaf, CollisionAvoidance) for o in leaf.obstacles}
+        barriers = [getattr(leaf, "barrier", leaf) for leaf in leaves]  # a torque stack has them lifted
+        avoided = {id(o): o for leaf in barriers if isinstance(leaf, CollisionAvoidance) for o in leaf.obstacles}
         drawn = [
             (obstacle, add_shape(server.scene, f"/obstacles/{k}", obstacle.shape, (0.85, 0.2, 0.2, 0.7), obstacle.pose))
             for k, obstacle in enumerate(avoided.values())
