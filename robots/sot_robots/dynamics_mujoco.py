@@ -119,7 +119,9 @@ class Simulation:
         centre = np.subtract(here if position is None else position, [0, 0, depth + _BOARD])
         table = spec.worldbody.add_geom(type=shapes.mjGEOM_BOX, size=[size / 2, size / 2, _BOARD], pos=centre)
         table.name, table.contype, table.conaffinity = f"table {len(spec.pairs)}", 0, 0
-        pair = spec.add_pair(geomname1=tool.name, geomname2=table.name, friction=[friction, friction, 0, 0, 0], solref=_SOFT)
+        pair = spec.add_pair(
+            geomname1=tool.name, geomname2=table.name, friction=[friction, friction, 0, 0, 0], solref=_SOFT
+        )
         # MuJoCo lifts what slides, in proportion to its speed, and a harder contact than this cloth would hop.
         pair.solreffriction, pair.solimp[:2] = (0.1, 1.0), 0.2
         pushes = self.data.xfrc_applied.copy()

@@ -7,9 +7,10 @@ import numpy as np
 import pinocchio as pin
 import pytest
 import quadprog
-from dynamics.bodies import BODIES, FEET, cone_excess, rnea_gap, shake
 
 import sot
+from dynamics.bodies import BODIES, FEET, cone_excess, rnea_gap, shake
+from dynamics.test_loops import CONNECT, four_bar, load
 from sot import dynamics
 from sot_robots.dynamics import GO2_FEET, go2_body, talos_body
 
@@ -184,6 +185,32 @@ def test_an_arm_with_mimic_fingers_needs_its_gravity_torque_and_presses_on_reque
     arm = robot.pose("panda_hand_tcp").translation - robot.center_of_mass()
     pressed = distribution.solve(wrench=[*force, *np.cross(arm, force)])
     assert body.torque(pressed) == pytest.approx(gravity - robot.jacobian("panda_hand_tcp")[:3].T @ force, abs=1e-8)
+
+
+def test_one_motor_of_a_loop_gets_the_torque_of_virtual_work():
+    robot = load(four_bar(CONNECT))
+    robot.q = [0.5, -0.5, 0.5 + 1e-6]  # as measured, the loop is not quite closed
+    body = dynamics.WholeBody(robot)
+    body.torque_limits.limit = {"a": 50, "b": 0, "c": 0}
+    work = pin.computeGeneralizedGravity(robot.model, robot.model.createData(), robot.q) @ [1, -1, 1]
+    assert body.torque(dynamics.ForceDistribution(body).solve()) == pytest.approx([work, 0, 0], abs=1e-4)
+
+
+def test_forces_within_the_robot_neither_support_it_nor_count_in_the_wrench():
+    clasp = dynamics.PointContact("gripper_left_base_link", other="gripper_right_base_link", min_force=20)
+    soles = [dynamics.SurfaceContact(foot, (0.2, 0.1)) for foot in FEET]
+    body = dynamics.WholeBody(sot.load_robot("talos"), [*soles, clasp], friction_compensation=0)
+    result = dynamics.ForceDistribution(body).solve(wrench=weight(body) * np.eye(6)[2])
+    assert np.linalg.norm(body.wrench(result, clasp)) > 19 and np.abs(body.acceleration(result)).max() < 1e-8
+    assert dynamics.ZeroMomentPoint(body).value(result) == pytest.approx(body.robot.center_of_mass()[:2])
+    with pytest.raises(sot.InputError, match="within the robot"):
+        dynamics.ZeroMomentPoint(body, [clasp])
+
+
+def test_a_sliding_contact_keeps_its_force():
+    body = dynamics.WholeBody(sot.load_robot("panda"), [dynamics.SlidingContact("panda_hand_tcp", 10)])
+    result = dynamics.ForceDistribution(body).solve()
+    assert body.wrench(result, "panda_hand_tcp", world=True)[:3] == pytest.approx([0, 0, 10])
 
 
 def test_ramps_go_on_only_with_dt_and_copies_have_their_own():

@@ -4,9 +4,9 @@ import threading
 
 import numpy as np
 import pytest
-from dynamics.bodies import BODIES, TIPS
 
 import sot
+from dynamics.bodies import BODIES, TIPS
 from sot import dynamics
 
 

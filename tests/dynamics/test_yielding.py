@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from dynamics.bodies import BODIES, cone_excess, rnea_gap, shake
 from scipy.optimize import linprog
 
 import sot
+from dynamics.bodies import BODIES, cone_excess, rnea_gap, shake
+from dynamics.test_loops import CONNECT, four_bar, load
 from sot import dynamics
 from sot_robots import dynamics as scenes
 from sot_robots.models import example_data
@@ -53,6 +54,17 @@ def test_contacts_give_way_exactly_when_they_cannot_hold(name, speed):
             assert np.array_equal(sot.Solver(raising.stack).solve(0.002).x, result.x)
         seen.add("contacts" if slipped(result) else "joints" if result.relaxed else "nothing")
     assert seen == {"contacts", "joints", "nothing"}
+
+
+def test_a_loop_holds_while_a_contact_gives_way():
+    robot = load(four_bar(CONNECT))
+    robot.q, robot.v = [0.5, -0.5, 0.5], [-9, 9, -9]
+    pulling_away = robot.jacobian("s1")[:3] @ robot.v
+    body = dynamics.WholeBody(robot, [dynamics.SlidingContact("s1", 0, normal=pulling_away)])
+    body.torque_limits.limit, body.rigid_contacts.on_conflict = {"a": 1, "b": 0, "c": 0}, "yield"
+    result = sot.Solver(dynamics.Posture(body) << body.constraints).solve(0.002)
+    a, c, b = body.acceleration(result)
+    assert slipped(result) and [b, -c] == pytest.approx([a, a]) and body.torque(result) == pytest.approx([1, 0, 0])
 
 
 def test_a_conflict_that_is_not_the_contacts_still_raises():
