@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-import os
+import numpy as np
+import pinocchio as pin
 
 from sot._support.settings import number
-from sot.algebra.terms import Compiled, Constraint
+from sot.algebra.program import Rows
+from sot.algebra.terms import Constraint
 from sot.dynamics.base import OnBody
+import os
 from sot.dynamics.body import kernels
 from sot.dynamics.limits import motors_of
+from sot.algebra.terms import Compiled
+from sot.model.robot import variables_of
 
 
 class HoldingTorques(Compiled, OnBody, Constraint):
@@ -34,11 +39,9 @@ class HoldingTorques(Compiled, OnBody, Constraint):
 
     @classmethod
     def _usual(cls, body):
-        t = cls(body, float(os.environ.get("SH", 0.9)), approach_time=float(os.environ.get("AT", 0.1)))
+        t = cls(body, float(os.environ.get("SH",.9)), approach_time=float(os.environ.get("AT",.1)))
         t._sparing = True
         return t
-
     _sparing = False
-
     def _new_kernel(self, stack):
         return kernels.holding(self._body._native, motors_of(self._body, stack), self._sparing)

@@ -50,9 +50,7 @@ class _Compliant(MotionTask):
             self._softened = True
             message = f"{self.name}[{self.row_name(row)}] is too stiff for its inertia at this dt"
             advice = "Lower it, shorten the tick, or give the motors' inertia in robot.model.armature"
-            warnings.warn(
-                f"{message}, and gets {100 * share:.2g}% of its stiffness. {advice}", SotWarning, stacklevel=3
-            )
+            warnings.warn(f"{message}, and gets {100 * share:.2g}% of its stiffness. {advice}", SotWarning, stacklevel=3)
 
     def _interface(self) -> tuple[object, ...]:
         return *super()._interface(), self._body._couplings, _Compliant._too_stiff
@@ -86,9 +84,7 @@ class Impedance(_Compliant, Pose):
         name: str | None = None,
     ) -> None:
         options: dict[str, Any] = {"stiffness": stiffness, "damping": damping, "name": name}
-        super().__init__(
-            body, frame, target, relative_to=relative_to, max_error=max_error, max_angle=max_angle, **options
-        )
+        super().__init__(body, frame, target, relative_to=relative_to, max_error=max_error, max_angle=max_angle, **options)
 
     def _per_row(self, value: Any, what: str) -> Array:
         listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
