@@ -15,7 +15,7 @@ from sot.dynamics.whole_body import WholeBody
 from sot.errors import InfeasibleError, InputError
 from sot.solving.contract import Backends
 from sot.solving.result import Result
-from sot.solving.solver import Solver
+from sot.solving.solver import Solver, cascade_of
 
 _ANY_TICK = 0.001  # in s, for a solve that leaves the contacts as they were
 
@@ -67,7 +67,8 @@ class ForceDistribution:
             wrench: What the world's contacts are to apply together: the force, then the moment about the centre of
                 mass, along the world's axes. Without `acceleration`, the motion is the one of least energy that
                 has this wrench and keeps the contacts in place.
-            dt: The time until the next solve, by which the contacts' ramps go on. None leaves the contacts as they are.
+            dt: The time until the next solve, if this is a command: the contacts' ramps go on by it, and a
+                `TorqueRateLimits` continues from it. None only asks, and leaves the body as it is.
 
         Raises:
             InfeasibleError: No forces will do. Its `rows` name the limits that are in the way.
@@ -97,11 +98,15 @@ class ForceDistribution:
             raise
 
     def _look(self, solver: Solver, dt: float) -> Result:
-        """Solve, and put the contacts' ramps and anchors back."""
+        """Solve without a trace: it is not the body's last command, and the contacts' ramps and anchors go back."""
+        if (cascade := cascade_of(solver)).engine is None:
+            cascade.build()
+        cascade.engine.set_commanding(False)
         before = [contact._numbers.copy() for contact in self._body.contacts]
         try:
             return solver.solve(dt)
         finally:
+            cascade.engine.set_commanding(True)
             for contact, numbers in zip(self._body.contacts, before, strict=True):
                 contact._numbers[:] = numbers
 

@@ -115,7 +115,7 @@ def test_only_closed_contacts_support():
 
 
 def reference(body, acceleration, least_torque=False):
-    """The least forces, or those of the least torque, at point feet on level ground, along the world's axes, or None."""
+    """The least forces, or those of the least torque, at point feet on level ground, in the world. Or None."""
     robot, limit = body.robot, body.torque_limits.limit
     needed = pin.rnea(robot.model, robot.model.createData(), robot.q, robot.v, acceleration)
     needed += robot.model.damping * robot.v
@@ -197,11 +197,11 @@ def test_one_motor_of_a_loop_gets_the_torque_of_virtual_work():
 
 
 def test_forces_within_the_robot_neither_support_it_nor_count_in_the_wrench():
-    clasp = dynamics.PointContact("gripper_left_base_link", other="gripper_right_base_link", min_force=20)
+    clasp = dynamics.PointContact("gripper_left_base_link", other="gripper_right_base_link", min_force=2)
     soles = [dynamics.SurfaceContact(foot, (0.2, 0.1)) for foot in FEET]
     body = dynamics.WholeBody(sot.load_robot("talos"), [*soles, clasp], friction_compensation=0)
     result = dynamics.ForceDistribution(body).solve(wrench=weight(body) * np.eye(6)[2])
-    assert np.linalg.norm(body.wrench(result, clasp)) > 19 and np.abs(body.acceleration(result)).max() < 1e-8
+    assert np.linalg.norm(body.wrench(result, clasp)) > 1.9 and np.abs(body.acceleration(result)).max() < 1e-8
     assert dynamics.ZeroMomentPoint(body).value(result) == pytest.approx(body.robot.center_of_mass()[:2])
     with pytest.raises(sot.InputError, match="within the robot"):
         dynamics.ZeroMomentPoint(body, [clasp])

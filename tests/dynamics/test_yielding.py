@@ -13,7 +13,8 @@ from sot_robots.models import example_data
 
 
 def standing(name, rule):
-    body = BODIES[name]()
+    leaning = [dynamics.PointContact("panda_hand_tcp")]
+    body = dynamics.WholeBody(sot.load_robot(name), leaning) if name == "panda" else BODIES[name]()
     body.rigid_contacts.on_conflict = rule
     return body, sot.Solver((dynamics.CenterOfMass(body) / dynamics.Posture(body)) << body.constraints)
 
@@ -46,7 +47,7 @@ def test_contacts_give_way_exactly_when_they_cannot_hold(name, speed):
         assert rnea_gap(body, result) < 1e-7 and cone_excess(body, result) < 1e-8
         assert (np.abs(body.torque(result)) <= body.torque_limits.limit + 1e-8).all()
         if slipped(result):
-            with pytest.raises(sot.InfeasibleError, match='body.rigid_contacts.on_conflict = "yield"'):
+            with pytest.raises(sot.InfeasibleError, match=r'body\.rigid_contacts\.on_conflict = "yield"'):
                 raising.solve(0.002)
             again = result.problem.solve()
             assert result.verify() and slipped(again) and again.x == pytest.approx(result.x, rel=1e-5, abs=1e-5)
@@ -76,14 +77,14 @@ def test_a_conflict_that_is_not_the_contacts_still_raises():
 
 @pytest.mark.parametrize(
     ("name", "link", "push", "ticks", "recovers"),
-    [("go2", "FL_foot", [500, 0, 200], 2, True), ("talos", "torso_2_link", [450, 1800, 0], 50, False)],
+    [("panda", "panda_link7", [300, 0, 300], 20, True), ("talos", "torso_2_link", [450, 1800, 0], 50, False)],
 )
 def test_a_push_in_mujoco_through_to_its_end(name, link, push, ticks, recovers):
     pytest.importorskip("mujoco")
     from sot_robots.dynamics_mujoco import Simulation
 
     body, solver = standing(name, "yield")
-    urdf = example_data() / {"go2": scenes.GO2_URDF, "talos": scenes.TALOS_URDF}[name]
+    urdf = example_data() / {"panda": "panda_description/urdf/panda.urdf", "talos": scenes.TALOS_URDF}[name]
     world, start, slips = Simulation(body, urdf, 0.002), body.robot.center_of_mass(), []
     for tick in range(700):
         world.push(link, push if tick < ticks else 0)
@@ -93,4 +94,4 @@ def test_a_push_in_mujoco_through_to_its_end(name, link, push, ticks, recovers):
         assert cone_excess(body, result) < 1e-7
         world.step(result)
     assert any(slips) and not world.data.warning.number.any()
-    assert (np.linalg.norm(body.robot.center_of_mass() - start) < 0.1 and not any(slips[-200:])) == recovers
+    assert (np.linalg.norm(body.robot.center_of_mass() - start) < 0.01 and not any(slips[-200:])) == recovers

@@ -133,7 +133,7 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
         cascade.solve(record, *this);
     }
     anticipation.learn(record);
-    if (record.motion.proposal && dt > 0) record.motion.proposal->make(record.answer(), record.n, dt);
+    if (commanding && record.motion.proposal && dt > 0) record.motion.proposal->make(record.answer(), record.n, dt);
 
     auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());
     nb::object result = checked(type->tp_alloc(type, 0));

@@ -24,6 +24,8 @@ public:
     void set_least_norm(bool on) { cascade.least_norm = on; }
     void set_max_time(double seconds) { max_time = seconds; }
     void set_remembering(bool on) { cascade.regulariser.remembers = on; }
+    // Off for a solve that only asks what would be: limits that continue from the last command do not hear of it.
+    void set_commanding(bool on) { commanding = on; }
     void set_easing(bool on) { cascade.eases = on; }
     // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
     nb::tuple memory(int level) const;
@@ -56,7 +58,7 @@ private:
     int turn = 0;
     double max_time = INFINITY;
     nb::handle plan;
-    bool busy = false;
+    bool busy = false, commanding = true;
 };
 
 }  // namespace sot

@@ -127,6 +127,7 @@ NB_MODULE(_core, m) {
         .def("set_least_norm", &Engine::set_least_norm)
         .def("set_max_time", &Engine::set_max_time)
         .def("set_remembering", &Engine::set_remembering)
+        .def("set_commanding", &Engine::set_commanding)
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)
         .def("set_memory", &Engine::set_memory)
