@@ -105,3 +105,25 @@ def test_an_open_contact_is_named_when_it_is_the_only_cause():
     below = sot.Solver(stack / dynamics.LeastTorque(body)).solve(0.002).explain().levels[1]
     assert "task" not in [cause.kind for cause in below.causes]  # the force task got nothing, so it took nothing
     assert cause.kind == "structure" and "FL_foot is open" in cause.text
+
+
+def rate_limited():
+    body, _, stack = reaching("go2")
+    return body, sot.Solver(stack << dynamics.TorqueRateLimits(body, 100))
+
+
+@pytest.mark.parametrize("onlooker", ["compare", "run", "replay", "distribution"])
+def test_looking_on_does_not_move_what_a_rate_limit_continues_from(onlooker):
+    (body, solver), (alone, undisturbed) = rate_limited(), rate_limited()
+    distribution = dynamics.ForceDistribution(body)
+    for _ in range(6):
+        result, expected = solver.solve(0.002), undisturbed.solve(0.002)
+        assert body.torque(result) == pytest.approx(alone.torque(expected), abs=1e-9)
+        body.integrate(result, 0.002)
+        alone.integrate(expected, 0.002)
+        if onlooker == "distribution":
+            distribution.solve(wrench=[10, 0, 200, 0, 0, 0])
+        elif onlooker == "replay":
+            sot.compare(result, ["sns"])
+        else:
+            sot.compare(solver.stack, ["sns"], dt=0.002, ticks=3 if onlooker == "run" else None)
