@@ -513,6 +513,17 @@ def label(term: Term, key: int) -> tuple[str, str]:
     return term._label(key)
 
 
+def is_structural(term: Term, key: int) -> bool:
+    """Whether a leaf's row says what the system is, rather than what the user wants of it."""
+    return term._is_structural(key)
+
+
+def conflict_advice(terms: Iterable[Term]) -> str:
+    """What those of the terms that would not give way suggest, for an error."""
+    found = (term._conflict_advice for term in terms if term._conflict_advice and term.on_conflict == "raise")
+    return " ".join(dict.fromkeys(found))
+
+
 def check_company(stack: Stack) -> None:
     """Let each leaf warn of others in the stack that are probably a mistake."""
     leaves = stack.leaves()

@@ -91,7 +91,7 @@ class Structure(Compiled, OnBody, Constraint):
     """Part of every stack on a body: mimic joints follow their leaders, and an open contact has no wrench."""
 
     name, _structural = "body", True
-    _plant = OnBody.body  # what a `Scene` integrates
+    plant = OnBody.body  # what a `Scene` integrates
 
     def row_name(self, key: int) -> str:
         body = self._body

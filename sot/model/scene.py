@@ -25,9 +25,9 @@ class Plant(Protocol):
 
 
 def plant_of(stack: Stack | Term) -> Plant | None:
-    """None for a stack of velocities. Any other implies a constraint that has the plant as its `_plant`."""
+    """None for a stack of velocities. Any other implies a constraint that has the plant as its `plant`."""
     implied = (term for leaf in as_stack(stack).leaves() for term in leaf.implied_constraints())
-    return next((term._plant for term in implied if hasattr(term, "_plant")), None)
+    return next((term.plant for term in implied if hasattr(term, "plant")), None)
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
-from sot.algebra.expressions import has_constraints, label
+from sot.algebra.expressions import has_constraints, is_structural, label
 from sot.certify.posed import Plain, ProblemLevel, ProblemRows
 from sot.solving import registry
 from sot.solving.contract import Backend
@@ -131,7 +131,7 @@ def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[
     labels = [
         label(plan.terms[term], key) if term >= 0 else ("regulariser", f"regulariser[{key}]") for term, key in sources
     ]
-    structural = [term >= 0 and plan.terms[term]._is_structural(key) for term, key in sources]
+    structural = [term >= 0 and is_structural(plan.terms[term], key) for term, key in sources]
     return Layout(
         size=size,
         prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sot._support.checks import as_array
 from sot._support.tables import some
 from sot._support.types import Array
-from sot.algebra.expressions import Stack, Term, label
+from sot.algebra.expressions import Stack, Term, conflict_advice, is_structural, label
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Backend, Level, LevelSolution
 
@@ -61,13 +60,6 @@ class Caller:
         return z, scale, OUTCOMES.index(answer.status), multipliers, int(answer.iterations) if counted else 0
 
 
-def _advice(terms: Iterable[Term]) -> str:
-    """What the terms that would not give way suggest."""
-    return " ".join(
-        {term._conflict_advice: 0 for term in terms if term._conflict_advice and term.on_conflict == "raise"}
-    )
-
-
 @dataclass(frozen=True, slots=True)
 class Plan:
     """A solver's settings at one moment. A change makes a new plan, so a result keeps the one it was solved with."""
@@ -94,7 +86,7 @@ class Plan:
     def structural(self, record: Record, row: int) -> bool:
         """Whether one of a record's rows is no choice of the user's."""
         term, key = record.source(row)
-        return self.terms[term]._is_structural(key)
+        return is_structural(self.terms[term], key)
 
     def failed(self, record: Record, level: int, reason: str, fatal: bool) -> None:
         """A back end gave no usable answer. Returning lets the default one take over."""
@@ -116,7 +108,7 @@ class Plan:
         names = tuple(dict.fromkeys(self.label(record, row) for row in rows))
         message = f"hard constraints cannot all hold: {some(names, 20)}"
         if self.on_infeasible == "raise":
-            advice = _advice(self.terms[record.source(row)[0]] for row in rows)
+            advice = conflict_advice(self.terms[record.source(row)[0]] for row in rows)
             advice = advice or "Pass on_infeasible='relax' to get the least-violating command."
             error = InfeasibleError(f"{message}. {advice}")
             error.rows, error.certificate = names, certificate
@@ -133,7 +125,7 @@ class Plan:
         )
         if self.on_infeasible == "raise":
             advice = "Widen or drop those, or pass on_infeasible='relax' to get the least-violating command."
-            advice = _advice(term for term in self.terms if isinstance(term, Term)) or advice
+            advice = conflict_advice(term for term in self.terms if isinstance(term, Term)) or advice
             raise self._with_problem(NumericalError(f"{message}. {advice}"), record)
         self._warn_once("unsettled", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 

@@ -64,6 +64,6 @@ class Handle:
         if isinstance(task, FramePose):
             move(self._control, task.target)
         elif isinstance(task, FrameOrientation):
-            move(self._control, pin.SE3(task.target, origin.actInv(task.robot.pose(task.frame)).translation))
+            move(self._control, pin.SE3(task.target, origin.actInv(self._task.robot.pose(task.frame)).translation))
         else:
             move(self._control, pin.SE3(np.eye(3), task.target))
