@@ -14,6 +14,7 @@ namespace {
 // The speed limit is a bound of its own: as a corner in the curve, it would switch the braking on in one tick.
 struct End {
     double top_speed, braking, approach, recovery, dt;
+    double slowest = 0, zone = 0;  // of a leg: its time constant at the very end, and the distance at which that has halved
 
     double speed(double distance) const {
         if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
@@ -26,6 +27,12 @@ struct End {
         if (distance < HUGE_VAL) {
             const double now = speed(distance);
             bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2));
+        }
+        // A leg that is stopped makes the rest of the robot take over its motion, at far greater accelerations than its
+        // own. So it starts early, and the earlier for its speed the slower it is.
+        if (const double ahead = std::max(distance, 0.0), time = slowest * zone / (zone + ahead); time > 0) {
+            const double rate = 1 / time, slope = rate + ahead / (slowest * zone);
+            bound = std::min(bound, std::max(2 * rate * (rate * ahead - velocity) - slope * velocity, -braking));
         }
         return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
     }
@@ -40,7 +47,7 @@ public:
         const int nv = body.nv;
         const Ranges ranges(leaf, nv);
         const Array derived = per_joint(SOT_SETTING(leaf, "derived"), nv, leaf);
-        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
+        const double given = number(SOT_SETTING(leaf, "approach_time")), approach = std::max(given, 4 * dt);
         const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
         refresh();
         motors.update();
@@ -50,7 +57,9 @@ public:
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
-            const End end{ranges.speed[j], braking, approach, recovery, dt};
+            const double range = ranges.upper[j] - ranges.lower[j];
+            End end{ranges.speed[j], braking, std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
+            if (motors.stands(j)) end.slowest = T("SL",5) * given, end.zone = std::min(0.1, range / 20);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
