@@ -78,6 +78,8 @@ void Motors::stand() {
             for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
             for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
         }
+    for (const Relation& relation : body.relations)
+        for (int j = 0; j < body.nv; ++j) closed[j] |= relation.first[j] != 0 || relation.second[j] != 0;
     const auto bears = [](const Contact& contact) { return contact.touching() && contact.bearing(); };
     const double feet = double(std::count_if(body.contacts.begin(), body.contacts.end(), bears));
     for (const Contact& contact : body.contacts) {
