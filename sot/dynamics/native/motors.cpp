@@ -68,6 +68,8 @@ void Motors::weigh() {
             for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
             for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
         }
+    for (const Relation& relation : body.relations)
+        for (int j = 0; j < body.nv; ++j) closed[j] |= relation.first[j] != 0 || relation.second[j] != 0;
 }
 
 void Motors::update() {
