@@ -36,7 +36,7 @@ class HoldingTorques(Compiled, OnBody, Constraint):
 
 
 class SparingHoldingTorques(HoldingTorques):
-    """The one in `body.constraints`. It starts late, only ever stops a limb, and has rows only for those near a limit."""
+    """The one in `body.constraints`. It starts late, only ever stops a limb, and has no rows far from a limit."""
 
     _sparing = True
 

@@ -130,9 +130,10 @@ class TorqueLimits(_OnJoints):
 def motors_of(body: Body, stack: Stack | None) -> object:
     """What `Motors` in native/motors.hpp is made from: the limits in this stack, or else the body's own."""
     leaves = [] if stack is None else list(stack.leaves())
-    torques = [leaf for leaf in leaves if isinstance(leaf, TorqueLimits)] or [getattr(body, "torque_limits", None)]
+    own = [body.torque_limits] if hasattr(body, "torque_limits") else []
+    torques = [leaf for leaf in leaves if isinstance(leaf, TorqueLimits)] or own
     rates = [weakref.ref(leaf) for leaf in leaves if hasattr(leaf, "_limits_torque_rate")]
-    return [weakref.ref(term) for term in torques if term is not None], rates, body.robot.effort_limit
+    return [weakref.ref(term) for term in torques], rates, body.robot.effort_limit
 
 
 class JointLimits(JointRanges, _OnJoints):
@@ -148,7 +149,8 @@ class JointLimits(JointRanges, _OnJoints):
         lower, upper, velocity: The range, in rad or m, and the speed, in rad/s or m/s.
         braking: The deceleration to count on near the end of a range. By default it follows the pose: half of
             what the joint's torque limit, less gravity, gives to the inertia that it moves.
-        approach_time: The time constant of the last approach to the end of a range. At least four ticks are used.
+        approach_time: The time constant of the last approach to the end of a range. At least four ticks are used,
+            and more for a leg that stands or under `TorqueRateLimits`.
         recovery_speed: The most that is demanded of a joint on its way back into its range.
     """
 

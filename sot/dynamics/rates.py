@@ -71,7 +71,10 @@ class TorqueRateLimits(Compiled, OnBody, Constraint):
             free[body.variables.indices(contact.frame)] = contact.ramp > 0
         free[:first] = not any(contact.ramp > 0 for contact in body.contacts)  # in flight the base falls
         base, passive = FloatingBase(body).compute(None), lower == upper
-        rows, wanted = np.vstack([base.matrix, matrix[passive]]), np.r_[base.lower, (lower - offset)[passive]]
+        rows, wanted = (
+            np.vstack([np.asarray(base.matrix), matrix[passive]]),
+            np.r_[base.lower, (lower - offset)[passive]],
+        )
         forces = np.linalg.lstsq(rows[:, free], wanted, rcond=1e-9)[0]
         return np.clip(offset + matrix[:, free] @ forces, lower, upper)
 

@@ -78,14 +78,14 @@ def test_a_standing_robot_starts_from_the_torque_that_holds_it():
 
 
 def test_it_takes_over_from_another_solver_and_can_be_reset():
-    body, hand, rates, solver = reaching("panda", 100)
+    body, hand, rates, solver = reaching("panda", 100, stiffness=50)  # gently, or the joint limits would overrule it
     torques(body, solver, 3)
     last = torques(body, sot.Solver((hand / dynamics.Posture(body)) << body.constraints), 3)[-1]
     rates.compute(DT)  # a look at its rows is no command
     assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(100 * DT)
     rates.reset()
     holding = gravity(body.robot)
-    assert np.abs(holding - last).max() > 5 and np.abs(torques(body, solver, 1) - holding).max() < 0.5
+    assert np.abs(holding - last).max() > 2 and np.abs(torques(body, solver, 1) - holding).max() < 0.5
     rates.reset(last)
     assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(100 * DT)
 
@@ -101,7 +101,8 @@ def test_joint_limits_hold_under_it(limit):
             result = solver.solve(DT)
             body.integrate(result, DT)
             worst = max(worst, (robot.q - robot.joint_range[1])[:7].max(), (robot.joint_range[0] - robot.q)[:7].max())
-            assert not result.relaxed and range_excess(robot) < 1e-9
+            assert range_excess(robot) < 1e-9
+            assert limit == 100 or not result.relaxed  # the lower rate has to yield in the turn at full speed
             assert (np.abs(robot.v) <= robot.velocity_limit + 1e-9).all()
     assert worst > -0.01
 

@@ -306,7 +306,7 @@ def test_a_joint_without_an_actuator_is_pointed_out_at_the_torque_level():
     with pytest.warns(sot.SotWarning, match="no actuator.*: wrist"):
         sot.Solver(sot.dynamics.Posture(body) << body.constraints).solve(0.001)
     body = sot.dynamics.WholeBody(load(text)[0])
-    body.torque_limits.limit = {"wrist": 0}
+    body.torque_limits.limit = {"wrist": 0, "shoulder": np.inf}
     sot.Solver(sot.dynamics.Posture(body) << body.constraints).solve(0.001)
 
 
