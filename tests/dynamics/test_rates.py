@@ -78,16 +78,17 @@ def test_a_standing_robot_starts_from_the_torque_that_holds_it():
 
 
 def test_it_takes_over_from_another_solver_and_can_be_reset():
-    body, hand, rates, solver = reaching("panda", 100, stiffness=50)  # gently, or the joint limits would overrule it
+    body, hand, rates, solver = reaching("panda", 1000, stiffness=50)  # gently, or a joint limit would overrule it
     torques(body, solver, 3)
     last = torques(body, sot.Solver((hand / dynamics.Posture(body)) << body.constraints), 3)[-1]
     rates.compute(DT)  # a look at its rows is no command
-    assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(100 * DT)
+    hand.target = hand.current() - [0.06, -0.06, 0]
+    assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(1000 * DT)
     rates.reset()
     holding = gravity(body.robot)
-    assert np.abs(holding - last).max() > 2 and np.abs(torques(body, solver, 1) - holding).max() < 0.5
+    assert np.abs(holding - last).max() > 5 and np.abs(torques(body, solver, 1) - holding).max() < 2.1
     rates.reset(last)
-    assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(100 * DT)
+    assert np.abs(torques(body, solver, 1) - last).max() == pytest.approx(1000 * DT)
 
 
 @pytest.mark.parametrize("limit", [100, 1000])
