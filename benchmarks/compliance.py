@@ -96,7 +96,7 @@ BARRIERS: dict[str, Callable[[sot.Robot, str], sot.Barrier]] = {
 
 
 def chased(name: str, kind: str, dt: float, **plant: float) -> tuple[float, float]:
-    """The hand is sent to a random pose every 0.8 s. Gives the least clearance, and the median time that the barrier adds."""
+    """The least clearance of a hand that is sent to random poses, and the median time that the barrier adds."""
     body, (urdf, frame), rng = body_of(name), ROBOTS[name], np.random.default_rng(0)
     hand, barrier = dynamics.Pose(body, frame), BARRIERS[kind](body.robot, frame)
     start, stack, least, times = hand.current(), stack_of(body, hand), np.inf, []

@@ -23,9 +23,9 @@ from .impedance import Impedance as Impedance
 from .impedance import JointImpedance as JointImpedance
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
-from .rates import TorqueRateLimits as TorqueRateLimits
 from .loops import LoopClosure as LoopClosure
 from .pressure import ZeroMomentPoint as ZeroMomentPoint
+from .rates import TorqueRateLimits as TorqueRateLimits
 from .sliding import SlidingContact as SlidingContact
 from .tasks import AngularMomentum as AngularMomentum
 from .tasks import CenterOfMass as CenterOfMass

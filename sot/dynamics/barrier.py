@@ -68,7 +68,7 @@ class Barrier(Compiled, OnBody, Constraint):
     def row_name(self, key: int) -> str:
         return self._barrier.row_name(key)
 
-    def before_solve(self, dt: float | None) -> None:  # type: ignore[override]
+    def before_solve(self, dt: float | None) -> None:
         """Calls that of the barrier."""
         if self._barrier.before_solve is not None:
             self._barrier.before_solve(dt)

@@ -40,7 +40,7 @@ class _Compliant(MotionTask):
         return self._gains(value, "stiffness")
 
     @Setting
-    def damping(self, value: Gains | PerJoint | None) -> Array | None:
+    def damping(self, value: Gains | PerJoint | None) -> Array | None:  # type: ignore[override]
         """Per row, in N·s/m or N·m·s/rad. None is critical for every motion, and follows the pose and the stiffness."""
         return None if value is None else self._gains(value, "damping")
 

@@ -111,7 +111,9 @@ def test_it_comes_in_smoothly_at_the_braking_that_is_given():
 
 
 def test_it_comes_back_at_the_recovery_speed():
-    body, barrier, solver = arm([0, 0, 0], lambda robot, there: box(robot, there + [0, 0.3, 0], recovery_speed=0.1))
+    body, barrier, solver = arm(
+        [0, 0, 0], lambda robot, there: box(robot, there + np.array([0, 0.3, 0]), recovery_speed=0.1)
+    )
     least, relaxed = run(body, solver, 1.5, 0.002, lambda _: barrier.clearance().min())
     assert np.diff(least).max() / 0.002 == pytest.approx(0.1, rel=0.01) and abs(least[-1]) < 1e-4 and not relaxed
 
@@ -130,7 +132,7 @@ def test_it_yields_and_says_so_when_the_motors_cannot_stop():
 @pytest.mark.parametrize("speed", [0.5, 4])
 def test_a_moving_obstacle_is_fled_within_the_joint_limits(speed):
     def make(robot, there):
-        ball = sot.Obstacle.sphere(0.06, there + [0.03, 0.5, 0.05])
+        ball = sot.Obstacle.sphere(0.06, there + np.array([0.03, 0.5, 0.05]))
         ball.velocity = [0, -speed, 0]
         return sot.CollisionAvoidance(robot, ball, self_collision=False)
 
@@ -147,7 +149,7 @@ def test_a_moving_obstacle_is_fled_within_the_joint_limits(speed):
 
 def test_a_hand_lies_still_on_a_table_in_mujoco_with_a_delay():
     def make(robot, there):
-        return sot.CollisionAvoidance(robot, sot.Obstacle.box([0.4, 0.4, 0.1], there + [0.1, 0, -0.2]))
+        return sot.CollisionAvoidance(robot, sot.Obstacle.box([0.4, 0.4, 0.1], there + np.array([0.1, 0, -0.2])))
 
     body, avoid, solver = arm([0.05, 0, -0.3], make)
     world = Simulation(body, example_data() / "panda_description/urdf/panda.urdf", 0.002, delay=0.004)
@@ -158,7 +160,7 @@ def test_a_hand_lies_still_on_a_table_in_mujoco_with_a_delay():
 def test_a_humanoid_stops_its_centre_of_mass_inside_its_feet_in_mujoco():
     body, dt = BODIES["talos"](), 0.004
     balance, polygon = dynamics.CenterOfMass(body), sot.SupportPolygon(body.robot, FEET, foot=(0.2, 0.1), margin=0.01)
-    balance.target = balance.target + [0.4, 0, 0]
+    balance.target = balance.target + np.array([0.4, 0, 0])
     stack = (balance / dynamics.Posture(body)) << body.constraints << dynamics.Barrier(body, polygon)
     world = Simulation(body, example_data() / scenes.TALOS_URDF, dt)
     least, _ = run(body, sot.Solver(stack), 3, dt, lambda _: polygon.clearance().min(), world)
@@ -223,7 +225,8 @@ def test_the_range_of_a_tendon_is_kept():
     robot = sot.Robot.from_mujoco(
         mujoco.MjSpec.from_string("""<mujoco><default><joint axis="0 1 0"/><geom size=".05" pos=".2 0 0"/></default>
         <worldbody><body><joint name="a"/><geom/><body pos=".2 0 0"><joint name="b"/><geom/></body></body></worldbody>
-        <tendon><fixed name="t" range="-.5 .5"><joint joint="a" coef="1"/><joint joint="b" coef="1"/></fixed></tendon></mujoco>""")
+        <tendon><fixed name="t" range="-.5 .5">
+        <joint joint="a" coef="1"/><joint joint="b" coef="1"/></fixed></tendon></mujoco>""")
     )
     body = dynamics.WholeBody(robot)
     lifted = dynamics.Barrier(body, sot.Mechanism(robot))
@@ -231,6 +234,24 @@ def test_the_range_of_a_tendon_is_kept():
         body, sot.Solver(dynamics.Posture(body, [1, 1]) << body.constraints << lifted), 1, 0.005, lambda _: sum(robot.q)
     )
     assert 0.499 < sums.max() < 0.5001 and lifted.row_names == ("t.lower", "t.upper")
+
+
+def test_one_motor_brakes_a_parallelogram():
+    bar = '<geom type="capsule" fromto="0 0 0 {}" size=".02"/>'.format
+    robot = sot.Robot.from_mujoco(
+        mujoco.MjSpec.from_string(f"""<mujoco><default><joint axis="0 1 0"/></default><worldbody>
+        <body><joint name="a"/>{bar("0 0 -.3")}
+        <body pos="0 0 -.3"><joint name="c"/>{bar(".2 0 0")}<site name="tip" pos=".2 0 0"/></body></body>
+        <body pos=".2 0 0"><joint name="b"/>{bar("0 0 -.3")}<site name="end" pos="0 0 -.3"/></body>
+        </worldbody></mujoco>""")
+    )
+    body = dynamics.WholeBody(robot, [dynamics.LoopClosure("tip", "end")])
+    body.torque_limits.limit = {"a": 3, "b": 0, "c": 0}
+    wall, tip = sot.WorkspaceBox(robot, "tip", upper=[0.3, 1, 1]), dynamics.Impedance(body, "tip", (500, 0))
+    tip.target.translation[0] += 0.25
+    solver = sot.Solver(tip << body.constraints << dynamics.Barrier(body, wall))
+    least, relaxed = run(body, solver, 1.5, 0.002, lambda _: wall.clearance().min())
+    assert least.min() > -1e-4 and least[-1] < 1e-3 and not relaxed
 
 
 def test_mistakes_are_named():
