@@ -167,3 +167,10 @@ def test_a_joint_without_a_torque_limit_is_mentioned_once(tmp_path, limit, times
         for _ in range(2):
             sot.Solver(dynamics.Posture(body) << body.constraints).solve(0.001)
     assert ["no torque limit in the model, and get any torque: a." in str(w.message) for w in said] == [True] * times
+
+
+def test_a_damper_that_outruns_the_tick_does_not_unsettle_a_saturated_joint(tmp_path):
+    body = arm(tmp_path, "0 0 1", 100)
+    body.robot.model.damping[:] = 1000
+    speeds = [body.robot.v[0] for _ in run(body, body.acceleration.equals(500) << body.constraints, 0.5, 0.005)]
+    assert min(np.diff(speeds)) >= 0 and speeds[-1] == pytest.approx(100 / 1000)

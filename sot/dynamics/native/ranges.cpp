@@ -45,7 +45,9 @@ struct End {
 
 class RangeKernel final : public BodyKernel {
 public:
-    RangeKernel(nb::handle owner, nb::handle limits) : BodyKernel(owner), motors(body, limits) {}
+    RangeKernel(nb::handle owner, nb::handle limits) : BodyKernel(owner), motors(body, limits) {
+        damping = Array::vector(body.own.model.attr("damping"), body.nv, nb::none(), "model.damping").copy();
+    }
 
     void compute(Attributes& leaf, double dt, Sink& sink) override {
         if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
@@ -67,7 +69,12 @@ public:
             const int at = body.robot.coordinate[j];
             const double position = at < 0 ? 0 : q[at];
             const double braking = ranges.braking[j] == derived[j] ? motors.braking(j) : ranges.braking[j];
-            End end{ranges.speed[j], braking, std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
+            // Where a damper outruns the tick, a saturated torque would throw the speed further at each. Such a joint
+            // cannot be driven faster than its torque over its damping, so it is kept under that.
+            const double torque = std::min(-motors.lower[j], motors.upper[j]);
+            const bool viscous = torque > 0 && damping[j] * dt > body.inertia[std::size_t(j) * nv + j];
+            End end{viscous ? std::min(ranges.speed[j], torque / damping[j]) : ranges.speed[j], braking,
+                    std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
             if (motors.stands(j)) end.slowest = leg_slowness * given, end.zone = std::min(leg_zone, range / 20);
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
@@ -79,6 +86,7 @@ public:
 
 private:
     Motors motors;
+    Array damping;
 };
 
 nb::object derived_braking(Body& body, nb::handle limits) {
