@@ -71,6 +71,11 @@ class Term(_Ordered, Watchful):
 
     _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
+    _yields_last = (
+        False  # under "yield": only if the other hard rows leave no choice, and never to spare one that yields
+    )
+    _conflict_advice = ""  # for the error, if it takes part in a conflict
+    _structural = False  # its rows say what the system is, not what the user wants of it
     _loose = False  # a task that has a tolerance just now
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
@@ -104,6 +109,10 @@ class Term(_Ordered, Watchful):
     def _label(self, key: int) -> tuple[str, str]:
         """How results and errors name this term, and one of its rows."""
         return str(self.name), f"{self.name}[{self.row_name(key)}]"
+
+    def _is_structural(self, key: int) -> bool:
+        """Whether a row is no choice of the user's, and so comes last among the causes of anything."""
+        return self._structural
 
     def implied_constraints(self) -> Sequence[Term]:
         """Hard constraints that any stack with this term needs. The same object is added only once."""
@@ -502,6 +511,17 @@ def parts_of(term: Term) -> list[Term]:
 def label(term: Term, key: int) -> tuple[str, str]:
     """How results and errors name a leaf, and one of its rows."""
     return term._label(key)
+
+
+def is_structural(term: Term, key: int) -> bool:
+    """Whether a leaf's row says what the system is, rather than what the user wants of it."""
+    return term._is_structural(key)
+
+
+def conflict_advice(terms: Iterable[Term]) -> str:
+    """What those of the terms that would not give way suggest, for an error."""
+    found = (term._conflict_advice for term in terms if term._conflict_advice and term.on_conflict == "raise")
+    return " ".join(dict.fromkeys(found))
 
 
 def check_company(stack: Stack) -> None:

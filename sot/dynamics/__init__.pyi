@@ -1,3 +1,4 @@
+from .barrier import Barrier as Barrier
 from .constraints import CenterOfPressure as CenterOfPressure
 from .constraints import FloatingBase as FloatingBase
 from .constraints import FrictionCones as FrictionCones
@@ -5,8 +6,10 @@ from .constraints import NormalForces as NormalForces
 from .constraints import RigidContacts as RigidContacts
 from .constraints import YawTorque as YawTorque
 from .contacts import Contact as Contact
+from .contacts import LineContact as LineContact
 from .contacts import PointContact as PointContact
 from .contacts import SurfaceContact as SurfaceContact
+from .distribution import ForceDistribution as ForceDistribution
 from .estimation import BaseVelocity as BaseVelocity
 from .expressions import Expression as Expression
 from .expressions import ExpressionConstraint as ExpressionConstraint
@@ -16,8 +19,14 @@ from .expressions import concatenate as concatenate
 from .forces import ContactForce as ContactForce
 from .forces import LeastTorque as LeastTorque
 from .holding import HoldingTorques as HoldingTorques
+from .impedance import Impedance as Impedance
+from .impedance import JointImpedance as JointImpedance
 from .limits import JointLimits as JointLimits
 from .limits import TorqueLimits as TorqueLimits
+from .loops import LoopClosure as LoopClosure
+from .pressure import ZeroMomentPoint as ZeroMomentPoint
+from .rates import TorqueRateLimits as TorqueRateLimits
+from .sliding import SlidingContact as SlidingContact
 from .tasks import AngularMomentum as AngularMomentum
 from .tasks import CenterOfMass as CenterOfMass
 from .tasks import Orientation as Orientation

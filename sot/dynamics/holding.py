@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pinocchio as pin
-
 from sot._support.settings import number
-from sot.algebra.program import Rows
-from sot.algebra.terms import Constraint
+from sot.algebra.expressions import Stack
+from sot.algebra.terms import Compiled, Constraint
 from sot.dynamics.base import OnBody
-from sot.dynamics.whole_body import WholeBody
-from sot.model.robot import variables_of
+from sot.dynamics.body import Body, kernels
+from sot.dynamics.limits import motors_of
 
 
-class HoldingTorques(OnBody, Constraint):
-    """Slow down before a pose in which gravity takes more than `share` of a joint's limit in `body.torque_limits`.
+class HoldingTorques(Compiled, OnBody, Constraint):
+    """Slow down before a pose in which gravity and known loads take more than `share` of a joint's torque limit.
 
-    A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls. This covers the
-    joints that carry their limbs freely: neither passive ones, nor those between the base and a closed contact.
+    A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls.
+    `body.constraints` already prevents that. Add one of these to keep more in reserve; a limb that is beyond its share
+    is led back. It covers the joints that carry their limbs freely: neither passive ones, nor those between the base
+    and a closed contact, nor those of a loop.
 
     Args:
         approach_time: The time constant of the approach, in seconds.
@@ -26,30 +25,20 @@ class HoldingTorques(OnBody, Constraint):
     on_conflict = "yield"
     share = number("Of each torque limit.", positive=True)
     approach_time = number("In seconds.", positive=True)
-    _body: WholeBody
+    _sparing = False
 
-    def __init__(
-        self, body: WholeBody, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None
-    ) -> None:
+    def __init__(self, body: Body, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None) -> None:
         super().__init__(body, name=name)
         self.share, self.approach_time, self.row_names = share, approach_time, body.joint_names
-        robot = body.robot
-        self._data, self._first = robot.model.createData(), variables_of(robot).base
-        self._supports = [robot.jacobian(contact.frame)[:, self._first :].any(axis=0) for contact in body.contacts]
 
-    def compute(self, dt: float | None) -> Rows:
-        body, robot, first = self._body, self._body.robot, self._first
-        slopes = pin.computeGeneralizedGravityDerivatives(robot.model, self._data, robot.q).reshape(robot.nv, -1)[
-            first:
-        ]
-        limits, gravity = body.torque_limits, self._data.g[first:]
-        free = limits.lower < limits.upper
-        for contact, support in zip(body.contacts, self._supports, strict=True):
-            if contact.active:
-                free &= ~support
-        # Each gap h to a limit obeys ḧ ≥ −2 r ḣ − r² h, but for the torque's curvature, which the share covers.
-        rate = 1 / max(self.approach_time, 2 * (dt or 0))
-        room = rate**2 * (self.share * np.array([limits.lower, limits.upper]) - gravity) - 2 * rate * (slopes @ robot.v)
-        matrix = np.zeros((len(free), body.variables.size))
-        matrix[:, : robot.nv] = slopes
-        return Rows(matrix, np.where(free, room[0], -np.inf), np.where(free, room[1], np.inf))
+    def _new_kernel(self, stack: Stack | None) -> object:
+        return kernels.holding(self._body._native, motors_of(self._body, stack), self._sparing)
+
+
+class SparingHoldingTorques(HoldingTorques):
+    """The one in `body.constraints`. It starts late, only ever stops a limb, and has no rows far from a limit."""
+
+    _sparing = True
+
+    def __init__(self, body: Body) -> None:
+        super().__init__(body, 0.9, approach_time=0.1, name="HoldingTorques")

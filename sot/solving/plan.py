@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from sot._support.checks import as_array
 from sot._support.tables import some
 from sot._support.types import Array
-from sot.algebra.expressions import Stack, Term, label
+from sot.algebra.expressions import Stack, Term, conflict_advice, is_structural, label
 from sot.errors import BackendError, DeadlineError, InfeasibleError, InputError, NumericalError, SotError, SotWarning
 from sot.solving.contract import OUTCOMES, Backend, Level, LevelSolution
 
@@ -83,6 +83,11 @@ class Plan:
         term, key = record.source(row)
         return label(self.terms[term], key)[1]
 
+    def structural(self, record: Record, row: int) -> bool:
+        """Whether one of a record's rows is no choice of the user's."""
+        term, key = record.source(row)
+        return is_structural(self.terms[term], key)
+
     def failed(self, record: Record, level: int, reason: str, fatal: bool) -> None:
         """A back end gave no usable answer. Returning lets the default one take over."""
         who = "the default back end" if fatal else f"the back end {self.backends[level]!r}"
@@ -99,10 +104,13 @@ class Plan:
 
     def infeasible(self, record: Record, first: int, certificate: Array) -> None:
         """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""
-        names = tuple(dict.fromkeys(self.label(record, first + row) for row in certificate.nonzero()[0].tolist()))
+        rows = sorted((first + certificate.nonzero()[0]).tolist(), key=lambda row: self.structural(record, row))
+        names = tuple(dict.fromkeys(self.label(record, row) for row in rows))
         message = f"hard constraints cannot all hold: {some(names, 20)}"
         if self.on_infeasible == "raise":
-            error = InfeasibleError(f"{message}. Pass on_infeasible='relax' to get the least-violating command.")
+            advice = conflict_advice(self.terms[record.source(row)[0]] for row in rows)
+            advice = advice or "Pass on_infeasible='relax' to get the least-violating command."
+            error = InfeasibleError(f"{message}. {advice}")
             error.rows, error.certificate = names, certificate
             raise self._with_problem(error, record)
         self._warn_once("infeasible", f"{message}. On such ticks result.relaxed names the rows that are violated.")
@@ -117,6 +125,7 @@ class Plan:
         )
         if self.on_infeasible == "raise":
             advice = "Widen or drop those, or pass on_infeasible='relax' to get the least-violating command."
+            advice = conflict_advice(term for term in self.terms if isinstance(term, Term)) or advice
             raise self._with_problem(NumericalError(f"{message}. {advice}"), record)
         self._warn_once("unsettled", f"{message}. On such ticks result.relaxed names the rows that are violated.")
 

@@ -16,14 +16,16 @@ const double* spatial(State& state, const char* name, int joint) {
 
 Body::Body(nb::handle given, nb::handle scratch, int size, int base)
     : robot(nb::cast<State&>(given)), own(nb::cast<State&>(scratch)), nv(robot.nv), size(size), base(base),
-      state(robot.nq + nv), keep(nb::make_tuple(given, scratch)), q({robot.nq}), v({nv}) {
+      state(robot.nq + 2 * nv), keep(nb::make_tuple(given, scratch)), q({robot.nq}), v({nv}) {
     if (!own.model.is(robot.model) || size < nv || base < 0 || base > nv) fail(nb::none(), "the body does not fit the robot");
     const nb::module_ pin = nb::module_::import_("pinocchio");
     crba = pin.attr("crba");
     convention = pin.attr("Convention").attr("WORLD");  // which also leaves the Jacobians and the centroidal map
     nonlinear_effects = pin.attr("nonLinearEffects");
     inertia = own.live(own.data.attr("M"), npy_intp(nv) * nv);
-    bias = own.live(own.data.attr("nle"), nv);
+    rigid_bias = own.live(own.data.attr("nle"), nv);
+    total_bias.resize(nv);
+    bias = total_bias.data();
     centroidal = own.live(own.data.attr("Ag"), 6 * nv);
     for (int joint = 0; joint < own.joints; ++joint) {
         velocities.push_back(spatial(own, "v", joint));
@@ -35,16 +37,32 @@ Body::Body(nb::handle given, nb::handle scratch, int size, int base)
     forces.resize(std::size_t(nv) * size);
 }
 
-void Body::update(const double* position, const double* speed) {
-    const std::size_t q_bytes = sizeof(double) * robot.nq, v_bytes = sizeof(double) * nv;
+void Body::update(const double* position, const double* speed, const double* cancelled) {
     if (std::exchange(edits, robot.edits) != robot.edits) {
         current = false;
         for (Contact& contact : contacts) {  // a sole that was moved is held where it is now, and drags no foot along
-            if (std::memcmp(&contact.offset, contact.frame.offset.get(), sizeof(Rigid))) contact.numbers().anchored = 0;
-            contact.offset = *contact.frame.offset;
+            if (std::memcmp(&contact.offset, contact.frame.offset.get(), sizeof(Rigid)) ||
+                std::memcmp(&contact.other_offset, contact.other.offset.get(), sizeof(Rigid)))
+                contact.numbers().anchored = 0;
+            contact.offset = *contact.frame.offset, contact.other_offset = *contact.other.offset;
         }
     }
-    if (current && !std::memcmp(position, state.data(), q_bytes) && !std::memcmp(speed, velocity(), v_bytes)) return;
+    const bool same = current && !std::memcmp(position, state.data(), sizeof(double) * robot.nq) &&
+                      !std::memcmp(speed, velocity(), sizeof(double) * nv);
+    double* own_part = state.data() + robot.nq + nv;
+    if (same && (cancelled ? !std::memcmp(cancelled, own_part, sizeof(double) * nv) : !recalled)) return;
+    if (!same) compute(position, speed);
+    current = false, recalled = cancelled;
+    if (cancelled)
+        std::copy_n(cancelled, nv, own_part);
+    else
+        passive.cancel(own, state.data(), velocity(), own_part);
+    for (int j = 0; j < nv; ++j) total_bias[j] = rigid_bias[j] + own_part[j];
+    current = true;
+}
+
+void Body::compute(const double* position, const double* speed) {
+    const std::size_t q_bytes = sizeof(double) * robot.nq, v_bytes = sizeof(double) * nv;
     current = have_forces = false;
     for (double* to : {state.data(), q.data()}) std::memcpy(to, position, q_bytes);
     for (double* to : {state.data() + robot.nq, v.data()}) std::memcpy(to, speed, v_bytes);
@@ -53,7 +71,6 @@ void Body::update(const double* position, const double* speed) {
     arguments[3] = v.object.ptr();
     checked(PyObject_Vectorcall(nonlinear_effects.ptr(), arguments, 4, nullptr));
     mass = number(masses[nb::int_(0)]);
-    current = true;
     ++updates;
 }
 
@@ -97,18 +114,42 @@ const double* Body::force_row(int row) {
             double* out = forces.data() + std::size_t(i) * size;
             std::fill(std::copy_n(inertia + std::size_t(i) * nv, nv, out), out + size, 0.0);
         }
-        for (const Contact& contact : contacts) {
-            const Rigid pose = own.place(contact.frame);
-            for (int c = 0; c < contact.size; ++c) {
-                const Vector force = pose.rotation * Vector::at(contact.basis[c]);
-                const Vector moment = pose.rotation * Vector::at(contact.basis[c] + 3);
-                own.each_column(contact.frame, 0, pose.origin, [&](int j, Vector speed, Vector spin) {
-                    forces[std::size_t(j) * size + contact.first + c] -= dot(speed, force) + dot(spin, moment);
-                });
-            }
+        for (const Contact& contact : contacts) add_forces(contact);
+        for (const Contact& loop : loops) add_forces(loop);
+        for (const Relation& relation : relations) {
+            const Relation::Sample now = relation.at(robot, state.data(), velocity());
+            for (int j = 0; j < nv; ++j) forces[std::size_t(j) * size + relation.variable] = -relation.scale * relation.entry(now, j);
         }
     }
     return forces.data() + std::size_t(row) * size;
+}
+
+void Body::add_forces(const Contact& contact) {
+    const Matrix rotation = own.place(contact.frame).rotation;
+    Twist wrenches[6];
+    for (int c = 0; c < contact.size; ++c)
+        wrenches[c] = {-1 * (rotation * Vector::at(contact.basis[c])), -1 * (rotation * Vector::at(contact.basis[c] + 3))};
+    add_effects(contact, wrenches, contact.size, forces.data() + contact.first, size, 1);
+}
+
+// Each end of a loop takes the force at its own origin, so that a gap gives it no lever.
+void Body::add_effects(const Contact& contact, const Twist* wrenches, int count, double* out, int per_variable, int per_wrench) const {
+    const std::size_t shared = shared_columns(contact.frame, contact.other);
+    Vector point = own.place(contact.frame).origin;
+    // Through an entry that is only rounding, a task would try to spin a thin rod by pulling on its end.
+    double noise[6], sign = 1;
+    for (int k = 0; k < count; ++k)
+        noise[k] = 1.6e-29 * (dot(wrenches[k].linear, wrenches[k].linear) * (1 + dot(point, point)) + dot(wrenches[k].angular, wrenches[k].angular));
+    const auto add = [&](int j, Vector speed, Vector spin) {
+        for (int k = 0; k < count; ++k) {
+            const double entry = dot(speed, wrenches[k].linear) + dot(spin, wrenches[k].angular);
+            out[std::size_t(j) * per_variable + k * per_wrench] += entry * entry > noise[k] ? sign * entry : 0;
+        }
+    };
+    own.each_column(contact.frame, shared, point, add);
+    if (contact.kind == Kind::loop) point = own.place(contact.other).origin;
+    sign = -1;
+    own.each_column(contact.other, shared, point, add);
 }
 
 }  // namespace sot

@@ -2,9 +2,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "body.hpp"
 #include "constraints/native/ranges.hpp"
 #include "model/native/mimic.hpp"
+#include "motors.hpp"
 
 namespace sot {
 
@@ -53,57 +53,22 @@ public:
             for (int j = 0; j < body.size; ++j) block.matrix[leader * block.stride + j] += multiplier * block.matrix[joint * block.stride + j];
             block.drift[leader] += multiplier * block.drift[joint];
         }
+        const Array corner = per_joint(SOT_SETTING(leaf, "corner_speed"), rows, leaf), top = per_joint(SOT_SETTING(leaf, "no_load_speed"), rows, leaf);
         for (int i = 0; i < rows; ++i) {
-            block.lower[i] = lower[i] + block.drift[i];
-            block.upper[i] = upper[i] + block.drift[i];
+            double least = lower[i], most = upper[i];
+            // The motor's curve takes from the torque that drives the joint on, and leaves the one that brakes it.
+            if (const double v = body.velocity()[first + i]; top[i] < HUGE_VAL && std::abs(v) > corner[i]) {
+                const double left = std::abs(v) < top[i] ? (top[i] - std::abs(v)) / (top[i] - corner[i]) : 0;
+                if (v > 0 && most > 0) most = std::max(least, left > 0 ? left * most : 0);
+                if (v < 0 && least < 0) least = std::min(most, left > 0 ? left * least : 0);
+            }
+            block.lower[i] = least + block.drift[i];
+            block.upper[i] = most + block.drift[i];
         }
     }
 
 private:
     std::vector<Coupling> couplings;
-};
-
-// One end of a joint's range. `speed` is the fastest approach from which the joint still stops in time, and the gap
-// between it and the joint's speed may only decay. A joint under that curve stays under it, braking at `braking` at most.
-struct End {
-    double top_speed, braking, approach, recovery, dt;
-
-    double speed(double distance) const {
-        if (distance < 0) return std::max(distance / approach, -std::min(recovery, top_speed));
-        if (distance == HUGE_VAL) return top_speed;
-        // √(2 b d + (b τ)²) − b τ: the braking parabola far away, and d / τ close by
-        return std::min(top_speed, 2 * distance / (std::sqrt(2 * distance / braking + approach * approach) + approach));
-    }
-
-    double most_acceleration(double distance, double velocity) const {
-        const double now = speed(distance);
-        if (now == HUGE_VAL) return now;
-        const double bound = (speed(distance - velocity * dt) - now) / dt + (now - velocity) / (approach / 2);
-        return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
-    }
-};
-
-class RangeKernel final : public BodyKernel {
-public:
-    explicit RangeKernel(nb::handle owner) : BodyKernel(owner) {}
-
-    void compute(Attributes& leaf, double dt, Sink& sink) override {
-        if (!(dt > 0)) fail(leaf, "it needs the length of the tick: call solve(dt=...)");
-        const int nv = body.nv;
-        const Ranges ranges(leaf, nv);
-        const double approach = std::max(number(SOT_SETTING(leaf, "approach_time")), 4 * dt);
-        const double recovery = number(SOT_SETTING(leaf, "recovery_speed"));
-        const double *q = body.robot.position(), *v = body.robot.velocity();
-        Block& block = sink.open(nv, body.size, true);
-        for (int j = 0; j < nv; ++j) {
-            const int at = body.robot.coordinate[j];
-            const double position = at < 0 ? 0 : q[at];
-            const End end{ranges.speed[j], ranges.braking[j], approach, recovery, dt};
-            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
-            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
-            if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
-        }
-    }
 };
 
 // In every stack on a body, after its other hard constraints: mimic joints follow, and an open contact has no wrench.
@@ -130,6 +95,7 @@ public:
         block.motion->accelerations = body.nv;
         body.robot.describe(*block.motion);
         block.motion->state = body.state;
+        body.commanded.listen(*block.motion, body.state);
         block.motion->rest.assign(block.stride, 0.0);
         come_to_rest(block.motion->rest.data(), dt);
         for (const Contact& contact : body.contacts) {
@@ -145,11 +111,12 @@ public:
 private:
     // Every speed decays, and the contacts of a floating robot share its weight.
     void come_to_rest(double* x, double dt) const {
-        for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, dt) * body.velocity()[j];
+        for (int j = 0; j < body.nv; ++j) x[j] = -stable_damping(settling_rate, body.commanded.period(dt)) * body.velocity()[j];
         double shares = 0;
-        for (const Contact& contact : body.contacts) shares += contact.numbers().share;
+        for (const Contact& contact : body.contacts) shares += contact.bearing() ? contact.numbers().share : 0;
         if (body.base < 6 || shares == 0) return;
         for (const Contact& contact : body.contacts) {
+            if (!contact.bearing()) continue;
             const Matrix into = body.own.place(contact.frame).rotation.transposed();
             const Vector force = into * ((contact.numbers().share / shares) * body.lift());
             for (int k = 0; k < 3; ++k) {
@@ -161,7 +128,7 @@ private:
 
     void advance(const Contact& contact, double dt) const {
         ContactNumbers& n = contact.numbers();
-        if (contact.touching() && !n.anchored) n.anchor = body.own.place(contact.frame), n.anchored = 1;
+        if (contact.touching() && !n.anchored) n.anchor = body.place(contact), n.anchored = 1;
         if (n.rate == 0) return;
         if (!(dt > 0)) fail(nb::none(), "a contact that is being made or broken needs the length of the tick: call solve(dt=...)");
         n.share += n.rate * dt;
@@ -175,7 +142,9 @@ private:
 
 void bind_joints(nb::module_& module) {
     offer<BaseKernel, nb::handle>(module, "base");
-    offer<RangeKernel, nb::handle>(module, "range");
+    bind_ranges(module);
+    bind_holding(module);
+    bind_rates(module);
     offer<TorqueKernel, nb::handle, std::vector<Coupling>>(module, "torque");
     offer<StructureKernel, nb::handle, std::vector<Coupling>>(module, "structure");
 }

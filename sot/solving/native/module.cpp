@@ -49,7 +49,7 @@ nb::tuple export_rows(const Record& record, const std::vector<Row>& rows) {
         ids[i] = row.id();
         terms[i] = row.term;
         keys[i] = row.key;
-        conflicts[i] = int(row.conflict);
+        conflicts[i] = row.yields_last ? 3 : int(row.conflict);
         bounds[i] = row.bound;
     }
     return nb::make_tuple(matrix.object, lower.object, upper.object, drift.object, curvature.object, groups.object,
@@ -127,6 +127,7 @@ NB_MODULE(_core, m) {
         .def("set_least_norm", &Engine::set_least_norm)
         .def("set_max_time", &Engine::set_max_time)
         .def("set_remembering", &Engine::set_remembering)
+        .def("set_commanding", &Engine::set_commanding)
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)
         .def("set_memory", &Engine::set_memory)
