@@ -72,6 +72,11 @@ def vector(name: str, size: int, doc: str) -> Setting[Vector, Array]:
     return Setting(_values.array_check(name, (size,), None), doc)
 
 
+def rate(name: str, doc: str) -> Setting[Vector | None, Array | None]:
+    """A setting of finite numbers in the owner's `_velocity_shape`, or None."""
+    return Setting(_values.rate_check(name), doc)
+
+
 def array(name: str, absent: float | None = None) -> Setting[Any, Array]:
     """A setting of any shape, whose values are checked at the next solve. None stands for `absent`."""
     return Setting(_values.array_check(name, None, absent), "An array.")

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from sot._support.checks import as_array
-from sot._support.settings import Setting, as_gain, optional_number, vector
+from sot._support.settings import Setting, as_gain, optional_number, rate, vector
 from sot._support.types import Array, Numbers, Vector
 from sot.algebra.expressions import Stack
 from sot.algebra.terms import Compiled, Task
@@ -31,10 +30,7 @@ class _Quantity(Compiled, OnBody, Task):
     error: Any
     _target: Any
 
-    @Setting
-    def velocity(self, value: Vector | None) -> Array | None:
-        """The feed-forward: how fast the target moves. None is at rest."""
-        return None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
+    velocity = rate("velocity", "The feed-forward: how fast the target moves. None is at rest.")
 
     def jacobian(self) -> Array:
         """From the robot's velocity to that of the quantity: one row per entry of `error`, `robot.nv` columns."""
@@ -70,6 +66,7 @@ class MotionTask(_Quantity):
     target: Any
     current: Any
     _acceleration: Array | None = None
+    acceleration = rate("acceleration", "The target's acceleration. None is 0.")
     max_error = optional_number(
         "A longer error is shortened to this length, so the task asks for a speed of at most "
         "``max_error · stiffness / damping``. None is no limit. Beyond it the feed-forward fades.",
@@ -81,11 +78,6 @@ class MotionTask(_Quantity):
         self._critical = True
         self.stiffness, self.damping, self.max_error = stiffness, damping, max_error
         self.target = self.current() if target is None else target
-
-    @Setting
-    def acceleration(self, value: Vector | None) -> Array | None:
-        """The target's acceleration. None is 0."""
-        return None if value is None else as_array(value, self._velocity_shape, self, "acceleration", True)
 
     @Setting
     def stiffness(self, value: Numbers) -> float | Array:

@@ -60,6 +60,12 @@ NB_MODULE(_values, m) {
         };
         return nb::cpp_function(check, nb::arg(), nb::arg().none());
     }, "what"_a, "shape"_a.none(), "absent"_a.none());
+    m.def("rate_check", [](nb::str what) {
+        const auto check = [=](nb::handle owner, nb::handle value) {
+            return value.is_none() ? nb::none() : as_array(value, attribute(owner, SOT_NAME("_velocity_shape")), owner, what.c_str(), true);
+        };
+        return nb::cpp_function(check, nb::arg(), nb::arg().none());
+    });
     m.def("setter", [](nb::object check, nb::str storage) {
         static PyMethodDef definition = method("assign", assign);
         return checked(PyCFunction_New(&definition, nb::make_tuple(check, storage).ptr()));

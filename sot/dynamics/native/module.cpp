@@ -2,6 +2,8 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <sot/dense.hpp>
+
 #include "body.hpp"
 
 using namespace sot;
@@ -77,10 +79,7 @@ void go_to(Body& body, nb::handle state) {
     body.update(values.data(), values.data() + body.robot.nq, values.data() + body.robot.nq + body.nv);
 }
 
-nb::object torque(Body& body, nb::handle given, nb::handle state) {
-    const Array x = Array::vector(given, body.size, nb::none(), "x"), out({body.nv - body.base});
-    go_to(body, state);
-    const double *rows = body.force_row(0), *values = x.data();
+SOT_HOT void sum_torques(const Body& body, const double* rows, const double* values, double* out) {
     for (int i = body.base; i < body.nv; ++i) {
         const double* row = rows + std::size_t(i) * body.size;
         double sums[8] = {body.bias[i]};  // several, so that they do not wait for each other
@@ -90,6 +89,12 @@ nb::object torque(Body& body, nb::handle given, nb::handle state) {
         for (; j < body.size; ++j) sums[0] += row[j] * values[j];
         out[i - body.base] = ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
     }
+}
+
+nb::object torque(Body& body, nb::handle given, nb::handle state) {
+    const Array x = Array::vector(given, body.size, nb::none(), "x"), out({body.nv - body.base});
+    go_to(body, state);
+    sum_torques(body, body.force_row(0), x.data(), out.data());
     return out.object;
 }
 
