@@ -82,3 +82,8 @@ class Barrier(Compiled, OnRobot, Constraint):
     def _new_kernel(self, stack: Stack | None) -> object:
         limits = rate_limits_of(stack, self.robot)
         return self._stage_for((state_of(self.robot), self._methods, type(self)._closing_rates, limits))
+
+
+def clearance_names(barrier: Barrier) -> Sequence[str] | None:
+    """The names of the rows that stand for its `clearance()`."""
+    return barrier._clearance_names()

@@ -27,7 +27,7 @@ class Barrier(Compiled, OnBody, Constraint):
         name: By default, the barrier's.
     """
 
-    on_conflict = "yield"
+    _on_conflict: str | None = None
     _active = True
     _advice: ClassVar[Mapping[str, str]] = {
         **Constraint._advice,
@@ -61,9 +61,18 @@ class Barrier(Compiled, OnBody, Constraint):
         self._active = value
 
     @property
+    def on_conflict(self) -> str:
+        """Unless it is assigned, "raise" if the barrier has that, and otherwise "yield"."""
+        return self._on_conflict or ("raise" if self._barrier.on_conflict == "raise" else "yield")
+
+    @on_conflict.setter
+    def on_conflict(self, value: str) -> None:
+        self._on_conflict = value
+
+    @property
     def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
         """Those of the barrier."""
-        return self._barrier._clearance_names()
+        return kinematic.clearance_names(self._barrier)
 
     def row_name(self, key: int) -> str:
         return self._barrier.row_name(key)

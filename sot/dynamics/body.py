@@ -119,6 +119,8 @@ class Body(Watchful):
         built.set_springs(*springs(robot))
         built.set_friction(self._friction_compensation or 0.0, self._friction_speed)
         self._external._serve(built)
+        if copied := vars(self).pop("_commanded", None):
+            kernels.remember(built, *copied)
         return built
 
     def _tell_friction(self) -> None:
@@ -126,7 +128,12 @@ class Body(Watchful):
             self._native.set_friction(self._friction_compensation or 0.0, self._friction_speed)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_native"}
+        state = {key: value for key, value in vars(self).items() if key != "_native"}
+        return state | {"_commanded": kernels.remembered(self._native)} if "_native" in vars(self) else state
+
+    def _grounded(self, contact: Contact) -> bool:
+        """Whether a contact holds its frame against what does not move."""
+        return contact.other is None or self._robot.model.frames[self._robot.frame_id(contact.other)].parentJoint == 0
 
     def _torque_terms(self, state: Array | None) -> tuple[Array, Array]:
         return self._native.torque_terms(known(state))

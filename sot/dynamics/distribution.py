@@ -78,7 +78,7 @@ class ForceDistribution:
         if acceleration is not None:
             wanted = as_array(acceleration, wanted.shape, owner, "acceleration", True)
         if wrench is not None:
-            if all(contact.other is not None for contact in body.contacts):
+            if not any(map(body._grounded, body.contacts)):
                 raise InputError(f"{owner}: a wrench needs a contact with the world, and this body has none")
             self._net.target = as_array(wrench, (6,), owner, "wrench", True)
         tick = _ANY_TICK if dt is None else as_number(dt, owner, "dt", positive=True)
@@ -102,6 +102,7 @@ class ForceDistribution:
         if (cascade := cascade_of(solver)).engine is None:
             cascade.build()
         cascade.engine.set_commanding(False)
+        self._body.momentum_rate.terms()  # takes up frames that were moved, whose anchors must not come back
         before = [contact._numbers.copy() for contact in self._body.contacts]
         try:
             return solver.solve(dt)
@@ -114,7 +115,7 @@ class ForceDistribution:
         body, robot = self._body, self._body.robot
         matrix, centre = np.zeros((6, body.variables.size)), robot.center_of_mass()
         for contact in body.contacts:
-            if contact.other is None:
+            if body._grounded(contact):
                 pose = robot.pose(contact.frame)
                 about_centre = pin.SE3(pose.rotation, pose.translation - centre).dualAction
                 matrix += about_centre @ body.contact_wrench(contact)._terms(None)[0]

@@ -68,7 +68,7 @@ class BaseVelocity:
         if accelerometer is not None:
             felt = rotation @ as_array(accelerometer, (3,), "BaseVelocity", "accelerometer", True)
             expected = expected + as_number(dt, "BaseVelocity", "dt") * (felt + robot.model.gravity.linear)
-        closed = [contact for contact in self._body.contacts if contact.ramp > 0 and contact.other is None]
+        closed = [contact for contact in self._body.contacts if contact.ramp > 0 and self._body._grounded(contact)]
         held = (c.ramp**0.5 * c._still(robot.pose(c.frame).rotation) @ robot.jacobian(c.frame) for c in closed)
         still = np.vstack([np.zeros(robot.nv), *held])
 

@@ -60,7 +60,7 @@ class ZeroMomentPoint(OnBody, Task):
         self._axes, self._own_plane = chart_around(as_direction(normal, self, "normal")), False
         self.target, self.height = target, height
         if contacts is None:
-            self._contacts = [contact for contact in body.contacts if contact.other is None]
+            self._contacts = [contact for contact in body.contacts if body._grounded(contact)]
         elif isinstance(contacts, Iterable) and not isinstance(contacts, str):
             self._contacts = list(dict.fromkeys(map(body.contact, contacts)))
         else:
@@ -68,7 +68,7 @@ class ZeroMomentPoint(OnBody, Task):
         if not self._contacts:
             raise complaint(self, "it needs a contact with the world")
         for contact in self._contacts:
-            if contact.other is not None and not self._own_plane:
+            if not body._grounded(contact) and not self._own_plane:
                 raise complaint(self, f"{contact.name} is within the robot, and does not support it")
 
     def _take_plane_of(self, contact: Contact) -> None:

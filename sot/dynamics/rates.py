@@ -57,7 +57,6 @@ class TorqueRateLimits(Compiled, OnBody, Constraint):
         Call it when the motors have something else than the last answer: at a handover, or for a new episode.
         """
         given = [] if torque is None else as_array(torque, self._limit.shape, self, "reset: torque", True).tolist()
-        vars(self).pop("_copied", None)
         kernels.remember(self._body._native, given, [], 0.0)
 
     def _holding_torque(self) -> Array:
@@ -78,10 +77,5 @@ class TorqueRateLimits(Compiled, OnBody, Constraint):
         forces = np.linalg.lstsq(rows[:, free], wanted, rcond=1e-9)[0]
         return np.clip(offset + matrix[:, free] @ forces, lower, upper)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {"_copied": kernels.remembered(self._body._native)} | vars(self)
-
     def _new_kernel(self, stack: Stack | None) -> object:
-        if copied := vars(self).pop("_copied", None):
-            kernels.remember(self._body._native, *copied)
         return kernels.rates(self._body._native)

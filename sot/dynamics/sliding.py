@@ -73,12 +73,13 @@ class SlidingContact(Contact):
         pressing = float(felt @ self.normal if felt.ndim else felt)
         wanted = self.ramp * min(max(self.force, self.min_force), self.max_force)
         correction = self.correction + min(self.force_gain * dt, 0.5) * (wanted - pressing)
-        self._numbers[_CORRECTION] = min(max(correction, -self.max_correction), self.max_correction)
-        if abs(correction) > self.max_correction > 0 and not self._warned:
+        least = max(-self.max_correction, self.ramp * self.min_force - wanted if self.min_force > 0 else -np.inf)
+        self._numbers[_CORRECTION] = min(max(correction, least), self.max_correction, self.max_force - wanted)
+        if self.correction != correction and self.max_correction > 0 and not self._warned:
             self._warned = True
             warnings.warn(
                 f"{self.name}: the measured force is {pressing:.3g} N, not {wanted:.3g} N, and the correction has "
-                "reached max_correction. Check that the frame touches the surface, and the sign of the sensor",
+                "reached max_correction or a force limit. Check that the frame touches, and the sign of the sensor",
                 SotWarning,
                 stacklevel=2,
             )

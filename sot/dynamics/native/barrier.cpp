@@ -44,7 +44,7 @@ public:
             const Side& side = bending.sides[i];
             const double* gradient = gradients.row(i);
             const double rate = std::inner_product(gradient, gradient + body.nv, body.velocity(), 0.0) - side.closing;
-            const double bend = bending.bends[i] + std::inner_product(pushed.begin(), pushed.end(), gradient, 0.0);
+            const double bend = bending.bends[i], push = std::inner_product(pushed.begin(), pushed.end(), gradient, 0.0);
             // The least acceleration along `sign` times the gradient.
             const auto least = [&](double sign, double room) {
                 if (!(room < HUGE_VAL)) return -room;
@@ -59,7 +59,8 @@ public:
                     needed = std::max(needed, std::min(late, closing / quickest));
                     eased[i] |= closing * quickest > 2 * std::max(room, 0.0) + 2 * counted * quickest * quickest;
                 }
-                return within_reach(gradient, sign, needed - sign * bend, dt, eased[i]);
+                // A push may cease at any time, so it counts only where it makes things worse.
+                return within_reach(gradient, sign, needed - sign * bend - std::min(sign * push, 0.0), dt, eased[i]);
             };
             const bool two = side.opposite < HUGE_VAL;
             const double room = side.clearance + side.spare;

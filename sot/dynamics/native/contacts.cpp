@@ -94,7 +94,8 @@ private:
     std::pair<double, double> sliding(const Contact& contact, int k) const {
         const ContactNumbers& n = contact.numbers();
         const double pressing = n.share * std::min(std::max(n.force, n.min_force), n.max_force);
-        double value = pressing + n.correction;
+        // A model that is too light needs a correction below 0, so only a `min_force` above 0 stops it.
+        double value = std::min(std::max(pressing + n.correction, n.min_force > 0 ? n.share * n.min_force : -HUGE_VAL), n.max_force);
         if (part == Part::friction) {
             const Vector v = n.chart.transposed() * seen_from(body.motion(contact.other), body.motion(contact.frame)).velocity;
             const double speed = std::hypot(v.x, v.y);

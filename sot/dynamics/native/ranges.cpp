@@ -27,8 +27,9 @@ struct End {
         return 2 * distance / (std::sqrt(to_square * distance + approach * approach) + approach);
     }
 
-    double most_acceleration(double distance, double velocity) const {
-        double bound = gain * (top_speed - velocity);
+    // `pushed` is what a push adds towards this end. It may cease at any time, so the range never counts on its help.
+    double most_acceleration(double distance, double velocity, double pushed = 0) const {
+        double bound = HUGE_VAL;
         if (distance < HUGE_VAL) {
             const double now = speed(distance);
             bound = std::min(bound, (speed(distance - velocity * dt) - now) / dt + gain * (now - velocity));
@@ -39,7 +40,8 @@ struct End {
             const double ahead = std::max(distance, 0.0), growth = 1 / (slowest * zone), rate = growth * (zone + ahead);
             bound = std::min(bound, std::max(2 * rate * (rate * ahead - velocity) - (rate + growth * ahead) * velocity, -braking));
         }
-        return std::max(bound, -4 * braking);  // a joint that was thrown over the curve is not stopped at any price
+        const double hardest = -4 * braking;  // a joint that was thrown over the curve is not stopped at any price
+        return std::min(std::max(bound, hardest) - std::max(pushed, 0.0), std::max(gain * (top_speed - velocity), hardest) - pushed);
     }
 };
 
@@ -76,12 +78,11 @@ public:
             End end{viscous ? std::min(ranges.speed[j], torque / damping[j]) : ranges.speed[j], braking,
                     std::max(approach, time_for(motors.jerk(j), ranges.speed[j], range)), recovery, dt};
             if (motors.stands(j)) end.slowest = leg_slowness * given, end.zone = std::min(leg_zone, range / 20);
-            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j]);
-            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j]);
+            const double pushed = block.motion->pushed.empty() ? 0 : block.motion->pushed[j];
+            block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j], -pushed);
+            block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j], pushed);
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
         }
-        const std::vector<double>& pushed = block.motion->pushed;
-        for (std::size_t j = 0; j < pushed.size(); ++j) block.lower[j] -= pushed[j], block.upper[j] -= pushed[j];
     }
 
 private:
