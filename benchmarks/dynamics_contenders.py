@@ -6,6 +6,7 @@ A worker of `dynamics_ticks.py`. Both get the same contacts, limits, tasks, gain
 from __future__ import annotations
 
 import time
+import warnings
 
 import numpy as np
 import pinocchio as pin
@@ -51,6 +52,7 @@ class Sot(Contender):
         self.body = body = dynamics.WholeBody(
             robot, [dynamics.SurfaceContact(foot, SIZE, FRICTION, **forces) for foot in job["feet"]]
         )
+        warnings.filterwarnings("ignore", ".*dry friction")  # TSID leaves it out too
         self.hands = left, right = [dynamics.Pose(body, hand, stiffness=HAND_STIFFNESS) for hand in job["hands"]]
         balance, posture = dynamics.CenterOfMass(body, stiffness=STIFFNESS), dynamics.Posture(body, stiffness=STIFFNESS)
         tasks = {

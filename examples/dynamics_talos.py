@@ -10,7 +10,8 @@ from sot_robots.models import example_data
 
 DT = 0.002
 robot, feet = sot.load_robot("talos"), ["left_sole_link", "right_sole_link"]
-body = dynamics.WholeBody(robot, contacts=[dynamics.SurfaceContact(f, size=(0.2, 0.1), friction=0.6) for f in feet])
+soles = [dynamics.SurfaceContact(foot, size=(0.2, 0.1), friction=0.6) for foot in feet]
+body = dynamics.WholeBody(robot, soles, friction_compensation=0)  # the simulated joints have no dry friction
 balance, hand = dynamics.CenterOfMass(body), dynamics.Position(body, "gripper_right_base_link")
 chest = dynamics.Orientation(body, "torso_2_link")
 solver = sot.Solver((balance / hand / chest / dynamics.Posture(body)) << body.constraints)
