@@ -104,7 +104,18 @@ def _lost(matrix: Array, error: Array, least: float) -> Array:
     return error - reachable @ (reachable.T @ error)
 
 
-def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
+def _drifts(solved: Solved, stage: Stage) -> Array:
+    """Per held row, the part of its bounds that is not the user's, such as gravity's share of a torque."""
+    blocks = [solved.hard, *(rows for level in solved.levels for rows in (level.constraints, level.rows))]
+    found = {
+        (name, row.tobytes()): drift
+        for rows in blocks
+        for name, row, drift in zip(rows.names, rows.matrix * stage.units, rows.drift, strict=True)
+    }
+    return np.array([found[name, row.tobytes()] for name, row in zip(stage.held.names, stage.held.matrix, strict=True)])
+
+
+def _limits(stage: Stage, drifts: Array, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
     """The inequalities that push back, strongest first. `pull` is the size of a force that matters."""
     held = stage.held
     forces = np.abs(proof.multipliers) * held.lengths
@@ -118,7 +129,7 @@ def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[li
         side, bound = ("upper", held.upper[i]) if multiplier > 0 else ("lower", held.lower[i])
         owner = f", kept by level {held.levels[i]}," if held.levels[i] >= 0 else ""
         unit = " in scale per unit" if scaled else ""
-        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound + 0:.4g}"
+        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound - drifts[i] + 0:.4g}"
         causes.append(
             Cause("limit", held.names[i], f"{text} (multiplier {abs(multiplier):.3g}{unit}).", abs(multiplier))
         )
@@ -209,7 +220,7 @@ def _regulariser(level: ProblemLevel) -> str:
     return f"The default regulariser holds it back, so that it comes to rest (damping of up to {most:.3g} on a joint)."
 
 
-def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
+def _causes(stage: Stage, drifts: Array, outcome: Step, error: Array) -> list[Cause]:
     level = stage.level
     scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
     proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
@@ -217,7 +228,7 @@ def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
         pulls = np.abs(proof.multipliers) * stage.held.lengths
     else:  # a row that is met still pulls with its rounding
         pulls = np.maximum(np.abs(error), _ROUNDING * stage.sizes) * stage.task.lengths
-    limits, rows = _limits(stage, proof, float(pulls.max(initial=0)), scaled)
+    limits, rows = _limits(stage, drifts, proof, float(pulls.max(initial=0)), scaled)
     causes = _geometry(stage, error, rows) + limits
 
     if proof.gap > _ROUNDING:
@@ -232,7 +243,8 @@ def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
     return causes
 
 
-def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
+def _level(stage: Stage, solved: Solved) -> LevelExplanation:
+    outcome, final = solved.steps[stage.index], solved.x
     rows, name = stage.level.rows, stage.level.name
     yielded = [
         Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
@@ -250,7 +262,7 @@ def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
             summary = f"not met, with a residual of {norm(rows.violation(final)):.3g}."
             return LevelExplanation(name, False, summary, (lost, *yielded))
         return LevelExplanation(name, True, "met.", tuple(yielded))
-    causes = _causes(stage, outcome, error)
+    causes = _causes(stage, _drifts(solved, stage), outcome, error)
     nearly = np.all(np.abs(error) <= _DAMPED * (stage.sizes + asked))
     damping = any(cause.kind == "damping" for cause in causes)
     if nearly and damping and stage.undamped(np.inf).distance >= (1 - _DAMPED) * residual:
@@ -264,7 +276,7 @@ def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
 
 def explain(solved: Solved) -> Explanation:
     """For each level, whether it is met and what stands in its way."""
-    levels = tuple(_level(stage, solved.steps[stage.index], solved.x) for stage in stages(solved))
+    levels = tuple(_level(stage, solved) for stage in stages(solved))
     notes = [f"These top-level constraints are not met: {listed(solved.relaxed)}."] if solved.relaxed else []
     notes += [
         f"The back end {solved.levels[k].backend} failed on level {k}, and the default one took over."

@@ -11,6 +11,7 @@ from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.dynamics.base import require_body
 from sot.dynamics.expressions import Expression, ExpressionTask
+from sot.dynamics.limits import TorqueLimits
 from sot.dynamics.whole_body import WholeBody
 from sot.errors import InfeasibleError, InputError
 from sot.solving.contract import Backends
@@ -47,7 +48,8 @@ class ForceDistribution:
 
         # The motion is settled first, so that it cannot be bent to spare a motor.
         self._wanted, self._data = np.zeros(body.robot.nv), body.robot.model.createData()
-        self._planted = body.rigid_contacts + body.floating_base
+        self._passive = TorqueLimits(body, np.inf)
+        self._planted = body.rigid_contacts + body.floating_base + self._passive
         nearest = ExpressionTask(Expression(body.variables, body.robot.nv, self._energy_terms, "motion"))
         self._motions = Solver(nearest << self._planted << self._net, regularization=0.0)
 
@@ -66,7 +68,7 @@ class ForceDistribution:
                 loop or a mimic joint, the nearest one that does not is taken.
             wrench: What the world's contacts are to apply together: the force, then the moment about the centre of
                 mass, along the world's axes. Without `acceleration`, the motion is the one of least energy that
-                has this wrench and keeps the contacts in place.
+                has this wrench, keeps the contacts in place and needs no torque of a passive joint.
             dt: The time until the next solve, if this is a command: the contacts' ramps go on by it, and a
                 `TorqueRateLimits` continues from it. None only asks, and leaves the body as it is.
 
@@ -86,6 +88,7 @@ class ForceDistribution:
         try:
             if from_wrench or tied or body.robot.mimics:
                 self._wanted = wanted
+                self._find_passive()
                 self._net.active = self._planted.active = from_wrench
                 wanted = body.acceleration(self._look(self._motions, tick))
             self._motion.target, self._net.active = wanted, wrench is not None
@@ -96,6 +99,13 @@ class ForceDistribution:
             what = "motion" if wrench is None else "wrench"
             error.args = (f"no contact forces and torques give this {what}. In the way: {some(error.rows, 12)}",)
             raise
+
+    def _find_passive(self) -> None:
+        """A joint without a motor binds the motion as a floating base does. Other torque limits play no part in it."""
+        limits = self._body.torque_limits
+        bounds = np.where((limits.lower == 0) & (limits.upper == 0) & limits.active, 0.0, np.inf)
+        if not np.array_equal(bounds, self._passive.upper):
+            self._passive.limit = bounds
 
     def _look(self, solver: Solver, dt: float) -> Result:
         """Solve without a trace: it is not the body's last command, and the contacts' ramps and anchors go back."""

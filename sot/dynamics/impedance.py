@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint, read_only
+from sot._support.checks import as_array, as_number, complaint, read_only
 from sot._support.settings import Setting
 from sot._support.types import Array, Numbers, PerJoint, Vector
 from sot.dynamics.tasks import MotionTask, Pose, Posture
@@ -18,6 +18,7 @@ from sot.model.robot import variables_of
 from sot.model.spatial import Placement
 
 Gains = Sequence[Numbers] | Array
+_USUAL_DELAY = 0.004  # in s
 
 
 class _Compliant(MotionTask):
@@ -44,14 +45,22 @@ class _Compliant(MotionTask):
         """Per row, in N·s/m or N·m·s/rad. None is critical for every motion, and follows the pose and the stiffness."""
         return None if value is None else self._gains(value, "damping")
 
-    def _too_stiff(self, row: int, share: float) -> None:
-        """The kernel calls this for a spring that would swing too fast for the loop."""
+    @Setting
+    def delay(self, value: float) -> float:
+        """The longest time, in seconds, from reading the state until its torque acts. The gains are kept stable for it."""
+        return as_number(value, self, "delay")
+
+    def _too_stiff(self, gain: str, row: int, share: float) -> None:
+        """The kernel calls this for a spring or a damper that would act too fast for the loop."""
         if not self._softened:
             self._softened = True
-            message = f"{self.name}[{self.row_name(row)}] is too stiff for its inertia at this dt"
-            advice = "Lower it, shorten the tick, or give the motors' inertia in robot.model.armature"
+            fault = "stiff" if gain == "stiffness" else "strongly damped"
             warnings.warn(
-                f"{message}, and gets {100 * share:.2g}% of its stiffness. {advice}", SotWarning, stacklevel=3
+                f"{self.name}[{self.row_name(row)}] is too {fault} for its inertia at this dt and a delay of "
+                f"{1e3 * self.delay:g} ms, and gets {100 * share:.3g}% of its {gain}. Lower it, give the motors' "
+                "inertia in robot.model.armature, or shorten the tick. If the loop answers sooner, lower `delay`",
+                SotWarning,
+                stacklevel=3,
             )
 
     def _interface(self) -> tuple[object, ...]:
@@ -70,6 +79,7 @@ class Impedance(_Compliant, Pose):
         target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's pose now.
         relative_to: The frame that the spring hangs from, and whose axes it has. None is the world.
         max_error, max_angle: The spring pulls no harder beyond these, in metres and radians.
+        delay: The loop's, in seconds. A gain that it would make unstable is lowered, with a warning.
     """
 
     def __init__(
@@ -83,12 +93,14 @@ class Impedance(_Compliant, Pose):
         relative_to: str | None = None,
         max_error: float | None = None,
         max_angle: float | None = None,
+        delay: float = _USUAL_DELAY,
         name: str | None = None,
     ) -> None:
         options: dict[str, Any] = {"stiffness": stiffness, "damping": damping, "name": name}
         super().__init__(
             body, frame, target, relative_to=relative_to, max_error=max_error, max_angle=max_angle, **options
         )
+        self.delay = delay
 
     def _per_row(self, value: Any, what: str) -> Array:
         listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
@@ -112,6 +124,7 @@ class JointImpedance(_Compliant, Posture):
         damping: In N·m·s/rad or N·s/m. None is critical.
         target: A whole configuration, like `robot.q`. By default, the present one.
         max_error: A longer error is shortened to this, in radians or metres, which bounds the torque.
+        delay: The loop's, in seconds. A gain that it would make unstable is lowered, with a warning.
     """
 
     def __init__(
@@ -122,10 +135,12 @@ class JointImpedance(_Compliant, Posture):
         *,
         target: Vector | None = None,
         max_error: float | None = None,
+        delay: float = _USUAL_DELAY,
         name: str | None = None,
     ) -> None:
         options: dict[str, Any] = {"stiffness": stiffness, "damping": damping, "name": name}
         super().__init__(body, target, max_error=max_error, **options)
+        self.delay = delay
 
     def _per_row(self, value: Any, what: str) -> Array:
         if value is None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 
-from sot.algebra.expressions import Term
+from sot._support.tables import some
+from sot.algebra.expressions import Stack, Term
 from sot.constraints.mechanism import Mechanism
 from sot.dynamics.body import Body
 from sot.dynamics.closures import Closures
@@ -21,7 +23,35 @@ from sot.dynamics.contacts import Contact
 from sot.dynamics.holding import HoldingTorques, SparingHoldingTorques
 from sot.dynamics.limits import JointLimits, TorqueLimits
 from sot.dynamics.loops import LoopClosure
-from sot.model.robot import Robot
+from sot.errors import SotWarning
+from sot.model.robot import Robot, first_mention, variables_of
+
+
+class _Structure(Structure):
+    """It also warns of a free joint that has motors. Only a stack shows that, since its limits can take them away."""
+
+    _body: WholeBody
+
+    def _new_kernel(self, stack: Stack | None) -> object:
+        robot, variables = self.robot, variables_of(self.robot)
+        limits = [leaf for leaf in (stack.leaves() if stack else ()) if isinstance(leaf, TorqueLimits)]
+        limits.append(self._body.torque_limits)
+        driven = dict.fromkeys(
+            name
+            for i, name in enumerate(variables.joints[variables.base :])
+            if robot.model.joints[robot.model.getJointId(name)].shortname() == "JointModelFreeFlyer"
+            and all(term.lower[i] or term.upper[i] for term in limits)
+        )
+        if driven and first_mention(robot, "free joint"):
+            warnings.warn(
+                f"the robot {robot.model.name!r} has a free joint that is not taken as its floating base "
+                f"({some(list(driven), 3)}), because it does not carry all the other joints. It gets motors, which can "
+                "hold it in the air. Load the robot alone, with `root=` and the name of its base's body, or give a "
+                "loose object's joint a 0 in `body.torque_limits.limit`",
+                SotWarning,
+                stacklevel=6,
+            )
+        return super()._new_kernel(stack)
 
 
 class WholeBody(Body):
@@ -64,7 +94,7 @@ class WholeBody(Body):
             rigid_springs=rigid_springs,
         )
         looped = self._equalities.sizes or any(isinstance(contact, LoopClosure) for contact in self._contacts)
-        self._variables._implied = (Closures(self), Structure(self)) if looped else (Structure(self),)
+        self._variables._implied = (Closures(self), _Structure(self)) if looped else (_Structure(self),)
         self.floating_base = FloatingBase(self)
         self.rigid_contacts = RigidContacts(self)
         self.friction_cones = FrictionCones(self)

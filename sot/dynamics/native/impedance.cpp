@@ -26,9 +26,12 @@ Impedance::Impedance(Body& body, nb::handle couplings, nb::handle too_stiff)
     : body(body), mobility(body, couplings), too_stiff(nb::borrow(too_stiff)), total(mobility.width), work(3 * mobility.width),
       unplanned(body.nv) {}
 
-void Impedance::prepare(nb::handle task, const Block& block, double period) {
-    if (softened < 1 && too_stiff.is_valid()) std::exchange(too_stiff, {})(task, softest, softened);
-    dt = period, slowed = body.commanded.period(dt), motion = block.motion;
+void Impedance::prepare(Attributes& task, const Block& block, double dt) {
+    if (softened < 1 && too_stiff.is_valid()) std::exchange(too_stiff, {})(nb::handle(task), cut, softest, softened);
+    // A torque that is held for a tick acts T = delay + dt / 2 late. A period of √2 T bounds a mode's stiffness by 1 / 4T²
+    // and its damping by 1 / √2T, which leaves it stable until T is 45% longer, or the inertia 45% less.
+    period = dt > 0 ? std::max(dt, std::sqrt(2.0) * (nb::cast<double>(SOT_SETTING(task, "delay")) + dt / 2)) : 0;
+    slowed = body.commanded.period(period), motion = block.motion;
     const int width = mobility.width;
     mobility.update();
     rows.resize(block.rows);
@@ -73,21 +76,27 @@ void Impedance::add(const Modes& modes, double Row::*value, Factor factor) {
     }
 }
 
+// Keeps the deepest cut to the modes of the last `split`, for the warning.
+void Impedance::note_cuts(const Modes& modes, const char* gain, double (*stable)(double, double)) {
+    for (int m = 0; m < modes.count; ++m) {
+        const double asked = modes.gain(m), *shape = modes.shape(m);
+        if (!(stable(asked, period) < softened * asked)) continue;
+        softened = stable(asked, period) / asked, cut = gain;
+        softest = chosen[std::max_element(shape, shape + modes.count, [](double a, double b) { return a * a < b * b; }) - shape];
+    }
+}
+
 void Impedance::pull(const Use& use, bool critical) {
     zero(total.data(), mobility.width);
     split(springs, use, &Row::stiffness);
     add(springs, &Row::error, [&](double gain) { return stable_stiffness(gain, slowed); });
-    for (int m = 0; m < springs.count; ++m) {
-        const double gain = springs.gain(m), *shape = springs.shape(m);
-        if (!(stable_stiffness(gain, dt) < softened * gain)) continue;
-        softened = stable_stiffness(gain, dt) / gain;
-        softest = chosen[std::max_element(shape, shape + springs.count, [](double a, double b) { return a * a < b * b; }) - shape];
-    }
+    note_cuts(springs, "stiffness", stable_stiffness);
     if (critical) {
         add(springs, &Row::lag, [&](double gain) { return stable_damping(2 * std::sqrt(gain), slowed); });
     } else {
         split(dampers, use, &Row::damping);
         add(dampers, &Row::lag, [&](double gain) { return stable_damping(gain, slowed); });
+        note_cuts(dampers, "damping", stable_damping);
     }
     for (int i = 0; i < int(rows.size()); ++i) use.pull[i] = dense::dot(&responses[i * mobility.width], total.data(), mobility.width);
     bear();

@@ -29,11 +29,11 @@ public:
         double stiffness, damping, error, lag;
     };
 
-    // `too_stiff(task, row, share)` hears of a spring that the loop is too slow for.
+    // `too_stiff(task, gain, row, share)` hears of a spring or a damper that the loop is too slow for.
     Impedance(Body& body, nb::handle couplings, nb::handle too_stiff);
 
     // Once a solve, with the Jacobian in the block.
-    void prepare(nb::handle task, const Block& block, double dt);
+    void prepare(Attributes& task, const Block& block, double dt);
     // Once per use of the task: writes the acceleration of the rows that are kept.
     void pull(const Use& use, bool critical);
 
@@ -42,6 +42,7 @@ public:
 private:
     void observe();
     void bear();
+    void note_cuts(const Modes& modes, const char* gain, double (*stable)(double, double));
     template <class Factor>
     void add(const Modes& modes, double Row::*value, Factor factor);
     void split(Modes& modes, const Use& use, double Row::*gain);
@@ -54,11 +55,12 @@ private:
     std::vector<int> chosen;
     std::vector<double> roots;
     Motion* motion = nullptr;
-    double dt = 0, slowed = 0;  // the tick, and the period that the gains must suit
+    double period = 0, slowed = 0;  // that the gains must suit: for the tick and the delay, and with a limit on torque rates too
 
     std::int64_t heard = -2;                // the count of the body's answers at the last solve
     std::vector<double> before, unplanned;  // the state that the command was for, and `Motion::unplanned`
-    double softened = 1;                    // the least share of a stiffness that the loop could follow,
+    double softened = 1;                    // the least share of a gain that the loop could follow,
+    const char* cut = "";                   // which gain that is,
     int softest = 0;                        // and the row that this concerns most
 };
 
