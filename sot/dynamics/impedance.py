@@ -47,7 +47,7 @@ class _Compliant(MotionTask):
 
     @Setting
     def delay(self, value: float) -> float:
-        """The longest time, in seconds, from reading the state until its torque acts. The gains are kept stable for it."""
+        """The longest time, in seconds, from reading the state until its torque acts. It bounds the gains."""
         return as_number(value, self, "delay")
 
     def _too_stiff(self, gain: str, row: int, share: float) -> None:

@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -163,6 +164,22 @@ def test_a_wrench_gives_the_motion_that_goes_with_it(name):
     with pytest.raises(sot.InfeasibleError, match="this wrench") as caught:
         dynamics.ForceDistribution(body).solve(wrench=weight(body) * np.array([1, 0, 1, 0, 0, 0]))
     assert not any(row.startswith(("wrench", "acceleration")) for row in caught.value.rows)
+
+
+@pytest.mark.parametrize("lift", [0, 30])
+def test_a_wrench_moves_a_base_that_is_made_of_passive_joints(lift):
+    slide = '<joint name="{}" type="slide" axis="0 0 1"/><geom size=".1" mass="{}"/>'.format
+    foot = f'<body pos="0 0 -.5">{slide("leg", 1)}<site name="foot"/></body>'
+    text = f"<mujoco><worldbody><body>{slide('trunk', 10)}{foot}</body></worldbody></mujoco>"
+    body = dynamics.WholeBody(
+        sot.Robot.from_mujoco(mujoco.MjModel.from_xml_string(text)), [dynamics.PointContact("foot")]
+    )
+    body.torque_limits.limit = 500
+    distribution = dynamics.ForceDistribution(body)
+    body.torque_limits.limit = {"trunk": 0}
+    result = distribution.solve(wrench=[0, 0, weight(body) + lift, 0, 0, 0])
+    assert body.acceleration(result) == pytest.approx([lift / 10, -lift / 10], abs=1e-6)
+    assert body.torque(result) == pytest.approx([0, -98.1 - lift], abs=1e-6)
 
 
 def test_a_preference_chooses_among_the_forces_and_leaves_the_motion():

@@ -2,7 +2,10 @@
 
 import copy
 import pickle
+import re
+import warnings
 
+import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -94,7 +97,7 @@ def test_every_kind_of_contact_counts(kind):
 @pytest.mark.parametrize("axis", range(6))
 def test_a_push_or_a_twist_meets_the_stiffness_without_overshoot(axis):
     body, dt = BODIES["panda"](), 0.004
-    hand, wrench = dynamics.Impedance(body, TCP, (500, 30)), np.eye(6)[axis] * [20, 20, 20, 3, 3, 3]
+    hand, wrench = dynamics.Impedance(body, TCP, (500, 30), delay=0), np.eye(6)[axis] * [20, 20, 20, 3, 3, 3]
     solver, world = (
         sot.Solver((hand / dynamics.Posture(body)) << body.constraints),
         Simulation(body, example_data() / PANDA, dt),
@@ -157,6 +160,62 @@ def test_a_spring_that_is_too_stiff_for_the_loop_says_so_and_stays_stable():
     assert len(said) == 1 and abs(hand.error()).max() < 1e-4
 
 
+def light_wrist():
+    """An arm of six joints whose flange has 1.6e-4 kg·m², and its model in MuJoCo."""
+    text = '<body><joint axis="0 0 1"/><geom size=".04" mass=".25"/><site name="tip"/></body>'
+    for axis, length in [("0 1 0", 0.1), ("0 0 1", 0.1), ("0 1 0", 0.3), ("0 1 0", 0.4), ("0 0 1", 0.2)]:
+        link = f'<joint axis="{axis}"/><geom type="capsule" fromto="0 0 0 0 0 {length}" size=".06" contype="0"/>'
+        text = f"<body>{link}" + text.replace("<body>", f'<body pos="0 0 {length}">', 1) + "</body>"
+    model = mujoco.MjModel.from_xml_string(f"<mujoco><worldbody>{text}</worldbody></mujoco>")
+    model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_CONTACT
+    body = dynamics.WholeBody(sot.Robot.from_mujoco(model))
+    body.robot.q, body.torque_limits.limit = [0, 0.4, 1.2, 0.3, 1, 0], 100
+    return body, model
+
+
+def delayed(task, model, dt, wrench):
+    """The torques of two seconds in which each acts 4 ms late, under a wrench on the tip."""
+    body, data, torques = task.body, mujoco.MjData(model), []
+    solver, bridge = sot.Solver(task << body.constraints), sot.MujocoBridge(body.robot, model)
+    model.opt.timestep = dt / 2
+    bridge.write(data)
+    for tick in range(round(2 / dt)):
+        torques.append(body.torque(solver.solve(dt)))
+        data.qfrc_applied[:] = torques[max(tick - round(0.004 / dt), 0)] + body.robot.jacobian("tip").T @ wrench
+        mujoco.mj_step(model, data, 2)
+        bridge.read(data)
+    return np.array(torques)
+
+
+@pytest.mark.parametrize("dt", [0.001, 0.002])
+@pytest.mark.parametrize("joints", [False, True])
+def test_a_light_wrist_is_quiet_under_delay_unless_told_that_there_is_none(dt, joints):
+    def chatter(**options):
+        body, model = light_wrist()
+        task = dynamics.JointImpedance(body, **options) if joints else dynamics.Impedance(body, "tip", **options)
+        return np.ptp(delayed(task, model, dt, np.full(6, 0.02))[-50:], axis=0).max()
+
+    with warnings.catch_warnings(action="ignore"):
+        assert chatter() < 0.01 and chatter(delay=0) > 1
+
+
+def test_only_the_light_motion_is_softened_and_by_as_much_as_the_warning_says():
+    body, model = light_wrist()
+    hand, axis = dynamics.Impedance(body, "tip"), body.robot.pose("tip").rotation[:, 2].copy()
+    with pytest.warns(sot.SotWarning, match="is too stiff .* delay of 4 ms") as said:
+        delayed(hand, model, 0.002, np.r_[2, -2, 2, 0.02 * axis])
+    share = float(re.search(r"([\d.]+)%", str(said.pop(sot.SotWarning).message))[1]) / 100
+    np.testing.assert_allclose(-500 * hand.error()[:3], [2, -2, 2], rtol=0.02)
+    assert -30 * share * hand.error()[3:] @ axis == pytest.approx(0.02, rel=0.02)
+
+
+def test_a_damper_that_is_too_strong_for_the_loop_says_so():
+    body = BODIES["panda"]()
+    solver = sot.Solver(dynamics.Impedance(body, TCP, (500, 5), (50, 5)) << body.constraints)
+    with pytest.warns(sot.SotWarning, match=r"\[rz\] is too strongly damped"):
+        solver.solve(0.001), solver.solve(0.001)
+
+
 def test_gains_are_checked_and_copied():
     body = BODIES["go2"]()
     trunk, joints = dynamics.Impedance(body, "base"), dynamics.JointImpedance(body, {"FL_hip_joint": 5})
@@ -166,6 +225,9 @@ def test_gains_are_checked_and_copied():
     for bad in (-1, [1, 2], {"knee": 1}, None, np.inf):
         with pytest.raises(sot.InputError):
             joints.stiffness = bad
+    for bad in (-1, np.nan, np.inf, None, "short"):
+        with pytest.raises(sot.InputError, match="delay"):
+            trunk.delay = bad
     joints.stiffness = {"FL_thigh_joint": 7}
     assert list(trunk.stiffness) == [500] * 3 + [30] * 3 and list(joints.stiffness[:3]) == [5, 7, 0]
     trunk.target.translation[2] += 0.01
