@@ -203,10 +203,12 @@ def test_only_the_light_motion_is_softened_and_by_as_much_as_the_warning_says():
     body, model = light_wrist()
     hand, axis = dynamics.Impedance(body, "tip"), body.robot.pose("tip").rotation[:, 2].copy()
     with pytest.warns(sot.SotWarning, match="is too stiff .* delay of 4 ms") as said:
-        delayed(hand, model, 0.002, np.r_[2, -2, 2, 0.02 * axis])
+        delayed(hand, model, 0.002, np.r_[0, 0, 0, 0.02 * axis])
     share = float(re.search(r"([\d.]+)%", str(said.pop(sot.SotWarning).message))[1]) / 100
-    np.testing.assert_allclose(-500 * hand.error()[:3], [2, -2, 2], rtol=0.02)
     assert -30 * share * hand.error()[3:] @ axis == pytest.approx(0.02, rel=0.02)
+    assert abs(hand.error()[:3]).max() < 1e-3  # the regulariser leaves 0.2 mm
+    delayed(hand, model, 0.002, np.array([2, -2, 2, 0, 0, 0]))
+    np.testing.assert_allclose(-500 * hand.error()[:3], [2, -2, 2], rtol=0.02)
 
 
 def test_a_damper_that_is_too_strong_for_the_loop_says_so():
