@@ -97,7 +97,7 @@ def test_every_kind_of_contact_counts(kind):
 @pytest.mark.parametrize("axis", range(6))
 def test_a_push_or_a_twist_meets_the_stiffness_without_overshoot(axis):
     body, dt = BODIES["panda"](), 0.004
-    hand, wrench = dynamics.Impedance(body, TCP, (500, 30), delay=0), np.eye(6)[axis] * [20, 20, 20, 3, 3, 3]
+    hand, wrench = dynamics.Impedance(body, TCP, (500, 30)), np.eye(6)[axis] * [20, 20, 20, 3, 3, 3]
     solver, world = (
         sot.Solver((hand / dynamics.Posture(body)) << body.constraints),
         Simulation(body, example_data() / PANDA, dt),

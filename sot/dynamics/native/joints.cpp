@@ -98,6 +98,8 @@ public:
         body.commanded.listen(*block.motion, body.state);
         block.motion->rest.assign(block.stride, 0.0);
         come_to_rest(block.motion->rest.data(), dt);
+        // To rest under a push, the robot needs the acceleration that cancels it.
+        for (std::size_t j = 0; j < block.motion->pushed.size(); ++j) block.motion->rest[j] -= block.motion->pushed[j];
         for (const Contact& contact : body.contacts) {
             for (int k = 0; !contact.loaded() && k < contact.size; ++k, ++row) {
                 block.matrix[row * block.stride + contact.first + k] = 1;
