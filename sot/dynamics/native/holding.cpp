@@ -73,7 +73,8 @@ private:
         each_load_slope([&](int of, int by, double slope) { row[by] += of == j ? slope : 0; });
     }
 
-    // The same for the known loads, which keep their directions in the world: `use(j, i, ∂g_j/∂q_i)`.
+    // The same for the known loads, which keep their directions in the world, and for presses, which turn with a frame:
+    // `use(j, i, ∂g_j/∂q_i)`.
     template <class Use>
     void each_load_slope(Use use) const {
         for (const Load& load : body.passive.loads) {
@@ -84,6 +85,17 @@ private:
                                                      : -dot(load.force, cross(spin, other_speed)));
                 });
             });
+        }
+        for (const Motors::Press& press : motors.presses) {
+            const auto *first = motors.links.data() + press.begin, *last = motors.links.data() + press.end;
+            for (auto* of = first; of != last; ++of)
+                for (auto* by = first; by != last; ++by) {
+                    // `by` may turn the joint `of`, move the point, and turn the force.
+                    const double carries = by->side == of->side && by->variable <= motors.carrier[of->variable];
+                    const double moves = by->side > 0, turns = by->side == press.turning;
+                    const Vector change = (carries - turns) * cross(by->spin, of->speed) + (moves - carries) * cross(of->spin, by->speed);
+                    use(of->variable, by->variable, -of->side * dot(press.force, change));
+                }
         }
     }
 

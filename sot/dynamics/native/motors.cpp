@@ -60,16 +60,36 @@ void Motors::weigh() {
         body.own.each_column(known.frame, 0, body.own.place(known.frame).origin,
                              [&](int j, Vector speed, Vector turn) { gravity[j] -= dot(speed, known.force) + dot(turn, known.moment); });
     closed.assign(nv, 0);
+    presses.clear(), links.clear();
     for (const auto* list : {&body.contacts, &body.loops})
-        for (const Contact& contact : *list) {
-            if (!contact.touching()) continue;
-            const std::vector<int>&one = contact.frame.variables, &two = contact.other.variables;
-            const auto apart = std::mismatch(one.begin(), one.end(), two.begin(), two.end());
-            for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
-            for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
-        }
+        for (const Contact& contact : *list)
+            if (contact.touching()) join(contact);
     for (const Relation& relation : body.relations)
         for (int j = 0; j < body.nv; ++j) closed[j] |= relation.first[j] != 0 || relation.second[j] != 0;
+}
+
+void Motors::join(const Contact& contact) {
+    const std::vector<int>&one = contact.frame.variables, &two = contact.other.variables;
+    const auto apart = std::mismatch(one.begin(), one.end(), two.begin(), two.end());
+    const auto driven = [&](int j) { return j < body.base || lower[j] < upper[j]; };
+    if (contact.kind == Kind::loop || contact.bearing() || !std::all_of(apart.first, one.end(), driven) || !std::all_of(apart.second, two.end(), driven)) {
+        for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
+        for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
+        return;
+    }
+    const ContactNumbers& n = contact.numbers();
+    const double least = n.share * (contact.kind == Kind::sliding ? std::min(std::max(n.force, n.min_force), n.max_force) : n.min_force);
+    if (!(least > 0)) return;
+    const bool flat = contact.kind == Kind::surface;
+    const Vector force = least * (body.own.place(flat ? contact.frame : contact.other).rotation * n.chart.z);
+    const std::size_t begin = links.size();
+    for (const double side : {1, -1})
+        body.own.each_column(side > 0 ? contact.frame : contact.other, 0, body.own.place(contact.frame).origin, [&](int j, Vector speed, Vector turn) {
+            if (std::find(one.begin(), apart.first, j) != apart.first) return;  // it carries both
+            links.push_back({j, side, speed, turn});
+            gravity[j] -= side * dot(speed, force);
+        });
+    presses.push_back({force, flat ? 1.0 : -1.0, begin, links.size()});
 }
 
 void Motors::update() {

@@ -30,10 +30,27 @@ public:
     std::vector<int> carrier;          // the last one that turns its axis: itself, but for a ball joint
     std::vector<double> lower, upper;  // of the torque, at rest
     std::vector<double> rate;          // the limit on its rate
-    std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads
-    std::vector<std::uint8_t> closed;  // whether a contact or a loop can take a part of that
+    std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads and presses
+    std::vector<std::uint8_t> closed;  // whether it relies on a contact or a loop to take a part of that
+
+    // The force that a contact must have: a grip's least, or a sliding contact's own. Limbs that can each hold
+    // themselves against it can also hold together.
+    struct Press {
+        // A variable between the two frames. `speed` is that of the contact's point, were it fixed to the joint.
+        struct Link {
+            int variable;
+            double side;  // 1 towards `frame`, −1 towards `other`
+            Vector speed, spin;
+        };
+        Vector force;    // on `frame`
+        double turning;  // the side with which the force turns
+        std::size_t begin, end;  // in `links`
+    };
+    std::vector<Press> presses;
+    std::vector<Press::Link> links;
 
 private:
+    void join(const Contact& contact);
     void stand();
 
     struct Term {
