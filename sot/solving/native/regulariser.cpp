@@ -15,6 +15,18 @@ constexpr double lag = 0.02;
 constexpr double seed = 1e-3;
 // In radians per radian from home: how far short of a singularity a level comes to rest.
 constexpr double short_of = 0.07;
+// A level is cornered as a joint's bound takes from the first to the second of these shares of its force. A limb that
+// merely brushes a limit mostly stays under the first.
+constexpr double brushing = 0.3, pressing = 0.8;
+// The levels above a cornered one count up to so many times more, which adds at most this to G, in squared levers.
+constexpr double cornered_firmness = 60, cornered_weight = 0.03;
+
+bool at_a_bound(const Freedom& freedom, int joints) {
+    for (int j = 0; j < joints; ++j)
+        if (std::min(freedom.value[j] - freedom.low[j], freedom.high[j] - freedom.value[j]) < 2 * limit_tolerance) return true;
+    return false;
+}
+
 }  // namespace
 
 // A joint that turns swings its column of a vector's Jacobian round, so the column's length bounds the curvature too.
@@ -119,15 +131,38 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     }
 }
 
+// A level that presses on a joint's bound through the levels above has lost its direct way, as a pelvis under a centre
+// of mass has when the ankles stop. It is still met for a while, by ever faster motions of whatever is left, and G
+// would come up only as those hit the torque limits. So here G comes up early. Returns how far that holds, from 0 to 1.
+double Regulariser::corner(const Record& record, int k, double firmness) {
+    double own = 0, lever = 0, bound = 0, above = 0;  // the forces are torques
+    const auto each_above = [&](auto use) {
+        for (std::size_t v = 0; v < record.vectors.size(); ++v)
+            if (loads[v].above) use(loads[v]);
+    };
+    for (std::size_t v = 0; v < record.vectors.size(); ++v)
+        if (loads[v].own > 0) own += loads[v].own * square(loads[v].longest), lever = std::max(lever, loads[v].longest);
+    each_above([&](const Load& load) { above += load.leaning * square(load.longest); });
+    if (own == 0 || above == 0) return 0;
+    for (int j = 0; j < record.motion.accelerations; ++j) bound = std::max(bound, record.levels[k].reach * std::abs(reactions[j]));
+    const double share = std::clamp((bound / std::sqrt(own) - brushing) / (pressing - brushing), 0.0, 1.0);
+    const double weight = per_force * firmness * std::sqrt(above) / (heaviest * square(lever));
+    const double more = share / (1 / cornered_firmness + weight / cornered_weight);
+    each_above([&](Load& load) { load.leaning *= square(1 + more); });
+    return share;
+}
+
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
     const LevelRecord& level = record.levels[k];
     if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
     const double reach = level.reach;
-    for (int v = 0; v < count; ++v) loads[v].least = loads[v].own = loads[v].leaning = 0;
+    for (int v = 0; v < count; ++v) loads[v] = {loads[v].longest};
     double residual = 0, missed = 0;  // both squared, the second as a speed of the joints
     for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(reach * record.rows[i].excess(freedom.value_of(record.rows[i], i)));
-    const bool met = residual <= 1e-6 * asked;  // far within what the seed covers
+    const bool slight = residual <= 1e-6 * asked;  // far within what the seed covers, so it counts only in a corner
+    const bool bounded = k > 0 && solved && residual > 1e-9 * asked && at_a_bound(freedom, record.motion.accelerations);
+    const bool met = slight && !bounded;
     for (int i = level.rows.begin; !met && i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
         if (row.vector < 0 || longest(row.vector) == 0) continue;
@@ -139,31 +174,34 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     }
     bool balanced = false;
     double walls = 0, forces = 0;  // squared, as torques: what barriers hold back, and what the level misses
-    const auto lean_on = [&](Range rows) {
+    const auto lean_on = [&](Range rows, bool task = false) {
         for (int i = rows.begin; solved && !met && i < rows.end; ++i) {
             const Row& row = record.rows[i];
             if (row.vector < 0 || row.stored < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
             const double force = square(reach * reactions[freedom.column[i]] * row.weight / row.norm);
             loads[row.vector].leaning += force;
+            loads[row.vector].above = task;
             if (!row.equality()) walls += force * square(longest(row.vector));
         }
     };
     lean_on(record.hard);
     for (int above = 0; above <= k; ++above) lean_on(record.levels[above].local);
-    for (int above = 0; above < k; ++above) lean_on(record.levels[above].rows);
+    for (int above = 0; above < k; ++above) lean_on(record.levels[above].rows, true);
 
     // A joint with a short lever still turns the levers of the others, which matters as far as the level's error goes.
     // Above, every joint of the chain counts with the longest lever. A velocity that is held too loosely there
     // shakes, so that counts double. An acceleration only swings more quickly, while holding it drags, so half.
     const double firmness = record.motion.accelerations ? 0.5 : 2;
+    const double cornered = bounded ? corner(record, k, firmness) : 0, counted = slight ? cornered : 1;
+    if (slight) missed = 0;
     double* now = work.data();
     zero(now, stride);
     for (int v = 0; v < count; ++v) {
         const Load& load = loads[v];
         if (load.own + load.leaning == 0) continue;
         forces += load.own * square(load.longest);
-        if (load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
+        if (!slight && load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
         const double own = std::sqrt(load.own), leaning = firmness * std::sqrt(load.leaning) * load.longest;
         const double least = std::min(load.least, square(load.longest)), noise = square(1e-5 * load.longest);
         const double* lever = levers.data() + std::size_t(v) * stride;
@@ -176,7 +214,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     }
     // G falls two ticks more slowly than it rises, or a slow loop would ring.
     Memory& memory = memories[k];
-    const double rise = dt / (dt + lag), fall = dt / (3 * dt + lag), scale = per_force / heaviest;
+    const double rise = dt / (dt + lag), fall = dt / (3 * dt + lag), scale = counted * per_force / heaviest;
     for (int j = 0; j < stride; j += 4) {
         const Pack change = scale * at(now + j) - at(memory.weights.data() + j);
         const Pack next = at(memory.weights.data() + j) + (change > 0 ? rise * change : fall * change);
@@ -184,7 +222,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     }
     // The drift fades with the miss, so that a target just within reach is met. It ends once a barrier takes a tenth
     // of the force, so that the level can slide along that and round it.
-    const double free = walls > 0 ? std::max(0.0, 1 - 10 * std::sqrt(walls / (forces + 1e-300))) : 1;
+    const double free = walls > 0 && !slight ? std::max(0.0, 1 - 10 * std::sqrt(walls / (forces + 1e-300))) : 1;
     memory.drift += rise * (free * std::min(short_of / per_force, 5 * std::sqrt(missed)) - memory.drift);
     if (memory.drift < 1e-100) memory.drift = 0;
 }

@@ -34,12 +34,14 @@ public:
 
 private:
     struct Load {
-        double longest;              // lever
-        double least, own, leaning;  // squared: the least lever, the level's own force, and its multiplier
+        double longest;                          // lever
+        double least = 0, own = 0, leaning = 0;  // squared: the least lever, the level's own force, and its multiplier
+        bool above = false;                      // whether it is a task's, in a level above
     };
 
     SOT_INLINE static double square(double value) { return value * value; }
     void measure(const Record& record);
+    double corner(const Record& record, int k, double firmness);
 
     // In drift.cpp.
     static void find_home(const Motion& motion, Memory& memory);
