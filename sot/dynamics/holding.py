@@ -15,8 +15,8 @@ class HoldingTorques(Compiled, OnBody, Constraint):
 
     A torque limit alone is met only once it is reached, and a limb that has been led beyond it falls.
     `body.constraints` already prevents that. Add one of these to keep more in reserve; a limb that is beyond its share
-    is led back. It covers the joints that carry their limbs freely: neither passive ones, nor those between the base
-    and a closed contact, nor those of a loop.
+    is led back. It leaves out passive joints, those of a loop, and limbs that stand on the world or hold a free body.
+    The force of a sliding contact counts as a load, as does the `min_force` of a contact between two limbs.
 
     Args:
         approach_time: The time constant of the approach, in seconds.

@@ -27,14 +27,15 @@ public:
         for (int j = body.base; j < body.nv; ++j) {
             const double least = motors.lower[j], most = motors.upper[j], g = motors.gravity[j];
             // A limb that cannot be held even now is falling already, and its joint limits need all that is left.
-            if (!(least < most) || motors.closed[j] || (sparing && (g < least || g > most))) {
+            // One that is joined to another may be hanging on that, and is led back to where it can hold itself.
+            if (!(least < most) || motors.closed[j] || (sparing && !motors.joined[j] && (g < least || g > most))) {
                 if (!sparing) rows.push_back({j, -HUGE_VAL, HUGE_VAL});
                 continue;
             }
             // Each gap h obeys ḧ ≥ −2 r ḣ − r² h, but for the torque's curvature, which the share covers.
             const double rate = 1 / std::max(approach, time_for(motors.jerk(j), HUGE_VAL, 1));  // gravity changes over about a radian
             double down = share * least - g, up = share * most - g;
-            if (sparing) down = std::min(down, 0.0), up = std::max(up, 0.0);
+            if (sparing) down = std::min(down, std::max(least - g, 0.0)), up = std::max(up, std::min(most - g, 0.0));
             const double damper = 2 * rate * changes[j];
             const Row row{j, rate * rate * down - damper, rate * rate * up - damper};
             if (!sparing || row.lower > far * least || row.upper < far * most) rows.push_back(row);

@@ -59,7 +59,7 @@ void Motors::weigh() {
     for (const Load& known : body.passive.loads)
         body.own.each_column(known.frame, 0, body.own.place(known.frame).origin,
                              [&](int j, Vector speed, Vector turn) { gravity[j] -= dot(speed, known.force) + dot(turn, known.moment); });
-    closed.assign(nv, 0);
+    closed.assign(nv, 0), joined.assign(nv, 0);
     presses.clear(), links.clear();
     for (const auto* list : {&body.contacts, &body.loops})
         for (const Contact& contact : *list)
@@ -72,11 +72,13 @@ void Motors::join(const Contact& contact) {
     const std::vector<int>&one = contact.frame.variables, &two = contact.other.variables;
     const auto apart = std::mismatch(one.begin(), one.end(), two.begin(), two.end());
     const auto driven = [&](int j) { return j < body.base || lower[j] < upper[j]; };
-    if (contact.kind == Kind::loop || contact.bearing() || !std::all_of(apart.first, one.end(), driven) || !std::all_of(apart.second, two.end(), driven)) {
-        for (auto j = apart.first; j != one.end(); ++j) closed[*j] = 1;
-        for (auto j = apart.second; j != two.end(); ++j) closed[*j] = 1;
-        return;
-    }
+    const auto mark = [&](std::vector<std::uint8_t>& marks) {
+        for (auto j = apart.first; j != one.end(); ++j) marks[*j] = 1;
+        for (auto j = apart.second; j != two.end(); ++j) marks[*j] = 1;
+    };
+    if (contact.kind == Kind::loop || contact.bearing()) return mark(closed);
+    if (!std::all_of(apart.first, one.end(), driven) || !std::all_of(apart.second, two.end(), driven)) return mark(closed);
+    if (contact.kind != Kind::sliding) mark(joined);
     const ContactNumbers& n = contact.numbers();
     const double least = n.share * (contact.kind == Kind::sliding ? std::min(std::max(n.force, n.min_force), n.max_force) : n.min_force);
     if (!(least > 0)) return;

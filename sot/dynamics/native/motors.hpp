@@ -32,6 +32,7 @@ public:
     std::vector<double> rate;          // the limit on its rate
     std::vector<double> gravity;       // the torque that holds the limb beyond it, with its known loads and presses
     std::vector<std::uint8_t> closed;  // whether it relies on a contact or a loop to take a part of that
+    std::vector<std::uint8_t> joined;  // whether another limb could
 
     // The force that a contact must have: a grip's least, or a sliding contact's own. Limbs that can each hold
     // themselves against it can also hold together.
