@@ -4,6 +4,7 @@
 
 #include "bending.hpp"
 #include "braking.hpp"
+#include "overrun.hpp"
 
 namespace sot {
 
@@ -27,6 +28,7 @@ public:
         Barrier horizon(settings.open(barrier), dt);
         const double approach = std::max(number_or(SOT_SETTING(settings, "approach_time"), usual_approach), 4 * dt);
         const double given = horizon.braking, recovery = horizon.recovery;
+        const double quickest = approach / 4;
         refresh();
         // A row must be there before it meets its curve. The geometry allows for half as much again as these times.
         const Braking::Means all = braking.update();
@@ -37,6 +39,7 @@ public:
         const Block& gradients = bending.gradients();
         Block& block = sink.open(gradients.rows, body.size);
         const std::vector<double>& pushed = block.motion->pushed;
+        const std::vector<double>& unplanned = body.commanded.observe(body.state, body.robot.nq, body.nv);
         sheet.block.motion = block.motion, have_bounds = false;
         eased.assign(block.rows, 0);
         block.eased = eased.data();
@@ -45,6 +48,7 @@ public:
             const double* gradient = gradients.row(i);
             const double rate = std::inner_product(gradient, gradient + body.nv, body.velocity(), 0.0) - side.closing;
             const double bend = bending.bends[i], push = std::inner_product(pushed.begin(), pushed.end(), gradient, 0.0);
+            const double seen = std::inner_product(unplanned.begin(), unplanned.end(), gradient, 0.0);
             // The least acceleration along `sign` times the gradient.
             const auto least = [&](double sign, double room) {
                 if (!(room < HUGE_VAL)) return -room;
@@ -55,12 +59,17 @@ public:
                 // Where the plan is lost, a stop at the limit comes before the rate that was planned. It takes no less than a
                 // loop can follow, and if that carries it further than the last approach would, the row has given way.
                 if (const double late = room > 0 ? closing * closing / (2 * room) : HUGE_VAL; closing > 0 && late > counted) {
-                    const double quickest = approach / 4;
                     needed = std::max(needed, std::min(late, closing / quickest));
                     eased[i] |= closing * quickest > 2 * std::max(room, 0.0) + 2 * counted * quickest * quickest;
                 }
                 // A push may cease at any time, so it counts only where it makes things worse.
-                return within_reach(gradient, sign, needed - sign * bend - std::min(sign * push, 0.0), dt, eased[i]);
+                const double borne = std::max(-sign * push, 0.0);
+                const Overrun overrun{room, closing, -sign * seen, time, recovery};
+                needed += borne + overrun.resistance(-needed - borne, borne);
+                // The bend is a cautious guess. If it is true and goes unmet, `needed` soon shows that.
+                const double most = worthwhile(gradient, sign, side.lever, approach, quickest);
+                eased[i] |= overrun.lost() || needed > most + 2 * Overrun::slight / (time * time) * 0.01;
+                return within_reach(gradient, sign, std::min(needed - sign * bend, most), dt, eased[i]);
             };
             const bool two = side.opposite < HUGE_VAL;
             const double room = side.clearance + side.spare;
@@ -74,6 +83,15 @@ public:
 
 private:
     static constexpr double usual_approach = 0.05;  // in s, as for the joints
+
+    // The most that a row may ask. Its gradient can be gone after a turn of |gradient| / lever, so the joints are not sent
+    // further than that within the last approach. To stop their own motion towards the limit is always worth it.
+    double worthwhile(const double* gradient, double sign, double lever, double approach, double quickest) const {
+        if (!(lever > 0)) return HUGE_VAL;
+        const double squares = std::inner_product(gradient, gradient + body.nv, gradient, 0.0);
+        const double closing = -sign * std::inner_product(gradient, gradient + body.nv, body.velocity(), 0.0);
+        return 2 * squares / (lever * approach * approach) + std::max(closing, 0.0) / quickest;
+    }
 
     // Both kinds of limit yield, and would share a conflict. The joints' come first, so a row asks for no more than they
     // leave. Joints that fall short by far have next to no hold on the row, and do not race for it.

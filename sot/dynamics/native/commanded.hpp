@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "algebra/native/motion.hpp"
@@ -23,11 +24,28 @@ struct Commanded {
         if (lag > 0) lag = lag > answer.dt ? lag - answer.dt / 16 : 0;
     }
 
+    // Brings `unplanned` up to the body's state, once per answer. A robot that has not moved at all tells nothing.
+    const std::vector<double>& observe(const std::vector<double>& state, int nq, int nv) {
+        constexpr double memory = 0.05;  // in s: long against a loop's delay
+        catch_up();
+        unplanned.resize(nv);
+        if (observed == answer.count || answered.empty() || std::equal(&state[0], &state[0] + nq + nv, answered.begin())) return unplanned;
+        observed = answer.count;
+        const double share = std::min(answer.dt / memory, 0.25);
+        for (int j = 0; j < nv; ++j) {
+            unplanned[j] += share * ((state[nq + j] - answered[nq + j]) / answer.dt - answer.x[j] - unplanned[j]);
+            if (!(std::abs(unplanned[j]) > 1e-100 && std::abs(unplanned[j]) < 1e100)) unplanned[j] = 0;
+        }
+        return unplanned;
+    }
+
     // The period that gains must suit. Torques that trail their demand act like a slower loop.
     double period(double dt) const { return std::max(dt, lag); }
 
     Proposal answer;
     std::vector<double> asked, answered;  // `Body::state` of the solve under way, and of the answer
+    std::vector<double> unplanned;        // the acceleration that the robot has lately had beyond its commands,
+    std::int64_t observed = 0;            // and the count of the last answer that went into it
 
     // The rest is kept by `RateKernel`.
     std::vector<double> torque;  // empty if there is none to continue from

@@ -2,6 +2,7 @@
 #include "constraints/native/ranges.hpp"
 
 #include "motors.hpp"
+#include "overrun.hpp"
 
 namespace sot {
 
@@ -62,6 +63,8 @@ public:
         motors.update();
         const double *q = body.state.data(), *v = body.velocity();
         Block& block = sink.open(nv, body.size, true);
+        const std::vector<double>& seen = body.commanded.observe(body.state, body.robot.nq, nv);
+        lost.assign(nv, 0), block.eased = lost.data();
         for (int j = 0; j < nv; ++j) {
             const double range = ranges.upper[j] - ranges.lower[j];
             if (ranges.speed[j] == HUGE_VAL && ranges.lower[j] == -HUGE_VAL && ranges.upper[j] == HUGE_VAL) {
@@ -81,6 +84,11 @@ public:
             const double pushed = block.motion->pushed.empty() ? 0 : block.motion->pushed[j];
             block.lower[j] = -end.most_acceleration(position - ranges.lower[j], -v[j], -pushed);
             block.upper[j] = end.most_acceleration(ranges.upper[j] - position, v[j], pushed);
+            const Overrun below{position - ranges.lower[j], -v[j], -seen[j], end.approach, std::min(recovery, end.top_speed)};
+            const Overrun above{ranges.upper[j] - position, v[j], seen[j], end.approach, below.recovery};
+            block.lower[j] += below.resistance(-block.lower[j], std::max(-pushed, 0.0));
+            block.upper[j] -= above.resistance(block.upper[j], std::max(pushed, 0.0));
+            lost[j] = below.lost() || above.lost();
             if (block.lower[j] > block.upper[j]) block.lower[j] = block.upper[j] = (block.lower[j] + block.upper[j]) / 2;
         }
     }
@@ -88,6 +96,7 @@ public:
 private:
     Motors motors;
     Array damping;
+    std::vector<std::uint8_t> lost;
 };
 
 nb::object derived_braking(Body& body, nb::handle limits) {

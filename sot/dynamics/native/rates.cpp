@@ -85,18 +85,18 @@ private:
     std::int64_t asked = -2;   // and the number of answers until then
 };
 
-// The torque, which may be empty, the ramps and the lag.
+// The torque, which may be empty, the ramps, the lag and the unplanned acceleration.
 nb::tuple remembered(Body& body) {
     recall(body);
-    return nb::make_tuple(body.commanded.torque, body.commanded.ramps, body.commanded.lag);
+    return nb::make_tuple(body.commanded.torque, body.commanded.ramps, body.commanded.lag, body.commanded.unplanned);
 }
 
-void remember(Body& body, std::vector<double> torque, std::vector<double> ramps, double lag) {
+void remember(Body& body, std::vector<double> torque, std::vector<double> ramps, double lag, std::vector<double> unplanned) {
     if (!torque.empty() && int(torque.size()) != body.nv - body.base) fail(nb::none(), "the torque does not fit the body");
     Commanded& last = body.commanded;
     last.catch_up();
-    last.known = last.answer.count += 2;  // no kernel takes it for the answer to its rows
-    last.torque = std::move(torque), last.ramps = std::move(ramps), last.lag = lag;
+    last.known = last.observed = last.answer.count += 2;  // no kernel takes it for the answer to its rows
+    last.torque = std::move(torque), last.ramps = std::move(ramps), last.lag = lag, last.unplanned = std::move(unplanned);
 }
 
 }  // namespace
@@ -104,7 +104,7 @@ void remember(Body& body, std::vector<double> torque, std::vector<double> ramps,
 void bind_rates(nb::module_& module) {
     offer<RateKernel, nb::handle>(module, "rates");
     module.def("remembered", &remembered);
-    module.def("remember", &remember);
+    module.def("remember", &remember, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg("unplanned") = std::vector<double>());
 }
 
 }  // namespace sot
