@@ -39,7 +39,7 @@ public:
         const Block& gradients = bending.gradients();
         Block& block = sink.open(gradients.rows, body.size);
         const std::vector<double>& pushed = block.motion->pushed;
-        const std::vector<double>& unplanned = body.commanded.observe(body.state, body.robot.nq, body.nv);
+        const std::vector<double>& unplanned = body.commanded.observe(body.state, body.robot);
         sheet.block.motion = block.motion, have_bounds = false;
         eased.assign(block.rows, 0);
         block.eased = eased.data();

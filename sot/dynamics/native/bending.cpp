@@ -44,7 +44,8 @@ double Bending::between(const Touch& touch) const {
         return {m.pose.origin, m.velocity, m.spin, m.drift, m.spin_drift};
     };
     const Carried a = carried(touch.first), b = carried(touch.second);
-    const Vector n = touch.normal, from = touch.first.core, to = touch.second.core;
+    const auto core = [](const Touch::Shape& shape) { return shape.round ? shape.origin : shape.core; };
+    const Vector n = touch.normal, from = core(touch.first), to = core(touch.second);
     const Vector slide = b.velocity_at(to) - a.velocity_at(from);
     const double apart = dot(n, to - from), straight = dot(n, b.drift_at(to) - a.drift_at(from));
     const auto turning = [&](Vector rate) { return straight + 2 * dot(rate, slide) - apart * dot(rate, rate); };

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "algebra/native/motion.hpp"
+#include "model/native/kernel.hpp"
 
 namespace sot {
 
@@ -25,15 +26,22 @@ struct Commanded {
     }
 
     // Brings `unplanned` up to the body's state, once per answer. A robot that has not moved at all tells nothing.
-    const std::vector<double>& observe(const std::vector<double>& state, int nq, int nv) {
+    const std::vector<double>& observe(const std::vector<double>& state, const State& robot) {
+        const int nq = robot.nq, nv = robot.nv;
         constexpr double memory = 0.05;  // in s: long against a loop's delay
+        constexpr double jump = 0.01;    // in rad or m: large against an encoder's noise
         catch_up();
         unplanned.resize(nv);
         if (observed == answer.count || answered.empty() || std::equal(&state[0], &state[0] + nq + nv, answered.begin())) return unplanned;
         observed = answer.count;
         const double share = std::min(answer.dt / memory, 0.25);
+        const double *now = state.data() + nq, *then = answered.data() + nq;
+        bool placed = false;  // somewhere else, as for a new episode: no push did that
+        for (int j = 0; j < nv; ++j)
+            if (const int at = robot.coordinate[j]; at >= 0)
+                placed |= std::abs(state[at] - answered[at]) > jump + answer.dt * (std::abs(now[j]) + std::abs(then[j]));
         for (int j = 0; j < nv; ++j) {
-            unplanned[j] += share * ((state[nq + j] - answered[nq + j]) / answer.dt - answer.x[j] - unplanned[j]);
+            unplanned[j] += share * ((placed ? 0 : (now[j] - then[j]) / answer.dt - answer.x[j]) - unplanned[j]);
             if (!(std::abs(unplanned[j]) > 1e-100 && std::abs(unplanned[j]) < 1e100)) unplanned[j] = 0;
         }
         return unplanned;

@@ -63,7 +63,7 @@ public:
         motors.update();
         const double *q = body.state.data(), *v = body.velocity();
         Block& block = sink.open(nv, body.size, true);
-        const std::vector<double>& seen = body.commanded.observe(body.state, body.robot.nq, nv);
+        const std::vector<double>& seen = body.commanded.observe(body.state, body.robot);
         lost.assign(nv, 0), block.eased = lost.data();
         for (int j = 0; j < nv; ++j) {
             const double range = ranges.upper[j] - ranges.lower[j];
