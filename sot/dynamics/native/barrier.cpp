@@ -66,9 +66,9 @@ public:
                 const double borne = std::max(-sign * push, 0.0);
                 const Overrun overrun{room, closing, -sign * seen, time, recovery};
                 needed += borne + overrun.resistance(-needed - borne, borne);
-                // The bend is a cautious guess. If it is true and goes unmet, `needed` soon shows that.
+                // The bend is a cautious guess. If it is true and goes unmet, `needed` soon shows that and is reported.
                 const double most = worthwhile(gradient, sign, side.lever, approach, quickest);
-                eased[i] |= overrun.lost() || needed > most + 2 * Overrun::slight / (time * time) * 0.01;
+                eased[i] |= overrun.lost() || needed > most + 2 * Overrun::slight / (time * time);
                 return within_reach(gradient, sign, std::min(needed - sign * bend, most), dt, eased[i]);
             };
             const bool two = side.opposite < HUGE_VAL;

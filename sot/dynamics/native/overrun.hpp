@@ -16,8 +16,8 @@ struct Overrun {
     double resistance(double bound, double borne) const {
         if (!(distance < 0 && seen > borne && velocity > -2 * recovery)) return 0;
         const double spring = (2 * distance / approach - 3 * velocity) / approach - borne;
-        // A robot that comes back too fast has been let go, which `seen` is slow to learn.
-        const double share = velocity < -recovery ? 2 + velocity / recovery : 1;
+        // `seen` lags. A robot that is not coming back may have more on it, and one that comes too fast has been let go.
+        const double share = velocity < 0 ? 2 + velocity / recovery : 2;
         return std::clamp(bound - spring, 0.0, share * (seen - borne));
     }
 
