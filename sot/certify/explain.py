@@ -27,7 +27,8 @@ class Cause:
     """One thing in a level's way."""
 
     kind: str
-    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded" or "rounding"."""
+    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded", "rounding" or
+    "structure"."""
     name: str
     """The row, the task, the constraint or the back end."""
     text: str
@@ -51,10 +52,11 @@ class LevelExplanation:
         lines = [f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs."] * bool(
             merged
         )
-        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:]]
+        structure = [cause for cause in self.causes if cause.kind == "structure"]
+        lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:] + structure]
         if limits[_SHOWN:]:
             lines.append(f"Saturated too, with less effect: {listed([cause.name for cause in limits[_SHOWN:]])}.")
-        return lines
+        return [*lines, _by_the_model([cause.name for cause in structure])] if structure else lines
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +82,10 @@ class Explanation:
         )
 
 
+def _by_the_model(names: list[str]) -> str:
+    return f"The model itself takes freedom that it needs, through {listed(names)}."
+
+
 def _direction(rows: ProblemRows, weights: Array) -> str:
     """A combination of rows, such as "0.80 hand[x] - 0.60 hand[z]"."""
     unit = weights / norm(weights) * np.sign(weights[np.argmax(np.abs(weights))])
@@ -98,12 +104,24 @@ def _lost(matrix: Array, error: Array, least: float) -> Array:
     return error - reachable @ (reachable.T @ error)
 
 
-def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
+def _drifts(solved: Solved, stage: Stage) -> Array:
+    """Per held row, the part of its bounds that is not the user's, such as gravity's share of a torque."""
+    blocks = [solved.hard, *(rows for level in solved.levels for rows in (level.constraints, level.rows))]
+    found = {
+        (name, row.tobytes()): drift
+        for rows in blocks
+        for name, row, drift in zip(rows.names, rows.matrix * stage.units, rows.drift, strict=True)
+    }
+    return np.array([found[name, row.tobytes()] for name, row in zip(stage.held.names, stage.held.matrix, strict=True)])
+
+
+def _limits(stage: Stage, drifts: Array, proof: Balance, pull: float, scaled: bool) -> tuple[list[Cause], list[int]]:
     """The inequalities that push back, strongest first. `pull` is the size of a force that matters."""
     held = stage.held
     forces = np.abs(proof.multipliers) * held.lengths
     single = np.count_nonzero(held.matrix, axis=1) == 1
     bounds = (held.lower != held.upper) | (single & (np.array(held.levels) < 0))
+    bounds &= np.array([name not in held.structural for name in held.names], bool)
     rows = [int(i) for i in np.argsort(-forces) if bounds[i] and forces[i] > _ROUNDING * pull]
     causes = []
     for i in rows:
@@ -111,7 +129,7 @@ def _limits(stage: Stage, proof: Balance, pull: float, scaled: bool) -> tuple[li
         side, bound = ("upper", held.upper[i]) if multiplier > 0 else ("lower", held.lower[i])
         owner = f", kept by level {held.levels[i]}," if held.levels[i] >= 0 else ""
         unit = " in scale per unit" if scaled else ""
-        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound + 0:.4g}"
+        text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound - drifts[i] + 0:.4g}"
         causes.append(
             Cause("limit", held.names[i], f"{text} (multiplier {abs(multiplier):.3g}{unit}).", abs(multiplier))
         )
@@ -140,16 +158,30 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
     lengths = norm(held.matrix, axis=1)
     equalities = [int(i) for i in np.flatnonzero((held.lower == held.upper) & (lengths > 0)) if i not in limits]
     normals = held.matrix[equalities + limits] / lengths[equalities + limits, None]
-    weights = np.linalg.lstsq(normals.T, force, rcond=1e-10)[0]
+    # A row that the model implies took nothing, so the others get only what the model leaves unexplained.
+    given = np.array([held.names[i] in held.structural for i in equalities + limits], bool)
+    free, weights = null_space(normals[given]) if given.any() else np.eye(len(force)), np.zeros(len(normals))
+    others = normals[~given] @ free
+    weights[~given] = np.linalg.lstsq((others * (norm(others, axis=1) > 1e-10)[:, None]).T, force @ free, rcond=1e-10)[
+        0
+    ]
+    weights[given] = np.linalg.lstsq(normals[given].T, force - weights @ normals, rcond=1e-10)[0]
     shares: dict[tuple[int, str], Array] = {}
+    structural: dict[tuple[int, str], list[str]] = {}
     for i, weight, normal in zip(equalities, weights, normals, strict=False):
         key = (held.levels[i], held.terms[i])
         shares[key] = shares.get(key, 0) + weight * normal
+        if held.names[i] in held.structural and abs(weight) > _ROUNDING * norm(force):
+            structural.setdefault(key, []).append(held.names[i])
     causes = []
     for (level, term), share in sorted(shares.items(), key=lambda item: -float(norm(item[1]))):
         if norm(share) <= _SINGULAR * norm(force):
             break
-        if level < 0:
+        if (level, term) in structural:
+            names = list(dict.fromkeys(structural[level, term]))
+            what = listed(names) if len(names) <= _SHOWN // 2 else term
+            causes.append(Cause("structure", what, _by_the_model([what])))
+        elif level < 0:
             causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
         else:
             causes.append(Cause("task", term, f"The higher task {term} (level {level}) took freedom that it needs."))
@@ -188,7 +220,7 @@ def _regulariser(level: ProblemLevel) -> str:
     return f"The default regulariser holds it back, so that it comes to rest (damping of up to {most:.3g} on a joint)."
 
 
-def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
+def _causes(stage: Stage, drifts: Array, outcome: Step, error: Array) -> list[Cause]:
     level = stage.level
     scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
     proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
@@ -196,7 +228,7 @@ def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
         pulls = np.abs(proof.multipliers) * stage.held.lengths
     else:  # a row that is met still pulls with its rounding
         pulls = np.maximum(np.abs(error), _ROUNDING * stage.sizes) * stage.task.lengths
-    limits, rows = _limits(stage, proof, float(pulls.max(initial=0)), scaled)
+    limits, rows = _limits(stage, drifts, proof, float(pulls.max(initial=0)), scaled)
     causes = _geometry(stage, error, rows) + limits
 
     if proof.gap > _ROUNDING:
@@ -211,7 +243,8 @@ def _causes(stage: Stage, outcome: Step, error: Array) -> list[Cause]:
     return causes
 
 
-def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
+def _level(stage: Stage, solved: Solved) -> LevelExplanation:
+    outcome, final = solved.steps[stage.index], solved.x
     rows, name = stage.level.rows, stage.level.name
     yielded = [
         Cause("yielded", row, f"The constraint {row} comes in here, and had to yield to the levels above.")
@@ -229,7 +262,7 @@ def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
             summary = f"not met, with a residual of {norm(rows.violation(final)):.3g}."
             return LevelExplanation(name, False, summary, (lost, *yielded))
         return LevelExplanation(name, True, "met.", tuple(yielded))
-    causes = _causes(stage, outcome, error)
+    causes = _causes(stage, _drifts(solved, stage), outcome, error)
     nearly = np.all(np.abs(error) <= _DAMPED * (stage.sizes + asked))
     damping = any(cause.kind == "damping" for cause in causes)
     if nearly and damping and stage.undamped(np.inf).distance >= (1 - _DAMPED) * residual:
@@ -237,12 +270,13 @@ def _level(stage: Stage, outcome: Step, final: Array) -> LevelExplanation:
         return LevelExplanation(name, True, summary, tuple(yielded))
     state = f"slowed to {100 * stage.scale:.3g}% of its speed" if stage.scale < 1 else "not met"
     summary = f"{state}, with a residual of {residual:.3g}" + (f" where it asks for {demand:.3g}." if demand else ".")
-    return LevelExplanation(name, False, summary, (*causes, *yielded))
+    ordered = sorted([*causes, *yielded], key=lambda cause: cause.kind == "structure")
+    return LevelExplanation(name, False, summary, tuple(ordered))
 
 
 def explain(solved: Solved) -> Explanation:
     """For each level, whether it is met and what stands in its way."""
-    levels = tuple(_level(stage, solved.steps[stage.index], solved.x) for stage in stages(solved))
+    levels = tuple(_level(stage, solved) for stage in stages(solved))
     notes = [f"These top-level constraints are not met: {listed(solved.relaxed)}."] if solved.relaxed else []
     notes += [
         f"The back end {solved.levels[k].backend} failed on level {k}, and the default one took over."

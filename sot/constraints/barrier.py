@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -62,6 +63,10 @@ class Barrier(Compiled, OnRobot, Constraint):
         """How the robot's velocity raises the clearance: one row per entry, `robot.nv` columns."""
         raise NotImplementedError(f"{type(self).__name__} must define jacobian(self)")
 
+    def _clearance_names(self) -> Sequence[str] | None:
+        """The names of the rows that come from `clearance()`."""
+        return self.row_names
+
     def _depths(self) -> Array:
         """Per row, how far the pose is from meeting it."""
         return -np.ravel(self.clearance())
@@ -77,3 +82,8 @@ class Barrier(Compiled, OnRobot, Constraint):
     def _new_kernel(self, stack: Stack | None) -> object:
         limits = rate_limits_of(stack, self.robot)
         return self._stage_for((state_of(self.robot), self._methods, type(self)._closing_rates, limits))
+
+
+def clearance_names(barrier: Barrier) -> Sequence[str] | None:
+    """The names of the rows that stand for its `clearance()`."""
+    return barrier._clearance_names()

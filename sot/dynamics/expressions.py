@@ -19,7 +19,7 @@ from sot.errors import AlgebraError, InputError
 from sot.solving.result import Result, robot_state
 
 Terms = Callable[[Array | None], tuple[Array, Array]]
-"""The matrix and the offset at a robot's state (q then v), or for None at the present one.
+"""The matrix and the offset at a body's state (q, v and what cancels its loads), or for None at the present one.
 
 Never a closure, which cannot be pickled, and in a deep copy would still read the original robot.
 """
@@ -95,6 +95,14 @@ def _asked(function: Callable[[], Any], shape: tuple[int, int], name: str, state
     given, offset = pair
     matrix = as_array(given, shape, name, "the matrix", True)
     return matrix, _per_row(offset, len(matrix), name, "the offset")
+
+
+def _asked_by(part: object) -> Iterator[object]:
+    if isinstance(part, partial) and part.func is _asked:
+        yield part.args[0]
+    elif isinstance(part, partial | list):
+        for inner in part.args if isinstance(part, partial) else part:
+            yield from _asked_by(inner)
 
 
 def _changed(change: Callable[[Array], Array], terms: Terms, state: Array | None) -> tuple[Array, Array]:
@@ -292,6 +300,11 @@ class _OnExpression(Term):
     def expression(self) -> Expression:
         """What the term is about."""
         return self._expression
+
+    @property
+    def _functions(self) -> list[object]:
+        """Those given to `Variables.affine` that the expression calls. `sot.compare` cannot run them on a copy."""
+        return list(_asked_by(self._expression._terms))
 
     def _default_name(self) -> str:
         return self._expression.name
