@@ -6,10 +6,10 @@ namespace {
 
 // The share of a proportional rate that is left on the braking curve, given that rate over the limit on acceleration
 // and over the limit on jerk. A load is what the exponential decay would need of a limit, over what it may use: half is
-// left to other tasks. Of the jerk it is less again, since a joint meets the curve while still accelerating: at a twelfth
+// left to other tasks. Of the jerk it is less again, since a joint meets the curve while still accelerating: at a sixth
 // none overshoots. Beyond a load of 1 the curve is that of a steady acceleration or jerk, which joins with one slope.
 double share(double gain, double slowing, double easing) {
-    const double first = 2 * gain * slowing, second = 12 * gain * gain * easing;
+    const double first = 2 * gain * slowing, second = 6 * gain * gain * easing;
     return std::min(first > 1 ? std::sqrt(2 * first - 1) / first : 1, second > 1 ? std::cbrt(std::pow(1.5 * second - 0.5, 2)) / second : 1);
 }
 
