@@ -83,6 +83,11 @@ class Constraint(_Leaf):
         raise NotImplementedError(f"{type(self).__name__} must define compute(self, dt) and return (C, lower, upper)")
 
 
+def has_tasks(term: Term) -> bool:
+    """Whether any part of the term is a task."""
+    return any(isinstance(leaf, Task) for leaf in term.leaves())
+
+
 class Compiled(_Leaf):
     """A leaf whose rows come from a kernel (native/kernel.hpp). An override of `compute` has the last word."""
 

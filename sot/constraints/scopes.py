@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from sot.algebra.expressions import Selection, Stack, Sum, Term
 from sot.algebra.selection import pick
-from sot.algebra.terms import Task
+from sot.algebra.terms import has_tasks
 from sot.constraints.joint_limits import JointLimits
 from sot.model import mimic
 from sot.model.rates import LimitsAcceleration, LimitsJerk
@@ -70,6 +70,6 @@ def as_firm_as(limits: Term, stack: Stack | None) -> list[Term]:
     terms: list[Term] = []
     for constraints, level in zip(stack.constraints, stack.levels, strict=True) if stack is not None else ():
         terms += [*constraints, level]
-        if any(isinstance(leaf, Task) for leaf in level.leaves()) and any(limits in term.leaves() for term in terms):
+        if has_tasks(level) and any(limits in term.leaves() for term in terms):
             break
     return terms

@@ -11,7 +11,7 @@ import numpy as np
 from sot._support.imports import compiled
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Term
-from sot.algebra.terms import Compiled, Constraint, Task
+from sot.algebra.terms import Compiled, Constraint, has_tasks
 from sot.constraints.joint_limits import JointLimits
 from sot.constraints.locking import LockedJoints
 from sot.constraints.scopes import Scope, Scopes, envelope, model_ranges
@@ -40,10 +40,6 @@ class _Rows(Compiled, Constraint):
 
     def _new_kernel(self, stack: Stack | None) -> object:
         return native.rows(self._ends)
-
-
-def _has_task(level: Term) -> bool:
-    return any(isinstance(leaf, Task) for leaf in level.leaves())
 
 
 def _limits(robot: Robot, terms: list[Term]) -> Scopes:
@@ -77,7 +73,7 @@ class Drive:
         firm = None
         for constraints, level in zip(stack.constraints, stack.levels, strict=True):
             terms += constraints
-            if firm is None and _has_task(level):
+            if firm is None and has_tasks(level):
                 firm = list(terms)
             terms.append(level)
         whole = _limits(robot, terms)
@@ -96,7 +92,7 @@ class Drive:
             for group in stack.constraints
         )
         implied = [term for leaf in stack.leaves() for term in leaf.implied_constraints()]
-        above = list(itertools.takewhile(lambda level: not _has_task(level), stack.levels))
+        above = list(itertools.takewhile(lambda level: not has_tasks(level), stack.levels))
         levels = [_Rows("max_lead", robot, loop.bounds), *above, _Rows("stop", robot, loop.target, implied)]
         groups = [hard, [], *local, []][: len(levels)]
         self._stopper = Solver(Stack(levels, groups), on_infeasible=self.solver.on_infeasible)

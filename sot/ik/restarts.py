@@ -7,7 +7,7 @@ import pinocchio as pin
 
 from sot._support.types import Array
 from sot.algebra.expressions import Stack, Sum
-from sot.algebra.terms import Task
+from sot.algebra.terms import has_tasks
 from sot.constraints.joint_limits import JointLimits
 from sot.ik.steps import Stepper
 from sot.model.robot import Robot, linkage_of, state_of, variables_of
@@ -20,7 +20,7 @@ def _null_space(rows: Array) -> Array | None:
 
 def _may_let_go(stack: Stack, robot: Robot) -> bool:
     """Whether a task is a hard constraint, and there is no closed loop, which a jump could assemble another way."""
-    held = any(isinstance(leaf, Task) for term in stack.constraints[0] for leaf in term.leaves())
+    held = any(map(has_tasks, stack.constraints[0]))
     return held and not linkage_of(robot) and not any(isinstance(leaf, LoopClosure) for leaf in stack.leaves())
 
 

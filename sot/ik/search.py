@@ -11,7 +11,7 @@ from typing import Any
 from sot._support.checks import as_count, as_number
 from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack, Term, as_stack
-from sot.algebra.terms import Task
+from sot.algebra.terms import has_tasks
 from sot.errors import InputError
 from sot.ik.costs import Nearness, cost
 from sot.ik.restarts import Ranges
@@ -49,7 +49,7 @@ class Options:
         if not isinstance(given, list | tuple) and not getattr(given, "ndim", 0):
             given = [as_number(given, None, "tolerance", positive=True)] * len(stack)
             # In `posture << hand` the goal is the constraint. A posture that stands alone is a goal itself.
-            held = any(isinstance(leaf, Task) for term in stack.constraints[0] for leaf in term.leaves())
+            held = any(map(has_tasks, stack.constraints[0]))
             for k in range(len(stack) - 1, -1 if held else 0, -1):
                 if not all(isinstance(leaf, _PREFERENCES) for leaf in stack.levels[k].leaves()):
                     break
