@@ -6,6 +6,8 @@ from .algebra.arrays import LinearConstraint as LinearConstraint
 from .algebra.arrays import LinearTask as LinearTask
 from .algebra.expressions import Stack as Stack
 from .algebra.expressions import Term as Term
+from .algebra.norms import L1 as L1
+from .algebra.norms import LinearCost as LinearCost
 from .algebra.program import Rows as Rows
 from .algebra.terms import Constraint as Constraint
 from .algebra.terms import Task as Task

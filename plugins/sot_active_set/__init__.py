@@ -1,4 +1,4 @@
-"""Exact least squares under inequalities: the default back end."""
+"""Exact least squares, 1-norms and linear costs under inequalities: the default back end."""
 
 from __future__ import annotations
 
@@ -35,3 +35,6 @@ class ActiveSet(sot.CompiledBackend):
 
     def create(self) -> object:
         return _solver.create(*self._options)
+
+    def create_linear(self) -> object:
+        return _solver.create_linear(*self._options)

@@ -77,6 +77,9 @@ class Term(_Ordered, Watchful):
     _conflict_advice = ""  # for the error, if it takes part in a conflict
     _structural = False  # its rows say what the system is, not what the user wants of it
     _loose = False  # a task that has a tolerance just now
+    _linear = False  # its cost is a 1-norm or linear: see norms.py
+    _slopes: float | Array | None = None  # of a leaf's rows on such a level, unless the solver chooses them
+    _mixes_rows = False  # a leaf that has a weight matrix built in
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
             ("weight", "weights", "cost", "costs", "position_cost", "orientation_cost"),
@@ -129,10 +132,13 @@ class Term(_Ordered, Watchful):
         return (self,)
 
     def rows(self, dt: float | None = None) -> Rows:
-        """The rows as a solver would see them now, multiplied by the square root of their weights."""
+        """The rows as a solver would see them now, multiplied by the square root of their weights.
+
+        In the 1-norm or a linear cost they are multiplied by the weights themselves.
+        """
         program = Program()
         program.add(self)
-        return Rows(*program.arrays(dt)[:7])
+        return Rows(*program.arrays(dt, self._linear)[:7])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
@@ -162,6 +168,18 @@ def has_inequalities(term: Term) -> bool:
     return any(leaf._inequalities or leaf._loose for leaf in term.leaves())
 
 
+def is_linear(term: Term) -> bool:
+    """Whether a level made of the term has a 1-norm or a linear cost, and not a sum of squares."""
+    return term._linear
+
+
+def refuse_matrix_weight(term: Term) -> None:
+    """For a term that has one, on such a level."""
+    raise AlgebraError(
+        f"{term.name} has a weight matrix, which has no meaning in the 1-norm: weight its rows by a number or a vector"
+    )
+
+
 def _operand(term: Term) -> str:
     """A term's name, in parentheses if it would not survive as an operand of `*` or `%`."""
     return f"({term.name})" if isinstance(term, Sum | Weighted) and "name" not in vars(term) else str(term.name)
@@ -169,6 +187,8 @@ def _operand(term: Term) -> str:
 
 class Composite(Term):
     """An expression of other terms. It refuses their settings, which would have no effect on it."""
+
+    term: Term  # what it was made from, unless it is a sum
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in ("term", "terms", "indices"):
@@ -194,6 +214,13 @@ class Sum(Composite):
 
     def __init__(self, *terms: Term) -> None:
         self.terms = terms
+        self._linear = any(term._linear for term in terms)
+        if self._linear and (squared := next((term for term in terms if not term._linear), None)) is not None:
+            linear, other = _show(next(term for term in terms if term._linear)), _show(squared)
+            raise AlgebraError(
+                f"{linear} + {other} mixes norms: a level is a sum of squares, or a sum of 1-norms and linear costs. "
+                f"Write {linear} + sot.L1({squared.name}), or give each a level: {linear} / {other}"
+            )
 
     def __getstate__(self) -> tuple[list[Term], dict[str, Any]]:
         # sum(tasks) nests as deep as the list is long. Copying inner sums first keeps the recursion shallow.
@@ -247,7 +274,7 @@ class Weighted(Composite):
     weight_root: Any  # what the solver multiplies the rows by
 
     def __init__(self, weight: float | Matrix | Weight, term: Term) -> None:
-        self.term = term
+        self.term, self._linear = term, term._linear
         self.weight = weight
 
     @property
@@ -267,6 +294,8 @@ class Weighted(Composite):
         else:
             value = read_only(as_array(value, None, self.term, "the weight", True))
             root = square_root(value, self.term, self.term.row_count, has_constraints(self.term))
+            if self._linear and root.ndim == 2:
+                refuse_matrix_weight(self.term)
         if not isinstance(value, Weight) and np.max(value, initial=0) > 1e80:
             raise complaint(self.term, "a weight must not exceed 1e80")
         vars(self).update(_weight=value, weight_root=root)
@@ -291,7 +320,7 @@ class Selection(Composite):
     """``a % rows``: an index, indices, a Boolean mask, a slice, a name, names, or letters such as "xy"."""
 
     def __init__(self, term: Term, rows: Choice) -> None:
-        self.term = term
+        self.term, self._linear = term, term._linear
         # The length of a mask is checked at each solve, when the number of rows is sure to be known.
         self.indices, self.mask_length = resolve(rows, term)
         if count := term.row_count:
@@ -362,6 +391,9 @@ class Stack(_Ordered):
             raise AlgebraError("a stack needs at least one level, and one list of constraints for each")
         for term in self._terms():
             require_term(term)
+        for term in sum(self.constraints, ()):
+            if term._linear:
+                raise AlgebraError(f"{term.name} is a level's cost, and cannot be enforced: put it after /, not <<")
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in ("levels", "constraints"):
@@ -448,7 +480,7 @@ def _add(left: Any, right: Any) -> Any:
 
 def _refuse_softened_limit(parts: list[Any]) -> None:
     tasks = [part for part in parts if not has_constraints(part)]
-    limits = [part for part in parts if has_constraints(part) and not isinstance(part, Weighted)]
+    limits = [part for part in parts if has_constraints(part) and not (isinstance(part, Weighted) or part._linear)]
     if tasks and limits:
         task, limit = _show(tasks[0]), _show(limits[0])
         raise AlgebraError(
@@ -505,7 +537,7 @@ def _constrain(target: Any, constraint: Any) -> Any:
 
 def parts_of(term: Term) -> list[Term]:
     """What an expression was made from. A leaf has none."""
-    return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Weighted | Selection) else []
+    return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Composite) else []
 
 
 def label(term: Term, key: int) -> tuple[str, str]:

@@ -59,7 +59,7 @@ class Program:
         self.nodes.append((kind, self._indices[id(term)], children, detail))
         return len(self.nodes) - 1
 
-    def arrays(self, dt: float | None) -> Any:
+    def arrays(self, dt: float | None, linear: bool = False) -> Any:
         """The rows of the expression added last, even if that is not active."""
         period = 0.0 if dt is None else as_number(dt, None, "dt", positive=True)
-        return core.evaluate(self.nodes, tuple(self.terms), period)
+        return core.evaluate(self.nodes, tuple(self.terms), period, linear)

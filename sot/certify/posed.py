@@ -55,7 +55,10 @@ class ProblemRows:
 
 @dataclass(frozen=True, eq=False)
 class ProblemLevel:
-    """One level. Its cost is the squared violation of `rows`, `penalty` and `calming`, plus ``regularization·‖x‖²``."""
+    """One level. Its cost is the squared violation of `rows`, `penalty` and `calming`, plus ``regularization·‖x‖²``.
+
+    On a `linear` level the part of `rows` is instead ``slopes @ abs(violation)``, plus the values of the `signed` rows.
+    """
 
     name: str
     rows: ProblemRows
@@ -76,6 +79,18 @@ class ProblemLevel:
     """The name of the back end that the level had."""
     options: dict[str, Plain] | None
     """What `sot.backend` was given for it. None if that is not known, or is more than numbers, text and lists."""
+    slopes: Array | None = None
+    """On a linear level, per row: 1, a little more if a closed loop met the row in its last tick, or 0 if `signed`."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether the level is in the 1-norm or a linear cost. Its rows then carry their weights, not the roots."""
+        return self.slopes is not None
+
+    @property
+    def signed(self) -> NDArray[np.bool_]:
+        """Per row, whether it is a `LinearCost`: its bounds are 0, and its value counts with its sign."""
+        return np.zeros(len(self.rows), bool) if self.slopes is None else self.slopes == 0
 
 
 class Step(NamedTuple):

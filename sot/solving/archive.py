@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from sot._support.output import check_version
 from sot.errors import InputError
 
-FORMAT, VERSION = "sot-recording", 3
+FORMAT, VERSION = "sot-recording", 4
 
 _SMALLEST, _LARGEST = 1 << 12, 1 << 20  # bytes in a member of the stream
 _LOCAL_HEADER = struct.Struct("<4s14xI4xHH")  # signature, stored size, lengths of the name and of the extra field

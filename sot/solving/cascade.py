@@ -9,22 +9,23 @@ from typing import Any
 from sot._support.checks import as_number
 from sot._support.core import core
 from sot._support.types import Numbers
-from sot.algebra.expressions import Stack, Term, Weighted
+from sot.algebra.expressions import Stack, Term, Weighted, is_linear
 from sot.algebra.program import Program
 from sot.algebra.weights import Weight
 from sot.errors import BackendError, InputError, SotError
 from sot.solving import registry
 from sot.solving.contract import Backends, CompiledBackend
 from sot.solving.plan import Caller, Plan
-from sot.solving.settings import LevelSettings, Regularization, own_backends, per_level, usual_backend
+from sot.solving.settings import LevelSettings, Regularization, is_list, own_backends, per_level, usual_backend
 
 
-def _workspace(backend: Any) -> object:
+def _workspace(backend: Any, linear: bool) -> object:
     """A compiled back end's capsule, or None if it has to be called through Python."""
-    if getattr(backend.solve, "__func__", None) is not CompiledBackend.solve:
+    method = "solve_linear" if linear else "solve"
+    if getattr(getattr(backend, method), "__func__", None) is not getattr(CompiledBackend, method):
         return None
     try:
-        return backend.create()
+        return backend.create_linear() if linear else backend.create()
     except SotError:
         raise
     except Exception as error:
@@ -66,6 +67,8 @@ class Cascade:
             per_level(conditioning, stack, "conditioning"),
             strict=True,
         ):
+            if is_linear(level.task) and not is_list(conditioning):
+                threshold = 0.0  # one value for the whole stack is for the levels that have singular values
             level.backend, level.regularization, level.conditioning = backend, epsilon, threshold
 
     def limit_time(self, seconds: float | None) -> None:
@@ -86,14 +89,17 @@ class Cascade:
                 program.add_constraints(stack.constraints[k] if k else hard),
                 program.add(level.task),
                 program.add(level.regularization) if isinstance(level.regularization, Term) else -1,
+                is_linear(level.task),
             )
             for k, level in enumerate(self.levels)
         ]
         prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
         default = registry.backend_class(registry.DEFAULT)
-        engine = core.Engine(
-            program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, self._result_type
-        )
+
+        def workspace(warm: bool, linear: bool) -> object:
+            return _workspace(default(warm_start=warm), linear)
+
+        engine = core.Engine(program.nodes, roots, workspace, prismatic, self._result_type)
         engine.set_least_norm(self.least_norm)
         engine.set_max_time(self.max_time or math.inf)
         count, memories = len(stack), self.memories()
@@ -130,10 +136,11 @@ class Cascade:
     def install(self, k: int) -> None:
         """Take up a level's back end."""
         backend, plan = self.levels[k].backend, self.plan
-        capsule = _workspace(backend)
+        linear = is_linear(self.levels[k].task)
+        capsule = _workspace(backend, linear)
         trusted = capsule is not None and type(backend) is registry.backend_class(registry.DEFAULT)
         names, callables = list(plan.backends), list(plan.callables)
-        names[k], callables[k] = registry.recipe(backend)[0], Caller(backend) if capsule is None else None
+        names[k], callables[k] = registry.recipe(backend)[0], Caller(backend, linear) if capsule is None else None
         self.engine.set_backend(k, capsule, trusted, bool(getattr(backend, "scales", False)))
         instances = tuple([level.backend for level in self.levels])
         self.plan = dataclasses.replace(plan, backends=tuple(names), callables=tuple(callables), instances=instances)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeAlias
@@ -48,6 +48,9 @@ OUTCOMES = (Status.solved, Status.budget, Status.approximate)  # as in sot/inclu
 class Level:
     """Minimise ``‖A z − b‖`` with ``lower <= C z <= upper``, where ``x = origin + basis @ z``.
 
+    A linear level, which only `Backend.solve_linear` is given, minimises ``cost @ z`` plus the sum of the distances
+    of each entry of ``A z`` from its interval ``[b, b_upper]``.
+
     ``z = 0`` is feasible, and z has at least one entry. The arrays are the back end's own to keep or change.
     Only the cascade makes a `Level`; later releases may add fields.
     """
@@ -89,10 +92,19 @@ class Level:
     """Seconds until the next solve, if the solver was told."""
     time_left: float = math.inf
     """Seconds until the solver's `max_time`, as of this call. To stop early, return the status "budget"."""
+    b_upper: Array | None = None
+    """On a linear level: equal to `b` for a task's row. A constraint's may be inf, and its `b` may be -inf."""
+    cost: Array | None = None
+    """On a linear level: the gradient of its linear costs, which may be zero. Such a level has no `slacks`."""
+    cost_norm: float = 0.0
+    """The length of those costs before projection, as `row_norms` has it for a row."""
 
     def least_squares(self) -> tuple[Array, Array]:
-        """``(M, y)`` such that the whole cost, with both kinds of regularisation, is ``‖M z − y‖²``."""
-        matrices, targets = [self.A, self.R], [self.b, self.r]
+        """``(M, y)`` such that the whole cost, with both kinds of regularisation, is ``‖M z − y‖²``.
+
+        On a linear level it is the regularisation alone, which has no rows if the level is a linear program.
+        """
+        matrices, targets = ([self.A, self.R], [self.b, self.r]) if self.cost is None else ([self.R], [self.r])
         if self.regularization > 0:
             root = math.sqrt(self.regularization)
             matrices.append(root * np.eye(len(self.center)))
@@ -125,6 +137,9 @@ class Backend(Protocol):
     - ``exact`` (False): it returns the least-squares optimum under the constraints.
     - ``scales`` (False): it keeps the task's direction and shrinks `Level.desired` instead.
     - ``solves_inequalities`` (True): it can take a level that has `Level.slacks`.
+
+    To take levels in the 1-norm and linear costs, it also defines ``solve_linear(self, level)``, which answers as
+    `solve` does. It need not say which other points are as good as its own: the cascade finds that out.
     """
 
     def solve(self, level: Level, /) -> Vector | LevelSolution: ...
@@ -142,18 +157,37 @@ class CompiledBackend:
         """A new workspace, as a capsule that holds a ``sot::Backend``."""
         raise NotImplementedError(f"{type(self).__name__} must define create(self)")
 
+    def create_linear(self) -> object:
+        """The same for levels in the 1-norm and linear costs. Only a subclass that defines it is given those."""
+        raise NotImplementedError(f"{type(self).__name__} solves no linear level")
+
     def solve(self, level: Level) -> LevelSolution:
         """Solve a level from Python. A subclass that overrides this is called like any Python back end."""
-        if "_workspace" not in vars(self):
-            self._workspace = self.create()
-        answer = core.call_compiled(self._workspace, level)
+        return self._call("_workspace", self.create, level, False)
+
+    def solve_linear(self, level: Level) -> LevelSolution:
+        """The same for a linear level."""
+        return self._call("_linear_workspace", self.create_linear, level, True)
+
+    def _call(self, workspace: str, create: Callable[[], object], level: Level, linear: bool) -> LevelSolution:
+        if workspace not in vars(self):
+            setattr(self, workspace, create())
+        answer = core.call_compiled(getattr(self, workspace), level, linear)
         if isinstance(answer, str):
             raise BackendError(answer)
         z, scale, outcome, multipliers, iterations = answer
         return LevelSolution(z, scale, OUTCOMES[outcome], multipliers, iterations)
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in vars(self).items() if key != "_workspace"}
+        return {key: value for key, value in vars(self).items() if key not in ("_workspace", "_linear_workspace")}
+
+
+def solves_linear(backend: object) -> bool:
+    """Whether a back end, or a class of them, takes levels in the 1-norm and linear costs."""
+    method, create = getattr(backend, "solve_linear", None), getattr(backend, "create_linear", None)
+    if getattr(method, "__func__", method) is CompiledBackend.solve_linear:
+        return getattr(create, "__func__", create) is not CompiledBackend.create_linear
+    return callable(method)
 
 
 def get_include() -> str:

@@ -23,6 +23,7 @@ _TUPLES = {
     "prismatic": bool,
     "levels": str,
     "inequality": bool,
+    "linear": bool,
     "backends": str,
     "counts": int,
     "names": str,
@@ -43,7 +44,8 @@ class Encoder:
             self._layout, before = layout, _HEAD.pack(LAYOUT, len(text)) + text
         head = [dt or 0.0, *[value for level in arrays.settings for value in level]]
         command = np.full(layout.size, np.nan) if x is None else x
-        values = np.concatenate((head, command, arrays.numbers.ravel(), arrays.matrix.ravel()), dtype="<f8")
+        slopes = () if arrays.slopes is None else arrays.slopes
+        values = np.concatenate((head, command, arrays.numbers.ravel(), arrays.matrix.ravel(), slopes), dtype="<f8")
         present = values != 0  # bounds and postures are nearly all zeros
         body = np.packbits(present).tobytes() + values[present].tobytes()
         return before + _HEAD.pack(TICK, len(body)) + body
@@ -78,6 +80,7 @@ def decode_layout(body: bytes) -> Layout:
     try:
         fields = json.loads(body)
         fields = dict.fromkeys(("bounds", "structural"), [0] * len(fields["ids"])) | fields  # new in versions 2 and 3
+        fields = {"linear": [False] * len(fields["levels"])} | fields  # new in version 4
         fields |= {name: np.array(fields[name], dtype=np.int64).reshape(-1) for name in _PER_ROW}
         fields |= {name: tuple(map(kind, fields[name])) for name, kind in _TUPLES.items()}
         layout = Layout(**fields | {"options": tuple(fields["options"])})
@@ -87,7 +90,7 @@ def decode_layout(body: bytes) -> Layout:
     if not (
         type(layout.size) is int
         and 0 < layout.size == len(layout.prismatic) <= core.MAX_VARIABLES
-        and 0 < levels == len(layout.inequality) == len(layout.backends) == len(layout.options)
+        and 0 < levels == len(layout.inequality) == len(layout.linear) == len(layout.backends) == len(layout.options)
         and all(isinstance(options, dict | None) for options in layout.options)
         and type(layout.fallback) is type(layout.least_norm) is bool
         and layout.on_infeasible in ("raise", "relax")
@@ -109,11 +112,13 @@ def decode_tick(body: bytes, layout: Layout | None) -> tuple[float | None, Array
     command = 1 + 4 * len(layout.levels)
     numbers = command + size
     matrix = numbers + 4 * rows
-    count = matrix + rows * size
+    slopes = matrix + rows * size
+    count = slopes + rows * any(layout.linear)
     mask = np.frombuffer(body, np.uint8, (count + 7) // 8)
     values = np.zeros(count)
     values[np.unpackbits(mask, count=count).view(bool)] = np.frombuffer(body, "<f8", offset=len(mask))
     head = values[:command].tolist()
     settings = tuple([(head[i] != 0, head[i + 1] != 0, head[i + 2], head[i + 3]) for i in range(1, command, 4)])
-    arrays = values[matrix:].reshape(rows, size), values[numbers:matrix].reshape(4, rows)
-    return head[0] or None, Arrays(layout, settings, *arrays), values[command:numbers].copy()
+    arrays = values[matrix:slopes].reshape(rows, size), values[numbers:matrix].reshape(4, rows)
+    given = values[slopes:] if any(layout.linear) else None
+    return head[0] or None, Arrays(layout, settings, *arrays, given), values[command:numbers].copy()

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sot._support.types import Array
-from sot.algebra.expressions import has_constraints, is_structural, label
+from sot.algebra.expressions import has_constraints, is_linear, is_structural, label
 from sot.certify.posed import Plain, ProblemLevel, ProblemRows
 from sot.solving import registry
 from sot.solving.contract import Backend
@@ -32,6 +32,7 @@ class Layout:
     least_norm: bool
     levels: tuple[str, ...]
     inequality: tuple[bool, ...]
+    linear: tuple[bool, ...]
     backends: tuple[str, ...]
     options: tuple[dict[str, Plain] | None, ...]
     counts: tuple[int, ...]
@@ -68,12 +69,15 @@ class Arrays(NamedTuple):
     matrix: Array
     numbers: Array
     """Its rows are lower, upper, drift and curvature."""
+    slopes: Array | None = None
+    """Per row, if there is a linear level: see `ProblemLevel.slopes`. It is 0 for the rows of anything else."""
 
     def level(self, k: int) -> ProblemLevel:
         layout = self.layout
         own, local, penalty, calming = (self.rows(layout.span(k, part)) for part in PARTS)
         fixed = (layout.inequality[k], layout.backends[k], layout.options[k])
-        return ProblemLevel(layout.levels[k], own, local, penalty, calming, *self.settings[k], *fixed)
+        slopes = self.slopes[layout.span(k)] if layout.linear[k] and self.slopes is not None else None
+        return ProblemLevel(layout.levels[k], own, local, penalty, calming, *self.settings[k], *fixed, slopes)
 
     def rows(self, span: slice) -> ProblemRows:
         layout = self.layout
@@ -105,7 +109,11 @@ class Reader:
             kinds = tuple(has_constraints(term) or bool(intervals[layout.span(k)].any()) for k, term in levels)
             self._layout = layout if kinds == layout.inequality else replace(layout, inequality=kinds)
         settings = tuple([record.settings(k) for k in range(len(plan.backends))])
-        return Arrays(self._layout, settings, arrays[0], np.array(arrays[1:5]))
+        slopes = np.zeros(len(intervals)) if any(self._layout.linear) else None
+        for k, linear in enumerate(self._layout.linear):
+            if linear and slopes is not None:
+                slopes[self._layout.span(k)] = record.slopes(k)
+        return Arrays(self._layout, settings, arrays[0], np.array(arrays[1:5]), slopes)
 
 
 def _plain_options(backend: Backend) -> dict[str, Plain] | None:
@@ -137,6 +145,7 @@ def _layout(plan: Plan, size: int, counts: tuple[int, ...], identities: NDArray[
         prismatic=plan.prismatic if len(plan.prismatic) == size else (False,) * size,
         levels=tuple(str(term.name) for term in plan.stack.levels),
         inequality=tuple(has_constraints(term) for term in plan.stack.levels),
+        linear=tuple(is_linear(term) for term in plan.stack.levels),
         counts=counts,
         groups=groups,
         ids=ids,

@@ -27,15 +27,15 @@ class Record(Protocol):
 class Caller:
     """Calls a back end written in Python. Returns the checked answer, or the reason there is none."""
 
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
+    def __init__(self, backend: Any, linear: bool) -> None:
+        self.backend, self.linear = backend, linear
         self.error: BaseException | None = None
 
     def __call__(self, level: Level) -> tuple[Any, ...] | str:
         size, count = len(level.center), len(level.C)  # read first: the arrays are the back end's to change
         self.error = None
         try:
-            answer = self.backend.solve(level)
+            answer = self.backend.solve_linear(level) if self.linear else self.backend.solve(level)
         except (Exception, SystemExit) as error:
             self.error = error
             return f"{type(error).__name__}: {error}"
@@ -101,6 +101,16 @@ class Plan:
             (level, self.backends[level]),
             f"{message}. The default back end takes over on such ticks, with the status 'fallback'.",
         )
+
+    def unbounded(self, record: Record, level: int, direction: Array) -> None:
+        """A level's linear cost falls without end along this direction of x."""
+        rates = direction / abs(direction).max()
+        ways = [f"x[{j}] {'rises' if rate > 0 else 'falls'}" for j, rate in enumerate(rates) if abs(rate) > 1e-6]
+        message = (
+            f"the cost of level {level} ({self.stack.levels[level].name}) is unbounded: it falls without end as "
+            f"{some(ways, 6)}. Bound those variables, or give the level a regularization"
+        )
+        raise self._with_problem(InputError(message), record)
 
     def infeasible(self, record: Record, first: int, certificate: Array) -> None:
         """The hard rows, from `first` on, conflict. Returning lets the cascade violate them as little as it can."""

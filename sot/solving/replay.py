@@ -48,7 +48,9 @@ class _Stored(Term):
         return self._labels[key][1] if key in self._labels else str(key)
 
     def compute(self, dt: float | None) -> Any:
-        _, _, matrix, numbers = self._current[0]
+        _, _, matrix, numbers, slopes = self._current[0]
+        if self._linear:
+            self._slopes = slopes[self._chosen]
         return matrix[self._chosen], *numbers[:, self._chosen], self._groups, self._ids, self._bounds
 
 
@@ -89,7 +91,7 @@ class Replay(Generic[R]):
         """Get ready for problems of this layout. Raises if the back ends or the options do not suit it."""
         if layout is self._layout:
             return
-        kinds = (layout.inequality, layout.prismatic, layout.on_infeasible, layout.least_norm)
+        kinds = (layout.inequality, layout.linear, layout.prismatic, layout.on_infeasible, layout.least_norm)
         if kinds != self._kinds:
             self._build(layout)
         for rule, term in enumerate(self._hard):
@@ -138,6 +140,8 @@ class Replay(Generic[R]):
             (_StoredConstraint if inequality else _StoredTask)(current, name)
             for name, inequality in zip(layout.levels, layout.inequality, strict=True)
         ]
+        for level, linear in zip(self._levels, layout.linear, strict=True):
+            level._linear = linear
         self._levels[0].prismatic = layout.prismatic
         self._penalties = [_StoredTask(current, "regularisation") for _ in layout.levels]
         self._local = [_StoredConstraint(current, "constraints") for _ in layout.levels]
@@ -151,6 +155,8 @@ class Replay(Generic[R]):
         epsilons, thresholds = (
             per_level(given, stack, what) for given, what in zip(self._overrides, _PER_LEVEL[1:], strict=True)
         )
+        if not is_list(self._overrides[1]):
+            thresholds = [None if linear else given for given, linear in zip(thresholds, layout.linear, strict=True)]
         tasks = [stored if given is None else given for given, stored in zip(epsilons, self._penalties, strict=True)]
         self._stored = [given is None for given in epsilons]
         tasks.append(self._leftover)

@@ -68,7 +68,7 @@ class LevelResult:
 
     @property
     def residual(self) -> float:
-        """``‖Ax − b‖``, or the violation, weighted, at the final x."""
+        """``‖Ax − b‖``, or the violation, weighted, at the final x. On a linear level it is ``Σ w |r| + c · x``."""
         return self._known["residual"] if self._known else self._record.residual(self._index)
 
     @property

@@ -10,11 +10,11 @@ import numpy as np
 
 from sot._support.checks import as_number
 from sot._support.types import Vector
-from sot.algebra.expressions import Stack, Term, has_constraints, has_inequalities
+from sot.algebra.expressions import Stack, Term, has_constraints, has_inequalities, is_linear
 from sot.algebra.terms import watch
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.contract import Backend, BackendChoice, Backends
+from sot.solving.contract import Backend, BackendChoice, Backends, solves_linear
 
 Regularization: TypeAlias = float | Term | Sequence[float | Term | None] | Vector | None
 
@@ -46,11 +46,13 @@ def _solves_inequalities(backend: Backend) -> bool:
 def _check_regularization(value: object) -> None:
     if isinstance(value, Term) and has_inequalities(value):
         raise InputError(f"a regularisation task cannot contain a constraint, or have a tolerance: {value.name}")
+    if isinstance(value, Term) and is_linear(value):
+        raise InputError(f"a regularisation task is a sum of squares. Give {value.name} a level of its own")
 
 
 def usual_backend(choice: Backends, given: Backend, term: Term) -> Backend | None:
     """The back end of a whole stack, if it leaves inequality levels to the default. `given` is this level's."""
-    if choice is None or is_list(choice):
+    if choice is None or is_list(choice) or is_linear(term):
         return None
     stands_in = has_inequalities(term) and type(given) is registry.backend_class(registry.DEFAULT)
     backend = as_backend(choice) if stands_in else given  # type: ignore[arg-type]
@@ -59,6 +61,8 @@ def usual_backend(choice: Backends, given: Backend, term: Term) -> Backend | Non
 
 def suits(backend: Backend, term: Term) -> bool:
     """Whether the back end can solve a level made of this term."""
+    if is_linear(term):
+        return solves_linear(backend)
     return _solves_inequalities(backend) or not has_inequalities(term)
 
 
@@ -138,9 +142,11 @@ class LevelSettings:
 
     def _refusal(self, backend: Backend) -> BackendError:
         why = "" if has_constraints(self._task) else " when a task on it has a tolerance"
+        kind = "a linear level" if is_linear(self._task) else f"an inequality level{why}"
+        needed = "a back end that has `solve_linear`," if is_linear(self._task) else "an exact back end"
         return BackendError(
             f"the back end {registry.recipe(backend)[0]!r} cannot solve level {self._index} ({self._task.name}), "
-            f"which is an inequality level{why}: give that level an exact back end such as {registry.DEFAULT!r}"
+            f"which is {kind}: give that level {needed} such as {registry.DEFAULT!r}"
         )
 
     def _change(self, attribute: str, value: Any, method: str) -> None:
@@ -217,6 +223,10 @@ class LevelSettings:
         threshold = as_number(value or 0, None, "conditioning")
         if threshold and not 1e-9 <= threshold <= 1:
             raise InputError(f"conditioning must be 0, or between 1e-9 and 1, not {value!r}")
+        if threshold and is_linear(self._task):
+            raise InputError(
+                f"conditioning is for sums of squares, and level {self._index} ({self._task.name}) is linear"
+            )
         self._change("_conditioning", threshold, "configure")
 
     def __repr__(self) -> str:

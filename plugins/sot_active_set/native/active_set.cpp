@@ -1,7 +1,6 @@
 #include "active_set.hpp"
 
 #include <algorithm>
-#include <chrono>
 
 namespace sot::active_set {
 
@@ -165,8 +164,7 @@ int ActiveSet::choose_leaving() {
 }
 
 Outcome ActiveSet::iterate(Solution& solution) {
-    using Clock = std::chrono::steady_clock;
-    const auto begun = options.max_time > 0 ? Clock::now() : Clock::time_point();
+    const Stopwatch stopwatch(options, *level);
     const int limit = options.max_iterations ? options.max_iterations : 200 + 30 * (level->size + level->constraints);
     for (;;) {
         if (solution.iterations >= limit) return Outcome::budget;
@@ -183,9 +181,7 @@ Outcome ActiveSet::iterate(Solution& solution) {
             if (position >= 0) leave(position);
             if (position < 0 && !subproblem.sharpen(z)) return Outcome::solved;
         }
-        if (level->out_of_time()) return Outcome::budget;
-        if (options.max_time > 0 && std::chrono::duration<double>(Clock::now() - begun).count() > options.max_time)
-            return Outcome::budget;
+        if (stopwatch.late()) return Outcome::budget;
     }
 }
 

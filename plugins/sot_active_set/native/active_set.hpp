@@ -12,15 +12,10 @@
 
 #include <array>
 
+#include "options.hpp"
 #include "subproblem.hpp"
 
 namespace sot::active_set {
-
-struct Options {
-    int max_iterations = 0;  // 0: a generous multiple of the problem's size
-    double max_time = 0;     // seconds; 0: none
-    bool warm_start = true;
-};
 
 class ActiveSet {
 public:

@@ -55,6 +55,12 @@ struct Level {
     bool (*expired)(void* clock) = nullptr;
     void* clock = nullptr;
     bool out_of_time() const { return expired && expired(clock); }
+
+    // Only for a workspace from `create_linear`. In place of |A z - b|² the cost has cost · z and, for each task row,
+    // the distance of its value from [b, b_upper]. Either end may be infinite. There are no slacks.
+    const double* b_upper = nullptr;
+    const double* cost = nullptr;  // padded with zeros
+    double cost_norm = 0;          // its length before projection: its noise scale
 };
 
 enum class Outcome : int {
@@ -62,6 +68,7 @@ enum class Outcome : int {
     budget,       // stopped early at a feasible point
     approximate,  // the method's own aim could not be met; z is the best that the level allows
     failed,
+    unbounded,  // a linear cost falls without end along z
 };
 
 struct Solution {
@@ -70,6 +77,7 @@ struct Solution {
     double scale;         // 1 on entry
     int iterations;
     const char* message;  // why it failed; must outlive the call
+    double* shares = nullptr;  // optional, on a linear level: each task row's multiplier, from -1 to 1
 };
 
 struct Backend {

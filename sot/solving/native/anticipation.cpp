@@ -31,18 +31,19 @@ void Anticipation::pose(Record& record) {
                 if (record.coefficients(row)[j] != 0) lag = std::max(lag, motion.lags[j]);
         }
         level.reach = 1 + lag / record.dt;
-        move(record, {level.rows.begin, level.penalty.end}, level.reach, sent);
+        move(record, level, sent);
     }
     if (longest > 0) settle_leftover(record, 1 + longest / record.dt);
 }
 
 // A row starts from the value that it had, so a task that is steady loses nothing to the turning of its Jacobian.
-void Anticipation::move(Record& record, Range rows, double reach, bool sent) {
-    for (int i = rows.begin; i < rows.end; ++i) {
+void Anticipation::move(Record& record, const LevelRecord& level, bool sent) {
+    const double reach = level.reach;
+    for (int i = level.rows.begin; i < level.penalty.end; ++i) {
         Row& row = record.rows[i];
         Past& before = past[i];
         const bool known = std::exchange(before.id, row.id()) == row.id() && sent;
-        if (!tasks[row.node]) continue;
+        if (!tasks[row.node] || (level.linear && i < level.rows.end && record.slopes[i] == 0)) continue;
         const double from = known ? before.reached * row.weight : record.value(row, last.data());
         double ends[2] = {row.lower, row.upper};
         for (const int side : {0, 1}) {

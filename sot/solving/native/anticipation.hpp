@@ -30,7 +30,7 @@ private:
         double asked[2], step[2];  // for its lower and upper end: the target before it was moved, and its last change
     };
 
-    void move(Record& record, Range rows, double reach, bool sent);
+    void move(Record& record, const LevelRecord& level, bool sent);
     void settle_leftover(Record& record, double reach);
 
     std::vector<Past> past;  // up to the last row of a level

@@ -93,7 +93,9 @@ nb::object PythonBackend::describe(const Level& level) {
         Array(level.row_norms, level.rows).object, level.row_scale, level.slacks, level.joint_space,
         ArrayOf<std::uint8_t>(level.prismatic, level.variables).object,
         level.dt > 0 ? nb::object(nb::float_(level.dt)) : nb::none(),
-        level.expired ? std::max(static_cast<Deadline*>(level.clock)->left(), 0.0) : INFINITY);
+        level.expired ? std::max(static_cast<Deadline*>(level.clock)->left(), 0.0) : INFINITY,
+        level.cost ? Array(level.b_upper, level.rows).object : nb::none(), level.cost ? Array(level.cost, size).object : nb::none(),
+        level.cost_norm);
 }
 
 // Unlike a compiled back end this may throw: an interrupt passes through the cascade to the caller.
@@ -122,8 +124,9 @@ Outcome PythonBackend::solve(void* pointer, const Level& level, Solution& soluti
     return Outcome(nb::cast<int>(answer[2]));
 }
 
-nb::object call_compiled(nb::handle capsule, nb::handle given) {
+nb::object call_compiled(nb::handle capsule, nb::handle given, bool linear) {
     const Backend* backend = backend_in(capsule);
+    if (given.attr("cost").is_none() == linear) fail(nb::none(), "a linear level is for solve_linear, and any other for solve");
     const Array A = matrix_of(given, "A", -1);
     const int rows = int(A.dim(0)), size = int(A.dim(1)), stride = padded(size);
     if (size == 0) fail(nb::none(), "the level has no unknowns");
@@ -131,7 +134,7 @@ nb::object call_compiled(nb::handle capsule, nb::handle given) {
     const int penalties = int(R.dim(0)), count = int(C.dim(0)), variables = int(basis.dim(0));
 
     std::vector<double> stacked(std::size_t(rows + penalties) * stride + 4);
-    auto b = vector_of<double>(given, "b", rows), row_norms = vector_of<double>(given, "row_norms", rows);
+    auto b = vector_of<double>(given, "b", rows, linear ? -INFINITY : 0), row_norms = vector_of<double>(given, "row_norms", rows);
     const auto r = vector_of<double>(given, "r", penalties);
     b.insert(b.begin() + rows, r.begin(), r.end());
     row_norms.resize(rows + penalties + 4);
@@ -161,13 +164,21 @@ nb::object call_compiled(nb::handle capsule, nb::handle given) {
                 upper.data(), ids.data(), variables, padded(variables), basis_t.data(), origin.data(),
                 prismatic.data(), slacks, bool(nb::bool_(given.attr("joint_space"))),
                 number(given.attr("row_scale")), dt.is_none() ? 0 : number(dt)};
+    std::vector<double> b_upper, cost;
+    if (linear) {
+        level.b_upper = (b_upper = vector_of<double>(given, "b_upper", rows, INFINITY)).data();
+        level.cost = (cost = vector_of<double>(given, "cost", size)).data();
+        level.cost_norm = std::max(norm(level.cost, stride), number(given.attr("cost_norm")));
+        if (!std::equal(b.begin(), b.begin() + rows, b_upper.begin(), std::less_equal()))
+            fail(nb::none(), "the level's b must not be above its b_upper");
+    }
     Deadline deadline;
     deadline.start(number(given.attr("time_left")));
     deadline.lend(level);
     std::vector<double> z(stride + 4), multipliers(count + 4);
     Solution solution{z.data(), multipliers.data(), 1, 0, "it gave no reason"};
     const Outcome outcome = backend->solve(backend->self, level, solution);
-    if (outcome == Outcome::failed) return nb::str(solution.message);
+    if (outcome >= Outcome::failed) return nb::str(solution.message);
     return nb::make_tuple(Array(z.data(), size).object, solution.scale, int(outcome),
                           Array(multipliers.data(), count).object, solution.iterations);
 }

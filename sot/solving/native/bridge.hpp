@@ -28,6 +28,6 @@ private:
 const Backend* backend_in(nb::handle capsule);
 
 // Runs a compiled back end on a `sot.Level`, and answers as the callable above does.
-nb::object call_compiled(nb::handle capsule, nb::handle level);
+nb::object call_compiled(nb::handle capsule, nb::handle level, bool linear);
 
 }  // namespace sot

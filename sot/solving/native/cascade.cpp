@@ -100,7 +100,7 @@ void Cascade::solve_level(int k) {
     freedom.retire(report.local);
 
     regulariser.pose(*record, k, freedom);
-    ask(report.rows);
+    ask(report.rows, report.linear);
     for (int i = report.penalty.begin; i < report.penalty.end; ++i)
         if (record->rows[i].norm > 0) demand.penalties.push_back(i);
     penalize_norm(report.regularization);
@@ -110,24 +110,29 @@ void Cascade::solve_level(int k) {
     }
 
     Step step;
-    const bool idle = report.rows.empty() || (satisfied() && demand.penalties.empty() && !demand.roots && demand.regularization == 0);
+    const bool idle = report.rows.empty() || (satisfied() && !demand.regularised());
     if (!idle && !setup.backend->handles_degeneracy) pin_by_search();
     const bool solving = !idle && freedom.size > 0;
     if (solving) {
         step = solve_demand(*setup.backend, &setup);  // 2 and 3.
         sliver |= widens && sensitive();
         move();
-    } else if (!idle && setup.scales && demand.inequalities.empty()) {
+    } else if (!idle && setup.scales && !report.linear && demand.inequalities.empty()) {
         form.build(*record, freedom, demand, flags.data());
         step.outcome = scale_in_place(form.level, step.scale);
     }
     regulariser.learn(*record, k, freedom, demand, solving);
     // 4. What the level has achieved is no longer free.
-    report.rank = keep();
-    if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);
-    if (solving) pin_by_multipliers();
-    freedom.retire(report.rows);
-    if (freedom.size > 0) hold_level(report.rows);
+    if (report.linear) {
+        const bool ours = (setup.trusted || step.fell_back) && step.outcome == Outcome::solved && !step.corrected;
+        report.rank = keep_linear(report.rows, solving, ours && !demand.regularised());
+    } else {
+        report.rank = keep();
+        if (solving && report.conditioning > 0) setup.conditioner.protect(*record, demand, freedom, restraint);
+        if (solving) pin_by_multipliers();
+        freedom.retire(report.rows);
+        if (freedom.size > 0) hold_level(report.rows);
+    }
     if (std::exchange(unfinished, false)) step.outcome = Outcome::budget;
 
     report.freedom = freedom.size;
@@ -178,7 +183,7 @@ void Cascade::spend_leftover() {
 bool Cascade::sensitive() const {
     double forces = 0, squares = 0;
     for (int c = 0; c < freedom.constraints; ++c) forces += std::abs(form.multipliers[c]);
-    if (forces == 0) return false;
+    if (forces == 0 || demand.linear) return forces > 1e3;
     for (const auto* rows : {&demand.equalities, &demand.inequalities})
         for (const int i : *rows)
             if (freedom.column[i] >= 0) squares += std::pow(record->rows[i].violation(Freedom::gain(record->rows[i]) * candidate[freedom.column[i]]), 2);
@@ -197,8 +202,9 @@ void Cascade::penalize_norm(double weight) {
     demand.centre = demand.roots + stride;
 }
 
-void Cascade::ask(Range rows) {
+void Cascade::ask(Range rows, bool linear) {
     demand.clear();
+    demand.linear = linear;
     for (int i = rows.begin; i < rows.end; ++i) {
         const Row& row = record->rows[i];
         if (row.equality())
@@ -218,13 +224,13 @@ bool Cascade::satisfied() const {
 
 // Leaves a safe answer to the demand in `candidate`. Without a level's `setup`, the back end is a default one.
 Cascade::Step Cascade::solve_demand(const Backend& backend, LevelSetup* setup) {
-    return int(demand.inequalities.size()) > most_unknowns() ? solve_in_rounds(backend, setup) : solve_once(backend, setup);
+    return !demand.linear && int(demand.inequalities.size()) > most_unknowns() ? solve_in_rounds(backend, setup) : solve_once(backend, setup);
 }
 
 Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
     // 2. The level in z.
     form.build(*record, freedom, demand, flags.data());
-    if (setup) {
+    if (setup && !demand.linear) {
         if (const double threshold = record->levels[current].conditioning) setup->conditioner.apply(form, threshold);
         restraint.apply(*record, demand, form);
     }
@@ -232,8 +238,9 @@ Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
     const bool trusted = !setup || setup->trusted;
     Step step = attempt(backend, trusted);
     if (step.fault && !trusted) {
-        host->failed(current, step.fault, false);
-        step = attempt(*setup->fallback, true);
+        const char* fault = step.fault;
+        step = attempt(*setup->fallback, true);  // first, since it may find that the level has no answer
+        host->failed(current, fault, false);
         step.fell_back = true;
     }
     if (step.fault) host->failed(current, step.fault, true);

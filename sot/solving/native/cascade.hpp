@@ -6,6 +6,7 @@
 //   inequalities.cpp   step 2, for a level with many inequalities
 //   guard.cpp          step 3: nothing that a back end returns is trusted
 //   pins.cpp           step 4: the constraints that a level leaves no way to move
+//   face.cpp           step 4, for a linear level: all the points that are as good as its answer
 #pragma once
 
 #include "conditioning.hpp"
@@ -21,6 +22,7 @@ public:
     virtual void infeasible(const std::vector<double>& proof) = 0;  // a weight for each hard row
     // Neither a feasible point nor that proof was found, for lack of time or of digits.
     virtual void unsettled(bool late) = 0;
+    virtual void unbounded(int level, const double* direction) = 0;
 
 protected:
     ~Host() = default;
@@ -63,7 +65,7 @@ private:
     void solve_level(int k);
     bool sensitive() const;
     void spend_leftover();
-    void ask(Range rows);
+    void ask(Range rows, bool linear = false);
     bool satisfied() const;
     Step solve_demand(const Backend& backend, LevelSetup* setup = nullptr);
     Step solve_once(const Backend& backend, LevelSetup* setup);
@@ -105,6 +107,19 @@ private:
     void pin_by_multipliers();
     void pin_by_search();
 
+    // What one row or constraint of a linear level has to keep.
+    struct Side {
+        int column, row;  // row: -1 for a constraint
+        int sign;         // of the row's slope on the face; 0 where it is flat
+        double force;     // how far its multiplier is from that, per unit of the column
+    };
+    int keep_linear(Range rows, bool solved, bool proven);
+    bool prove();
+    bool list_sides();
+    bool pin_until_flat();
+    void hold_face();
+    void report_unbounded();
+
     Scaling scaling;
     bool scaled = false;       // whether the levels are solved in the units of `scaling`, or only the searches
     Record* record = nullptr;  // in the units that the levels are solved in
@@ -119,6 +134,8 @@ private:
     Nearest nearest;
     std::vector<Held> held;  // what earlier stages have settled, checked against x itself after every step
     std::vector<double> proof;
+    std::vector<Side> sides;
+    std::vector<std::uint8_t> pinned;  // per constraint column
     std::vector<int> chosen, columns, sources, inequalities;
     dense::Buffer candidate, forces, work, saved, undamped, box, departure, first, norm_roots;
     bool conflicting = false;  // the hard rows are relaxed

@@ -11,17 +11,18 @@ using namespace python;
 Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle type)
     : gatherer(nodes), result_type(nb::borrow(type)) {
     if (!PyType_Check(type.ptr())) throw nb::type_error("not a result type");
-    const auto make = [&] { return backend_in(owned.emplace_back(defaults())); };
-    cascade.stages = {make(), make(), make(), make(), make(), make(), make(), backend_in(owned.emplace_back(defaults(false)))};
+    const auto make = [&](bool linear = false) { return backend_in(owned.emplace_back(defaults(true, linear))); };
+    cascade.stages = {make(), make(), make(), make(), make(), make(), make(), backend_in(owned.emplace_back(defaults(false, false)))};
     for (nb::handle root : roots) {
         Slot& added = slots.emplace_back();
         added.local = nb::cast<int>(root[0]);
         added.rows = nb::cast<int>(root[1]);
         added.penalty = nb::cast<int>(root[2]);
+        added.linear = nb::cast<bool>(root[3]);
         if (std::max({added.local, added.rows, added.penalty}) >= gatherer.size()) throw nb::value_error("not a program");
         added.bridge = std::make_unique<PythonBackend>();
         LevelSetup& setup = cascade.levels.emplace_back();
-        setup.backend = setup.fallback = make();
+        setup.backend = setup.fallback = make(added.linear);
         setup.local = make();
     }
     if (slots.empty()) throw nb::value_error("no levels");
@@ -52,13 +53,14 @@ void Engine::set_backend(int level, nb::handle capsule, bool trusted, bool scale
 }
 
 nb::tuple Engine::memory(int level) const {
-    const auto& [weights, home, drift] = cascade.regulariser.memories.at(level);
-    return nb::make_tuple(weights, home, drift);
+    const auto& [weights, home, drift, met] = cascade.regulariser.memories.at(level);
+    return nb::make_tuple(weights, home, drift, met);
 }
 
-void Engine::set_memory(int level, nb::handle weights, nb::handle home, double drift) {
+void Engine::set_memory(int level, nb::handle weights, nb::handle home, double drift, nb::handle met) {
     slot(level);
-    cascade.regulariser.memories[level] = {nb::cast<std::vector<double>>(weights), nb::cast<std::vector<double>>(home), drift};
+    cascade.regulariser.memories[level] = {nb::cast<std::vector<double>>(weights), nb::cast<std::vector<double>>(home), drift,
+                                           nb::cast<std::vector<std::uint64_t>>(met)};
 }
 
 Record& Engine::fresh_record() {
@@ -76,11 +78,12 @@ void Engine::gather(nb::handle terms, Record& record, double dt) {
         const Slot& from = slots[k];
         LevelRecord& level = record.levels[k];
         level.rows = gatherer.gather(from.active ? from.rows : -1);
+        if ((level.linear = from.linear)) gatherer.unsquare(level.rows);
         level.active = from.active && !level.rows.empty();
         level.penalty = gatherer.gather(level.active ? from.penalty : -1);
         level.automatic = from.regularization < 0;
         level.regularization = std::max(from.regularization, 0.0);
-        level.conditioning = from.conditioning;
+        level.conditioning = from.linear ? 0 : from.conditioning;
     }
     for (std::size_t k = 0; k < slots.size(); ++k) record.levels[k].local = gatherer.gather(slots[k].local);
     record.hard = std::exchange(record.levels[0].local, Range());
@@ -101,6 +104,11 @@ void Engine::infeasible(const std::vector<double>& proof) {
 void Engine::unsettled(bool late) {
     const nb::gil_scoped_acquire gil;
     plan.attr("unsettled")(records[turn], late);
+}
+
+void Engine::unbounded(int level, const double* direction) {
+    const nb::gil_scoped_acquire gil;
+    plan.attr("unbounded")(records[turn], level, Array(direction, nb::inst_ptr<Record>(records[turn])->n).object);
 }
 
 nb::object Engine::solve(nb::handle given, nb::handle period) {

@@ -13,7 +13,8 @@ namespace sot {
 
 class Engine final : Host {
 public:
-    // `roots` has (constraints, level, regularisation task) for each level; `defaults()` makes a default back end.
+    // `roots` has (constraints, level, regularisation task, linear) for each level.
+    // `defaults(warm, linear)` makes a default back end.
     Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle result_type);
     Engine(const Engine&) = delete;
 
@@ -29,13 +30,13 @@ public:
     void set_easing(bool on) { cascade.eases = on; }
     // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
     nb::tuple memory(int level) const;
-    void set_memory(int level, nb::handle weights, nb::handle home, double drift);
+    void set_memory(int level, nb::handle weights, nb::handle home, double drift, nb::handle met);
     nb::object solve(nb::handle plan, nb::handle dt);
 
 private:
     struct Slot {
         int local, rows, penalty;
-        bool active = true;
+        bool active = true, linear = false;
         double regularization = -1, conditioning = 0;
         nb::object capsule;
         std::unique_ptr<PythonBackend> bridge;
@@ -44,6 +45,7 @@ private:
     void failed(int level, const char* reason, bool fatal) override;
     void infeasible(const std::vector<double>& proof) override;
     void unsettled(bool late) override;
+    void unbounded(int level, const double* direction) override;
     Slot& slot(int level);
     Record& fresh_record();
     void gather(nb::handle terms, Record& record, double dt);

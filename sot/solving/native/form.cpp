@@ -59,7 +59,7 @@ void Form::add_violations(const Record& record, const Freedom& freedom, const De
         b[position] = desired[position] = -weight * violation;
         groups[position] = group_of(row);
         center[unknown] = -violation;
-        if (freedom.reach[c] > freedom.resolution * freedom.resolution)
+        if (freedom.moves(c))
             for (int j = 0; j < freedom.size; ++j) extended[std::size_t(j) * stride + base + s] = freedom.line(j)[c];
         extended[std::size_t(unknown) * stride + base + s] = -1;
         lower[base + s] = low - inside;
@@ -75,14 +75,42 @@ void Form::add_violations(const Record& record, const Freedom& freedom, const De
     level.ids = ids.data();
 }
 
+// The rows of linear costs add up to one vector.
+void Form::write_linear(const Record& record, const Freedom& freedom, const Demand& demand) {
+    level.b_upper = grow(b_upper, level.rows);
+    for (int position = 0; position < level.rows; ++position) {
+        const int i = absolute[position], c = sources[position] = freedom.column[i];
+        const Row& row = record.rows[i];
+        const double weight = record.slopes[i] / level.row_scale, value = freedom.value_of(row, i);
+        b[position] = weight * (row.lower - value);
+        b_upper[position] = weight * (row.upper - value);
+        desired[position] = 0;
+        row_norms[position] = weight * row.norm;
+        factors[position] = c < 0 ? 0 : weight * Freedom::gain(row);
+        groups[position] = group_of(row);
+    }
+    zero(grow(cost, level.stride), level.stride);
+    level.cost = cost.data();
+    for (const int i : demand.equalities) {
+        const int c = freedom.column[i];
+        if (record.slopes[i] > 0 || c < 0 || !freedom.moves(c)) continue;
+        const double factor = Freedom::gain(record.rows[i]) / level.row_scale;
+        for (int j = 0; j < freedom.size; ++j) cost[j] += factor * freedom.line(j)[c];
+        level.cost_norm += std::abs(factor);
+    }
+}
+
 void Form::build(const Record& record, Freedom& freedom, const Demand& demand, const std::uint8_t* prismatic) {
-    const int equalities = int(demand.equalities.size()), given = int(demand.penalties.size());
+    absolute.clear();
+    for (const auto* rows : {&demand.equalities, &demand.inequalities})
+        if (demand.linear) std::copy_if(rows->begin(), rows->end(), std::back_inserter(absolute), [&](int i) { return record.slopes[i] > 0; });
+    const int equalities = demand.linear ? 0 : int(demand.equalities.size()), given = int(demand.penalties.size());
     int penalties = given;
     for (int j = 0; demand.roots && j < record.n; ++j) penalties += demand.roots[j] > 0;
-    level.slacks = int(demand.inequalities.size());
+    level.slacks = demand.linear ? 0 : int(demand.inequalities.size());
     level.size = freedom.size + level.slacks;
     level.stride = padded(level.size);
-    level.rows = equalities + level.slacks;
+    level.rows = equalities + level.slacks + int(absolute.size());
     // The regularisation must leave the violations alone, so beside them it is written out as rows.
     const int damping_rows = level.slacks && demand.regularization > 0 ? freedom.size : 0;
     level.penalty_rows = penalties + damping_rows;
@@ -95,8 +123,10 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
         level.joint_space &= record.rows[i].unit >= 0;
     }
     for (const int i : demand.inequalities) largest = std::max(largest, record.rows[i].norm);
+    for (const int i : absolute) largest = std::max(largest, record.slopes[i] * record.rows[i].norm);
     level.row_scale = largest > 0 && !demand.normalize ? largest : 1;
-    const double weight = 1 / level.row_scale;
+    // Of the rows that are squared. Beside a linear cost, it is their squares that shrink by `row_scale`.
+    const double weight = 1 / (demand.linear ? std::sqrt(level.row_scale) : level.row_scale);
     level.regularization = damping_rows ? 0 : demand.regularization * weight * weight;
 
     std::fill_n(grow(A, std::size_t(rows) * level.stride), std::size_t(rows) * level.stride, 0.0);
@@ -130,6 +160,8 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
         groups[i] = group_of(row);
     }
     if (level.slacks) add_violations(record, freedom, demand);
+    level.b_upper = level.cost = nullptr, level.cost_norm = 0;
+    if (demand.linear) write_linear(record, freedom, demand);
     for (int i = 0; i < given; ++i) write_row(record, freedom, demand.penalties[i], level.rows + i, weight);
     for (int j = 0, position = level.rows + given; position < level.rows + penalties; ++j) {
         if (!(demand.roots[j] > 0)) continue;
@@ -151,7 +183,8 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
 Solution Form::blank() {
     zero(grow(z, level.stride), level.stride);
     zero(grow(multipliers, level.constraints), padded(level.constraints));
-    return {z.data(), multipliers.data(), 1, 0, "it gave no reason"};
+    if (level.cost) zero(grow(shares, level.rows), level.rows);
+    return {z.data(), multipliers.data(), 1, 0, "it gave no reason", level.cost ? shares.data() : nullptr};
 }
 
 }  // namespace sot

@@ -2,6 +2,7 @@
 //
 // An inequality gets one more unknown, its violation: the cost is on that, and the row less the violation is
 // a constraint. The unknown is counted from its present value, so that zero is feasible here too.
+// A linear level needs no such unknowns: each of its rows comes with an interval.
 #pragma once
 
 #include "freedom.hpp"
@@ -15,12 +16,14 @@ struct Demand {
     const double *roots = nullptr, *centre = nullptr;  // as in Record: one more penalty for each root above 0
     bool normalize = false;  // measure every row by its distance in x, not in its own units
     bool stays = false;      // among equal answers take the nearest, not the one of smallest |x|
+    bool linear = false;     // the rows cost what Record::slopes says
 
+    bool regularised() const { return !penalties.empty() || roots || regularization > 0; }
     void clear() {
         for (auto* rows : {&equalities, &inequalities, &penalties}) rows->clear();
         regularization = 0;
         roots = centre = nullptr;
-        normalize = false;
+        normalize = linear = false;
     }
 };
 
@@ -33,11 +36,14 @@ public:
 
     Level level{};
     dense::Buffer A, b, row_norms, desired, center, lower, upper, z, multipliers;
+    dense::Buffer b_upper, cost, shares;
+    std::vector<int> absolute;  // on a linear level, the record's row for each task row of A
 
 private:
     void write_row(const Record& record, const Freedom& freedom, int index, int position, double weight);
     void fetch_rows(const Freedom& freedom, int count);
     void add_violations(const Record& record, const Freedom& freedom, const Demand& demand);
+    void write_linear(const Record& record, const Freedom& freedom, const Demand& demand);
     int group_of(const Row& row);
 
     dense::Buffer extended, factors;

@@ -41,13 +41,16 @@ void Freedom::arrange(const Record& record) {
     unpadded = record.n;
     grow(ids, variables + count + 4);
     for (int c = 0; c < variables; ++c) ids[c] = c;
+    const auto bindable = [&](int i) { ids[next] = record.rows[i].id(), column[i] = next++; };
     for (int i = 0; i < count; ++i) {
         const Row& row = record.rows[i];
         column[i] = row.unit;
-        if (row.stored < 0 || (row.equality() && row.conflict == Conflict::raise)) continue;
-        ids[next] = row.id();
-        column[i] = next++;
+        if (row.stored >= 0 && !(row.equality() && row.conflict == Conflict::raise)) bindable(i);
     }
+    // An equality that a linear level misses may become an inequality for the levels below.
+    for (const LevelRecord& level : record.levels)
+        for (int i = level.rows.begin; level.linear && i < level.rows.end; ++i)
+            if (column[i] < 0 && record.rows[i].stored >= 0) bindable(i);
     for (constraints = padded(next); next < constraints; ++next) ids[next] = -1;
 
     const auto place = [&](Range range) {

@@ -46,6 +46,7 @@ public:
 
     // The bounds on each constraint column's change; infinite where z cannot move it.
     void room(double* lower, double* upper);
+    bool moves(int c) const { return reach[c] > resolution * resolution; }  // as of `room`
     // Four neighbouring columns, each times its factor, as rows.
     void read_four(int first, const double* factors, double* out, int stride) const;
     void rates(const double* z, double* out) const;

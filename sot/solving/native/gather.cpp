@@ -223,6 +223,7 @@ double Gatherer::weight_of(nb::handle weight, nb::handle owner) {
 void Gatherer::mix(nb::handle owner, const Array& root, std::size_t waiting, int first) {
     std::vector<Row>& rows = record->rows;
     const int count = int(rows.size()) - first, stride = record->stride;
+    mixed = owner;
     for (int j = 0; j < count; ++j)
         if (root[std::size_t(j) * count + j] == 0 && rows[first + j].equality()) mute(rows[first + j]);
     apart.resize(count);
@@ -323,6 +324,7 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
 Range Gatherer::gather(int node) {
     std::vector<Row>& rows = record->rows;
     const int first = int(rows.size());
+    mixed = nb::handle();
     if (node < 0) return {first, first};
     const bool constraints = nodes[node].kind == Kind::group;
     outranking = constraints ? first : 0;
@@ -331,6 +333,29 @@ Range Gatherer::gather(int node) {
     rows.erase(std::remove_if(rows.begin() + first, rows.end(), muted), rows.end());
     if (constraints && any_loose && !std::exchange(hard_seen, true)) hard.clear(), list_held({first, int(rows.size())}, -1, 0, hard);
     return {first, int(rows.size())};
+}
+
+void Gatherer::unsquare(Range range) {
+    if (mixed.is_valid())
+        fail(mixed, "a weight matrix has no meaning in the 1-norm: weight the rows by a number or a vector", "AlgebraError");
+    std::vector<Row>& rows = record->rows;
+    double* slopes = grow(record->slopes, range.end);
+    for (int first = range.begin, end = first; first < range.end; first = end) {
+        while (end < range.end && rows[end].node == rows[first].node) ++end;
+        const Node& node = nodes[rows[first].node];
+        const nb::object given = read(node).get(SOT_NAME("_slopes"));
+        if (PyArray_Check(given.ptr()))
+            copy(slopes + first, Array::vector(given, end - first, term(node), "slopes").data(), end - first);
+        else
+            std::fill(slopes + first, slopes + end, given.is_none() ? 1 : number(given));
+    }
+    for (int i = range.begin; i < range.end; ++i) {
+        Row& row = rows[i];
+        if (!(slopes[i] >= 0 && slopes[i] < 1e3) || (slopes[i] == 0 && !row.equality()))
+            fail(term(nodes[row.node]), "a row's slope is out of range");
+        scale_row(row, row.weight);
+        row.still = slopes[i] > 0 && row.violation(0) == 0;
+    }
 }
 
 Range Gatherer::inspect() {

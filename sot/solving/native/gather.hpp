@@ -16,6 +16,8 @@ public:
     Range gather(int node);
     // Every row of the last expression, active or not.
     Range inspect();
+    // Makes these the rows of a linear level: each gets its whole weight, and its slope.
+    void unsquare(Range range);
     // The number of variables, which may take a look at leaves that are not active.
     void require_size();
     int size() const { return int(nodes.size()); }
@@ -58,6 +60,7 @@ private:
     std::vector<int> weighted;  // nodes
     LeafReader reader;
     nb::handle terms;
+    nb::handle mixed;  // a term with a weight matrix in the expression gathered last
     Record* record = nullptr;
     bool hooks = true;
     std::vector<Row> scratch;

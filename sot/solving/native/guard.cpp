@@ -8,7 +8,7 @@ namespace {
 
 double most_asked(const Level& level) {
     double most = 0;
-    for (int i = 0; i < level.rows; ++i) most = std::max(most, std::abs(level.b[i]));
+    for (int i = 0; i < level.rows; ++i) most = std::max({most, level.b[i], -(level.cost ? level.b_upper : level.b)[i]});
     return most;
 }
 
@@ -21,6 +21,7 @@ Cascade::Step Cascade::attempt(const Backend& backend, bool trusted) {
     step.outcome = backend.solve(backend.self, form.level, solution);
     step.scale = solution.scale;
     step.iterations = solution.iterations;
+    if (trusted && step.outcome == Outcome::unbounded) report_unbounded();
     if (step.outcome < Outcome::solved || step.outcome >= Outcome::failed)
         return {solution.message ? solution.message : "it gave no reason"};
     // The violations of an inequality level are measured on x afterwards, whatever the back end thinks of them.
@@ -133,6 +134,7 @@ void Cascade::hold_level(Range rows) {
         const double value = large ? double(record->exact_value(row, freedom.x())) : freedom.value_of(row, i);
         Held& kept = held.emplace_back();
         kept.row = i, kept.task = true, kept.lower = std::min(row.lower, value), kept.upper = std::max(row.upper, value);
+        if (demand.linear && record->slopes[i] == 0) kept.lower = -INFINITY, kept.upper = value;
     }
 }
 

@@ -184,6 +184,7 @@ void LeafReader::finish(std::vector<Row>& out, bool task) {
         row.curvature = block.curvature[i];
         row.weight = 1;
         row.vector = -1;
+        row.still = false;
         row.eased = block.eased && block.eased[i];
         row.key = block.ids[i];
         row.unit = block.units[i];

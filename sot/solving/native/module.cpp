@@ -62,11 +62,12 @@ int checked_level(const Record& record, int level) {
 }
 
 // Evaluates one expression outside a solve.
-nb::tuple evaluate(nb::handle nodes, nb::handle terms, double dt) {
+nb::tuple evaluate(nb::handle nodes, nb::handle terms, double dt, bool linear) {
     Gatherer gatherer(nodes);
     Record record;
     gatherer.begin(terms, record, dt, false);
     const Range range = gatherer.inspect();
+    if (linear) gatherer.unsquare(range);
     gatherer.require_size();
     return export_rows(record, rows_in(record, range));
 }
@@ -88,6 +89,10 @@ void bind_record(nb::module_& m) {
         })
         .def("point", [](const Record& r, int k) { return Array(r.point(checked_level(r, k)), r.n).object; })
         .def("residual", [](const Record& r, int k) { return r.residual(checked_level(r, k)); })
+        .def("slopes", [](const Record& r, int k) {
+            const LevelRecord& l = r.levels.at(k);
+            return l.linear ? Array(r.slopes.data() + l.rows.begin, l.rows.end - l.rows.begin).object : nb::none();
+        })
         .def("held_back", &Record::held_back)
         .def("tight", [](const Record& r, int k) { return r.tight(checked_level(r, k)); })
         .def("violated", [](const Record& r, int k) { return r.violated(k < 0 ? r.hard : r.levels.at(k).local); })
@@ -117,7 +122,7 @@ void bind_record(nb::module_& m) {
 NB_MODULE(_core, m) {
     python::start();
     m.attr("MAX_VARIABLES") = max_variables;
-    m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none());
+    m.def("call_compiled", &call_compiled, "capsule"_a.none(), "level"_a.none(), "linear"_a);
     bind_record(m);
     m.def("evaluate", &evaluate);
     nb::class_<Engine>(m, "Engine")
@@ -130,6 +135,6 @@ NB_MODULE(_core, m) {
         .def("set_commanding", &Engine::set_commanding)
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)
-        .def("set_memory", &Engine::set_memory)
+        .def("set_memory", &Engine::set_memory, "level"_a, "weights"_a, "home"_a, "drift"_a, "met"_a = nb::tuple())
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
 }

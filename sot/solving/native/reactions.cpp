@@ -16,7 +16,7 @@ constexpr double independent = 1e-3;
 // regulariser's force in the gradient, a share falls to 0 as its row comes free, so nothing jumps; but it would also
 // feed the regulariser with itself. So each row takes the lesser of its shares with and without.
 SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Demand& demand, int variables) {
-    reached.clear();
+    own = int(reached.size());
     for (int c = 0; c < freedom.constraints; ++c) {
         const double room = std::min(freedom.value[c] - freedom.low[c], freedom.high[c] - freedom.value[c]);
         if (room < 2 * limit_tolerance && freedom.reach[c] > rank_tolerance * rank_tolerance) reached.push_back(c);
@@ -43,17 +43,10 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
     }
     project(whole.data(), with);
     for (int a = 0; a < count; ++a)
-        forces[reached[a]] -= std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
+        forces[reached[a]] -= a < own ? with[a] : std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
 }
 
-SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, const Demand& demand, Range rows) {
-    zero(grow(forces, freedom.width), freedom.width);
-    for (int i = rows.begin; i < rows.end; ++i) {
-        const Row& row = record.rows[i];
-        const int c = freedom.column[i];
-        if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(freedom.value_of(row, i));
-    }
-    share_among_reached(freedom, demand, record.n);
+SOT_INLINE void Reactions::pass_up(const Freedom& freedom) {
     // Each line that was taken away is the last to touch its pivot, so from the newest back they are a triangle.
     const int count = freedom.initial - freedom.size, width = freedom.width;
     const double* lines = freedom.line(freedom.size);
@@ -67,6 +60,46 @@ SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, co
         forces[c] -= force;
         for (int later = j + 1; later < count; ++later) left[later] -= force * lines[later * width + c];
     }
+}
+
+SOT_HOT void Reactions::balance(const Record& record, const Freedom& freedom, const Demand& demand, Range rows) {
+    zero(grow(forces, freedom.width), freedom.width);
+    for (int i = rows.begin; i < rows.end; ++i) {
+        const Row& row = record.rows[i];
+        const int c = freedom.column[i];
+        if (c >= 0) forces[c] += Freedom::gain(row) * row.excess(freedom.value_of(row, i));
+    }
+    reached.clear();
+    share_among_reached(freedom, demand, record.n);
+    pass_up(freedom);
+}
+
+// A row that asks for no motion of its own exerts no force that would last, as in a sum of squares.
+SOT_HOT void Reactions::balance_linear(const Record& record, const Freedom& freedom, const Demand& demand, Range rows, bool solved) {
+    zero(grow(forces, freedom.width), freedom.width);
+    zero(grow(pulls, rows.end - rows.begin), rows.end - rows.begin);
+    const double size = norm(freedom.x(), freedom.variables);
+    const auto at_kink = [&](int i) {
+        const Row& row = record.rows[i];
+        const double value = freedom.value_of(row, i);
+        return record.slopes[i] > 0 && std::min(std::abs(value - row.lower), std::abs(value - row.upper)) <= met_tolerance * row.norm * size;
+    };
+    const auto holds = [&](int i) { return solved && freedom.column[i] >= 0 && freedom.moves(freedom.column[i]) && at_kink(i); };
+    reached.clear();
+    for (int i = rows.begin; i < rows.end; ++i) {
+        const Row& row = record.rows[i];
+        const double excess = row.excess(freedom.value_of(row, i));
+        if (holds(i)) reached.push_back(freedom.column[i]);
+        if (record.slopes[i] > 0 && (at_kink(i) || row.still || excess == 0)) continue;
+        const double pull = pulls[i - rows.begin] = record.slopes[i] > 0 ? std::copysign(0.5, excess) : 0.5;
+        if (freedom.column[i] >= 0) forces[freedom.column[i]] += Freedom::gain(row) * pull;
+    }
+    if (!solved) return;
+    share_among_reached(freedom, demand, record.n);
+    const double* with = shares.data() + padded(int(reached.size()));
+    for (int i = rows.begin, a = 0; i < rows.end; ++i)
+        if (holds(i)) pulls[i - rows.begin] = std::clamp(-with[a++] / Freedom::gain(record.rows[i]), -0.5, 0.5);
+    pass_up(freedom);
 }
 
 }  // namespace sot

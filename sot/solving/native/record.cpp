@@ -19,9 +19,12 @@ long double Record::exact_value(const Row& row, const double* x) const {
 
 double Record::residual(int level) const {
     double total = 0;
-    for (int i = levels[level].rows.begin; i < levels[level].rows.end; ++i)
-        total += std::pow(rows[i].violation(value(rows[i], answer())), 2);
-    return std::sqrt(total);
+    const bool linear = levels[level].linear;
+    for (int i = levels[level].rows.begin; i < levels[level].rows.end; ++i) {
+        const double excess = rows[i].excess(value(rows[i], answer()));
+        total += !linear ? excess * excess : slopes[i] > 0 ? std::abs(excess) : excess;
+    }
+    return linear ? total : std::sqrt(total);
 }
 
 bool Record::held_back() const {
@@ -30,7 +33,7 @@ bool Record::held_back() const {
         if (level.regularization == 0 && !level.calmed && level.penalty.empty()) continue;
         double asked = 0;
         for (int i = level.rows.begin; i < level.rows.end; ++i) asked += std::pow(rows[i].violation(0), 2);
-        if (residual(k) > 0.01 * std::sqrt(asked)) return true;
+        if (std::abs(residual(k)) > 0.01 * std::sqrt(asked)) return true;
     }
     return false;
 }

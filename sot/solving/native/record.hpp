@@ -16,7 +16,8 @@ inline constexpr int max_variables = 2000, max_rows = 20000;
 enum class Conflict : std::uint8_t { raise, hold, yield };
 enum class Status : int { solved, scaled, budget, inactive, fallback, corrected, relaxed, approximate };
 
-// lower <= factor * (stored row) · x <= upper. The square root of the weight is folded into every number.
+// lower <= factor * (stored row) · x <= upper. The square root of the weight is folded into every number,
+// or on a linear level the weight itself.
 struct Row {
     struct Unset {};
     Row() = default;
@@ -34,6 +35,7 @@ struct Row {
     bool bound;  // given as a bound on a variable, not as a matrix that happens to have one entry in this row
     bool eased;  // it asked for more than the joints have a hold on, and now asks for what they gave
     bool yields_last;  // it may yield, but `conflict` says so only once the hard rows are found to conflict
+    bool still;        // on a linear level: x = 0 meets it, so it asks for no motion of its own
 
     bool equality() const { return lower == upper; }
     double violation(double value) const { return std::max({lower - value, value - upper, 0.0}); }
@@ -65,6 +67,7 @@ struct Range {
 struct LevelRecord {
     Range local, rows, penalty;
     bool active = true, automatic = true;
+    bool linear = false;  // its cost is a 1-norm, not a sum of squares: see Record::slopes
     bool calmed = false;  // whether its part of Record::roots has an entry above 0
     Status status = Status::solved;
     double regularization = 0, conditioning = 0, scale = 1, time = 0;
@@ -84,6 +87,8 @@ struct Record {
     dense::Buffer points;  // x after each level, then the answer
     // Per level and variable: the default regulariser adds (root · (x − centre))² to the level's cost.
     dense::Buffer roots, centres;
+    // Per row of a linear level: it costs its violation times this or, where this is 0, its value with its sign.
+    dense::Buffer slopes;
 
     double* point(int level) { return points.data() + std::size_t(level) * stride; }
     const double* point(int level) const { return points.data() + std::size_t(level) * stride; }

@@ -65,6 +65,7 @@ void Regulariser::begin(Record& record, const std::uint8_t* prismatic) {
         Memory& memory = memories[k];
         const bool on = record.levels[k].automatic && record.levels[k].active;
         if (!on || memory.weights.size() != stride) memory.weights.assign(stride, memory.drift = 0);
+        if (!on) memory.met.clear();
         if (memory.home.size() != record.motion.joints.size()) find_home(record.motion, memory);
         if (on && remembers && memory.drift < 1e-3) tilt(record, record.levels[k].rows);
     }
@@ -76,25 +77,29 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     const int stride = record.stride;
     const double reach = level.reach;  // under jerk limits, a miss in x stands for one so many times larger
     level.calmed = false;
+    if (level.linear) favour_met(record, k);
     if (!level.automatic || !level.active || record.vectors.empty()) return;
 
     // A linear row on one variable, such as a posture's, holds that variable as a weight would.
     double* held = work.data();
     zero(held, stride);
     for (std::size_t v = 0; v < record.vectors.size(); ++v) loads[v].own = 0;
-    double strongest = 0, longest = 0;
+    double strongest = 0, longest = 0, lightest = INFINITY;
+    const auto cost_of = [&](double size) { return level.linear ? size : square(size); };
+    for (int i = level.rows.begin; level.linear && i < level.rows.end; ++i) lightest = std::min(lightest, record.rows[i].weight);
     bool feedback = false;
     heaviest = asked = 0;
     for (int i = level.rows.begin; i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
-        heaviest = std::max(heaviest, square(row.weight));
+        heaviest = std::max(heaviest, cost_of(row.weight));
         longest = std::max(longest, row.norm);
         const double wanted = square(reach * row.excess(freedom.value_of(row, i)));
         asked += wanted;
-        if (row.unit >= 0 && row.vector < 0 && row.equality()) held[row.unit] += square(row.factor);
+        if (row.unit >= 0 && row.vector < 0 && row.equality() && !level.linear) held[row.unit] += square(row.factor);
         if (row.vector < 0) continue;
         Load& load = loads[row.vector];
-        load.own += square(row.weight) * wanted;
+        // On a linear level the seed must not outweigh the lightest row, or that would no longer be met.
+        load.own += level.linear ? square(reach * lightest / 2) : square(row.weight) * wanted;
         feedback |= std::abs(row.curvature) > 1e-15 * row.weight;
         strongest = std::max(strongest, load.own * square(load.longest));
     }
@@ -110,7 +115,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     Pack any{};
     for (int j = 0; j < stride; j += 4) {
         const Pack weight = heaviest * at(memory.weights.data() + j) - covered - at(held + j);
-        any += at(roots + j) = centred + (weight > 1e-12 * square(longest) ? weight : Pack{});
+        any += at(roots + j) = centred + (weight > 1e-12 * cost_of(longest) ? weight : Pack{});
     }
     level.calmed = sum(any) > 0;
     // A level drifts at least as fast as those above it, or it would work against them.
@@ -154,25 +159,30 @@ double Regulariser::corner(const Record& record, int k, double firmness) {
 
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
     const LevelRecord& level = record.levels[k];
+    if (level.linear) note_met(record, k, freedom);
     if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
     const double reach = level.reach;
     for (int v = 0; v < count; ++v) loads[v] = {loads[v].longest};
     double residual = 0, missed = 0;  // both squared, the second as a speed of the joints
     for (int i = level.rows.begin; i < level.rows.end; ++i) residual += square(reach * record.rows[i].excess(freedom.value_of(record.rows[i], i)));
-    const bool slight = residual <= 1e-6 * asked;  // far within what the seed covers, so it counts only in a corner
+    const bool slight = !level.linear && residual <= 1e-6 * asked;  // far within what the seed covers, so it counts only in a corner
     const bool bounded = k > 0 && solved && residual > 1e-9 * asked && at_a_bound(freedom, record.motion.accelerations);
-    const bool met = slight && !bounded;
+    const auto calm = [](const Row& row) { return row.still && row.vector < 0; };
+    const bool met = level.linear ? std::all_of(record.rows.begin() + level.rows.begin, record.rows.begin() + level.rows.end, calm)
+                                  : slight && !bounded;
+    bool balanced = level.linear && !met;
+    if (balanced) reactions.balance_linear(record, freedom, demand, level.rows, solved);
     for (int i = level.rows.begin; !met && i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
         if (row.vector < 0 || longest(row.vector) == 0) continue;
         Load& load = loads[row.vector];
         const double miss = reach * row.excess(freedom.value_of(row, i));
-        load.own += square(row.weight * miss);
+        load.own += square(row.weight * (level.linear ? reach * reactions.pull(i - level.rows.begin) : miss));
         load.least += square(row.curvature / row.weight);
         missed += square(miss / (row.weight * load.longest));
     }
-    bool balanced = false;
+    if (level.linear && !(missed > 1e-18 * square(norm(freedom.x(), stride)))) missed = 0;
     double walls = 0, forces = 0;  // squared, as torques: what barriers hold back, and what the level misses
     const auto lean_on = [&](Range rows, bool task = false) {
         for (int i = rows.begin; solved && !met && i < rows.end; ++i) {
@@ -201,7 +211,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         const Load& load = loads[v];
         if (load.own + load.leaning == 0) continue;
         forces += load.own * square(load.longest);
-        if (!slight && load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
+        if (missed > 0 && load.own > 0 && load.least < 1e-30) missed = INFINITY;  // a velocity, with no target to fall short of
         const double own = std::sqrt(load.own), leaning = firmness * std::sqrt(load.leaning) * load.longest;
         const double least = std::min(load.least, square(load.longest)), noise = square(1e-5 * load.longest);
         const double* lever = levers.data() + std::size_t(v) * stride;

@@ -4,6 +4,8 @@
 //
 // That is the second-order term which the Jacobian leaves out. The force on one of the level's own vectors is what
 // it missed, and on a vector above it is the multiplier. So a level that is met is left alone.
+//
+// On a linear level a row pulls with half its weight whatever it misses, and a row that is met with its multiplier.
 #pragma once
 
 #include "reactions.hpp"
@@ -17,6 +19,7 @@ public:
         std::vector<double> weights;  // G, for a level whose heaviest row has the weight 1
         std::vector<double> home;     // per entry of Motion::joints
         double drift = 0;             // the centre, per radian from home
+        std::vector<std::uint64_t> met;  // the rows that a linear level met, sorted
     };
 
     // Before anything is solved.
@@ -42,6 +45,10 @@ private:
     SOT_INLINE static double square(double value) { return value * value; }
     void measure(const Record& record);
     double corner(const Record& record, int k, double firmness);
+
+    // In habit.cpp.
+    void favour_met(Record& record, int k) const;
+    void note_met(const Record& record, int k, const Freedom& freedom);
 
     // In drift.cpp.
     static void find_home(const Motion& motion, Memory& memory);

@@ -15,6 +15,9 @@ inline double constraint_tolerance(double length, double terms) {
     return std::max(limit_tolerance * (length > 0 ? std::min(1.0, length) : 1), limit_rounding * terms);
 }
 
+// A linear level has met a row that is off by less than this share of |row| |x|, even with another's back end.
+inline constexpr double met_tolerance = 1e-7;
+
 // For a higher level's row. Lower levels move it by up to `rank_tolerance` of each step.
 inline double task_tolerance(double length, double terms) { return 5e-11 * terms + 1e-12 * length; }
 

@@ -1,0 +1,87 @@
+"""Levels whose cost is piecewise linear. The norm belongs to the whole level, so it mixes with no squares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sot._support.checks import as_array, complaint
+from sot._support.settings import Setting
+from sot._support.types import Array, Vector
+from sot.algebra.expressions import Composite, Stack, Term, Weighted, parts_of, refuse_matrix_weight, require_term
+from sot.algebra.program import SUM, Program
+from sot.algebra.terms import Task
+from sot.errors import AlgebraError
+
+
+class LinearCost(Task):
+    """A level that minimises ``c · x``. Constraints or the levels above must keep that from falling without end.
+
+    It can be weighted, and added to other linear costs and to terms in `L1`.
+
+    Args:
+        c: One entry per variable. It can be assigned between solves.
+        name: Shown in results and errors.
+    """
+
+    row_names = ("cost",)
+    _linear = True
+    _slopes = 0.0
+    _c: Array
+
+    def __init__(self, c: Vector, name: str | None = None) -> None:
+        super().__init__(name)
+        self.c = c
+
+    @Setting
+    def c(self, value: Vector) -> Array:
+        """One entry per variable."""
+        c = as_array(value, None, self, "c", True)
+        if c.ndim != 1 or not len(c):
+            raise complaint(self, f"c must have one entry per variable, not the shape {c.shape}")
+        return c
+
+    def compute(self, dt: float | None) -> tuple[Array, float]:
+        return self._c, 0.0
+
+
+class L1(Composite):
+    """A level whose cost is ``Σ wᵢ |rᵢ|``, where r is a task's error or a constraint's violation.
+
+    It meets as many rows exactly as it can, so ``L1(Damping(robot))`` moves few joints. Weights are numbers or
+    vectors, and mean the same inside and outside: ``L1(2 * a + b)`` is ``2 * L1(a) + L1(b)``.
+
+    Args:
+        term: A task, a constraint, or a sum of them.
+        name: Shown in results and errors.
+    """
+
+    _linear = True
+
+    def __init__(self, term: Term, name: str | None = None) -> None:
+        if isinstance(term, Stack):
+            raise AlgebraError(f"L1 takes one level, not the stack {term!r}. Write (a / sot.L1(b)) << limits")
+        require_term(term)
+        pending = [term]
+        while pending:
+            part = pending.pop()
+            if isinstance(part, LinearCost):
+                raise AlgebraError(f"{part.name} is a cost already, not an error. Write sot.L1(task) + cost")
+            if part._mixes_rows or (isinstance(part, Weighted) and getattr(part.weight_root, "ndim", 0) == 2):
+                refuse_matrix_weight(part)
+            pending += parts_of(part)
+        self.term = term
+        super().__init__(name)
+
+    def _add_to(self, program: Program, weighted: bool) -> int:
+        return program.node(SUM, self, [program.add(self.term, weighted)])
+
+    def _default_name(self) -> str:
+        return f"L1({self.term.name})"
+
+    @property
+    def row_count(self) -> int | None:
+        return self.term.row_count
+
+    @property
+    def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
+        return self.term.row_names
