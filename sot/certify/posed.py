@@ -80,7 +80,7 @@ class ProblemLevel:
     options: dict[str, Plain] | None
     """What `sot.backend` was given for it. None if that is not known, or is more than numbers, text and lists."""
     slopes: Array | None = None
-    """On a linear level, per row: 1, a little more if a closed loop met the row in its last tick, or 0 if `signed`."""
+    """On a linear level, per row: 1, up to 2 if a closed loop met the row in its last tick, or 0 if `signed`."""
 
     @property
     def linear(self) -> bool:

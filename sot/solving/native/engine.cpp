@@ -1,5 +1,6 @@
 #include "engine.hpp"
 
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
 #include <optional>
@@ -60,7 +61,7 @@ nb::tuple Engine::memory(int level) const {
 void Engine::set_memory(int level, nb::handle weights, nb::handle home, double drift, nb::handle met) {
     slot(level);
     cascade.regulariser.memories[level] = {nb::cast<std::vector<double>>(weights), nb::cast<std::vector<double>>(home), drift,
-                                           nb::cast<std::vector<std::uint64_t>>(met)};
+                                           nb::cast<decltype(Regulariser::Memory::met)>(met)};
 }
 
 Record& Engine::fresh_record() {

@@ -1,13 +1,15 @@
 // A linear level's answer jumps when another vertex becomes the best, and a closed loop tends to stay where two are
-// equally good. So a row that was met in the last tick costs a little more to give up.
+// equally good. So a row that was met in the last tick costs more to give up.
 #include "regulariser.hpp"
 
 namespace sot {
 
 namespace {
 
-// The level's cost is at most this many times its least, and a new choice is taken when it is that much better.
+// A row that has long been met is given up when that gains so many times its weight.
 constexpr double habit = 1.1;
+// Near a singularity the gains swing by more than that within ticks, so a new choice is held more firmly at first.
+constexpr double fresh = 2, fading = 0.2;  // the second in s
 
 // The same from tick to tick, and in another solver of the same level.
 std::uint64_t name_of(const Record& record, Range rows, int i) {
@@ -19,20 +21,25 @@ std::uint64_t name_of(const Record& record, Range rows, int i) {
 void Regulariser::favour_met(Record& record, int k) const {
     const Range rows = record.levels[k].rows;
     const auto& met = memories[k].met;
-    for (int i = rows.begin; !met.empty() && i < rows.end; ++i)
-        if (std::binary_search(met.begin(), met.end(), name_of(record, rows, i))) record.slopes[i] *= habit;
+    for (int i = rows.begin; !met.empty() && i < rows.end; ++i) {
+        const auto found = std::lower_bound(met.begin(), met.end(), std::pair(name_of(record, rows, i), 0.0));
+        if (found != met.end() && found->first == name_of(record, rows, i)) record.slopes[i] *= found->second;
+    }
 }
 
 void Regulariser::note_met(const Record& record, int k, const Freedom& freedom) {
     const LevelRecord& level = record.levels[k];
     auto& met = memories[k].met;
+    const bool first = met.empty();
     met.clear();
     if (!level.automatic || !remembers || !record.on_robot()) return;
     met.reserve(level.rows.end - level.rows.begin);
-    const double size = dense::norm(freedom.x(), freedom.variables);
+    const double size = dense::norm(freedom.x(), freedom.variables), kept = fading / (fading + dt);
     for (int i = level.rows.begin; i < level.rows.end; ++i) {
         const Row& row = record.rows[i];
-        if (row.violation(freedom.value_of(row, i)) <= met_tolerance * row.norm * size) met.push_back(name_of(record, level.rows, i));
+        const double slope = record.slopes[i];
+        if (slope == 0 || row.violation(freedom.value_of(row, i)) > met_tolerance * row.norm * size) continue;
+        met.emplace_back(name_of(record, level.rows, i), first ? habit : slope == 1 ? fresh : habit + kept * (slope - habit));
     }
     std::sort(met.begin(), met.end());
 }

@@ -19,7 +19,7 @@ public:
         std::vector<double> weights;  // G, for a level whose heaviest row has the weight 1
         std::vector<double> home;     // per entry of Motion::joints
         double drift = 0;             // the centre, per radian from home
-        std::vector<std::uint64_t> met;  // the rows that a linear level met, sorted
+        std::vector<std::pair<std::uint64_t, double>> met;  // the rows that a linear level met, sorted, and their next slopes
     };
 
     // Before anything is solved.
