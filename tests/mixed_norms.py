@@ -45,7 +45,11 @@ class Case(NamedTuple):
     levels: list
 
     def stack(self):
-        return sot.Stack([level.term() for level in self.levels]) << sot.Bounds(*self.box.T) << sot.LinearConstraint(*self.hard)
+        return (
+            sot.Stack([level.term() for level in self.levels])
+            << sot.Bounds(*self.box.T)
+            << sot.LinearConstraint(*self.hard)
+        )
 
 
 def degenerate(seed):

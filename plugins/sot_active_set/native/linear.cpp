@@ -145,7 +145,8 @@ Outcome LinearActiveSet::iterate(Solution& solution) {
             aim(level->penalty_rows > 0);
         else if (!steepest())
             return Outcome::solved;
-        if (solution.iterations++ == limit || stopwatch.late()) return Outcome::budget;
+        if (solution.iterations >= limit || stopwatch.late()) return Outcome::budget;
+        ++solution.iterations;
         if (!search()) return Outcome::unbounded;
     }
 }
