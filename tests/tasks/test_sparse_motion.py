@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, linprog, milp
 
 import sot
 from sot import dynamics
@@ -116,4 +116,9 @@ def test_the_least_sum_of_torques_at_the_torque_level():
     hand = dynamics.Position(body, "tool", stiffness=100)
     hand.target = hand.current() + [0.02, 0.02, 0]
     result = sot.Solver((hand / sot.L1(body.torque.equals(0))) << body.constraints, regularization=0).solve(0.001)
-    assert np.sum(abs(body.torque(result)) > 1e-7) <= 3 and result.levels[0].residual < 1e-9
+    hard, (above, torques) = result.problem.constraints, (level.rows for level in result.problem.levels)
+    rows = np.r_[hard.matrix, above.matrix, torques.matrix]
+    matrix = np.c_[rows, np.eye(len(rows), 7, 7 - len(rows)), -np.eye(len(rows), 7, 7 - len(rows))]
+    within = LinearConstraint(matrix, *(np.r_[ends, above.lower, torques.lower] for ends in (hard.lower, hard.upper)))
+    least = milp(np.r_[np.zeros(7), np.ones(14)], constraints=within, bounds=(np.r_[[-np.inf] * 7, [0] * 14], np.inf))
+    assert abs(body.torque(result)).sum() == pytest.approx(least.fun) and result.levels[0].residual < 1e-9
