@@ -8,11 +8,11 @@ from typing import Any
 
 import coal
 import numpy as np
-import pinocchio as pin
 
 from sot.constraints.barrier import kernels
 from sot.constraints.collisions.obstacles import Obstacle
-from sot.constraints.collisions.shapes import HoldsShape, is_empty, measurable, mismatch, sphere_around
+from sot.constraints.collisions.shapes import HoldsShape, is_empty, mismatch, require_shape
+from sot.constraints.collisions.solids import solid_of
 from sot.errors import InputError
 from sot.model.frames import joint_frame
 from sot.model.robot import Robot, frames_of, state_of
@@ -49,6 +49,11 @@ class Body(HoldsShape):
         """Whether `mismatch` may object to it."""
         return isinstance(self.shape, coal.Plane | coal.Ellipsoid)
 
+    def solid(self) -> Any:
+        """The shape as it is now. Those that a user has handed in, and so may resize, are watched for that."""
+        require_shape(self.shape, self, self.meshes)
+        return solid_of(self.shape, self.meshes, watched=self.geom is None)
+
 
 def require_pairs(pairs: Iterable[tuple[Body, Body]]) -> None:
     """Refuse a pair whose distance coal gets wrong."""
@@ -81,14 +86,9 @@ class Packer:
 
     @staticmethod
     def _pack(robot: Robot, body: Body) -> tuple[Any, ...]:
-        shape, inside, swell = measurable(body.shape, body.meshes)
-        offset = (pin.SE3.Identity() if body.obstacle else body.placement) * inside
         frame = joint_frame(robot.model, body.joint) if body.frame is None else frames_of(robot).at(body.frame)
-        around = sphere_around(shape) + np.array([0, 0, 0, swell])
-        skin = swell + (shape.radius if isinstance(shape, coal.Capsule) else 0.0)
-        numbers = np.r_[offset.rotation.ravel(order="F"), offset.translation, around, skin, swell]
-        convex = isinstance(shape, coal.ShapeBase) and not isinstance(shape, coal.Plane)
-        return shape, body.obstacle, body.key, frame, numbers, convex, isinstance(shape, coal.Sphere)
+        placement = np.eye(4) if body.obstacle else body.placement.homogeneous
+        return body.solid(), body.solid, body.obstacle, body.key, frame, placement
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Packer, ()

@@ -91,7 +91,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @property
     def shape(self) -> Shape:
-        """Fixed at construction: do not resize it."""
+        """The shape of coal. A primitive may be resized in place; the points of any other are read once."""
         return self._shape
 
     @PoseSetting

@@ -13,7 +13,7 @@ from sot.constraints.collisions.meshes import STAND_INS, hull
 from sot.model.mesh import mesh_of
 
 _OcTree = getattr(coal, "OcTree", type(NotImplemented))  # coal can be built without it
-_SIZES = ("radius", "halfLength", "halfSide", "radii")
+SIZES = ("radius", "halfLength", "halfSide", "radii")
 
 
 def unbounded(shape: Any) -> bool:
@@ -35,7 +35,7 @@ def require_shape(shape: Any, owner: Any, meshes: str = "exact", moves: bool = F
     if not isinstance(shape, coal.ShapeBase | coal.BVHModelBase | _OcTree):
         hint = ". Make a mesh of a height field" if "HeightField" in type(shape).__name__ else ""
         raise complaint(owner, f"a shape is a primitive, a mesh or an octree of coal, not {shape!r}{hint}")
-    corners, sizes = _corners(shape), np.hstack([getattr(shape, size, ()) for size in _SIZES])
+    corners, sizes = _corners(shape), np.hstack([getattr(shape, size, ()) for size in SIZES])
     numbers = [*sizes, _swell(shape), *((*shape.n, shape.d) if unbounded(shape) else ())]
     if not np.isfinite(numbers).all() or (sizes < 0).any() or (corners is not None and not np.isfinite(corners).all()):
         raise complaint(owner, f"{what} has a size that is negative or not finite")

@@ -1,20 +1,10 @@
-// Distances from coal, through its Python module: its C++ is not linked, for the same reason as Pinocchio's.
+// Distances to meshes and octrees, from coal's Python module: its C++ is not linked, for the same reason as Pinocchio's.
 #pragma once
 
-#include "model/native/chain.hpp"
+#include "_support/native/python.hpp"
+#include "gap.hpp"
 
 namespace sot {
-
-// From a point of the first shape to the nearest of the second. The distance is negative where they overlap.
-struct Gap {
-    double distance;
-    Vector point, normal;
-
-    Vector other() const { return point + distance * normal; }
-    Gap reversed() const { return {distance, other(), -1 * normal}; }
-    Gap swollen(double first, double second) const { return {distance - first - second, point + first * normal, normal}; }
-    Gap seen_from(const Rigid& pose) const { return {distance, pose * point, pose.rotation * normal}; }
-};
 
 // For one pair of shapes. The request keeps the last answer, from which the next search starts.
 struct Query {
@@ -63,13 +53,10 @@ public:
         clear();
         const double distance = python::number(query.swapped ? query.function(placement, identity, query.request, result)
                                                              : query.function(identity, placement, query.request, result));
-        ++queries;
         Gap gap{distance, read(nearest()), read(python::attribute(result, SOT_NAME("normal")))};
         if (query.meshes) gap.normal = distance > 0 ? (1 / distance) * (read(result.attr("getNearestPoint2")()) - gap.point) : Vector{0, 0, 0};
         return query.swapped ? gap.reversed() : gap;
     }
-
-    std::int64_t queries = 0;
 
 private:
     static Vector read(nb::handle value) {

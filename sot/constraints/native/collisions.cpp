@@ -49,11 +49,11 @@ private:
     }
 
     // Far pairs get no row, so they are compared here: in other units or another order, they would be misjudged.
-    bool only_moves_margins(const Sample& own, Proximity& near, nb::handle limit) const {
+    bool only_moves_margins(const Sample& own, Proximity& near, nb::handle limit) {
         near.survey(limit, HUGE_VAL);
         bool same = own.rows == int(near.contacts.size());
         for (int i = 0; same && i < own.rows; ++i) {
-            std::vector<double> row(state.nv);
+            row.assign(state.nv, 0.0);
             near.gradient(near.contacts[i], row.data());
             same = own.matches(i, row.data()) && own.values[i] > -HUGE_VAL;
         }
@@ -61,6 +61,7 @@ private:
     }
 
     nb::object proximity_of, stuck, latest;  // the last keeps the frames of `touches`
+    std::vector<double> row;
 };
 
 // Per pair that is near: its index, its two bodies, the distance, the two points, and the gradient.
@@ -84,10 +85,11 @@ nb::object survey(Proximity& near, nb::handle owner, double within) {
 }  // namespace
 
 void bind_collisions(nb::module_& module) {
+    bind_solids(module);
     nb::class_<Proximity>(module, "Proximity")
         .def(nb::init<nb::handle, nb::handle, nb::handle>())
         .def("survey", &survey)
-        .def_prop_ro("queries", [](const Proximity& near) { return near.coal.queries; });
+        .def_prop_ro("queries", [](const Proximity& near) { return near.queries; });
     offer<CollisionKernel, nb::handle, nb::object, nb::object>(module, "collisions");
 }
 

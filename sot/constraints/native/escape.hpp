@@ -1,10 +1,11 @@
 // The way back to the margin, for a pair that may be unable to get there.
 #pragma once
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
-#include "coal.hpp"
+#include "gap.hpp"
 
 namespace sot {
 
@@ -13,7 +14,10 @@ namespace sot {
 // shapes have moved on.
 class Escape {
 public:
+    explicit Escape(int variables) { last_gradient.reserve(variables); }
+
     double margin(double wanted) const { return std::min(wanted, ceiling); }
+    void forget() { ceiling = HUGE_VAL, last_gradient.clear(); }
 
     // `place` is where one shape is in the other's frame. Returns whether a summit was found just now.
     bool observe(const double* gradient, int n, double distance, double wanted, Vector place) {

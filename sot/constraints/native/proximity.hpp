@@ -6,33 +6,12 @@
 #include <vector>
 
 #include "approach.hpp"
-#include "coal.hpp"
+#include "bodies.hpp"
 #include "escape.hpp"
-#include "model/native/kernel.hpp"
 
 namespace sot {
 
-// A shape on a link, or an obstacle.
-struct Body {
-    nb::object shape;
-    Peer obstacle;  // None on a link
-    Query to_point;
-    std::int64_t id;
-    Frame frame;
-    Rigid offset;
-    Vector centre;  // of a sphere around the shape, in the shape's frame
-    double radius;
-    double skin;  // a capsule is a segment with a skin, and its anchors lie on the segment, where they do not roll
-    double swell;  // a swept-sphere radius, which `shape` lacks, since coal honours it only between some shapes. `skin` includes it
-    bool convex, round;
-
-    // At this tick, in the world. `speed` is the highest of any point.
-    bool active = true;
-    Rigid pose{};
-    Twist twist{};
-    Vector middle{};
-    double speed = 0;
-};
+inline constexpr std::size_t most_anchors = 12;
 
 // A point of one shape of a pair that was, or is about to be, the nearest to the other shape.
 struct Anchor {
@@ -40,20 +19,27 @@ struct Anchor {
     Vector point;  // in its own shape's frame
     std::int64_t serial, used, measured = 0;  // the last two are ticks
     Gap gap{};
+    Simplex simplex{};
 };
 
 struct Pair {
     int first, second;  // the second is the smaller
     double widest;      // the most that its margin may be
-    Query query{};
-    bool known = false, tracked = false;
+    Escape escape;
+    int entry = 0;  // of `clearance()`, which leaves out the pairs that are not active
+    bool known = false;
     Rigid pose{};  // of the second in the first, when `gap` was measured
     Gap gap{};
+    std::int64_t listed = -1;  // the last tick at which it had a row
     std::vector<Anchor> anchors{};
-    Escape escape{};
-    int entry = 0;  // of `clearance()`, which leaves out the pairs that are not active
+    // Where the last search ended: the first between convex shapes, the second with a mesh or an octree.
+    Simplex simplex{};
+    Query query{};
     // Between flat faces a second search may end elsewhere, so at the same pose `survey` and `watch` share the first.
     std::optional<std::pair<Rigid, Gap>> surveyed{};
+
+    // Drops all that was measured, as one of the shapes has changed.
+    void forget() { known = false, listed = -1, simplex = {}, query = {}, surveyed.reset(), escape.forget(); }
 };
 
 // One row to be. The gap is in the world.
@@ -80,19 +66,39 @@ public:
 
     nb::object keep;
     State& state;
-    Coal coal;
     std::vector<Body> bodies;
     std::vector<Pair> pairs;
     std::vector<Contact> contacts;
+    std::int64_t queries = 0;  // how many distances have been measured
 
 private:
-    bool apart(const Pair& pair, double distance) const;
+    void list_active();
+    template <class Share>
+    const std::vector<int>& nearby(Share share);
     bool still_apart(const Pair& pair, const Rigid& pose, double distance) const;
-    Gap measure(nb::handle owner, Pair& pair, const Rigid& pose);
+    Gap measure(nb::handle owner, Pair& pair, const Rigid& pose, Simplex& simplex);
+    Gap ask_coal(Pair& pair, const Rigid& pose);
+
+    // In anchors.cpp.
+    bool tracked(const Pair& pair) const { return pair.listed == clock - 1; }
     bool measure(const Pair& pair, Anchor& anchor);
     void anchor(Pair& pair, bool on_second, Vector point);
     void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin);
 
+    // The first step goes over every pair at every tick, so it has what it reads in small tables.
+    struct Active {
+        int pair, first, second;
+    };
+    struct Sphere {
+        Vector middle;
+        double radius;
+    };
+    std::vector<Active> active;
+    std::vector<Sphere> spheres;
+    std::vector<int> found;
+
+    Carriers carriers;
+    Coal coal;
     std::int64_t clock = 0;
 };
 

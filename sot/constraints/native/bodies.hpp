@@ -1,0 +1,65 @@
+// Where the shapes on the links and the obstacles are, and how they move.
+#pragma once
+
+#include "coal.hpp"
+#include "model/native/kernel.hpp"
+#include "solid.hpp"
+
+namespace sot {
+
+// The twists of the frames that carry shapes. Their chains share most of their joints, so each column is added once.
+class Carriers {
+public:
+    explicit Carriers(State& state) : state(state) {}
+
+    // Returns where the frame's twist will be.
+    int add(const Frame& frame);
+    // Brings the state up to date too.
+    void update();
+    const Twist& twist(int index) const { return nodes[index].twist; }
+
+    State& state;
+
+private:
+    struct Node {
+        int parent, column, variable;
+        Twist twist{};
+    };
+    std::vector<Node> nodes{{-1, -1, -1}};  // the first is the world
+};
+
+// A shape on a link, or an obstacle.
+struct Body : Outline {
+    // `entry` holds the solid, a function that makes it anew, the obstacle or None, the id, the frame, and the pose in that.
+    Body(nb::handle entry, Carriers& carriers);
+
+    // Follows a change of the shape's size, and returns whether there was one.
+    bool renew() { return solid->outdated() && (adopt(remake()), true); }
+    // Likewise for `obstacle.active`.
+    bool switched() { return !obstacle.object.is_none() && obstacle.active() != active && (active = !active, true); }
+    void locate(const Carriers& carriers);
+    // Whether it is a mesh or an octree.
+    bool hollow() const { return std::holds_alternative<std::monostate>(solid->form); }
+
+    // At this tick, in the world. `speed` is the highest of any point.
+    bool active = true;
+    Rigid pose{};
+    Twist twist{};
+    Vector middle{};
+    double speed = 0;
+
+    const Solid* solid;
+    Peer obstacle;  // None on a link
+    std::int64_t id;
+    Frame frame;
+    Query to_point;
+
+private:
+    void adopt(nb::object made);
+
+    nb::object keep, remake;
+    Rigid placement, offset;  // in the frame: of the shape, and of what is measured
+    int carrier;
+};
+
+}  // namespace sot
