@@ -5,6 +5,8 @@ namespace sot {
 
 namespace {
 
+constexpr std::size_t most_anchors = 12;
+
 Vector turned(Vector point, Vector axis, double angle) {
     return std::cos(angle) * point + std::sin(angle) * cross(axis, point) + ((1 - std::cos(angle)) * dot(axis, point)) * axis;
 }
@@ -42,15 +44,27 @@ bool Proximity::measure(const Pair& pair, Anchor& anchor) {
     Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
     const Rigid place{{}, other.pose.local(own.pose * anchor.point)};
     ++queries;
-    if (other.hollow() && !other.to_point) other.to_point = coal.to_point(other.solid->shape);
-    gap = other.hollow() ? coal.measure(other.to_point, place) : other.solid->gap_to(point, place, anchor.simplex);
+    if (other.hollow() && !other.to_point) other.to_point = coal.to_point(other.shape);
+    gap = other.hollow() ? coal.measure(other.to_point, place) : other.gap_to(point, place, anchor.trail);
     gap = gap.seen_from(other.pose).swollen(other.swell, own.skin);
     if (!anchor.on_second) gap = gap.reversed();
     return gap.usable();
 }
 
+// Few pairs have anchors at one time, so they hand their storage on.
+void Proximity::make_room(Pair& pair) {
+    const auto spare = [&](const Pair* holder) { return holder->anchors.empty() || holder->listed < clock - 1; };
+    const auto holder = std::find_if(holders.begin(), holders.end(), spare);
+    if (holder == holders.end())
+        holders.push_back(&pair);
+    else
+        pair.anchors.swap(std::exchange(*holder, &pair)->anchors);
+    pair.anchors.clear(), pair.anchors.reserve(most_anchors);
+}
+
 void Proximity::anchor(Pair& pair, bool on_second, Vector point) {
     std::vector<Anchor>& anchors = pair.anchors;
+    if (anchors.capacity() == 0) make_room(pair);
     for (Anchor& known : anchors) {
         if (known.on_second != on_second || length(known.point - point) > spacing(bodies[pair.second])) continue;
         known.point = point, known.used = clock, known.measured = 0;
@@ -119,7 +133,7 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
     const Matrix& r = b.pose.rotation;
     const Rigid later = a.pose.local(Rigid{{turned(r.x, axis, angle), turned(r.y, axis, angle), turned(r.z, axis, angle)},
                                            pivot + turned(b.pose.origin - pivot, axis, angle)});
-    Simplex ahead = pair.simplex;
+    Trail ahead = pair.trail;
     const Gap next = measure(owner, pair, later, ahead);
     const Vector corner = a.pose * next.point;
     if (next.distance > expected - 0.03 * spacing(b) || !presses(next.distance + drop_at(corner), closing_at(corner))) return;

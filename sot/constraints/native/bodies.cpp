@@ -29,20 +29,21 @@ void Carriers::update() {
 }
 
 Body::Body(nb::handle entry, Carriers& carriers)
-    : obstacle(nb::object(entry[2])), id(nb::cast<std::int64_t>(entry[3])), frame(nb::cast<Frame>(entry[4])), remake(entry[1]),
-      placement(read_pose(nb::object(entry[5]), nb::none(), "placement")), carrier(carriers.add(frame)) {
-    adopt(entry[0]);
+    : obstacle(nb::object(entry[2])), id(nb::cast<std::int64_t>(entry[3])), frame(nb::cast<Frame>(entry[4])),
+      carrier(carriers.add(frame)), placement(read_pose(nb::object(entry[5]), nb::none(), "placement")), remake(entry[1]) {
+    adopt(nb::object(entry[0]));
 }
 
-void Body::adopt(nb::object made) {
-    solid = &nb::cast<const Solid&>(made), keep = std::move(made);
-    static_cast<Outline&>(*this) = solid->outline;
-    offset = placement * solid->inside, to_point = {};
+void Body::adopt(nb::handle solid) {
+    static_cast<Solid&>(*this) = nb::cast<const Solid&>(solid);
+    edits.reset(), to_point = {};
 }
 
 void Body::locate(const Carriers& carriers) {
     if (obstacle.object.is_none()) {
-        pose = carriers.state.place(frame) * offset, twist = carriers.twist(carrier);
+        const State& state = carriers.state;
+        if (edits != state.edits) offset = *frame.offset * placement * inside, edits = state.edits;
+        pose = state.place(frame.joint) * offset, twist = carriers.twist(carrier);
     } else {
         Attributes& settings = obstacle.read();
         pose = read_pose(SOT_SETTING(settings, "pose"), settings, "pose");

@@ -1,6 +1,8 @@
 // Where the shapes on the links and the obstacles are, and how they move.
 #pragma once
 
+#include <optional>
+
 #include "coal.hpp"
 #include "model/native/kernel.hpp"
 #include "solid.hpp"
@@ -29,17 +31,15 @@ private:
 };
 
 // A shape on a link, or an obstacle.
-struct Body : Outline {
+struct Body : Solid {
     // `entry` holds the solid, a function that makes it anew, the obstacle or None, the id, the frame, and the pose in that.
     Body(nb::handle entry, Carriers& carriers);
 
     // Follows a change of the shape's size, and returns whether there was one.
-    bool renew() { return solid->outdated() && (adopt(remake()), true); }
+    bool renew() { return outdated() && (adopt(remake()), true); }
     // Likewise for `obstacle.active`.
     bool switched() { return !obstacle.object.is_none() && obstacle.active() != active && (active = !active, true); }
     void locate(const Carriers& carriers);
-    // Whether it is a mesh or an octree.
-    bool hollow() const { return std::holds_alternative<std::monostate>(solid->form); }
 
     // At this tick, in the world. `speed` is the highest of any point.
     bool active = true;
@@ -48,18 +48,18 @@ struct Body : Outline {
     Vector middle{};
     double speed = 0;
 
-    const Solid* solid;
     Peer obstacle;  // None on a link
     std::int64_t id;
     Frame frame;
     Query to_point;
 
 private:
-    void adopt(nb::object made);
+    void adopt(nb::handle solid);
 
-    nb::object keep, remake;
-    Rigid placement, offset;  // in the frame: of the shape, and of what is measured
     int carrier;
+    std::optional<std::uint64_t> edits;  // of the model, when `offset` was found
+    Rigid offset, placement;             // what is measured in the joint's frame, and the shape in `frame`
+    nb::object remake;
 };
 
 }  // namespace sot

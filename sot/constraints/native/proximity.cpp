@@ -22,15 +22,14 @@ Proximity::Proximity(nb::handle owner, nb::handle given_bodies, nb::handle given
         int first = nb::cast<int>(entry[0]), second = nb::cast<int>(entry[1]);
         if (bodies.at(second).radius > bodies.at(first).radius) std::swap(first, second);
         pairs.push_back({first, second, nb::cast<double>(entry[2]), Escape(state.nv)});
-        pairs.back().anchors.reserve(most_anchors);
     }
-    spheres.resize(bodies.size());
-    active.reserve(pairs.size()), found.resize(pairs.size()), contacts.reserve(pairs.size() + most_anchors);
+    active.reserve(pairs.size()), holders.reserve(pairs.size()), contacts.reserve(pairs.size());
     list_active();
 }
 
 void Proximity::list_active() {
     active.clear();
+    watched.reset(bodies.size(), pairs.size()), surveyed.reset(bodies.size(), pairs.size());
     for (int i = 0; i < int(pairs.size()); ++i) {
         Pair& pair = pairs[i];
         pair.entry = int(active.size());
@@ -50,24 +49,7 @@ int Proximity::locate() {
     return int(active.size());
 }
 
-// The broad phase, first step: the active pairs whose spheres meet, each grown by its `share` of the distance that matters.
-template <class Share>
-const std::vector<int>& Proximity::nearby(Share share) {
-    for (std::size_t k = 0; k < bodies.size(); ++k)
-        spheres[k] = {bodies[k].middle, bodies[k].radius == HUGE_VAL ? HUGE_VAL : bodies[k].radius + share(bodies[k])};
-    found.resize(active.size());
-    int count = 0;
-    for (const auto [pair, first, second] : active) {
-        const Vector offset = spheres[second].middle - spheres[first].middle;
-        const double reach = spheres[first].radius + spheres[second].radius;
-        found[count] = pair;
-        count += !(dot(offset, offset) > reach * reach);
-    }
-    found.resize(count);
-    return found;
-}
-
-// Second step: the last measured distance, less the most that any point can have come nearer since. Between convex
+// The broad phase's last step: the last measured distance, less the most that any point can have come nearer since. Between convex
 // shapes the last normal gives a separating plane, and only motion towards it counts.
 bool Proximity::still_apart(const Pair& pair, const Rigid& pose, double distance) const {
     if (!pair.known || !(pair.gap.distance > 0)) return false;
@@ -79,18 +61,18 @@ bool Proximity::still_apart(const Pair& pair, const Rigid& pose, double distance
     return pair.gap.distance + (a.convex && b.convex ? dot(pair.gap.normal, shift) : -length(shift)) - swing > distance;
 }
 
-Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose, Simplex& simplex) {
+Gap Proximity::measure(nb::handle owner, Pair& pair, const Rigid& pose, Trail& trail) {
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
     if (pair.surveyed && !std::memcmp(&pair.surveyed->first, &pose, sizeof pose)) return pair.surveyed->second;
     ++queries;
-    const Gap gap = a.hollow() || b.hollow() ? ask_coal(pair, pose) : a.solid->gap_to(std::get<Convex>(b.solid->form), pose, simplex);
+    const Gap gap = a.hollow() || b.hollow() ? ask_coal(pair, pose) : a.gap_to(std::get<Convex>(b.form), pose, trail);
     if (!gap.usable()) fail(owner, "no distance can be found for " + text(owner.attr("row_name")(a.id << 32 | b.id << 8)), "SotError");
     return gap.swollen(a.swell, b.swell);
 }
 
 Gap Proximity::ask_coal(Pair& pair, const Rigid& pose) {
     const Body &a = bodies[pair.first], &b = bodies[pair.second];
-    if (!pair.query) pair.query = coal.between(a.solid->shape, b.solid->shape);
+    if (!pair.query) pair.query = coal.between(a.shape, b.shape);
     Gap gap{};
     // Shapes that touch exactly, or share a centre, have no normal. A nudge gives them one.
     for (const double nudge : {0.0, 1e-7, -1e-5}) {
@@ -106,11 +88,13 @@ Gap Proximity::ask_coal(Pair& pair, const Rigid& pose) {
 void Proximity::survey(nb::handle owner, double within) {
     locate();
     contacts.clear();
-    for (const int i : nearby([&](const Body&) { return within / 2; })) {
-        const Rigid& root = bodies[pairs[i].first].pose;
-        const Rigid pose = root.local(bodies[pairs[i].second].pose);
+    const auto sphere = [&](std::size_t k) { return Sphere{bodies[k].middle, bodies[k].radius + within / 2}; };
+    for (const auto [i, first, second] : surveyed.among(active, sphere)) {
+        if (apart(bodies[first], bodies[second], within)) continue;
+        const Rigid& root = bodies[first].pose;
+        const Rigid pose = root.local(bodies[second].pose);
         if (still_apart(pairs[i], pose, within)) continue;
-        const Gap gap = measure(owner, pairs[i], pose, pairs[i].simplex);
+        const Gap gap = measure(owner, pairs[i], pose, pairs[i].trail);
         pairs[i].surveyed = {pose, gap};
         if (gap.distance <= within) contacts.push_back({i, 0, gap.seen_from(root)});
     }
@@ -122,11 +106,14 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
     // A row comes in while it still allows half as much again as the present speed.
     const double ahead = 1.5 * (barrier.tau + barrier.delay), stopping = 1.125 / barrier.braking;
     const auto reach = [&](double speed) { return speed * (ahead + speed * stopping); };
-    // The shares of two bodies add up to no less than `margin + farthest`.
-    const auto share = [&](const Body& body) { return own ? HUGE_VAL : (margin + std::max(influence, reach(2 * body.speed))) / 2; };
-    for (const int i : nearby(share)) {
+    // Any two of these have grown by no less than `margin + farthest` together.
+    const auto sphere = [&](std::size_t k) {
+        const Body& body = bodies[k];
+        return Sphere{body.middle, own ? HUGE_VAL : body.radius + (margin + std::max(influence, reach(2 * body.speed))) / 2};
+    };
+    for (const auto [i, first, second] : watched.among(active, sphere)) {
         Pair& pair = pairs[i];
-        const Body &a = bodies[pair.first], &b = bodies[pair.second];
+        const Body &a = bodies[first], &b = bodies[second];
         const double farthest = std::max(influence, reach(a.speed + b.speed));
         if (own ? own[pair.entry] > farthest : apart(a, b, margin + farthest)) continue;
         const Vector slide = a.twist.at(b.middle) - b.twist.at(b.middle), spin = b.twist.angular - a.twist.angular;
@@ -139,7 +126,7 @@ void Proximity::watch(nb::handle owner, const Barrier& barrier, double margin, d
         const Rigid pose = a.pose.local(b.pose);
         if (!own && still_apart(pair, pose, horizon())) continue;
 
-        const Gap gap = measure(owner, pair, pose, pair.simplex), before = std::exchange(pair.gap, gap);
+        const Gap gap = measure(owner, pair, pose, pair.trail), before = std::exchange(pair.gap, gap);
         const Rigid pose_before = std::exchange(pair.pose, pose);
         pair.known = true;
         const double wanted = std::min(margin, pair.widest), kept = own ? gap.distance - own[pair.entry] : wanted;

@@ -8,10 +8,9 @@
 #include "approach.hpp"
 #include "bodies.hpp"
 #include "escape.hpp"
+#include "neighbours.hpp"
 
 namespace sot {
-
-inline constexpr std::size_t most_anchors = 12;
 
 // A point of one shape of a pair that was, or is about to be, the nearest to the other shape.
 struct Anchor {
@@ -19,7 +18,7 @@ struct Anchor {
     Vector point;  // in its own shape's frame
     std::int64_t serial, used, measured = 0;  // the last two are ticks
     Gap gap{};
-    Simplex simplex{};
+    Trail trail{};
 };
 
 struct Pair {
@@ -33,13 +32,13 @@ struct Pair {
     std::int64_t listed = -1;  // the last tick at which it had a row
     std::vector<Anchor> anchors{};
     // Where the last search ended: the first between convex shapes, the second with a mesh or an octree.
-    Simplex simplex{};
+    Trail trail{};
     Query query{};
     // Between flat faces a second search may end elsewhere, so at the same pose `survey` and `watch` share the first.
     std::optional<std::pair<Rigid, Gap>> surveyed{};
 
     // Drops all that was measured, as one of the shapes has changed.
-    void forget() { known = false, listed = -1, simplex = {}, query = {}, surveyed.reset(), escape.forget(); }
+    void forget() { known = false, listed = -1, trail = {}, query = {}, surveyed.reset(), escape.forget(); }
 };
 
 // One row to be. The gap is in the world.
@@ -73,30 +72,20 @@ public:
 
 private:
     void list_active();
-    template <class Share>
-    const std::vector<int>& nearby(Share share);
     bool still_apart(const Pair& pair, const Rigid& pose, double distance) const;
-    Gap measure(nb::handle owner, Pair& pair, const Rigid& pose, Simplex& simplex);
+    Gap measure(nb::handle owner, Pair& pair, const Rigid& pose, Trail& trail);
     Gap ask_coal(Pair& pair, const Rigid& pose);
 
     // In anchors.cpp.
     bool tracked(const Pair& pair) const { return pair.listed == clock - 1; }
     bool measure(const Pair& pair, Anchor& anchor);
+    void make_room(Pair& pair);
     void anchor(Pair& pair, bool on_second, Vector point);
     void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin);
 
-    // The first step goes over every pair at every tick, so it has what it reads in small tables.
-    struct Active {
-        int pair, first, second;
-    };
-    struct Sphere {
-        Vector middle;
-        double radius;
-    };
-    std::vector<Active> active;
-    std::vector<Sphere> spheres;
-    std::vector<int> found;
-
+    std::vector<Link> active;
+    Neighbours watched, surveyed;
+    std::vector<Pair*> holders;  // of storage for anchors
     Carriers carriers;
     Coal coal;
     std::int64_t clock = 0;

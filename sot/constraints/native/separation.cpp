@@ -38,28 +38,28 @@ Gap overlap(const Difference& difference, Simplex& simplex) {
     const Vector shift = (1e-3 * difference.size - dot(out, deepest.way)) * out;
     const Rigid clear{difference.pose.rotation, difference.pose.origin + shift};
     simplex.size = 1, simplex.corners[0] = deepest;
-    const std::optional<Gap> gap = search({difference.first, difference.second, clear, simplex.hints}, simplex);
+    const std::optional<Gap> gap = search({difference.first, difference.second, clear, difference.summits}, simplex);
     if (!gap) return {NAN, {}, {}};
     return {gap->distance - dot(gap->normal, shift), gap->point, gap->normal};
 }
 
 }  // namespace
 
-Gap separation(const Convex& first, const Convex& second, const Rigid& pose, Simplex& simplex) {
-    const Difference difference{first, second, pose, simplex.hints};
-    const std::optional<Gap> apart = search(difference, simplex);
-    return (apart ? *apart : overlap(difference, simplex)).swollen(first.rounding, second.rounding);
+Gap separation(const Convex& first, const Convex& second, const Rigid& pose, Trail& trail) {
+    const Difference difference{first, second, pose, trail.summits};
+    const std::optional<Gap> apart = search(difference, trail.simplex);
+    return (apart ? *apart : overlap(difference, trail.simplex)).swollen(first.rounding, second.rounding);
 }
 
-Gap separation(const Plane& first, const Convex& second, const Rigid& pose, Simplex& simplex) {
-    const auto side = [&](double sign, int& hint) {
-        const Vector normal = sign * first.normal, lowest = pose * second.farthest(pose.rotation.transposed() * (-1 * normal), hint);
+Gap separation(const Plane& first, const Convex& second, const Rigid& pose, Trail& trail) {
+    const auto side = [&](double sign, Summit& summit) {
+        const Vector normal = sign * first.normal, lowest = pose * second.farthest(pose.rotation.transposed() * (-1 * normal), summit);
         const double height = dot(normal, lowest) - sign * first.offset;
         return Gap{height - second.rounding, lowest - height * normal, normal};
     };
-    const Gap front = side(1, simplex.hints[0]);
+    const Gap front = side(1, trail.summits[0]);
     if (first.filled) return front;
-    const Gap back = side(-1, simplex.hints[1]);
+    const Gap back = side(-1, trail.summits[1]);
     return back.distance > front.distance ? back : front;
 }
 

@@ -13,12 +13,12 @@ namespace sot {
 struct Difference {
     const Convex &first, &second;
     const Rigid& pose;
-    std::array<int, 2>& hints;
-    double size = 0.01 + first.extent() + second.extent() + length(pose.origin);  // what rounding goes by
+    std::array<Summit, 2>& summits;
+    double size = 0.01 + first.extent + second.extent + length(pose.origin);  // what rounding goes by
 
     // The one that goes least far along `normal`.
     Corner lowest(Vector normal) const {
-        const Vector a = first.farthest(normal, hints[0]), b = second.farthest(pose.rotation.transposed() * (-1 * normal), hints[1]);
+        const Vector a = first.farthest(normal, summits[0]), b = second.farthest(pose.rotation.transposed() * (-1 * normal), summits[1]);
         return {a, b, pose * b - a};
     }
 };
@@ -30,9 +30,15 @@ struct Plane {
     bool filled;
 };
 
-// In the frame of the first shape. The search starts from `simplex`, and leaves there what it ended with.
-Gap separation(const Convex& first, const Convex& second, const Rigid& pose, Simplex& simplex);
-Gap separation(const Plane& first, const Convex& second, const Rigid& pose, Simplex& simplex);
+// Where the last search between two shapes ended.
+struct Trail {
+    Simplex simplex;
+    std::array<Summit, 2> summits;
+};
+
+// In the frame of the first shape. The search starts from `trail`, and leaves it for the next.
+Gap separation(const Convex& first, const Convex& second, const Rigid& pose, Trail& trail);
+Gap separation(const Plane& first, const Convex& second, const Rigid& pose, Trail& trail);
 
 // For cores that touch or overlap: the direction in which the second gets out soonest.
 Vector way_out(const Difference& difference);

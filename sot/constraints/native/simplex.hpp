@@ -34,9 +34,8 @@ public:
     }
 
     int size = 0;
-    std::array<int, 2> hints{};  // for `Convex::farthest`
-    Vector witness;              // the nearest point's part on the first shape
-    std::array<Corner, 4> corners;
+    Vector witness{};  // the nearest point's part on the first shape
+    std::array<Corner, 4> corners{};
 
 private:
     struct Blend {

@@ -11,10 +11,12 @@ using namespace python;
 
 namespace {
 
-using Form = decltype(Solid::form);
 using Triple = std::array<double, 3>;
 
-Convex primitive(Convex::Kind kind, Triple half, double rounding) { return {kind, Vector::at(half.data()), rounding}; }
+Convex primitive(Convex::Kind kind, Triple sizes, double rounding) {
+    const Vector half = Vector::at(sizes.data());
+    return {kind, half, rounding, length(half)};
+}
 
 Convex hull(nb::handle given, const std::vector<std::vector<int>>& neighbours) {
     const int count = int(neighbours.size());
@@ -27,7 +29,8 @@ Convex hull(nb::handle given, const std::vector<std::vector<int>>& neighbours) {
         for (const int other : neighbours[k]) joined &= other >= 0 && other < count;
     }
     if (!joined) fail(nb::none(), "coal's convex hull has a corner without edges", "SotError");
-    return {Convex::Kind::hull, {0, 0, 0}, 0, Hull(points, neighbours)};
+    const auto made = std::make_shared<const Hull>(points, neighbours);
+    return {Convex::Kind::hull, {0, 0, 0}, 0, made->extent, made};
 }
 
 Plane plane(Triple normal, double offset, bool filled) {
@@ -37,8 +40,8 @@ Plane plane(Triple normal, double offset, bool filled) {
 
 // `numbers` are the rotation and origin of `inside`, the centre, the radius, the skin and the swell.
 Solid solid(nb::object shape, Form form, std::array<double, 18> numbers, bool convex, bool round, nb::iterable readers) {
-    Solid made{{Vector::at(&numbers[12]), numbers[15], numbers[16], numbers[17], convex, round},
-               {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, std::move(form), std::move(shape), {}};
+    Solid made{Vector::at(&numbers[12]), numbers[15], numbers[16], numbers[17], convex, round, std::move(form),
+               {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, std::move(shape), {}};
     for (nb::handle read : readers) made.sizes.emplace_back(nb::borrow(read), number(read()));
     return made;
 }

@@ -8,20 +8,17 @@
 
 namespace sot {
 
-// What the broad phase and the rows need to know of a shape.
-struct Outline {
-    Vector centre;  // of a sphere around the shape, in the shape's frame
-    double radius;
-    double skin;   // a capsule is a segment with a skin, and its anchors lie on the segment, where they do not roll
-    double swell;  // a swept-sphere radius, which is left out of what is measured. `skin` includes it
-    bool convex, round;
-};
+// Meshes and octrees have none, and are left to coal.
+using Form = std::variant<std::monostate, Convex, Plane>;
 
 struct Solid {
-    // Without the swell. Not for a mesh or an octree.
-    Gap gap_to(const Convex& other, const Rigid& pose, Simplex& simplex) const {
+    // Whether it is a mesh or an octree.
+    bool hollow() const { return std::holds_alternative<std::monostate>(form); }
+
+    // Without the swell. Not for one that is hollow.
+    Gap gap_to(const Convex& other, const Rigid& pose, Trail& trail) const {
         const Plane* plane = std::get_if<Plane>(&form);
-        return plane ? separation(*plane, other, pose, simplex) : separation(std::get<Convex>(form), other, pose, simplex);
+        return plane ? separation(*plane, other, pose, trail) : separation(std::get<Convex>(form), other, pose, trail);
     }
 
     // Whether the shape that this was made from has been given another size since.
@@ -29,10 +26,14 @@ struct Solid {
         return std::any_of(sizes.begin(), sizes.end(), [](const auto& size) { return python::number(size.first()) != size.second; });
     }
 
-    Outline outline;
-    Rigid inside;  // the pose of what is measured, in the frame of the shape that it stands for
-    std::variant<std::monostate, Convex, Plane> form;  // meshes and octrees have none, and are left to coal
-    nb::object shape;                                  // of coal
+    Vector centre;  // of a sphere around the shape, in the shape's frame
+    double radius;
+    double skin;   // a capsule is a segment with a skin, and its anchors lie on the segment, where they do not roll
+    double swell;  // a swept-sphere radius, which `form` and `shape` lack. `skin` includes it
+    bool convex, round;
+    Form form;
+    Rigid inside;      // the pose of what is measured, in the frame of the shape that it stands for
+    nb::object shape;  // of coal
     std::vector<std::pair<nb::object, double>> sizes;  // functions that read one, and what they said
 };
 
