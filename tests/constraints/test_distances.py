@@ -178,7 +178,10 @@ def test_degenerate_hulls_are_measured_exactly(moving, fixed, seed=0):
 def geom(shape, name):
     """The asset and the geom."""
     if isinstance(shape, coal.ConvexBase):
-        return f'<mesh name="{name}" vertex="{" ".join(map(str, shape.points().ravel()))}"/>', f'type="mesh" mesh="{name}"'
+        return (
+            f'<mesh name="{name}" vertex="{" ".join(map(str, shape.points().ravel()))}"/>',
+            f'type="mesh" mesh="{name}"',
+        )
     size = np.hstack([getattr(shape, size, ()) for size in ("halfSide", "radii", "radius", "halfLength")])
     return "", f'type="{type(shape).__name__.lower()}" size="{" ".join(map(str, size))}"'
 

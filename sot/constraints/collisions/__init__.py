@@ -1,1 +1,1 @@
-"""Collision avoidance, on coal."""
+"""Collision avoidance, between shapes of coal."""

@@ -52,7 +52,7 @@ class CollisionAvoidance(Barrier):
         influence: How far beyond the margin a pair at rest gets its row; a faster pair gets it sooner. The default is
             3 cm, or what 10 m/s covers in a tick.
         meshes: What stands in for a link's mesh. Its convex "hull" is tight; a "capsule" around it is bulkier, and
-            cheaper to measure; the "exact" mesh keeps its hollows, but is far slower and has no inside.
+            has no facets; the "exact" mesh keeps its hollows, but is far slower and has no inside.
 
     For the other options see `Barrier`.
     """

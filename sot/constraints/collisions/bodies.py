@@ -50,7 +50,7 @@ class Body(HoldsShape):
         return isinstance(self.shape, coal.Plane | coal.Ellipsoid)
 
     def solid(self) -> Any:
-        """The shape as it is now. Those that a user has handed in, and so may resize, are watched for that."""
+        """The shape as it is now. Those that a user has handed in, and so may change, are watched for that."""
         require_shape(self.shape, self, self.meshes)
         return solid_of(self.shape, self.meshes, watched=self.geom is None)
 

@@ -91,7 +91,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @property
     def shape(self) -> Shape:
-        """The shape of coal. A primitive may be resized in place; the points of any other are read once."""
+        """The shape of coal. If it is changed in place, a `CollisionAvoidance` follows at the next solve."""
         return self._shape
 
     @PoseSetting

@@ -21,7 +21,7 @@ def unbounded(shape: Any) -> bool:
     return isinstance(shape, coal.Halfspace | coal.Plane)
 
 
-def _corners(shape: Any) -> Any:
+def corners_of(shape: Any) -> Any:
     """The vertices of a shape that has any, else None."""
     if isinstance(shape, coal.BVHModelBase):
         return np.reshape(shape.vertices() if shape.num_vertices else (), (-1, 3))
@@ -35,7 +35,7 @@ def require_shape(shape: Any, owner: Any, meshes: str = "exact", moves: bool = F
     if not isinstance(shape, coal.ShapeBase | coal.BVHModelBase | _OcTree):
         hint = ". Make a mesh of a height field" if "HeightField" in type(shape).__name__ else ""
         raise complaint(owner, f"a shape is a primitive, a mesh or an octree of coal, not {shape!r}{hint}")
-    corners, sizes = _corners(shape), np.hstack([getattr(shape, size, ()) for size in SIZES])
+    corners, sizes = corners_of(shape), np.hstack([getattr(shape, size, ()) for size in SIZES])
     numbers = [*sizes, _swell(shape), *((*shape.n, shape.d) if unbounded(shape) else ())]
     if not np.isfinite(numbers).all() or (sizes < 0).any() or (corners is not None and not np.isfinite(corners).all()):
         raise complaint(owner, f"{what} has a size that is negative or not finite")
@@ -75,8 +75,8 @@ class Measurable(NamedTuple):
 
 
 def measurable(shape: Any, meshes: str = "exact") -> Measurable:
-    """The same solid, or the stand-in of a mesh, in a form that coal measures against any other."""
-    pose, swell, corners = pin.SE3.Identity(), _swell(shape), _corners(shape)
+    """The same solid, or the stand-in of a mesh, in a form that can be measured against any other."""
+    pose, swell, corners = pin.SE3.Identity(), _swell(shape), corners_of(shape)
     if isinstance(shape, coal.BVHModelBase):
         if meshes != "exact":
             shape, pose = STAND_INS[meshes](np.unique(corners, axis=0))

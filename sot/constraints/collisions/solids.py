@@ -1,6 +1,5 @@
 """A shape of coal, in the form in which the compiled code measures it."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,18 +7,18 @@ import coal
 import numpy as np
 
 from sot.constraints.barrier import kernels
-from sot.constraints.collisions.shapes import SIZES, measurable, sphere_around, unbounded
+from sot.constraints.collisions.shapes import SIZES, corners_of, measurable, sphere_around, unbounded
 
 
 def solid_of(shape: Any, meshes: str, watched: bool) -> Any:
-    """`meshes` names the stand-in of a mesh. A solid that is `watched` can tell when the shape has been resized."""
+    """`meshes` names the stand-in of a mesh. A solid that is `watched` can tell when the shape has been changed."""
     core, inside, swell = measurable(shape, meshes)
     around = sphere_around(core) + np.array([0, 0, 0, swell])
     skin = swell + (core.radius if isinstance(core, coal.Capsule) else 0.0)
     numbers = np.r_[inside.rotation.ravel(order="F"), inside.translation, around, skin, swell].tolist()
     convex = isinstance(core, coal.ShapeBase) and not isinstance(core, coal.Plane)
-    readers = _readers(shape) if watched else []
-    return kernels.solid(core, _form(core), numbers, convex, isinstance(core, coal.Sphere), readers)
+    sources = _sources(shape) if watched else []
+    return kernels.solid(core, _form(core), numbers, convex, isinstance(core, coal.Sphere), sources)
 
 
 def _form(shape: Any) -> Any:
@@ -40,12 +39,14 @@ def _form(shape: Any) -> Any:
     return None
 
 
-def _readers(shape: Any) -> list[Callable[[], float]]:
-    """For each number that sizes the shape, a quick way to its present value. Coal's arrays are live views."""
-    readers = [shape.getSweptSphereRadius] if isinstance(shape, coal.ShapeBase) else []
-    for name in ("n", "d") if unbounded(shape) else SIZES:
-        if isinstance(value := getattr(shape, name, None), np.ndarray):
-            readers += [partial(value.item, k) for k in range(value.size)]
-        elif value is not None:
-            readers.append(partial(getattr, shape, name))
-    return readers
+def _sources(shape: Any) -> list[Any]:
+    """The numbers that define the shape: as live views where coal keeps them in place, and otherwise as functions."""
+    if isinstance(shape, coal.BVHModelBase):
+        return [partial(corners_of, shape), partial(getattr, shape, "num_tris")]
+    if not isinstance(shape, coal.ShapeBase):
+        return []
+    sources = [shape.getSweptSphereRadius, *([shape.points()] if isinstance(shape, coal.ConvexBase) else [])]
+    for name in (*SIZES, "n", "d", "a", "b", "c"):  # the last are of a plane and of a triangle
+        if (value := getattr(shape, name, None)) is not None:
+            sources.append(value if isinstance(value, np.ndarray) else partial(getattr, shape, name))
+    return sources

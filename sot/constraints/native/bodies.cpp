@@ -39,6 +39,17 @@ void Body::adopt(nb::handle solid) {
     edits.reset(), to_point = {};
 }
 
+bool Body::renew() {
+    if (!outdated()) return false;
+    adopt(remake());
+    return true;
+}
+
+bool Body::switched() {
+    const bool now = obstacle.object.is_none() || obstacle.active();
+    return std::exchange(active, now) != now;
+}
+
 void Body::locate(const Carriers& carriers) {
     if (obstacle.object.is_none()) {
         const State& state = carriers.state;

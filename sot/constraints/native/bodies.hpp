@@ -35,10 +35,10 @@ struct Body : Solid {
     // `entry` holds the solid, a function that makes it anew, the obstacle or None, the id, the frame, and the pose in that.
     Body(nb::handle entry, Carriers& carriers);
 
-    // Follows a change of the shape's size, and returns whether there was one.
-    bool renew() { return outdated() && (adopt(remake()), true); }
+    // Follows a change of the shape, and returns whether there was one.
+    bool renew();
     // Likewise for `obstacle.active`.
-    bool switched() { return !obstacle.object.is_none() && obstacle.active() != active && (active = !active, true); }
+    bool switched();
     void locate(const Carriers& carriers);
 
     // At this tick, in the world. `speed` is the highest of any point.

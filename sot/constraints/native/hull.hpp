@@ -35,17 +35,25 @@ public:
             extent = std::max(extent, length(points[k]));
         }
         slack = 1e-11 * extent;
+        Summit summit;
+        for (int cell = 0; cell < int(starts.size()); ++cell) {
+            const auto middle = [](int index) { return index % cells - (cells - 1) / 2.0; };
+            climb(unit({middle(cell / (cells * cells)), middle(cell / cells), middle(cell)}), summit);
+            starts[cell] = summit.vertex;
+        }
     }
 
-    // Goes up along the edges from the last summit. On a flat face, or between twins, rounding could make a false
-    // one. So the climb goes on from every vertex that is within `slack` of the highest.
+    // Goes up along the edges from the last summit, or from that of a like direction if it is higher. On a flat face, or
+    // between twins, rounding could make a false summit. So the climb goes on from every vertex that is within `slack` of the highest.
     Vector climb(Vector direction, Summit& summit) const {
-        const double start = dot(direction, vertices[summit.vertex].point);
-        double highest = start;
+        const int like = starts[cell_of(direction)];
+        const double start = dot(direction, vertices[summit.vertex].point), other = dot(direction, vertices[like].point);
+        if (other > start) summit.vertex = like;
+        double highest = std::max(start, other);
         const std::uint64_t stamp = vertices[summit.vertex].seen = ++climbs;
         std::array<int, Summit::most> visited;
         int waiting = 0, count = 0;
-        for (open[waiting++] = {summit.vertex, start}; waiting > 0;) {
+        for (open[waiting++] = {summit.vertex, highest}; waiting > 0;) {
             const auto [from, level] = open[--waiting];
             if (level < highest - slack) continue;
             visited[count++ % Summit::most] = from;
@@ -65,6 +73,13 @@ public:
     double extent = 0;  // no point is further from the origin
 
 private:
+    static constexpr int cells = 6;  // along each side of a cube around the directions
+
+    static int cell_of(Vector direction) {
+        const auto index = [](double x) { return x > -1 ? int(std::min(x + 1, 1.999) * (cells / 2)) : 0; };
+        return (index(direction.x) * cells + index(direction.y)) * cells + index(direction.z);
+    }
+
     // The farthest point is in `top` for as long as all the vertices around those stay below the summit.
     void settle(Summit& summit, Vector direction, const int* top, int count) const {
         summit.direction = direction, summit.count = count, summit.leeway = HUGE_VAL;
@@ -92,6 +107,7 @@ private:
     std::vector<Vertex> vertices;
     std::vector<int> edges;
     double slack;
+    std::array<int, cells * cells * cells> starts{};  // the summit for the middle of each cell
     mutable std::vector<Visit> open;
     mutable std::uint64_t climbs = 0;
 };

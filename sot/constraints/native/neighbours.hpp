@@ -13,7 +13,7 @@ struct Sphere {
 };
 
 // A pair, and its two bodies.
-struct Link {
+struct Candidate {
     int pair, first, second;
 };
 
@@ -23,17 +23,17 @@ class Neighbours {
 public:
     void reset(std::size_t bodies, std::size_t pairs) { spheres.resize(bodies), found.reserve(pairs), known = false; }
 
-    // Those of `links` whose spheres meet, and some more. `sphere_of(k)` is that of a body.
+    // Those of `all` whose spheres meet, and some more. `sphere_of(k)` is that of a body.
     template <class SphereOf>
-    const std::vector<Link>& among(const std::vector<Link>& links, SphereOf sphere_of) {
+    const std::vector<Candidate>& among(const std::vector<Candidate>& all, SphereOf sphere_of) {
         for (std::size_t k = 0; known && k < spheres.size(); ++k) known = fits(sphere_of(k), spheres[k]);
         if (known) return found;
         for (std::size_t k = 0; k < spheres.size(); ++k) spheres[k] = sphere_of(k), spheres[k].radius += padding;
         found.clear();
-        for (const Link& link : links) {
-            const Vector offset = spheres[link.second].middle - spheres[link.first].middle;
-            const double reach = spheres[link.first].radius + spheres[link.second].radius;
-            if (!(dot(offset, offset) > reach * reach)) found.push_back(link);
+        for (const Candidate& one : all) {
+            const Vector offset = spheres[one.second].middle - spheres[one.first].middle;
+            const double reach = spheres[one.first].radius + spheres[one.second].radius;
+            if (!(dot(offset, offset) > reach * reach)) found.push_back(one);
         }
         known = true;
         return found;
@@ -50,7 +50,7 @@ private:
     }
 
     std::vector<Sphere> spheres;
-    std::vector<Link> found;
+    std::vector<Candidate> found;
     bool known = false;
 };
 

@@ -83,7 +83,7 @@ private:
     void anchor(Pair& pair, bool on_second, Vector point);
     void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin);
 
-    std::vector<Link> active;
+    std::vector<Candidate> active;
     Neighbours watched, surveyed;
     std::vector<Pair*> holders;  // of storage for anchors
     Carriers carriers;

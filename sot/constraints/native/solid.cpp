@@ -39,10 +39,10 @@ Plane plane(Triple normal, double offset, bool filled) {
 }
 
 // `numbers` are the rotation and origin of `inside`, the centre, the radius, the skin and the swell.
-Solid solid(nb::object shape, Form form, std::array<double, 18> numbers, bool convex, bool round, nb::iterable readers) {
+Solid solid(nb::object shape, Form form, std::array<double, 18> numbers, bool convex, bool round, nb::iterable sources) {
     Solid made{Vector::at(&numbers[12]), numbers[15], numbers[16], numbers[17], convex, round, std::move(form),
                {Matrix::columns_at(&numbers[0]), Vector::at(&numbers[9])}, std::move(shape), {}};
-    for (nb::handle read : readers) made.sizes.emplace_back(nb::borrow(read), number(read()));
+    for (nb::handle source : sources) made.readings.emplace_back(source);
     return made;
 }
 
