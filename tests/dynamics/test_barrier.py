@@ -147,11 +147,12 @@ def test_a_moving_obstacle_is_fled_within_the_joint_limits(speed):
     assert any("sphere" in row for row in relaxed) if speed > 1 else abs(seen[:, 0].min()) < 5e-4 and not relaxed
 
 
-def test_a_hand_lies_still_on_a_table_in_mujoco_with_a_delay():
+@pytest.mark.parametrize("ahead", [0.05, 0.051, 0.06])
+def test_a_hand_lies_still_on_a_table_in_mujoco_with_a_delay(ahead):
     def make(robot, there):
         return sot.CollisionAvoidance(robot, sot.Obstacle.box([0.4, 0.4, 0.1], there + np.array([0.1, 0, -0.2])))
 
-    body, avoid, solver = arm([0.05, 0, -0.3], make)
+    body, avoid, solver = arm([ahead, 0, -0.3], make)
     world = Simulation(body, example_data() / "panda_description/urdf/panda.urdf", 0.002, delay=0.004)
     seen, _ = run(body, solver, 2, 0.002, lambda r: [avoid.distance() - 0.02, *body.torque(r)], world)
     assert seen[:, 0].min() > -2e-4 and seen[-1, 0] < 1e-3 and abs(np.diff(seen[-200:, 1:], axis=0)).max() < 0.05

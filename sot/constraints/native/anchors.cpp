@@ -102,7 +102,8 @@ void Proximity::follow(nb::handle owner, int index, const Gap& before, const Rig
         presses(nearest.distance, std::max(closing_at(nearest.point), closing_at(a.pose * before.point))))
         anchor_both(before, pose_before);
 
-    const double rate = length(spin), angle = std::min(rate * (barrier.tau + barrier.delay), 0.3);
+    // A row with a delay begins to brake `tau + delay` ahead, and would jolt if it were found only then.
+    const double rate = length(spin), angle = std::min(rate * (barrier.tau + 2 * barrier.delay), 0.3);
     const Vector axis = rate > 0 ? (1 / rate) * spin : spin, pivot = nearest.other() + b.skin * nearest.normal;
     const auto drop_at = [&](Vector point) { return -angle * dot(nearest.normal, cross(axis, point - pivot)); };
     double expected = nearest.distance;  // after that turn about the closest point, as far as the rows know
