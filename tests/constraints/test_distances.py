@@ -62,8 +62,8 @@ KINDS = PRIMITIVES | POLYTOPES | FLAT | UNBOUNDED
 class Pair:
     """A free shape, and one that stands at the origin."""
 
-    def __init__(self, moving, fixed, seed=0):
-        self.rng = rng = np.random.default_rng([seed, list(KINDS).index(moving), list(KINDS).index(fixed)])
+    def __init__(self, moving, fixed):
+        self.rng = rng = np.random.default_rng([0, list(KINDS).index(moving), list(KINDS).index(fixed)])
         self.moving, self.fixed = (KINDS[kind](rng, rng.integers(1, 6, 3) / 32) for kind in (moving, fixed))
         model, shapes = pin.Model(), pin.GeometryModel()
         here = pin.SE3.Identity()
@@ -135,8 +135,8 @@ def never_overstated(pair, pose, distance, normal):
 
 @pytest.mark.parametrize("fixed", KINDS)
 @pytest.mark.parametrize("moving", PRIMITIVES | FLAT)
-def test_a_distance_is_never_overstated_and_coal_finds_no_better(moving, fixed, seed=0):
-    pair = Pair(moving, fixed, seed)
+def test_a_distance_is_never_overstated_and_coal_finds_no_better(moving, fixed):
+    pair = Pair(moving, fixed)
     for pose, distance, normal in pair.walk(6):
         never_overstated(pair, pose, distance, normal)
         theirs, direction = by_coal(pair.fixed, pair.moving, pose)
@@ -166,8 +166,8 @@ def exact(first, second):
 
 
 @pytest.mark.parametrize(("moving", "fixed"), list(itertools.combinations_with_replacement(POLYTOPES, 2)))
-def test_degenerate_hulls_are_measured_exactly(moving, fixed, seed=0):
-    pair = Pair(moving, fixed, seed)
+def test_degenerate_hulls_are_measured_exactly(moving, fixed):
+    pair = Pair(moving, fixed)
     for step, (pose, distance, normal) in enumerate(pair.walk(9)):
         never_overstated(pair, pose, distance, normal)
         if step % 7 == 0:
@@ -189,8 +189,8 @@ def geom(shape, name):
 @pytest.mark.parametrize(
     ("moving", "fixed"), list(itertools.combinations_with_replacement(sorted(PRIMITIVES.keys() - {"cone"}), 2))
 )
-def test_mujoco_finds_the_same_distance(moving, fixed, seed=0):
-    pair = Pair(moving, fixed, seed)
+def test_mujoco_finds_the_same_distance(moving, fixed):
+    pair = Pair(moving, fixed)
     (first_asset, first), (second_asset, second) = geom(pair.fixed, "a"), geom(pair.moving, "b")
     model = mujoco.MjModel.from_xml_string(
         f'<mujoco><option ccd_tolerance="1e-9" ccd_iterations="200"/><asset>{first_asset}{second_asset}</asset>'
