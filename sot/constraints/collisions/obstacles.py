@@ -91,7 +91,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @property
     def shape(self) -> Shape:
-        """Fixed at construction: do not resize it."""
+        """The shape of coal. If it is changed in place, a `CollisionAvoidance` follows at the next solve."""
         return self._shape
 
     @PoseSetting
