@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,16 +15,15 @@ from sot.algebra.expressions import Stack, Term, as_stack
 from sot.algebra.terms import has_tasks
 from sot.errors import InputError
 from sot.ik.costs import Nearness, cost
+from sot.ik.rest import at_rest
 from sot.ik.restarts import Ranges
 from sot.ik.result import IKResult
-from sot.ik.steps import HARD_PRECISION, Stepper, at_rest, robot_of
+from sot.ik.steps import HARD_PRECISION, Stepper, robot_of
 from sot.ik.turns import Turns
 from sot.model.robot import Robot, as_configuration, state_of
 from sot.tasks.posture import Posture
 from sot.tasks.rates import JointRateTask
 
-_DAMPING, _MOST_DAMPING = 0.02, 0.1
-_PROGRESS, _PATIENCE = 0.9, 4  # a search has stalled if so many steps have not cut its error to this fraction
 _PREFERENCES = (Posture, JointRateTask)
 
 
@@ -88,13 +88,13 @@ class Search:
     ) -> None:
         self._robot, self._state, self._options = robot, state_of(robot), options
         self._tolerances, self._nearness, self._start = tolerances, nearness, robot.q
-        self._levels, self._restarts = stack.levels, 0
+        self._levels, self._restarts, self._iterations = stack.levels, 0, min(options.iterations, sys.maxsize)
         self._names = tuple(str(level.name) for level in stack.levels)
         required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
         tightest = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
         self._slack = max(tightest, HARD_PRECISION)
         # A level that may be missed still outranks those below it, so the fast search stops above it.
-        self._leading = [k for place, k in enumerate(required) if place == k]
+        self._leading = (*tolerances, None).index(None)
         self._goals = [tolerance or self._slack for tolerance in self._tolerances]
         self._stepper, self._ranges = Stepper(stack, robot), Ranges(stack, robot)
         self._turns = Turns(stack, robot, self._stepper, self._ranges, self._goals, self._slack)
@@ -127,7 +127,7 @@ class Search:
         while True:
             if self._approach():
                 nearest = state.q
-                if (result := self._settle(len(self._leading))).success:
+                if (result := self._settle(self._leading)).success:
                     solved = True
                     yield result
                     stepper.use(self._leading)  # the next pose differs in the joints that these levels depend on
@@ -157,45 +157,25 @@ class Search:
 
     def _approach(self) -> bool:
         """Take long steps on the levels that must be met, until they are or the error stalls."""
-        self._stepper.use(self._leading, _MOST_DAMPING)
+        self._stepper.use(self._leading, bold=True)
         self._stepper.slide_near()
-        return self._descend(self._goals[: len(self._leading)], self._options.iterations, bold=True)
-
-    def _descend(self, goals: Sequence[float], iterations: int, bold: bool) -> bool:
-        stepper, mark, idle = self._stepper, math.inf, 0
-        for remaining in range(iterations, -1, -1):
-            step = stepper.linearize()
-            excess = max(stepper.violation - self._slack, 0.0)
-            for error, goal in zip(stepper.errors, goals, strict=True):
-                if error > goal:
-                    excess += error - goal
-            if not excess:
-                return True
-            if excess < _PROGRESS * mark:
-                mark, idle = excess, 0
-            elif (idle := idle + 1) >= _PATIENCE:
-                break
-            if remaining:
-                stepper.move(step)
-                if bold:
-                    stepper.damp(_DAMPING, _MOST_DAMPING)
-        return False
+        return bool(self._stepper.descend(self._goals, self._slack, self._iterations))
 
     def _settle(self, met: int) -> IKResult:
         """Improve the levels from `met` on, in order, and report."""
         stepper, count = self._stepper, len(self._goals)
         if not met:
-            stepper.use([])
-            self._descend([], self._options.iterations, bold=False)
+            stepper.use(0)
+            stepper.descend([], self._slack, self._iterations)
         self._turns.remove(self._start)
-        for _ in range(self._options.iterations if met < count else 0):
+        for _ in range(self._iterations if met < count else 0):
             for k in range(met, count):
                 self._improve(k)
             if not self._turns.remove(self._start):  # a turn less can leave a level more to gain
                 break
         self._state.q = self._ranges.rounded_in(self._state.q)
-        stepper.use(list(range(count)))
-        stepper.linearize()
+        stepper.use(count)
+        stepper.measure()
         violated = stepper.violated(self._slack)
         within = all(
             error <= (limit or math.inf) for error, limit in zip(stepper.errors, self._tolerances, strict=True)
@@ -208,22 +188,22 @@ class Search:
 
     def _improve(self, k: int) -> None:
         """Lower level k's error for as long as the levels above, corrected after each step, get no worse."""
-        stepper, state, above, levels = self._stepper, self._state, list(range(k)), list(range(k + 1))
-        stepper.use(levels)
+        stepper, state = self._stepper, self._state
+        stepper.use(k + 1)
         step, fraction = stepper.linearize(), 1.0
         *errors, error = stepper.errors
         best = cost(self._levels[k], error)
         goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
-        for _ in range(self._options.iterations):
+        for _ in range(self._iterations):
             if error <= self._goals[k]:
                 return
             before = state.q
             if stepper.move(step, fraction) < 1e-2 * self._goals[k]:
                 state.q = before
                 return
-            stepper.use(above)
-            kept = self._descend(goals, 12, bold=False)
-            stepper.use(levels)
+            stepper.use(k)
+            kept = stepper.descend(goals, self._slack, 12)
+            stepper.use(k + 1)
             following = stepper.linearize()
             gained = best - cost(self._levels[k], stepper.errors[k])
             if kept and gained > 0:

@@ -93,7 +93,7 @@ class Turns:
 
     def _remove_some(self, spare: _Spare) -> bool:
         q = self._state.q
-        self._judge.use(list(range(len(self._levels))))
+        self._judge.use(len(self._levels))
         costs, violated = self._measure()
         most = [
             goal if 0 <= old <= goal else old + _ROUNDING * abs(old)
@@ -112,9 +112,9 @@ class Turns:
     def _measure(self) -> tuple[list[float], set[str]]:
         """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
         judge = self._judge
-        judge.linearize()
+        judge.measure()
         costs = [cost(level, error) for level, error in zip(self._levels, judge.errors, strict=True)]
-        violated = set(judge.violated(self._slack) if judge.violation > self._slack else ())
+        violated = set(judge.violated(self._slack))
         return [*costs, judge.violation], violated
 
     def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:

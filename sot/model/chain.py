@@ -10,6 +10,8 @@ from sot.model.frames import joint_frame
 from sot.model.robot import Robot, frame_of
 from sot.model.spatial import SE3
 
+_WORLD = joint_frame(pin.Model(), 0)  # the same for every robot
+
 
 class Chain:
     """`frame` against `reference`, or for None against the world. An unknown name is an error of `owner`."""
@@ -22,7 +24,7 @@ class Chain:
         """The two frames as kernels read them."""
         robot, reference = self.robot, self.reference
         tip = frame_of(robot, self.frame, owner)
-        return tip, joint_frame(robot.model, 0) if reference is None else frame_of(robot, reference, owner)
+        return tip, _WORLD if reference is None else frame_of(robot, reference, owner)
 
     def pose(self) -> SE3:
         """The frame in the reference."""

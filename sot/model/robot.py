@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -369,9 +370,12 @@ class _MimicJoints(Compiled, Constraint):
         self._robot = robot
         self.row_names = [coupling.joint for coupling in robot.mimics]
 
+    @functools.cached_property
+    def _couplings(self) -> list[tuple[int, int, int, int, float, float]]:
+        return mimic.couplings(self._robot.mimics, self._robot.model)
+
     def _new_kernel(self, stack: Stack | None) -> object:
-        robot = self._robot
-        return native.mimic(robot._state, mimic.couplings(robot.mimics, robot.model), rate_limits_of(stack, robot))
+        return native.mimic(self._robot._state, self._couplings, rate_limits_of(stack, self._robot))
 
 
 # What the other packages of sot need of a robot. These are not methods, since a public method is a promise to users.

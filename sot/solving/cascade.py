@@ -1,6 +1,7 @@
 """Sets up the compiled cascade (native/cascade.cpp) for a stack, and keeps it in step with the levels' settings."""
 
 import dataclasses
+import functools
 import math
 import weakref
 from collections.abc import Sequence
@@ -29,6 +30,43 @@ def _workspace(backend: Any) -> object:
         raise
     except Exception as error:
         raise BackendError(f"the back end {registry.recipe(backend)[0]!r} could not be set up: {error}") from error
+
+
+@functools.cache
+def _default_backend(warm: bool) -> Any:
+    return registry.backend_class(registry.DEFAULT)(warm_start=warm)
+
+
+def _default_workspace(warm: bool = True) -> object:
+    return _default_backend(warm).create()
+
+
+def assemble(
+    result_type: type,
+    stack: Stack,
+    guests: Sequence[Term],
+    penalties: Sequence[object],
+    fallback: bool,
+    on_infeasible: str,
+    least_norm: bool,
+) -> tuple[Any, Plan]:
+    """An engine and its plan, with the default back end on every level. A level's penalty counts if it is a term."""
+    leaves, program = stack.leaves(), Program(stack)
+    implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
+    hard = [*stack.constraints[0], *implied.values(), *guests]
+    roots = [
+        (
+            program.add_constraints(stack.constraints[k] if k else hard),
+            program.add(stack.levels[k]),
+            program.add(penalty) if isinstance(penalty, Term) else -1,
+        )
+        for k, penalty in enumerate(penalties)
+    ]
+    prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
+    engine = core.Engine(program.nodes, roots, _default_workspace, prismatic, result_type)
+    engine.set_least_norm(least_norm)
+    backends, options = ((registry.DEFAULT,) * len(roots), (None,) * len(roots)), (fallback, on_infeasible, least_norm)
+    return engine, Plan(result_type, stack, tuple(program.terms), prismatic, *backends, *options)
 
 
 class Cascade:
@@ -75,33 +113,13 @@ class Cascade:
 
     def build(self, _: int = 0) -> None:
         """Compile the stack. The default regulariser goes on from where it was."""
-        stack, leaves = self.stack, self.stack.leaves()
         for level in self.levels if self.engine is None else ():
             level._review()  # a copy has not heard of its tasks' tolerances
-        program = Program(stack)
-        implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
-        hard = [*stack.constraints[0], *implied.values(), *self.guests]
-        roots = [
-            (
-                program.add_constraints(stack.constraints[k] if k else hard),
-                program.add(level.task),
-                program.add(level.regularization) if isinstance(level.regularization, Term) else -1,
-            )
-            for k, level in enumerate(self.levels)
-        ]
-        prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
-        default = registry.backend_class(registry.DEFAULT)
-        engine = core.Engine(
-            program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, self._result_type
-        )
-        engine.set_least_norm(self.least_norm)
-        engine.set_max_time(self.max_time or math.inf)
-        count, memories = len(stack), self.memories()
-        options = (self.fallback, self.on_infeasible, self.least_norm)
-        self.plan = Plan(
-            self._result_type, stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *options
-        )
-        self.engine, self._copied = engine, ()
+        memories, options = self.memories(), (self.fallback, self.on_infeasible, self.least_norm)
+        penalties = [level.regularization for level in self.levels]
+        self.engine, self.plan = assemble(self._result_type, self.stack, self.guests, penalties, *options)
+        self.engine.set_max_time(self.max_time or math.inf)
+        self._copied = ()
         self.recall(memories)
         for k, level in enumerate(self.levels):
             level._cascade = weakref.ref(self)

@@ -22,6 +22,7 @@ Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::hand
         added.bridge = std::make_unique<PythonBackend>();
         LevelSetup& setup = cascade.levels.emplace_back();
         setup.backend = setup.fallback = make();
+        setup.trusted = true;
         setup.local = make();
     }
     if (slots.empty()) throw nb::value_error("no levels");

@@ -1,0 +1,1 @@
+sot_add_module(_steps sot/ik module.cpp stepper.cpp)

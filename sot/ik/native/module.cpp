@@ -1,0 +1,27 @@
+#define SOT_MODULE
+#include "stepper.hpp"
+
+#include <nanobind/stl/vector.h>
+
+using namespace sot;
+using namespace nb::literals;
+
+NB_MODULE(_steps, module) {
+    python::start();
+    nb::module_::import_("sot._core");
+    nb::module_::import_("sot.model._state");
+    module.attr("DT") = Stepper::dt;
+    nb::class_<Stepper>(module, "Stepper")
+        .def(nb::init<nb::object, nb::object, nb::object, std::vector<double>, nb::object>(), "engine"_a, "plan"_a, "state"_a,
+             "lightest"_a, "depths"_a.none())
+        .def("use", &Stepper::use, "count"_a, "bold"_a = false)
+        .def("linearize", &Stepper::linearize)
+        .def("measure", &Stepper::measure)
+        .def("move", &Stepper::move, "velocity"_a, "fraction"_a = 1.0)
+        .def("descend", &Stepper::descend)
+        .def("involved", &Stepper::involved)
+        .def_ro("errors", &Stepper::errors)
+        .def_ro("violation", &Stepper::violation)
+        .def_ro("record", &Stepper::record)
+        .def_rw("solves", &Stepper::solves);
+}
