@@ -14,8 +14,9 @@ from sot._support.types import Array, Numbers, Vector
 from sot._support.workers import Workers
 from sot.algebra.expressions import Stack, Term, as_stack
 from sot.errors import InputError
+from sot.ik.options import Options
 from sot.ik.result import IKResult
-from sot.ik.search import Options, searching
+from sot.ik.reuse import Searching
 from sot.model.spatial import Placement, Rotation
 
 _Task = TypeVar("_Task", bound=Term)  # a dict[Pose, ...] is no Mapping[Term, ...]
@@ -47,7 +48,7 @@ def solve_ik_batch(
     if executor is not None and follow:
         raise InputError("with follow=True each target waits for the one before, so an executor cannot help")
     stack, options = as_stack(stack), Options(tolerance, restarts, iterations, seed, prefer)
-    with searching(stack, options) as search:  # whatever is wrong with the input shows before any work is done
+    with Searching(stack, options) as search:  # whatever is wrong with the input shows before any work is done
         first = search.first_guess(start)
         tasks, rows = _rows(stack, targets)
     job = (stack, tasks, first, options)
@@ -84,7 +85,7 @@ def _rows(stack: Stack, targets: Mapping[Any, Any]) -> tuple[list[Any], list[tup
 
 def _solve(job: _Job, rows: Sequence[tuple[Any, ...]], first_index: int, follow: bool) -> Generator[IKResult]:
     stack, tasks, start, options = job
-    with searching(stack, options) as search:
+    with Searching(stack, options) as search:
         for index, row in enumerate(rows, first_index):
             for task, target in zip(tasks, row, strict=True):
                 task.target = target

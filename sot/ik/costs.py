@@ -13,7 +13,7 @@ from sot.tasks.gradients import Manipulability, MinimumEffort
 def cost(level: Term, error: float) -> float:
     """What improving a level lowers: its error or, for a task that follows a gradient, its measure."""
     task, *others = level.leaves()
-    if not others and isinstance(task, Manipulability | MinimumEffort):
+    if not others and isinstance(task, (Manipulability, MinimumEffort)):
         return task.current() * (-1 if isinstance(task, Manipulability) else 1)
     return error
 

@@ -1,6 +1,5 @@
 """Time stands still during a search."""
 
-import contextlib
 import copy
 import math
 from collections.abc import Iterator
@@ -15,43 +14,61 @@ from sot.model.robot import Robot, state_of
 from sot.tasks.base import RobotTask
 
 
+def _stored(kind: type, **settings: float | None) -> tuple[type, dict[str, float | None]]:
+    return kind, {getattr(kind, name).storage: value for name, value in settings.items()}
+
+
+_AT_REST = (
+    _stored(RobotTask, max_error=None, velocity=None, gain=1.0),  # a gain below 1/DT would hide a part of the error
+    _stored(JointLimits, approach_time=0.0, recovery_speed=math.inf),
+    _stored(Barrier, approach_time=0.0, recovery_speed=math.inf, braking=math.inf),
+    _stored(Mechanism, tolerance=math.inf, gain=math.inf),
+)
+
+
 def _expressions(term: Term) -> Iterator[Term]:
     yield term
     for part in parts_of(term):
         yield from _expressions(part)
 
 
-@contextlib.contextmanager
-def at_rest(stack: Stack, robot: Robot) -> Iterator[None]:
-    """Stop the clock for the tasks, and put them and the robot back afterwards."""
-    tops = [*stack.levels, *(term for group in stack.constraints for term in group)]
-    terms: dict[int, Any] = {
-        id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))
-    }
-    obstacles = [obstacle for term in terms.values() for obstacle in getattr(term, "obstacles", ())]
-    obstacles = [obstacle for obstacle in obstacles if getattr(obstacle, "velocity", None) is not None]
-    saved = [(item, vars(item).copy()) for item in (*terms.values(), *obstacles)]
-    q, motion = robot.q, state_of(robot).motion
-    try:
-        for obstacle in obstacles:
-            obstacle.velocity = None
-        for term in terms.values():
+def _settings_at_rest(term: Term) -> dict[str, float | None]:
+    return {name: value for kind, stored in _AT_REST if isinstance(term, kind) for name, value in stored.items()}
+
+
+class Rest:
+    """Stops the clock for the terms of a stack, and puts them and the robot back afterwards."""
+
+    def __init__(self, stack: Stack, robot: Robot) -> None:
+        tops = sum(stack.constraints, stack.levels)
+        terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
+        self._terms = [(term, _settings_at_rest(term)) for term in terms.values()]
+        self._state = state_of(robot)
+        self._saved: list[tuple[dict[str, Any], dict[str, Any]]] = []  # the attributes of an object, and a copy
+
+    def begin(self) -> None:
+        """Call `end` afterwards, even if this raises."""
+        self._robot_was = self._state.q, self._state.motion
+        for term, settings in self._terms:
+            own = self._save(term)
+            own.update(settings)
             if term.before_solve is not None:
                 term.before_solve = None
-            if isinstance(term, RobotTask):
-                term.max_error = term.velocity = None
-                term.gain = 1.0  # one below 1/DT would hide a part of the error
-            elif isinstance(term, JointLimits):
-                term.approach_time, term.recovery_speed = 0.0, math.inf
-            elif isinstance(term, Barrier):
-                term.approach_time, term.recovery_speed, term.braking = 0.0, math.inf, math.inf
-                if isinstance(term, Mechanism):
-                    term.tolerance = term.gain = math.inf
-            elif isinstance(term, Weighted) and isinstance(term.weight, Weight):
+            if isinstance(term, Weighted) and isinstance(term.weight, Weight):
                 term.weight = copy.deepcopy(term.weight).value(None)
-        yield
-    finally:
-        for item, before in saved:
-            vars(item).clear()
-            vars(item).update(before)
-        state_of(robot).q, state_of(robot).motion = q, motion
+            for obstacle in getattr(term, "obstacles", ()):
+                if getattr(obstacle, "velocity", None) is not None:
+                    self._save(obstacle)
+                    obstacle.velocity = None
+
+    def _save(self, item: object) -> dict[str, Any]:
+        own = vars(item)
+        self._saved.append((own, own.copy()))
+        return own
+
+    def end(self) -> None:
+        while self._saved:  # in reverse, since two terms may share an obstacle
+            own, before = self._saved.pop()
+            own.clear()
+            own.update(before)
+        self._state.q, self._state.motion = self._robot_was

@@ -2,103 +2,59 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
-import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-from sot._support.checks import as_count, as_number
 from sot._support.types import Array, Vector
-from sot.algebra.expressions import Stack, Term, as_stack
-from sot.algebra.terms import has_tasks
-from sot.errors import InputError
+from sot.algebra.expressions import Stack
 from sot.ik.costs import Nearness, cost
-from sot.ik.rest import at_rest
+from sot.ik.options import Options, count_goals
+from sot.ik.rest import Rest
 from sot.ik.restarts import Ranges
 from sot.ik.result import IKResult
 from sot.ik.steps import HARD_PRECISION, Stepper, robot_of
 from sot.ik.turns import Turns
-from sot.model.robot import Robot, as_configuration, state_of
-from sot.tasks.posture import Posture
-from sot.tasks.rates import JointRateTask
-
-_PREFERENCES = (Posture, JointRateTask)
-
-
-@dataclass(frozen=True)
-class Options:
-    """As `solve_ik` describes them."""
-
-    tolerance: Any
-    restarts: int
-    iterations: int
-    seed: int
-    prefer: str
-
-    def __post_init__(self) -> None:
-        for name, least in (("restarts", 0), ("iterations", 1), ("seed", 0)):
-            as_count(getattr(self, name), None, name, least)
-        if not isinstance(self.prefer, str) or self.prefer not in ("first", "nearest"):
-            raise InputError(f"prefer must be 'first' or 'nearest', not {self.prefer!r}")
-
-    def tolerances(self, stack: Stack) -> tuple[float | None, ...]:
-        """One per level."""
-        given = self.tolerance
-        if not isinstance(given, list | tuple) and not getattr(given, "ndim", 0):
-            given = [as_number(given, None, "tolerance", positive=True)] * len(stack)
-            # In `posture << hand` the goal is the constraint. A posture that stands alone is a goal itself.
-            held = any(map(has_tasks, stack.constraints[0]))
-            for k in range(len(stack) - 1, -1 if held else 0, -1):
-                if not all(isinstance(leaf, _PREFERENCES) for leaf in stack.levels[k].leaves()):
-                    break
-                given[k] = None
-        if len(given) != len(stack):
-            raise InputError(f"tolerance has {len(given)} entries, but the stack has {len(stack)} levels: {stack!r}")
-        return tuple(
-            None if value is None or value == math.inf else as_number(value, None, "a tolerance", positive=True)
-            for value in given
-        )
-
-
-@contextlib.contextmanager
-def searching(stack: Stack | Term, options: Options) -> Iterator[Search]:
-    """A search that can be run many times. Afterwards the robot and the tasks, with their targets, are as before."""
-    stack = as_stack(stack)
-    robot = robot_of(stack)
-    tolerances, nearness = options.tolerances(stack), None
-    if options.prefer == "nearest":  # it takes the freedom that the stack leaves
-        nearness = Nearness(robot)
-        stack, tolerances = stack / nearness, (*tolerances, None)
-    with at_rest(stack, robot):
-        yield Search(stack, robot, options, tolerances, nearness)
+from sot.model.robot import as_configuration, state_of
 
 
 class Search:
-    """See `searching`."""
+    """Can be run many times between `open` and `close`, and opened again.
 
-    def __init__(
-        self,
-        stack: Stack,
-        robot: Robot,
-        options: Options,
-        tolerances: tuple[float | None, ...],
-        nearness: Nearness | None,
-    ) -> None:
-        self._robot, self._state, self._options = robot, state_of(robot), options
-        self._tolerances, self._nearness, self._start = tolerances, nearness, robot.q
-        self._levels, self._restarts, self._iterations = stack.levels, 0, min(options.iterations, sys.maxsize)
-        self._names = tuple(str(level.name) for level in stack.levels)
-        required = [k for k, tolerance in enumerate(self._tolerances) if tolerance is not None]
-        tightest = min((tolerance for tolerance in self._tolerances if tolerance is not None), default=1e-6)
-        self._slack = max(tightest, HARD_PRECISION)
+    The constructor takes in only what cannot change: the shape of the stack and the joints of its robot.
+    """
+
+    def __init__(self, stack: Stack, nearest: bool) -> None:
+        self._stack, self._goal_count = stack, count_goals(stack)
+        self._robot = robot = robot_of(stack)
+        self._nearness = Nearness(robot) if nearest else None
+        if self._nearness is not None:  # it takes the freedom that the stack leaves
+            stack = stack / self._nearness
+        self._state, self._levels = state_of(robot), stack.levels
+        self._rest, self._stepper, self._ranges = Rest(stack, robot), Stepper(stack, robot), Ranges(stack, robot)
+        self._turns = Turns(stack, robot, self._stepper, self._ranges)
+        self.fits = self._stepper.fits
+
+    def open(self, options: Options) -> None:
+        """Put the stack at rest, and take up its settings as they are now."""
+        tolerances = options.tolerances(self._stack, self._goal_count) + ((None,) if self._nearness else ())
+        self._options, self._tolerances = options, tolerances
+        self._slack = slack = max(min(filter(None, tolerances), default=1e-6), HARD_PRECISION)
+        self._goals = [tolerance or slack for tolerance in tolerances]
         # A level that may be missed still outranks those below it, so the fast search stops above it.
         self._leading = (*tolerances, None).index(None)
-        self._goals = [tolerance or self._slack for tolerance in self._tolerances]
-        self._stepper, self._ranges = Stepper(stack, robot), Ranges(stack, robot)
-        self._turns = Turns(stack, robot, self._stepper, self._ranges, self._goals, self._slack)
-        self._hopeful = list(range(max(required, default=-1) + 1))
+        self._names = tuple([str(level.name) for level in self._levels])
+        try:
+            self._rest.begin()
+            self._stepper.open()
+            self._ranges.read()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Leave the robot and the tasks, with their targets, as they were before `open`."""
+        self._rest.end()
+        self._stepper.close()
 
     def first_guess(self, start: Vector | None) -> Array:
         """A checked configuration; for None, the robot's."""
@@ -132,7 +88,8 @@ class Search:
                     yield result
                     stepper.use(self._leading)  # the next pose differs in the joints that these levels depend on
                 else:
-                    misses.append((0.0, sum(result.errors[k] for k in self._hopeful), nearest))
+                    last = max((k for k, limit in enumerate(self._tolerances) if limit), default=-1)
+                    misses.append((0.0, sum(result.errors[: last + 1]), nearest))
             else:
                 misses.append((max(stepper.violation - self._slack, 0.0), sum(stepper.errors), state.q))
             if self._restarts == self._options.restarts or (pose := next(poses, None)) is None:
@@ -159,32 +116,33 @@ class Search:
         """Take long steps on the levels that must be met, until they are or the error stalls."""
         self._stepper.use(self._leading, bold=True)
         self._stepper.slide_near()
-        return bool(self._stepper.descend(self._goals, self._slack, self._iterations))
+        return bool(self._stepper.descend(self._goals, self._slack, self._options.iterations))
 
     def _settle(self, met: int) -> IKResult:
         """Improve the levels from `met` on, in order, and report."""
         stepper, count = self._stepper, len(self._goals)
         if not met:
             stepper.use(0)
-            stepper.descend([], self._slack, self._iterations)
-        self._turns.remove(self._start)
-        for _ in range(self._iterations if met < count else 0):
+            stepper.descend([], self._slack, self._options.iterations)
+        self._remove_turns()
+        for _ in range(self._options.iterations if met < count else 0):
             for k in range(met, count):
                 self._improve(k)
-            if not self._turns.remove(self._start):  # a turn less can leave a level more to gain
+            if not self._remove_turns():  # a turn less can leave a level more to gain
                 break
-        self._state.q = self._ranges.rounded_in(self._state.q)
+        self._ranges.round_in()
         stepper.use(count)
         stepper.measure()
-        violated = stepper.violated(self._slack)
-        within = all(
-            error <= (limit or math.inf) for error, limit in zip(stepper.errors, self._tolerances, strict=True)
+        errors, violated = tuple(stepper.errors), stepper.violated(self._slack)
+        success = not violated and all(
+            [limit is None or error <= limit for error, limit in zip(errors, self._tolerances, strict=True)]
         )
-        errors = tuple(stepper.errors)
-        success = within and not violated
         return IKResult(
             self._state.q, success, errors, self._tolerances, self._names, violated, stepper.solves, self._restarts
         )
+
+    def _remove_turns(self) -> bool:
+        return self._turns.remove(self._start, self._goals, self._slack)
 
     def _improve(self, k: int) -> None:
         """Lower level k's error for as long as the levels above, corrected after each step, get no worse."""
@@ -194,7 +152,7 @@ class Search:
         *errors, error = stepper.errors
         best = cost(self._levels[k], error)
         goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
-        for _ in range(self._iterations):
+        for _ in range(self._options.iterations):
             if error <= self._goals[k]:
                 return
             before = state.q

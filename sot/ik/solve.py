@@ -7,8 +7,9 @@ from typing import Literal
 
 from sot._support.types import Vector
 from sot.algebra.expressions import Stack, Term
+from sot.ik.options import Options
 from sot.ik.result import IKResult
-from sot.ik.search import Options, searching
+from sot.ik.reuse import Searching
 
 
 def solve_ik(
@@ -39,5 +40,5 @@ def solve_ik(
         prefer: "first" returns the first solution that is found. "nearest" uses every restart, and returns the solution
             nearest to `start`, by the length of the change in rad and m.
     """
-    with searching(stack, Options(tolerance, restarts, iterations, seed, prefer)) as search:
+    with Searching(stack, Options(tolerance, restarts, iterations, seed, prefer)) as search:
         return search.run(search.first_guess(start))

@@ -18,6 +18,7 @@ from sot.model.robot import Robot, state_of, variables_of
 
 _MOST_TRIES = 256  # for each number of joints turned together: their choices multiply
 _ROUNDING = 1e-7  # the part of a cost by which it may differ between two poses that are the same
+_HALF_TURN = math.pi + 1e-9
 _Spare = dict[int, list[float]]  # per entry of q, the values that it could take instead
 
 
@@ -26,45 +27,55 @@ class Turns:
 
     A whole turn moves no link, but a posture, a range, a gear or a user's own task can tell. So each change is put to
     the stack, and kept if no level and no constraint is the worse for it.
-
-    Args:
-        goals: Per level, the error below which it is met.
-        slack: Likewise for the constraints.
     """
 
-    def __init__(
-        self, stack: Stack, robot: Robot, stepper: Stepper, ranges: Ranges, goals: Sequence[float], slack: float
-    ) -> None:
-        self._stack, self._robot, self._stepper, self._ranges, self._slack = stack, robot, stepper, ranges, slack
+    def __init__(self, stack: Stack, robot: Robot, stepper: Stepper, ranges: Ranges) -> None:
+        self._stack, self._robot, self._stepper, self._ranges = stack, robot, stepper, ranges
         self._state, self._variables = state_of(robot), variables_of(robot)
         # A constraint lower down has no error of its own, until it is made a level.
         self._yielding = [term for group in stack.constraints[1:] for term in group]
         self._levels = [*stack.levels, *self._yielding]
-        self._goals = [*goals, *[slack] * len(self._yielding), slack]
+        self._joints = [
+            (variable, at)
+            for variable, at in enumerate(self._variables.coordinate)
+            if at >= 0 and not self._variables.prismatic[variable]
+        ]
+        self._turnable: dict[int, bool] = {}  # per variable, once asked
 
-    @functools.cached_property
-    def _judge(self) -> Stepper:
-        if not self._yielding:
-            return self._stepper
-        return Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
+    def remove(self, start: Array, goals: Sequence[float], slack: float) -> bool:
+        """Turn joints towards `start` for as long as that does no harm. Returns whether any was turned.
 
-    def remove(self, start: Array) -> bool:
-        """Turn joints towards `start` for as long as that does no harm. Returns whether any was turned."""
-        changed = False
-        while (spare := self._spare(start)) and self._remove_some(spare):
-            changed = True
+        Args:
+            goals: Per level, the error below which it is met.
+            slack: Likewise for the constraints.
+        """
+        if not (spare := self._spare(start)):
+            return False
+        judge, changed = self._stepper, False
+        if self._yielding:
+            judge = Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
+            judge.open()
+        judge.use(len(self._levels))
+        goals = [*goals, *[slack] * len(self._yielding), slack]
+        while spare and self._remove_some(spare, judge, goals):
+            changed, spare = True, self._spare(start)
         return changed
 
     def _spare(self, start: Array) -> _Spare:
         """The values that are whole turns nearer to `start` and in range, the nearest first."""
         q, home, spare = self._state.q.tolist(), start.tolist(), {}
-        for variable, at in enumerate(self._variables.coordinate):
-            if at < 0 or abs(offset := q[at] - home[at]) < math.pi + 1e-9 or self._variables.prismatic[variable]:
+        for variable, at in self._joints:
+            if -_HALF_TURN < (offset := q[at] - home[at]) < _HALF_TURN:
                 continue
-            turn, most = math.copysign(math.tau, offset), math.ceil(abs(offset) / math.tau - 0.5)
-            values = (q[at] - count * turn for count in range(most, 0, -1))
-            inside = list(itertools.islice((value for value in values if self._ranges.allow(at, value)), _MOST_TRIES))
-            if inside and self._comes_round(variable) and not self._counts_turns(variable):
+            turn, inside = math.copysign(math.tau, offset), []
+            for count in range(math.ceil(abs(offset) / math.tau - 0.5), 0, -1):
+                if self._ranges.allow(variable, value := q[at] - count * turn):
+                    inside.append(value)
+                    if len(inside) == _MOST_TRIES:
+                        break
+            if inside and variable not in self._turnable:
+                self._turnable[variable] = self._comes_round(variable) and not self._counts_turns(variable)
+            if inside and self._turnable[variable]:
                 spare[at] = inside
         return spare
 
@@ -91,31 +102,27 @@ class Turns:
             for mimic in self._robot.mimics
         )
 
-    def _remove_some(self, spare: _Spare) -> bool:
+    def _remove_some(self, spare: _Spare, judge: Stepper, goals: Sequence[float]) -> bool:
         q = self._state.q
-        self._judge.use(len(self._levels))
-        costs, violated = self._measure()
+        costs, violated = self._measure(judge, goals[-1])
         most = [
-            goal if 0 <= old <= goal else old + _ROUNDING * abs(old)
-            for old, goal in zip(costs, self._goals, strict=True)
+            goal if 0 <= old <= goal else old + _ROUNDING * abs(old) for old, goal in zip(costs, goals, strict=True)
         ]
         for choice in self._choices(spare):
             candidate = q.copy()
-            candidate[list(choice)] = list(choice.values())
+            for at, value in choice.items():
+                candidate[at] = value
             self._state.q = candidate
-            costs, broken = self._measure()
+            costs, broken = self._measure(judge, goals[-1])
             if broken <= violated and all(map(operator.le, costs, most)):
                 return True
         self._state.q = q
         return False
 
-    def _measure(self) -> tuple[list[float], set[str]]:
+    def _measure(self, judge: Stepper, slack: float) -> tuple[list[float], set[str]]:
         """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
-        judge = self._judge
         judge.measure()
-        costs = [cost(level, error) for level, error in zip(self._levels, judge.errors, strict=True)]
-        violated = set(judge.violated(self._slack))
-        return [*costs, judge.violation], violated
+        return [*map(cost, self._levels, judge.errors), judge.violation], set(judge.violated(slack))
 
     def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:
         """All turns at once; then fewer, of one joint and of ever more together, as those in a gear train must."""

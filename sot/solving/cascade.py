@@ -1,7 +1,6 @@
 """Sets up the compiled cascade (native/cascade.cpp) for a stack, and keeps it in step with the levels' settings."""
 
 import dataclasses
-import functools
 import math
 import weakref
 from collections.abc import Sequence
@@ -32,15 +31,6 @@ def _workspace(backend: Any) -> object:
         raise BackendError(f"the back end {registry.recipe(backend)[0]!r} could not be set up: {error}") from error
 
 
-@functools.cache
-def _default_backend(warm: bool) -> Any:
-    return registry.backend_class(registry.DEFAULT)(warm_start=warm)
-
-
-def _default_workspace(warm: bool = True) -> object:
-    return _default_backend(warm).create()
-
-
 def assemble(
     result_type: type,
     stack: Stack,
@@ -49,8 +39,8 @@ def assemble(
     fallback: bool,
     on_infeasible: str,
     least_norm: bool,
-) -> tuple[Any, Plan]:
-    """An engine and its plan, with the default back end on every level. A level's penalty counts if it is a term."""
+) -> tuple[Any, Plan, Program]:
+    """An engine with the default back end throughout, its plan and its program. Penalties count if they are terms."""
     leaves, program = stack.leaves(), Program(stack)
     implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
     hard = [*stack.constraints[0], *implied.values(), *guests]
@@ -63,10 +53,13 @@ def assemble(
         for k, penalty in enumerate(penalties)
     ]
     prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
-    engine = core.Engine(program.nodes, roots, _default_workspace, prismatic, result_type)
+    default = registry.backend_class(registry.DEFAULT)
+    engine = core.Engine(
+        program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, result_type
+    )
     engine.set_least_norm(least_norm)
     backends, options = ((registry.DEFAULT,) * len(roots), (None,) * len(roots)), (fallback, on_infeasible, least_norm)
-    return engine, Plan(result_type, stack, tuple(program.terms), prismatic, *backends, *options)
+    return engine, Plan(result_type, stack, tuple(program.terms), prismatic, *backends, *options), program
 
 
 class Cascade:
@@ -117,7 +110,7 @@ class Cascade:
             level._review()  # a copy has not heard of its tasks' tolerances
         memories, options = self.memories(), (self.fallback, self.on_infeasible, self.least_norm)
         penalties = [level.regularization for level in self.levels]
-        self.engine, self.plan = assemble(self._result_type, self.stack, self.guests, penalties, *options)
+        self.engine, self.plan, _ = assemble(self._result_type, self.stack, self.guests, penalties, *options)
         self.engine.set_max_time(self.max_time or math.inf)
         self._copied = ()
         self.recall(memories)

@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 
 import sot
 from ik_poses import forward, load, miss, random_poses
-from sot.ik.search import Options, searching
+from sot.ik.options import Options
+from sot.ik.reuse import Searching
 
 TAU = 2 * np.pi
 
@@ -50,9 +51,9 @@ def cranks(tmp_path, mimic="", first="revolute"):
 def unwound(stack, robot, q):
     """What becomes of a search that began at 0 and arrived at `q`."""
 
-    with searching(stack, Options(1e-6, 0, 100, 0, "first")) as search:
+    with Searching(stack, Options(1e-6, 0, 100, 0, "first")) as search:
         robot.q = q
-        search._turns.remove(pin.neutral(robot.model))
+        search._turns.remove(pin.neutral(robot.model), search._goals, search._slack)
         return robot.q.copy()
 
 

@@ -1,1 +1,1 @@
-sot_add_module(_steps sot/ik module.cpp stepper.cpp)
+sot_add_module(_steps sot/ik module.cpp stepper.cpp ../../solving/native/record.cpp)

@@ -12,14 +12,16 @@ NB_MODULE(_steps, module) {
     nb::module_::import_("sot.model._state");
     module.attr("DT") = Stepper::dt;
     nb::class_<Stepper>(module, "Stepper")
-        .def(nb::init<nb::object, nb::object, nb::object, std::vector<double>, nb::object>(), "engine"_a, "plan"_a, "state"_a,
-             "lightest"_a, "depths"_a.none())
+        .def(nb::init<nb::handle, nb::object, std::vector<bool>>())
+        .def("begin", &Stepper::begin, "plan"_a, "lightest"_a, "depths"_a.none())
+        .def("end", &Stepper::end)
         .def("use", &Stepper::use, "count"_a, "bold"_a = false)
         .def("linearize", &Stepper::linearize)
         .def("measure", &Stepper::measure)
         .def("move", &Stepper::move, "velocity"_a, "fraction"_a = 1.0)
         .def("descend", &Stepper::descend)
         .def("involved", &Stepper::involved)
+        .def("equalities", &Stepper::equalities)
         .def_ro("errors", &Stepper::errors)
         .def_ro("violation", &Stepper::violation)
         .def_ro("record", &Stepper::record)

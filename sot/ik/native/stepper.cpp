@@ -16,16 +16,26 @@ constexpr int patience = 4;
 
 }  // namespace
 
-Stepper::Stepper(nb::object engine, nb::object plan, nb::object owner, std::vector<double> lightest, nb::object depths)
-    : engine(engine), plan(plan), keep(owner), depths(depths), state(nb::cast<State&>(owner)), lightest(std::move(lightest)) {
-    for (nb::handle flag : plan.attr("prismatic")) slides.push_back(flag.ptr() == Py_True);
-    slides.resize(state.nv);
-    use(int(this->lightest.size()), false);
+Stepper::Stepper(nb::handle engine, nb::object owner, std::vector<bool> slides)
+    : engine_pose(engine.attr("pose")), engine_finish(engine.attr("finish")), engine_configure(engine.attr("configure")), keep(owner),
+      state(nb::cast<State&>(owner)), slides(std::move(slides)) {
+    this->slides.resize(state.nv);
+}
+
+void Stepper::begin(nb::object given_plan, std::vector<double> given_lightest, nb::object given_depths) {
+    plan = given_plan, lightest = std::move(given_lightest), depths = given_depths;
+    measured_at.clear();
+    solves = count = 0;
+    rest = Array({state.nv});
+    std::fill_n(rest.data(), state.nv, 0.0);
+    state.show(rest);
+    state.sent.jerk.clear();
+    state.sent.take(rest.data(), 0);
 }
 
 void Stepper::configure(int k, double damping) {
     const double scaled = damping > 0 && lightest[k] < HUGE_VAL ? damping * lightest[k] * lightest[k] : damping;
-    attribute(engine, SOT_NAME("configure"))(k, k < count, scaled, 0.0);
+    engine_configure(k, k < count, scaled, 0.0);
 }
 
 void Stepper::use(int given, bool boldly) {
@@ -34,35 +44,40 @@ void Stepper::use(int given, bool boldly) {
     for (int k = 0; k < int(lightest.size()); ++k) configure(k, bold ? most_damping : automatic);
 }
 
-nb::object Stepper::linearize() {
-    const Array rest({state.nv});
-    std::fill_n(rest.data(), state.nv, 0.0);
-    state.show(rest);
-    state.sent.assign(rest.data());
+void Stepper::pose() {
     measured_at.clear();
-    const nb::object result = attribute(engine, SOT_NAME("solve"))(plan, dt);
+    record = nb::none();  // so that the engine may use it again
+    record = engine_pose(plan, dt);
     ++solves;
-    record = attribute(result, SOT_NAME("_record"));
-    read_errors();
+    read_errors(nb::cast<Record&>(record));
     const double* q = state.position();
     measured_at.assign(q, q + state.nq);
-    return attribute(result, SOT_NAME("x"));
+}
+
+const double* Stepper::solve() {
+    engine_finish(plan);
+    return nb::inst_ptr<Record>(record)->answer();
+}
+
+nb::object Stepper::linearize() {
+    pose();
+    return Array(solve(), state.nv).object;
 }
 
 void Stepper::measure() {
     const double* q = state.position();
-    if (int(errors.size()) != count || !std::equal(measured_at.begin(), measured_at.end(), q, q + state.nq)) linearize();
+    if (int(errors.size()) != count || !std::equal(measured_at.begin(), measured_at.end(), q, q + state.nq)) pose();
 }
 
 // The errors are what the rows would miss if the robot stood still.
-void Stepper::read_errors() {
-    Record& rows = nb::cast<Record&>(record);
+void Stepper::read_errors(Record& rows) {
     if (rows.n != state.nv) fail(nb::none(), "pose IK needs a stack whose variables are the robot's velocity");
-    std::fill_n(rows.point(int(rows.levels.size())), rows.n, 0.0);
+    dense::grow(rows.points, (rows.levels.size() + 1) * rows.stride);
+    dense::zero(rows.point(int(rows.levels.size())), rows.stride);
     errors.resize(count);
-    for (int k = 0; k < count; ++k) errors[k] = number(attribute(record, SOT_NAME("residual"))(k)) * (dt / lightest[k]);
+    for (int k = 0; k < count; ++k) errors[k] = rows.residual(k) * (dt / lightest[k]);
     violation = 0;
-    if (nb::len(attribute(record, SOT_NAME("violated"))(-1)))
+    if (!rows.violated(rows.hard).empty())
         for (int i = rows.hard.begin; i < rows.hard.end; ++i) violation = std::max(violation, rows.rows[i].violation(0) * dt);
     if (depths.is_none()) return;
     const nb::object found = depths(count);
@@ -71,8 +86,12 @@ void Stepper::read_errors() {
         if (lightest[k] < HUGE_VAL) errors[k] = std::max(errors[k], nb::cast<double>(found[k + 1]));
 }
 
-double Stepper::move(nb::handle velocity, double fraction) {
-    const Array speed = Array::vector(velocity, state.nv, nb::none(), "the step").copy(), step({state.nv});
+double Stepper::move(nb::handle step, double fraction) {
+    return advance(Array::vector(step, state.nv, nb::none(), "the step").data(), fraction);
+}
+
+double Stepper::advance(const double* speed, double fraction) {
+    const Array step({state.nv});
     double largest = 0, turn = 0;
     for (int j = 0; j < state.nv; ++j) {
         largest = std::max(largest, std::abs(speed[j]) * dt);
@@ -80,39 +99,51 @@ double Stepper::move(nb::handle velocity, double fraction) {
     }
     if (turn * fraction > longest_turn) fraction = longest_turn / turn;
     for (int j = 0; j < state.nv; ++j) step[j] = fraction * dt * speed[j];
-    state.advance(step, speed, fraction * dt);
+    state.sent.jerk.clear();
+    state.advance(step, rest, 0);
     return largest * fraction;
 }
 
 bool Stepper::descend(const std::vector<double>& goals, double slack, std::int64_t iterations) {
     double mark = HUGE_VAL;
     for (int idle = 0;; --iterations) {
-        const nb::object step = linearize();
+        pose();
         double excess = std::max(violation - slack, 0.0);
         for (int k = 0; k < count; ++k) excess += std::max(errors[k] - goals.at(k), 0.0);
         if (excess == 0) return true;
         if (excess < progress * mark) mark = excess, idle = 0;
         else ++idle;
         if (idle >= patience || iterations <= 0) return false;
-        move(step, 1);
+        advance(solve(), 1);
         for (int k = 0; bold && k < count; ++k)
             if (lightest[k] < HUGE_VAL) configure(k, std::min(damping_gain * errors[k] * errors[k], most_damping));
     }
 }
 
-nb::object Stepper::involved() const {
+std::vector<int> Stepper::involved() const {
     const Record& rows = nb::cast<const Record&>(record);
-    const ArrayOf<std::uint8_t> found({rows.n});
-    std::fill_n(found.data(), rows.n, 0);
+    std::vector<int> found;
     const auto add = [&](const Row& row) {
-        if (row.unit >= 0) found[row.unit] = 1;
-        for (int j = 0; row.stored >= 0 && j < rows.n; ++j) found[j] |= rows.coefficients(row)[j] != 0;
+        for (int j = 0; j < rows.n; ++j) {
+            const bool depends = j == row.unit || (row.stored >= 0 && rows.coefficients(row)[j] != 0);
+            if (depends && !std::count(found.begin(), found.end(), j)) found.push_back(j);
+        }
     };
     for (int k = 0; k < count; ++k)
         for (int i = rows.levels.at(k).rows.begin; i < rows.levels[k].rows.end; ++i) add(rows.rows[i]);
     for (int i = rows.hard.begin; violation > 0 && i < rows.hard.end; ++i)
         if (rows.rows[i].violation(0) > 0) add(rows.rows[i]);
-    return found.object;
+    return found;
+}
+
+nb::object Stepper::equalities() const {
+    const Record& rows = nb::cast<const Record&>(record);
+    const auto first = rows.rows.begin() + rows.hard.begin, last = rows.rows.begin() + rows.hard.end;
+    const Array matrix({std::count_if(first, last, [](const Row& row) { return row.equality(); }), rows.n});
+    double* out = matrix.data();
+    for (auto row = first; row != last; ++row)
+        if (row->equality()) rows.expand(*row, out), out += rows.n;
+    return matrix.object;
 }
 
 }  // namespace sot

@@ -19,6 +19,7 @@ public:
     void pose(Record& record);
     // After the solve.
     void learn(const Record& record);
+    void forget() { past.clear(), answer.clear(); }
 
     std::vector<bool> tasks;  // per node, whether it is a task. A constraint means what it says, on any level.
 

@@ -8,6 +8,21 @@ namespace sot {
 
 using namespace python;
 
+namespace {
+
+// The default back end starts from the constraints that bound its last level, so give it a level that has none.
+void forget_warm_start(const Backend& backend) {
+    static constexpr double zeros[4]{};
+    double z[4]{};
+    Level level{};
+    level.size = 1, level.stride = 4;
+    level.A = level.b = level.row_norms = level.center = level.Ct = level.lower = level.upper = zeros;
+    Solution solution{z, nullptr, 1, 0, nullptr};
+    backend.solve(backend.self, level, solution);
+}
+
+}  // namespace
+
 Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle type)
     : gatherer(nodes), result_type(nb::borrow(type)) {
     if (!PyType_Check(type.ptr())) throw nb::type_error("not a result type");
@@ -62,6 +77,18 @@ void Engine::set_memory(int level, nb::handle weights, nb::handle home, double d
     cascade.regulariser.memories[level] = {nb::cast<std::vector<double>>(weights), nb::cast<std::vector<double>>(home), drift};
 }
 
+void Engine::reload(nb::handle nodes) {
+    slot(0);
+    Gatherer fresh(nodes);
+    if (fresh.size() && fresh.size() != int(anticipation.tasks.size())) throw nb::value_error("not the same program");
+    gatherer = std::move(fresh);
+    posed = false;
+    if (!gatherer.size()) return;
+    anticipation.forget();
+    for (Regulariser::Memory& memory : cascade.regulariser.memories) memory.weights.clear(), memory.home.clear(), memory.drift = 0;
+    for (const nb::object& capsule : owned) forget_warm_start(*backend_in(capsule));
+}
+
 Record& Engine::fresh_record() {
     const auto unused = [](const nb::object& record) { return record.is_valid() && Py_REFCNT(record.ptr()) == 1; };
     const auto found = std::find_if(std::begin(records), std::end(records), unused);
@@ -104,23 +131,38 @@ void Engine::unsettled(bool late) {
     plan.attr("unsettled")(records[turn], late);
 }
 
-nb::object Engine::solve(nb::handle given, nb::handle period) {
+struct Engine::Busy {
+    explicit Busy(bool& flag) : flag(flag) {
+        if (flag) fail(nb::none(), "this solver is already solving: give each thread a solver of its own", "SotError");
+        flag = true;
+    }
+    ~Busy() { flag = false; }
+    bool& flag;
+};
+
+nb::object Engine::pose(nb::handle given, nb::handle period) {
     const double dt = period.is_none() ? 0 : PyFloat_AsDouble(period.ptr());
     if (!period.is_none() && !(dt > 0 && dt < 1e100)) {
         PyErr_Clear();
         fail(nb::none(), "dt must be a positive number of seconds, not " + text(nb::repr(period)));
     }
-    if (busy) fail(nb::none(), "this solver is already solving: give each thread a solver of its own", "SotError");
-    struct Busy {
-        bool& flag;
-        ~Busy() { flag = false; }
-    } guard{busy = true};
-
+    if (!gatherer.size()) throw nb::value_error("no program is loaded");
+    const Busy guard(busy);
+    posed = false;
     cascade.deadline.start(max_time);
     plan = given;
     Record& record = fresh_record();
     gather(attribute(plan, SOT_NAME("terms")), record, dt);
     anticipation.pose(record);
+    posed = true;
+    return records[turn];
+}
+
+void Engine::finish(nb::handle given) {
+    const Busy guard(busy);
+    if (!std::exchange(posed, false)) throw nb::value_error("nothing is posed");
+    plan = given;
+    Record& record = *nb::inst_ptr<Record>(records[turn]);
     nb::object callables;
     for (std::size_t k = 0; k < slots.size(); ++k) {
         if (cascade.levels[k].backend != &slots[k].bridge->backend) continue;
@@ -134,13 +176,19 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
         cascade.solve(record, *this);
     }
     anticipation.learn(record);
-    if (commanding && record.motion.proposal && dt > 0) record.motion.proposal->make(record.answer(), record.n, dt, record.motion.limited);
+    if (commanding && record.motion.proposal && record.dt > 0)
+        record.motion.proposal->make(record.answer(), record.n, record.dt, record.motion.limited);
+}
 
+nb::object Engine::solve(nb::handle given, nb::handle period) {
+    const nb::object kept = pose(given, period);
+    finish(given);
+    const Record& record = *nb::inst_ptr<Record>(kept);
     auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());
     nb::object result = checked(type->tp_alloc(type, 0));
     nb::setattr(result, SOT_NAME("x"), Array(record.answer(), record.n).object);
-    nb::setattr(result, SOT_NAME("_record"), records[turn]);
-    nb::setattr(result, SOT_NAME("_plan"), plan);
+    nb::setattr(result, SOT_NAME("_record"), kept);
+    nb::setattr(result, SOT_NAME("_plan"), given);
     return result;
 }
 

@@ -30,7 +30,12 @@ public:
     // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
     nb::tuple memory(int level) const;
     void set_memory(int level, nb::handle weights, nb::handle home, double drift);
+    // Takes the same program with other kernels, and forgets every solve. With no nodes it holds nothing of its stack.
+    void reload(nb::handle nodes);
     nb::object solve(nb::handle plan, nb::handle dt);
+    // Its two halves, for a caller that may need only the rows. `pose` returns the record, which `finish` completes.
+    nb::object pose(nb::handle plan, nb::handle dt);
+    void finish(nb::handle plan);
 
 private:
     struct Slot {
@@ -44,6 +49,7 @@ private:
     void failed(int level, const char* reason, bool fatal) override;
     void infeasible(const std::vector<double>& proof) override;
     void unsettled(bool late) override;
+    struct Busy;
     Slot& slot(int level);
     Record& fresh_record();
     void gather(nb::handle terms, Record& record, double dt);
@@ -58,7 +64,7 @@ private:
     int turn = 0;
     double max_time = INFINITY;
     nb::handle plan;
-    bool busy = false, commanding = true;
+    bool busy = false, posed = false, commanding = true;
 };
 
 }  // namespace sot

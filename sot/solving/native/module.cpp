@@ -131,5 +131,8 @@ NB_MODULE(_core, m) {
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)
         .def("set_memory", &Engine::set_memory)
+        .def("reload", &Engine::reload)
+        .def("pose", &Engine::pose)
+        .def("finish", &Engine::finish)
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
 }
