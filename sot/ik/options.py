@@ -24,6 +24,10 @@ def count_goals(stack: Stack) -> int:
     return count
 
 
+def _as_count(value: object, name: str, least: int) -> int:
+    return value if type(value) is int and value >= least else as_count(value, None, name, least)  # the first is quick
+
+
 @dataclass
 class Options:
     """As `solve_ik` describes them."""
@@ -35,9 +39,9 @@ class Options:
     prefer: str
 
     def __post_init__(self) -> None:
-        self.restarts = as_count(self.restarts, None, "restarts", 0)
-        self.iterations = min(as_count(self.iterations, None, "iterations", 1), sys.maxsize)
-        self.seed = as_count(self.seed, None, "seed", 0)
+        self.restarts = _as_count(self.restarts, "restarts", 0)
+        self.iterations = min(_as_count(self.iterations, "iterations", 1), sys.maxsize)
+        self.seed = _as_count(self.seed, "seed", 0)
         if not isinstance(self.prefer, str) or self.prefer not in ("first", "nearest"):
             raise InputError(f"prefer must be 'first' or 'nearest', not {self.prefer!r}")
 

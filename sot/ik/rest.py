@@ -10,7 +10,6 @@ from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
 from sot.constraints.mechanism import Mechanism
-from sot.model.robot import Robot, state_of
 from sot.tasks.base import RobotTask
 
 
@@ -37,18 +36,16 @@ def _settings_at_rest(term: Term) -> dict[str, float | None]:
 
 
 class Rest:
-    """Stops the clock for the terms of a stack, and puts them and the robot back afterwards."""
+    """Stops the clock for the terms of a stack, and puts them back afterwards."""
 
-    def __init__(self, stack: Stack, robot: Robot) -> None:
+    def __init__(self, stack: Stack) -> None:
         tops = sum(stack.constraints, stack.levels)
         terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
         self._terms = [(term, _settings_at_rest(term)) for term in terms.values()]
-        self._state = state_of(robot)
         self._saved: list[tuple[dict[str, Any], dict[str, Any]]] = []  # the attributes of an object, and a copy
 
     def begin(self) -> None:
         """Call `end` afterwards, even if this raises."""
-        self._robot_was = self._state.q, self._state.motion
         for term, settings in self._terms:
             own = self._save(term)
             own.update(settings)
@@ -71,4 +68,3 @@ class Rest:
             own, before = self._saved.pop()
             own.clear()
             own.update(before)
-        self._state.q, self._state.motion = self._robot_was

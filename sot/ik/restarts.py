@@ -2,9 +2,8 @@
 
 import functools
 import itertools
-import math
-import sys
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -14,7 +13,7 @@ from sot._support.types import Array
 from sot.algebra.expressions import Stack, Sum, Term
 from sot.algebra.terms import has_tasks
 from sot.constraints.joint_limits import JointLimits
-from sot.ik.steps import Stepper
+from sot.ik.steps import Stepper, native
 from sot.model.robot import Robot, linkage_of, state_of, variables_of
 from sot.tasks.coupling import LoopClosure
 
@@ -58,8 +57,8 @@ def _may_let_go(stack: Stack, robot: Robot) -> bool:
     return held and not linkage_of(robot) and not any(isinstance(leaf, LoopClosure) for leaf in stack.leaves())
 
 
-class Ranges:
-    """Per variable, the range that the stack's hard `JointLimits` give it, as of the last `read`."""
+class Ranges(native.JointRanges):  # type: ignore[misc,name-defined]
+    """Per variable, the range that the stack's hard `JointLimits` give it as of the last `read`: see native/ranges.hpp."""
 
     def __init__(self, stack: Stack, robot: Robot) -> None:
         self._robot, self._state, self._variables = robot, state_of(robot), variables_of(robot)
@@ -70,70 +69,42 @@ class Ranges:
             for part in (term.parts() if isinstance(term, Sum) else [term])
             if isinstance(part, JointLimits)
         ]
-        self._unbounded = [-math.inf] * robot.nv, [math.inf] * robot.nv
+        super().__init__(self._state, self._variables.prismatic, self._variables.base)
 
     def read(self) -> None:
         """Take up the limits as they are now."""
-        (self._lower, self._upper), self._bounded = self._unbounded, False
+        self.clear()
+        self._bounded = False
         for term, limits in self._limits:
             if term.active and limits.active:
-                lower, upper = limits.lower.tolist(), limits.upper.tolist()
-                if self._bounded:
-                    lower, upper = list(map(max, lower, self._lower)), list(map(min, upper, self._upper))
-                self._lower, self._upper, self._bounded = lower, upper, True
+                self.narrow(limits.lower, limits.upper)
+                self._bounded = True
 
-    def allow(self, variable: int, value: float) -> bool:
-        """Whether this joint may be there."""
-        return self._lower[variable] <= value <= self._upper[variable]
-
-    def round_in(self) -> None:
-        """Put the joints that rounding left just outside on their limits."""
-        q = self._state.q.tolist()
-        for at, low, high in zip(self._variables.coordinate, self._lower, self._upper, strict=True):
-            if at >= 0 and not low <= q[at] <= high and abs((inside := min(max(q[at], low), high)) - q[at]) < 1e-5:
-                q[at] = inside
-                self._state.q = q
-
-    def _box(self, start: Array) -> list[tuple[float, float]]:
-        """Per variable, the lowest change from `start` that a random pose may have, and the span above that."""
-        variables, q = self._variables, start.tolist()
-        ends = (self._lower, self._upper) if self._bounded else (end.tolist() for end in self._robot.joint_range)
-        box = []
-        for at, slides, low, high in zip(variables.coordinate, variables.prismatic, *ends, strict=True):
-            here = q[at] if at >= 0 else 0.0
-            if high - low > (sys.float_info.max if slides else math.tau):
-                centre, reach = min(max(here, low), high), 0.0 if slides else math.pi
-                low, high = max(low, centre - reach), min(high, centre + reach)
-            box.append((low - here, (high - here) - (low - here)))
-        return [(0.0, 0.0)] * variables.base + box[variables.base :]
+    def _of_the_model(self) -> Any:
+        ranges = native.JointRanges(self._state, self._variables.prismatic, self._variables.base)
+        ranges.narrow(*self._robot.joint_range)
+        return ranges
 
     def random_poses(self, start: Array, stepper: Stepper, seed: tuple[int, int]) -> Iterator[Array]:
-        """Poses that differ from `start` only in joints that matter and are free. Ends at once if there are none.
-
-        A floating base stays where it is. A joint that can turn more than once stays within half a turn.
-        """
-        model, box = self._robot.model, self._box(start)
-        draws, involved = _draws(seed, len(box)), set[int]()
-
-        def jump(moving: Container[int]) -> Array:
-            shares = enumerate(zip(box, next(draws).tolist(), strict=True))
-            return np.array([low + span * share if j in moving else 0.0 for j, ((low, span), share) in shares])
-
-        tied = stepper.equalities()
+        """Poses that differ from `start` only in joints that matter and are free. Ends at once if there are none."""
+        model, every = self._robot.model, list(range(self._robot.nv))
+        ranges = self if self._bounded else self._of_the_model()
+        draws, involved, tied = _draws(seed, len(every)), [], stepper.equalities()
         ties = [_Ties(tied)]
         if self._held:
             # A task that is a hard constraint has other solutions than those along its rows here. So every second pose
             # keeps only the rows that are the same everywhere: those of locks and gears.
-            involved.update(stepper.involved())
-            self._state.q = pin.integrate(model, start, jump(range(len(box))))
+            involved += stepper.involved()
+            self._state.q = pin.integrate(model, start, ranges.jump(start, next(draws), every))
             stepper.linearize()
             elsewhere = {row.tobytes() for row in stepper.equalities()}
             same = np.array([row.tobytes() in elsewhere for row in tied], dtype=bool)
-            involved.update(np.flatnonzero(tied[~same].any(axis=0)).tolist())
+            involved += np.flatnonzero(tied[~same].any(axis=0)).tolist()
             ties.append(_Ties(tied[same]))
         for count in itertools.count(1):
             if count <= 3:  # at a singular pose, a joint that matters can have no effect
-                involved.update(stepper.involved())
-            if count > 1 and not any(box[j][1] > 0 for j in involved):
+                involved += stepper.involved()
+            if count > 1 and not ranges.any_free(involved):
                 return
-            yield pin.integrate(model, start, ties[count % len(ties)].keep(jump(involved or range(len(box)))))
+            step = ranges.jump(start, next(draws), involved or every)
+            yield pin.integrate(model, start, ties[count % len(ties)].keep(step))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -30,7 +32,7 @@ class Search:
         if self._nearness is not None:  # it takes the freedom that the stack leaves
             stack = stack / self._nearness
         self._state, self._levels = state_of(robot), stack.levels
-        self._rest, self._stepper, self._ranges = Rest(stack, robot), Stepper(stack, robot), Ranges(stack, robot)
+        self._rest, self._stepper, self._ranges = Rest(stack), Stepper(stack, robot), Ranges(stack, robot)
         self._turns = Turns(stack, robot, self._stepper, self._ranges)
         self.fits = self._stepper.fits
 
@@ -39,6 +41,7 @@ class Search:
         tolerances = options.tolerances(self._stack, self._goal_count) + ((None,) if self._nearness else ())
         self._options, self._tolerances = options, tolerances
         self._slack = slack = max(min(filter(None, tolerances), default=1e-6), HARD_PRECISION)
+        self._limits = [tolerance or math.inf for tolerance in tolerances]
         self._goals = [tolerance or slack for tolerance in tolerances]
         # A level that may be missed still outranks those below it, so the fast search stops above it.
         self._leading = (*tolerances, None).index(None)
@@ -134,9 +137,7 @@ class Search:
         stepper.use(count)
         stepper.measure()
         errors, violated = tuple(stepper.errors), stepper.violated(self._slack)
-        success = not violated and all(
-            [limit is None or error <= limit for error, limit in zip(errors, self._tolerances, strict=True)]
-        )
+        success = not violated and all(map(operator.le, errors, self._limits))
         return IKResult(
             self._state.q, success, errors, self._tolerances, self._names, violated, stepper.solves, self._restarts
         )

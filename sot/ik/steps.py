@@ -1,28 +1,22 @@
 """A stack, made to give Newton steps in place of velocities."""
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from sot._support.imports import compiled
-from sot.algebra.arrays import Bounds
-from sot.algebra.expressions import Selection, Stack, Term, Weighted, check_company, label, parts_of
-from sot.algebra.program import CONSTRAINT, TASK, Program
+from sot.algebra.expressions import Composite, Selection, Stack, Term, Weighted, label, parts_of
 from sot.algebra.selection import pick
 from sot.constraints.barrier import Barrier
 from sot.errors import InputError
+from sot.ik.engine import KeptEngine
 from sot.model.robot import Robot, state_of, variables_of
 from sot.model.terms import OnRobot
-from sot.solving.cascade import assemble
-from sot.solving.result import Result
 
 native = compiled("sot.ik._steps")
 HARD_PRECISION = 3e-7  # the solver keeps hard limits to 1e-9 in velocity
-_LEAVES = (TASK, CONSTRAINT)  # the kinds of node whose last entry holds a kernel
 
 
 def robot_of(stack: Stack) -> Robot:
@@ -37,6 +31,8 @@ def _lightest(term: Term) -> float:
     """The smallest factor other than 0 by which the weights multiply an error."""
     if not term.active:
         return math.inf
+    if not isinstance(term, Composite):
+        return 1.0
     inner = min(map(_lightest, parts_of(term)), default=1.0)
     if not isinstance(term, Weighted):
         return inner
@@ -68,65 +64,26 @@ def _beyond(hard: Sequence[Term], levels: Sequence[Term], count: int) -> list[fl
     return [worst, *(math.hypot(*(max(depth, 0.0) for _, depth in _depths(level))) for level in levels[:count])]
 
 
-def _travels(robot: Robot) -> bool:
-    """Whether the robot has a free base or a long rail."""
-    variables = variables_of(robot)
-    if True not in variables.prismatic:
-        return False
-    lower, upper = robot.model.lowerPositionLimit.tolist(), robot.model.upperPositionLimit.tolist()
-    slides = itertools.compress(variables.coordinate, variables.prismatic)
-    return any(at < 0 or not 0 < upper[at] / 2 - lower[at] / 2 < 1 for at in slides)
-
-
 class Stepper(native.Stepper):  # type: ignore[misc,name-defined]
     """Linearises the stack at the robot's configuration, and moves the robot: see native/stepper.hpp.
 
-    Use it between `open` and `close`, with the stack at rest. Only its memory and the shape of the stack last from one
-    use to the next. The kernels are new each time, so that none can hold an old setting or remember an earlier solve.
+    Use it between `open` and `close`, with the stack at rest. `close` puts the robot back.
     """
 
     def __init__(self, stack: Stack, robot: Robot) -> None:
-        check_company(stack)
-        self._stack, self._robot, self._leaves = stack, robot, stack.leaves()
-        self._needs, slides = self._present_needs(), variables_of(robot).prismatic
-        guests = [Bounds(np.where(slides, -np.inf, 0.0), np.where(slides, np.inf, 0.0))] if self._needs[0] else []
-        self._no_turns = guests[0] if guests else None
-        if self._no_turns is not None:
-            self._no_turns.active = False
-        self._engine, self._plan, program = assemble(Result, stack, guests, [None] * len(stack), True, "relax", True)
-        self._nodes, self._fresh = [(*node[:3], None) if node[0] in _LEAVES else node for node in program.nodes], True
-        self._engine.set_commanding(False)
-        self._engine.set_remembering(False)  # steps are taken back and restarted, and may end at a singularity
-        barriers = any(isinstance(leaf, Barrier) for leaf in self._leaves)
+        self._stack, self._engine = stack, KeptEngine(stack, robot)
+        self._no_turns, self.fits = self._engine.no_turns, self._engine.fits
+        barriers = any(isinstance(leaf, Barrier) for leaf in stack.leaves())
         self._beyond = functools.partial(_beyond, stack.constraints[0], stack.levels) if barriers else None
-        super().__init__(self._engine, state_of(robot), slides)
-
-    def _present_needs(self) -> tuple[bool, list[Term]]:
-        """What decides the constraints that are added to the stack's own."""
-        return _travels(self._robot), [term for leaf in self._leaves for term in leaf.implied_constraints()]
-
-    def fits(self) -> bool:
-        """Whether a new stepper would have the same shape."""
-        return self._needs == self._present_needs()
-
-    def _with_new_kernels(self) -> list[Any]:
-        terms, spare = self._plan.terms, Program(self._stack)
-        return [
-            (kind, term, children, spare.nodes[spare.add(terms[term])][3] if kind in _LEAVES else detail)
-            for kind, term, children, detail in self._nodes
-        ]
+        super().__init__(self._engine.core, state_of(robot), variables_of(robot).prismatic)
 
     def open(self) -> None:
-        if not self._fresh:
-            self._engine.reload(self._with_new_kernels())
-        self._fresh = False
-        self._plan.warned.clear()
-        self._plan.warned.add("infeasible")  # far from a solution, linearised constraints may well conflict
-        self.begin(self._plan, list(map(_lightest, self._stack.levels)), self._beyond)
+        self._engine.open()
+        self.begin(self._engine.plan, list(map(_lightest, self._stack.levels)), self._beyond)
 
     def close(self) -> None:
         self.end()
-        self._engine.reload(())
+        self._engine.close()
 
     def slide_near(self) -> None:
         """If the targets are metres away, slide there first: turning would only swing a long lever about."""
@@ -145,7 +102,7 @@ class Stepper(native.Stepper):  # type: ignore[misc,name-defined]
             return ()
         _, lower, upper, _, _, _, _, terms, keys, *_ = self.record.hard_rows()
         beyond = np.flatnonzero(np.maximum(lower, -upper) > tolerance / native.DT)
-        names = [label(self._plan.terms[terms[row]], int(keys[row]))[1] for row in beyond]
+        names = [label(self._engine.plan.terms[terms[row]], int(keys[row]))[1] for row in beyond]
         deep = [
             barrier.name for term in self._stack.constraints[0] for barrier, depth in _depths(term) if depth > tolerance
         ]

@@ -18,7 +18,6 @@ from sot.model.robot import Robot, state_of, variables_of
 
 _MOST_TRIES = 256  # for each number of joints turned together: their choices multiply
 _ROUNDING = 1e-7  # the part of a cost by which it may differ between two poses that are the same
-_HALF_TURN = math.pi + 1e-9
 _Spare = dict[int, list[float]]  # per entry of q, the values that it could take instead
 
 
@@ -35,11 +34,6 @@ class Turns:
         # A constraint lower down has no error of its own, until it is made a level.
         self._yielding = [term for group in stack.constraints[1:] for term in group]
         self._levels = [*stack.levels, *self._yielding]
-        self._joints = [
-            (variable, at)
-            for variable, at in enumerate(self._variables.coordinate)
-            if at >= 0 and not self._variables.prismatic[variable]
-        ]
         self._turnable: dict[int, bool] = {}  # per variable, once asked
 
     def remove(self, start: Array, goals: Sequence[float], slack: float) -> bool:
@@ -54,7 +48,7 @@ class Turns:
         judge, changed = self._stepper, False
         if self._yielding:
             judge = Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
-            judge.open()
+            judge.open()  # and never closed, which would put the robot back
         judge.use(len(self._levels))
         goals = [*goals, *[slack] * len(self._yielding), slack]
         while spare and self._remove_some(spare, judge, goals):
@@ -63,20 +57,12 @@ class Turns:
 
     def _spare(self, start: Array) -> _Spare:
         """The values that are whole turns nearer to `start` and in range, the nearest first."""
-        q, home, spare = self._state.q.tolist(), start.tolist(), {}
-        for variable, at in self._joints:
-            if -_HALF_TURN < (offset := q[at] - home[at]) < _HALF_TURN:
-                continue
-            turn, inside = math.copysign(math.tau, offset), []
-            for count in range(math.ceil(abs(offset) / math.tau - 0.5), 0, -1):
-                if self._ranges.allow(variable, value := q[at] - count * turn):
-                    inside.append(value)
-                    if len(inside) == _MOST_TRIES:
-                        break
-            if inside and variable not in self._turnable:
+        spare = {}
+        for variable, values in self._ranges.spare_turns(start, _MOST_TRIES).items():
+            if variable not in self._turnable:
                 self._turnable[variable] = self._comes_round(variable) and not self._counts_turns(variable)
-            if inside and self._turnable[variable]:
-                spare[at] = inside
+            if self._turnable[variable]:
+                spare[self._variables.coordinate[variable]] = values
         return spare
 
     def _comes_round(self, variable: int) -> bool:

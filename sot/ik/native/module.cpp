@@ -1,6 +1,8 @@
 #define SOT_MODULE
+#include "ranges.hpp"
 #include "stepper.hpp"
 
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/vector.h>
 
 using namespace sot;
@@ -11,6 +13,14 @@ NB_MODULE(_steps, module) {
     nb::module_::import_("sot._core");
     nb::module_::import_("sot.model._state");
     module.attr("DT") = Stepper::dt;
+    nb::class_<JointRanges>(module, "JointRanges")
+        .def(nb::init<nb::object, std::vector<bool>, int>())
+        .def("clear", &JointRanges::clear)
+        .def("narrow", &JointRanges::narrow)
+        .def("round_in", &JointRanges::round_in)
+        .def("spare_turns", &JointRanges::spare_turns)
+        .def("jump", &JointRanges::jump)
+        .def("any_free", &JointRanges::any_free);
     nb::class_<Stepper>(module, "Stepper")
         .def(nb::init<nb::handle, nb::object, std::vector<bool>>())
         .def("begin", &Stepper::begin, "plan"_a, "lightest"_a, "depths"_a.none())

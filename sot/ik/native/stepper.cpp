@@ -26,11 +26,18 @@ void Stepper::begin(nb::object given_plan, std::vector<double> given_lightest, n
     plan = given_plan, lightest = std::move(given_lightest), depths = given_depths;
     measured_at.clear();
     solves = count = 0;
+    before.q = state.q, before.v = state.v, before.shown = state.shown, before.sent = state.sent;
     rest = Array({state.nv});
     std::fill_n(rest.data(), state.nv, 0.0);
     state.show(rest);
     state.sent.jerk.clear();
     state.sent.take(rest.data(), 0);
+}
+
+void Stepper::end() {
+    if (plan.is_none()) return;
+    plan = depths = nb::none();
+    state.q = before.q, state.v = before.v, state.shown = before.shown, state.sent = before.sent;
 }
 
 void Stepper::configure(int k, double damping) {

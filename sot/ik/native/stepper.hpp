@@ -16,8 +16,9 @@ public:
     // `lightest` has, per level, the least factor by which its weights multiply an error. `depths(count)`, unless it is
     // None, returns how far the robot is beyond the hard barriers, and then beyond those of each of the first levels.
     void begin(nb::object plan, std::vector<double> lightest, nb::object depths);
-    // Lets go of those. The garbage collector cannot see what is held here, so a stack that led back to it would never die.
-    void end() { plan = depths = nb::none(); }
+    // Puts the robot back as it was before `begin`, and lets go of those arguments: the garbage collector cannot see what
+    // is held here, so a stack that they lead back to would never die.
+    void end();
 
     // Switches the first `count` levels on and the others off. A `bold` step has Levenberg-Marquardt damping, and any
     // other the solver's own regulariser.
@@ -53,6 +54,11 @@ private:
     State& state;
     std::vector<double> lightest, measured_at;
     std::vector<bool> slides;  // per variable
+    struct Before {
+        python::Array q, v;
+        std::vector<double> shown;
+        Commands sent;
+    } before;
     int count = 0;
     bool bold = false;
 };

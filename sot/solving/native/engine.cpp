@@ -83,7 +83,11 @@ void Engine::reload(nb::handle nodes) {
     if (fresh.size() && fresh.size() != int(anticipation.tasks.size())) throw nb::value_error("not the same program");
     gatherer = std::move(fresh);
     posed = false;
-    if (!gatherer.size()) return;
+}
+
+void Engine::forget() {
+    slot(0);
+    gatherer.forget();
     anticipation.forget();
     for (Regulariser::Memory& memory : cascade.regulariser.memories) memory.weights.clear(), memory.home.clear(), memory.drift = 0;
     for (const nb::object& capsule : owned) forget_warm_start(*backend_in(capsule));

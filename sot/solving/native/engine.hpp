@@ -30,8 +30,10 @@ public:
     // What a level's regulariser carries from tick to tick, as plain data, so that another engine can go on from it.
     nb::tuple memory(int level) const;
     void set_memory(int level, nb::handle weights, nb::handle home, double drift);
-    // Takes the same program with other kernels, and forgets every solve. With no nodes it holds nothing of its stack.
+    // Takes the same program with other kernels. With no nodes it holds nothing of its stack.
     void reload(nb::handle nodes);
+    // Afterwards no earlier solve affects an answer, except through a kernel or a back end that was set.
+    void forget();
     nb::object solve(nb::handle plan, nb::handle dt);
     // Its two halves, for a caller that may need only the rows. `pose` returns the record, which `finish` completes.
     nb::object pose(nb::handle plan, nb::handle dt);

@@ -18,6 +18,7 @@ public:
     Range inspect();
     // The number of variables, which may take a look at leaves that are not active.
     void require_size();
+    void forget() { hard_seen = false; }
     int size() const { return int(nodes.size()); }
 
 private:

@@ -132,6 +132,7 @@ NB_MODULE(_core, m) {
         .def("memory", &Engine::memory)
         .def("set_memory", &Engine::set_memory)
         .def("reload", &Engine::reload)
+        .def("forget", &Engine::forget)
         .def("pose", &Engine::pose)
         .def("finish", &Engine::finish)
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
