@@ -2,12 +2,14 @@
 
 Each pose is that of a configuration drawn uniformly from the range. Every solver starts from the robot's home pose, on
 one thread. Answers are judged here, by Pinocchio: 1e-5 m, 1e-5 rad, and inside the range. Times are process CPU time.
+The floor is the time of Pinocchio's own call, `computeJointJacobians`, once for each step that the solver took.
 """
 
 from __future__ import annotations
 
 import argparse
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -22,17 +24,16 @@ BLOCK = 100  # the solvers take turns on this many poses, so that a busy machine
 
 
 def solvers(robot: sot.Robot, base: str, frame: str) -> dict[str, Callable[[Any], list[Any]]]:
-    """Each maps poses to configurations, or to None for a failure."""
-    hand = sot.Pose(robot, frame)
-    stack = hand << sot.JointLimits(robot)
-
-    def single(poses: Any) -> list[Any]:
-        return [sot.solve_ik(stack, tolerance=1e-5).q for hand.target in poses]
-
-    def batch(poses: Any) -> list[Any]:
-        return [result.q for result in sot.solve_ik_batch(stack, {hand: poses}, tolerance=1e-5)]
-
-    found = {"`solve_ik`": single, "`solve_ik_batch`": batch}
+    """Each maps poses to answers: an `IKResult`, a configuration, or None for a failure."""
+    hand, limits = sot.Pose(robot, frame), sot.JointLimits(robot)
+    stack = hand << limits
+    found: dict[str, Callable[[Any], list[Any]]] = {
+        "`solve_ik`": lambda poses: [sot.solve_ik(stack, tolerance=1e-5) for hand.target in poses],
+        "`solve_ik`, a new stack each time": lambda poses: [
+            sot.solve_ik(hand << limits, tolerance=1e-5) for hand.target in poses
+        ],
+        "`solve_ik_batch`": lambda poses: sot.solve_ik_batch(stack, {hand: poses}, tolerance=1e-5),
+    }
     try:
         import optik
     except ImportError:
@@ -47,6 +48,16 @@ def solvers(robot: sot.Robot, base: str, frame: str) -> dict[str, Callable[[Any]
         return [answer and np.r_[answer[0], robot.q[size:]] for answer in answers]
 
     return {**found, "OptIK": other}
+
+
+def floor(robot: sot.Robot, results: list[sot.IKResult]) -> float:
+    """The seconds that Pinocchio takes for the steps of these searches."""
+    model, data = robot.model, robot.model.createData()
+    steps = [result.q for result in results for _ in range(result.iterations)]
+    before = time.process_time()
+    for q in steps:
+        pin.computeJointJacobians(model, data, q)
+    return time.process_time() - before
 
 
 def main() -> None:
@@ -64,22 +75,27 @@ def main() -> None:
 
         poses = [pose_at(q) for q in np.random.default_rng(0).uniform(lower, upper, (count, robot.nv))]
         methods = solvers(robot, base, frame)
-        seconds, reached = dict.fromkeys(methods, 0.0), dict.fromkeys(methods, 0)
+        seconds, floors, reached, steps = (defaultdict[str, float](int) for _ in range(4))
         for first in range(0, count, BLOCK):
             block = poses[first : first + BLOCK]
             for label, method in methods.items():
                 before = time.process_time()
                 answers = method(block)
                 seconds[label] += time.process_time() - before
+                if label != "OptIK":
+                    floors[label] += floor(robot, answers)
+                    steps[label] += sum(result.iterations for result in answers)
+                    answers = [result.q for result in answers]
                 for q, target in zip(answers, block, strict=True):
                     if q is not None and (lower <= q).all() and (q <= upper).all():
                         off = np.linalg.solve(target, pose_at(q))
                         reached[label] += max(np.linalg.norm(off[:3, 3]), np.linalg.norm(pin.log3(off[:3, :3]))) <= 1e-5
         for label in methods:
             ratio = f"{seconds[label] / seconds['OptIK']:.2f}" if "OptIK" in seconds else ""
+            own = f"{steps[label] / count:.1f} | {1e6 * floors[label] / count:.0f}" if label in steps else " | "
             mean = 1e6 * seconds[label] / count
-            rows.append(f"| {name} | {label} | {reached[label]} of {count} | {mean:.0f} | {ratio} |")
-    print("| Robot | Solver | Reached | Mean time, µs | Time / OptIK's |\n| --- | --- | --- | --- | --- |")
+            rows.append(f"| {name} | {label} | {reached[label]} of {count} | {own} | {mean:.0f} | {ratio} |")
+    print("| Robot | Solver | Reached | Steps | Floor, µs | Mean time, µs | Time / OptIK's |\n" + "| --- " * 7 + "|")
     print("\n".join(rows))
 
 

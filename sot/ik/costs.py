@@ -1,5 +1,7 @@
 """What makes one configuration better than another."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pinocchio as pin
 
@@ -10,12 +12,12 @@ from sot.tasks.base import RobotTask
 from sot.tasks.gradients import Manipulability, MinimumEffort
 
 
-def cost(level: Term, error: float) -> float:
-    """What improving a level lowers: its error or, for a task that follows a gradient, its measure."""
+def cost_of(level: Term) -> Callable[[float], float]:
+    """From a level's error to what improving it lowers: itself or, for a task that follows a gradient, a measure."""
     task, *others = level.leaves()
-    if not others and isinstance(task, (Manipulability, MinimumEffort)):
-        return task.current() * (-1 if isinstance(task, Manipulability) else 1)
-    return error
+    if others or not isinstance(task, Manipulability | MinimumEffort):
+        return float
+    return lambda _: task.current() * (-1 if isinstance(task, Manipulability) else 1)
 
 
 class Nearness(RobotTask):

@@ -25,7 +25,8 @@ def count_goals(stack: Stack) -> int:
 
 
 def _as_count(value: object, name: str, least: int) -> int:
-    return value if type(value) is int and value >= least else as_count(value, None, name, least)  # the first is quick
+    """`as_count`, which is slow to recognise a plain number."""
+    return value if type(value) is int and value >= least else as_count(value, None, name, least)
 
 
 @dataclass
@@ -49,7 +50,10 @@ class Options:
         """One per level. `goals` is from `count_goals`."""
         given, count = self.tolerance, len(stack.levels)
         if not isinstance(given, (list, tuple)) and not getattr(given, "ndim", 0):
-            return (as_number(given, None, "tolerance", positive=True),) * goals + (None,) * (count - goals)
+            plain = type(given) is float and 0 < given < math.inf
+            return (given if plain else as_number(given, None, "tolerance", positive=True),) * goals + (None,) * (
+                count - goals
+            )
         if len(given) != count:
             raise InputError(f"tolerance has {len(given)} entries, but the stack has {count} levels: {stack!r}")
         return tuple(

@@ -39,7 +39,8 @@ class _Ties:
     """Rows that a jump must leave at their values."""
 
     def __init__(self, rows: Array) -> None:
-        self._rows, self._projector = rows, None
+        self._rows = rows
+        self._projector: Array | None = None
 
     def keep(self, step: Array) -> Array:
         """The nearest step that does."""
@@ -57,12 +58,12 @@ def _may_let_go(stack: Stack, robot: Robot) -> bool:
     return held and not linkage_of(robot) and not any(isinstance(leaf, LoopClosure) for leaf in stack.leaves())
 
 
-class Ranges(native.JointRanges):  # type: ignore[misc,name-defined]
-    """Per variable, the range that the stack's hard `JointLimits` give it as of the last `read`: see native/ranges.hpp."""
+class Ranges(native.JointRanges):
+    """The ranges that the stack's hard `JointLimits` gave at the last `read`: see native/ranges.hpp."""
 
     def __init__(self, stack: Stack, robot: Robot) -> None:
         self._robot, self._state, self._variables = robot, state_of(robot), variables_of(robot)
-        self._held = _may_let_go(stack, robot)
+        self._held, self._every = _may_let_go(stack, robot), list(range(robot.nv))
         self._limits: list[tuple[Term, JointLimits]] = [
             (term, part)
             for term in stack.constraints[0]
@@ -87,8 +88,7 @@ class Ranges(native.JointRanges):  # type: ignore[misc,name-defined]
 
     def random_poses(self, start: Array, stepper: Stepper, seed: tuple[int, int]) -> Iterator[Array]:
         """Poses that differ from `start` only in joints that matter and are free. Ends at once if there are none."""
-        model, every = self._robot.model, list(range(self._robot.nv))
-        ranges = self if self._bounded else self._of_the_model()
+        model, every, ranges = self._robot.model, self._every, self if self._bounded else self._of_the_model()
         draws, involved, tied = _draws(seed, len(every)), [], stepper.equalities()
         ties = [_Ties(tied)]
         if self._held:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from sot._support.types import Array, Vector
 from sot.algebra.expressions import Stack
-from sot.ik.costs import Nearness, cost
+from sot.ik.costs import Nearness, cost_of
 from sot.ik.options import Options, count_goals
 from sot.ik.rest import Rest
 from sot.ik.restarts import Ranges
@@ -34,18 +34,15 @@ class Search:
         self._state, self._levels = state_of(robot), stack.levels
         self._rest, self._stepper, self._ranges = Rest(stack), Stepper(stack, robot), Ranges(stack, robot)
         self._turns = Turns(stack, robot, self._stepper, self._ranges)
+        self._tolerances: tuple[float | None, ...] = ()
         self.fits = self._stepper.fits
 
     def open(self, options: Options) -> None:
         """Put the stack at rest, and take up its settings as they are now."""
         tolerances = options.tolerances(self._stack, self._goal_count) + ((None,) if self._nearness else ())
-        self._options, self._tolerances = options, tolerances
-        self._slack = slack = max(min(filter(None, tolerances), default=1e-6), HARD_PRECISION)
-        self._limits = [tolerance or math.inf for tolerance in tolerances]
-        self._goals = [tolerance or slack for tolerance in tolerances]
-        # A level that may be missed still outranks those below it, so the fast search stops above it.
-        self._leading = (*tolerances, None).index(None)
-        self._names = tuple([str(level.name) for level in self._levels])
+        if tolerances != self._tolerances:
+            self._aim(tolerances)
+        self._options, self._names = options, tuple([str(level.name) for level in self._levels])
         try:
             self._rest.begin()
             self._stepper.open()
@@ -53,6 +50,15 @@ class Search:
         except BaseException:
             self.close()
             raise
+
+    def _aim(self, tolerances: tuple[float | None, ...]) -> None:
+        self._slack = max(min(filter(None, tolerances), default=1e-6), HARD_PRECISION)
+        self._limits = [tolerance or math.inf for tolerance in tolerances]
+        self._goals = [tolerance or self._slack for tolerance in tolerances]
+        # A level that may be missed still outranks those below it, so the fast search stops above it.
+        self._leading = (*tolerances, None).index(None)
+        self._hopeful = max((k + 1 for k, tolerance in enumerate(tolerances) if tolerance), default=0)
+        self._tolerances = tolerances
 
     def close(self) -> None:
         """Leave the robot and the tasks, with their targets, as they were before `open`."""
@@ -91,8 +97,7 @@ class Search:
                     yield result
                     stepper.use(self._leading)  # the next pose differs in the joints that these levels depend on
                 else:
-                    last = max((k for k, limit in enumerate(self._tolerances) if limit), default=-1)
-                    misses.append((0.0, sum(result.errors[: last + 1]), nearest))
+                    misses.append((0.0, sum(result.errors[: self._hopeful]), nearest))
             else:
                 misses.append((max(stepper.violation - self._slack, 0.0), sum(stepper.errors), state.q))
             if self._restarts == self._options.restarts or (pose := next(poses, None)) is None:
@@ -151,7 +156,8 @@ class Search:
         stepper.use(k + 1)
         step, fraction = stepper.linearize(), 1.0
         *errors, error = stepper.errors
-        best = cost(self._levels[k], error)
+        cost = cost_of(self._levels[k])
+        best = cost(error)
         goals = [goal if left <= goal else left + goal for left, goal in zip(errors, self._goals, strict=False)]
         for _ in range(self._options.iterations):
             if error <= self._goals[k]:
@@ -164,7 +170,7 @@ class Search:
             kept = stepper.descend(goals, self._slack, 12)
             stepper.use(k + 1)
             following = stepper.linearize()
-            gained = best - cost(self._levels[k], stepper.errors[k])
+            gained = best - cost(stepper.errors[k])
             if kept and gained > 0:
                 step, error, best, fraction = following, stepper.errors[k], best - gained, min(1.5 * fraction, 1.0)
                 if gained < 1e-8 * abs(best):

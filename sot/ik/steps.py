@@ -64,7 +64,7 @@ def _beyond(hard: Sequence[Term], levels: Sequence[Term], count: int) -> list[fl
     return [worst, *(math.hypot(*(max(depth, 0.0) for _, depth in _depths(level))) for level in levels[:count])]
 
 
-class Stepper(native.Stepper):  # type: ignore[misc,name-defined]
+class Stepper(native.Stepper):  # type: ignore[name-defined]
     """Linearises the stack at the robot's configuration, and moves the robot: see native/stepper.hpp.
 
     Use it between `open` and `close`, with the stack at rest. `close` puts the robot back.

@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
-from sot.ik.costs import cost
+from sot.ik.costs import cost_of
 from sot.ik.restarts import Ranges
 from sot.ik.steps import Stepper
 from sot.model.robot import Robot, state_of, variables_of
@@ -33,7 +33,7 @@ class Turns:
         self._state, self._variables = state_of(robot), variables_of(robot)
         # A constraint lower down has no error of its own, until it is made a level.
         self._yielding = [term for group in stack.constraints[1:] for term in group]
-        self._levels = [*stack.levels, *self._yielding]
+        self._costs = [cost_of(level) for level in (*stack.levels, *self._yielding)]
         self._turnable: dict[int, bool] = {}  # per variable, once asked
 
     def remove(self, start: Array, goals: Sequence[float], slack: float) -> bool:
@@ -49,7 +49,7 @@ class Turns:
         if self._yielding:
             judge = Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
             judge.open()  # and never closed, which would put the robot back
-        judge.use(len(self._levels))
+        judge.use(len(self._costs))
         goals = [*goals, *[slack] * len(self._yielding), slack]
         while spare and self._remove_some(spare, judge, goals):
             changed, spare = True, self._spare(start)
@@ -108,7 +108,7 @@ class Turns:
     def _measure(self, judge: Stepper, slack: float) -> tuple[list[float], set[str]]:
         """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
         judge.measure()
-        return [*map(cost, self._levels, judge.errors), judge.violation], set(judge.violated(slack))
+        return [*map(operator.call, self._costs, judge.errors), judge.violation], set(judge.violated(slack))
 
     def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:
         """All turns at once; then fewer, of one joint and of ever more together, as those in a gear train must."""

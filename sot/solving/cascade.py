@@ -58,8 +58,9 @@ def assemble(
         program.nodes, roots, lambda warm=True: default(warm_start=warm).create(), prismatic, result_type
     )
     engine.set_least_norm(least_norm)
-    backends, options = ((registry.DEFAULT,) * len(roots), (None,) * len(roots)), (fallback, on_infeasible, least_norm)
-    return engine, Plan(result_type, stack, tuple(program.terms), prismatic, *backends, *options), program
+    count, terms, options = len(roots), tuple(program.terms), (fallback, on_infeasible, least_norm)
+    plan = Plan(result_type, stack, terms, prismatic, (registry.DEFAULT,) * count, (None,) * count, *options)
+    return engine, plan, program
 
 
 class Cascade:
@@ -110,7 +111,7 @@ class Cascade:
             level._review()  # a copy has not heard of its tasks' tolerances
         memories, options = self.memories(), (self.fallback, self.on_infeasible, self.least_norm)
         penalties = [level.regularization for level in self.levels]
-        self.engine, self.plan, _ = assemble(self._result_type, self.stack, self.guests, penalties, *options)
+        self.engine, self.plan = assemble(self._result_type, self.stack, self.guests, penalties, *options)[:2]
         self.engine.set_max_time(self.max_time or math.inf)
         self._copied = ()
         self.recall(memories)

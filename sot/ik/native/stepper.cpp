@@ -40,15 +40,11 @@ void Stepper::end() {
     state.q = before.q, state.v = before.v, state.shown = before.shown, state.sent = before.sent;
 }
 
-void Stepper::configure(int k, double damping) {
-    const double scaled = damping > 0 && lightest[k] < HUGE_VAL ? damping * lightest[k] * lightest[k] : damping;
-    engine_configure(k, k < count, scaled, 0.0);
-}
-
 void Stepper::use(int given, bool boldly) {
     if (given < 0 || given > int(lightest.size())) throw nb::index_error("no such level");
+    for (int k = 0; k < int(lightest.size()); ++k) engine_configure(k, k < given, boldly ? 0 : automatic, 0.0);
     count = given, bold = boldly;
-    for (int k = 0; k < int(lightest.size()); ++k) configure(k, bold ? most_damping : automatic);
+    damping.assign(count, most_damping);
 }
 
 void Stepper::pose() {
@@ -62,8 +58,11 @@ void Stepper::pose() {
 }
 
 const double* Stepper::solve() {
+    Record& rows = *nb::inst_ptr<Record>(record);
+    for (int k = 0; bold && k < count; ++k)
+        rows.levels[k].regularization = damping[k] * (lightest[k] < HUGE_VAL ? lightest[k] * lightest[k] : 1);
     engine_finish(plan);
-    return nb::inst_ptr<Record>(record)->answer();
+    return rows.answer();
 }
 
 nb::object Stepper::linearize() {
@@ -78,6 +77,7 @@ void Stepper::measure() {
 
 // The errors are what the rows would miss if the robot stood still.
 void Stepper::read_errors(Record& rows) {
+    if (int(rows.levels.size()) < count) throw nb::index_error("no such level");
     if (rows.n != state.nv) fail(nb::none(), "pose IK needs a stack whose variables are the robot's velocity");
     dense::grow(rows.points, (rows.levels.size() + 1) * rows.stride);
     dense::zero(rows.point(int(rows.levels.size())), rows.stride);
@@ -122,8 +122,7 @@ bool Stepper::descend(const std::vector<double>& goals, double slack, std::int64
         else ++idle;
         if (idle >= patience || iterations <= 0) return false;
         advance(solve(), 1);
-        for (int k = 0; bold && k < count; ++k)
-            if (lightest[k] < HUGE_VAL) configure(k, std::min(damping_gain * errors[k] * errors[k], most_damping));
+        for (int k = 0; k < count; ++k) damping[k] = std::min(damping_gain * errors[k] * errors[k], most_damping);
     }
 }
 

@@ -43,7 +43,6 @@ public:
     std::int64_t solves = 0;
 
 private:
-    void configure(int level, double damping);
     void pose();
     void read_errors(Record& rows);
     const double* solve();
@@ -52,7 +51,8 @@ private:
     nb::object engine_pose, engine_finish, engine_configure, keep, plan = nb::none(), depths = nb::none();
     python::Array rest;  // the robot's velocity throughout
     State& state;
-    std::vector<double> lightest, measured_at;
+    std::vector<double> lightest, damping;  // per level
+    std::vector<double> measured_at;
     std::vector<bool> slides;  // per variable
     struct Before {
         python::Array q, v;
