@@ -25,7 +25,7 @@ class IKResult:
     violated: tuple[str, ...]
     """The rows of hard constraints that do not hold at `q`."""
     iterations: int
-    """Solves of the stack, over all starts."""
+    """How often the stack was linearised, over all starts."""
     restarts: int
 
     def __bool__(self) -> bool:
