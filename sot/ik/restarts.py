@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
 
 from sot._support.checks import read_only
 from sot._support.types import Array
@@ -88,14 +87,14 @@ class Ranges(native.JointRanges):
 
     def random_poses(self, start: Array, stepper: Stepper, seed: tuple[int, int]) -> Iterator[Array]:
         """Poses that differ from `start` only in joints that matter and are free. Ends at once if there are none."""
-        model, every, ranges = self._robot.model, self._every, self if self._bounded else self._of_the_model()
+        every, ranges = self._every, self if self._bounded else self._of_the_model()
         draws, involved, tied = _draws(seed, len(every)), [], stepper.equalities()
         ties = [_Ties(tied)]
         if self._held:
             # A task that is a hard constraint has other solutions than those along its rows here. So every second pose
             # keeps only the rows that are the same everywhere: those of locks and gears.
             involved += stepper.involved()
-            self._state.q = pin.integrate(model, start, ranges.jump(start, next(draws), every))
+            self._state.q = self.land(start, ranges.jump(start, next(draws), every))
             stepper.linearize()
             elsewhere = {row.tobytes() for row in stepper.equalities()}
             same = np.array([row.tobytes() in elsewhere for row in tied], dtype=bool)
@@ -107,4 +106,4 @@ class Ranges(native.JointRanges):
             if count > 1 and not ranges.any_free(involved):
                 return
             step = ranges.jump(start, next(draws), involved or every)
-            yield pin.integrate(model, start, ties[count % len(ties)].keep(step))
+            yield self.land(start, ties[count % len(ties)].keep(step))

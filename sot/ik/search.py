@@ -31,7 +31,7 @@ class Search:
         self._nearness = Nearness(robot) if nearest else None
         if self._nearness is not None:  # it takes the freedom that the stack leaves
             stack = stack / self._nearness
-        self._state, self._levels = state_of(robot), stack.levels
+        self._state, self._levels, self._flat = state_of(robot), stack.levels, robot.nq == robot.nv
         self._rest, self._stepper, self._ranges = Rest(stack), Stepper(stack, robot), Ranges(stack, robot)
         self._turns = Turns(stack, robot, self._stepper, self._ranges)
         self._tolerances: tuple[float | None, ...] = ()
@@ -67,6 +67,8 @@ class Search:
 
     def first_guess(self, start: Vector | None) -> Array:
         """A checked configuration; for None, the robot's."""
+        if start is None and self._flat:  # it has no quaternion that could have been edited in place
+            return self._robot.q
         return as_configuration(self._robot, self._robot.q if start is None else start, None, "start")
 
     def run(self, start: Array, stream: int = 0) -> IKResult:

@@ -20,6 +20,7 @@ NB_MODULE(_steps, module) {
         .def("round_in", &JointRanges::round_in)
         .def("spare_turns", &JointRanges::spare_turns)
         .def("jump", &JointRanges::jump)
+        .def("land", &JointRanges::land)
         .def("any_free", &JointRanges::any_free);
     nb::class_<Stepper>(module, "Stepper")
         .def(nb::init<nb::handle, nb::object, std::vector<bool>>())

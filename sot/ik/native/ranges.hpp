@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "model/native/state.hpp"
+#include "displace.hpp"
 
 namespace sot {
 
@@ -63,6 +63,12 @@ public:
             step[j] = (low - here) + ((high - here) - (low - here)) * share[j];
         }
         return step.object;
+    }
+
+    // Where that change leads.
+    nb::object land(nb::handle start, nb::handle step) const {
+        const auto change = python::Array::vector(step, state.nv, nb::none(), "the jump").copy();
+        return displaced(state, python::Array::vector(start, state.nq, nb::none(), "start"), change).object;
     }
 
     // Whether a jump can go to more than one place in any of these variables.

@@ -1,5 +1,7 @@
 #include "stepper.hpp"
 
+#include "displace.hpp"
+
 namespace sot {
 
 using namespace python;
@@ -25,9 +27,10 @@ Stepper::Stepper(nb::handle engine, nb::object owner, std::vector<bool> slides)
 void Stepper::begin(nb::object given_plan, std::vector<double> given_lightest, nb::object given_depths) {
     plan = given_plan, lightest = std::move(given_lightest), depths = given_depths;
     measured_at.clear();
-    solves = count = 0;
+    solves = 0;
+    count = std::min(count, int(lightest.size()));
     before.q = state.q, before.v = state.v, before.shown = state.shown, before.sent = state.sent;
-    rest = Array({state.nv});
+    const Array rest({state.nv});
     std::fill_n(rest.data(), state.nv, 0.0);
     state.show(rest);
     state.sent.jerk.clear();
@@ -42,7 +45,8 @@ void Stepper::end() {
 
 void Stepper::use(int given, bool boldly) {
     if (given < 0 || given > int(lightest.size())) throw nb::index_error("no such level");
-    for (int k = 0; k < int(lightest.size()); ++k) engine_configure(k, k < given, boldly ? 0 : automatic, 0.0);
+    if (given != count)
+        for (int k = 0; k < int(lightest.size()); ++k) engine_configure(k, k < given, automatic, 0.0);
     count = given, bold = boldly;
     damping.assign(count, most_damping);
 }
@@ -59,8 +63,10 @@ void Stepper::pose() {
 
 const double* Stepper::solve() {
     Record& rows = *nb::inst_ptr<Record>(record);
-    for (int k = 0; bold && k < count; ++k)
+    for (int k = 0; bold && k < count; ++k) {
+        rows.levels[k].automatic = false;
         rows.levels[k].regularization = damping[k] * (lightest[k] < HUGE_VAL ? lightest[k] * lightest[k] : 1);
+    }
     engine_finish(plan);
     return rows.answer();
 }
@@ -77,15 +83,15 @@ void Stepper::measure() {
 
 // The errors are what the rows would miss if the robot stood still.
 void Stepper::read_errors(Record& rows) {
-    if (int(rows.levels.size()) < count) throw nb::index_error("no such level");
+    if (count < 0 || count > int(rows.levels.size())) throw nb::index_error("no such level");
     if (rows.n != state.nv) fail(nb::none(), "pose IK needs a stack whose variables are the robot's velocity");
     dense::grow(rows.points, (rows.levels.size() + 1) * rows.stride);
     dense::zero(rows.point(int(rows.levels.size())), rows.stride);
     errors.resize(count);
     for (int k = 0; k < count; ++k) errors[k] = rows.residual(k) * (dt / lightest[k]);
     violation = 0;
-    if (!rows.violated(rows.hard).empty())
-        for (int i = rows.hard.begin; i < rows.hard.end; ++i) violation = std::max(violation, rows.rows[i].violation(0) * dt);
+    for (int i = rows.hard.begin; i < rows.hard.end; ++i) violation = std::max(violation, rows.rows[i].violation(0) * dt);
+    if (violation > 0 && rows.violated(rows.hard).empty()) violation = 0;  // it is mere rounding
     if (depths.is_none()) return;
     const nb::object found = depths(count);
     violation = std::max(violation, nb::cast<double>(found[0]));
@@ -106,8 +112,7 @@ double Stepper::advance(const double* speed, double fraction) {
     }
     if (turn * fraction > longest_turn) fraction = longest_turn / turn;
     for (int j = 0; j < state.nv; ++j) step[j] = fraction * dt * speed[j];
-    state.sent.jerk.clear();
-    state.advance(step, rest, 0);
+    state.q = displaced(state, state.q, step);
     return largest * fraction;
 }
 

@@ -13,6 +13,7 @@ public:
 
     Stepper(nb::handle engine, nb::object state, std::vector<bool> slides);
 
+    // Brings the robot to rest, where it stays: a step changes only its configuration.
     // `lightest` has, per level, the least factor by which its weights multiply an error. `depths(count)`, unless it is
     // None, returns how far the robot is beyond the hard barriers, and then beyond those of each of the first levels.
     void begin(nb::object plan, std::vector<double> lightest, nb::object depths);
@@ -49,7 +50,6 @@ private:
     double advance(const double* velocity, double fraction);
 
     nb::object engine_pose, engine_finish, engine_configure, keep, plan = nb::none(), depths = nb::none();
-    python::Array rest;  // the robot's velocity throughout
     State& state;
     std::vector<double> lightest, damping;  // per level
     std::vector<double> measured_at;
@@ -59,7 +59,7 @@ private:
         std::vector<double> shown;
         Commands sent;
     } before;
-    int count = 0;
+    int count = -1;  // as the engine was last told
     bool bold = false;
 };
 
