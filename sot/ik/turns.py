@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from sot._support.types import Array
 from sot.algebra.expressions import Stack
-from sot.ik.costs import cost
+from sot.ik.costs import cost_of
 from sot.ik.restarts import Ranges
 from sot.ik.steps import Stepper
 from sot.model.robot import Robot, state_of, variables_of
@@ -26,46 +26,43 @@ class Turns:
 
     A whole turn moves no link, but a posture, a range, a gear or a user's own task can tell. So each change is put to
     the stack, and kept if no level and no constraint is the worse for it.
-
-    Args:
-        goals: Per level, the error below which it is met.
-        slack: Likewise for the constraints.
     """
 
-    def __init__(
-        self, stack: Stack, robot: Robot, stepper: Stepper, ranges: Ranges, goals: Sequence[float], slack: float
-    ) -> None:
-        self._stack, self._robot, self._stepper, self._ranges, self._slack = stack, robot, stepper, ranges, slack
+    def __init__(self, stack: Stack, robot: Robot, stepper: Stepper, ranges: Ranges) -> None:
+        self._stack, self._robot, self._stepper, self._ranges = stack, robot, stepper, ranges
         self._state, self._variables = state_of(robot), variables_of(robot)
         # A constraint lower down has no error of its own, until it is made a level.
         self._yielding = [term for group in stack.constraints[1:] for term in group]
-        self._levels = [*stack.levels, *self._yielding]
-        self._goals = [*goals, *[slack] * len(self._yielding), slack]
+        self._costs = [cost_of(level) for level in (*stack.levels, *self._yielding)]
+        self._turnable: dict[int, bool] = {}  # per variable, once asked
 
-    @functools.cached_property
-    def _judge(self) -> Stepper:
-        if not self._yielding:
-            return self._stepper
-        return Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
+    def remove(self, start: Array, goals: Sequence[float], slack: float) -> bool:
+        """Turn joints towards `start` for as long as that does no harm. Returns whether any was turned.
 
-    def remove(self, start: Array) -> bool:
-        """Turn joints towards `start` for as long as that does no harm. Returns whether any was turned."""
-        changed = False
-        while (spare := self._spare(start)) and self._remove_some(spare):
-            changed = True
+        Args:
+            goals: Per level, the error below which it is met.
+            slack: Likewise for the constraints.
+        """
+        if not (spare := self._spare(start)):
+            return False
+        judge, changed = self._stepper, False
+        if self._yielding:
+            judge = Stepper(functools.reduce(operator.truediv, self._yielding, self._stack), self._robot)
+            judge.open()  # and never closed, which would put the robot back
+        judge.use(len(self._costs))
+        goals = [*goals, *[slack] * len(self._yielding), slack]
+        while spare and self._remove_some(spare, judge, goals):
+            changed, spare = True, self._spare(start)
         return changed
 
     def _spare(self, start: Array) -> _Spare:
         """The values that are whole turns nearer to `start` and in range, the nearest first."""
-        q, home, spare = self._state.q.tolist(), start.tolist(), {}
-        for variable, at in enumerate(self._variables.coordinate):
-            if at < 0 or abs(offset := q[at] - home[at]) < math.pi + 1e-9 or self._variables.prismatic[variable]:
-                continue
-            turn, most = math.copysign(math.tau, offset), math.ceil(abs(offset) / math.tau - 0.5)
-            values = (q[at] - count * turn for count in range(most, 0, -1))
-            inside = list(itertools.islice((value for value in values if self._ranges.allow(at, value)), _MOST_TRIES))
-            if inside and self._comes_round(variable) and not self._counts_turns(variable):
-                spare[at] = inside
+        spare = {}
+        for variable, values in self._ranges.spare_turns(start, _MOST_TRIES).items():
+            if variable not in self._turnable:
+                self._turnable[variable] = self._comes_round(variable) and not self._counts_turns(variable)
+            if self._turnable[variable]:
+                spare[self._variables.coordinate[variable]] = values
         return spare
 
     def _comes_round(self, variable: int) -> bool:
@@ -91,31 +88,27 @@ class Turns:
             for mimic in self._robot.mimics
         )
 
-    def _remove_some(self, spare: _Spare) -> bool:
+    def _remove_some(self, spare: _Spare, judge: Stepper, goals: Sequence[float]) -> bool:
         q = self._state.q
-        self._judge.use(list(range(len(self._levels))))
-        costs, violated = self._measure()
+        costs, violated = self._measure(judge, goals[-1])
         most = [
-            goal if 0 <= old <= goal else old + _ROUNDING * abs(old)
-            for old, goal in zip(costs, self._goals, strict=True)
+            goal if 0 <= old <= goal else old + _ROUNDING * abs(old) for old, goal in zip(costs, goals, strict=True)
         ]
         for choice in self._choices(spare):
             candidate = q.copy()
-            candidate[list(choice)] = list(choice.values())
+            for at, value in choice.items():
+                candidate[at] = value
             self._state.q = candidate
-            costs, broken = self._measure()
+            costs, broken = self._measure(judge, goals[-1])
             if broken <= violated and all(map(operator.le, costs, most)):
                 return True
         self._state.q = q
         return False
 
-    def _measure(self) -> tuple[list[float], set[str]]:
+    def _measure(self, judge: Stepper, slack: float) -> tuple[list[float], set[str]]:
         """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
-        judge = self._judge
-        judge.linearize()
-        costs = [cost(level, error) for level, error in zip(self._levels, judge.errors, strict=True)]
-        violated = set(judge.violated(self._slack) if judge.violation > self._slack else ())
-        return [*costs, judge.violation], violated
+        judge.measure()
+        return [*map(operator.call, self._costs, judge.errors), judge.violation], set(judge.violated(slack))
 
     def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:
         """All turns at once; then fewer, of one joint and of ever more together, as those in a gear train must."""

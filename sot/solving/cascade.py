@@ -32,6 +32,42 @@ def _workspace(backend: Any, linear: bool) -> object:
         raise BackendError(f"the back end {registry.recipe(backend)[0]!r} could not be set up: {error}") from error
 
 
+def assemble(
+    result_type: type,
+    stack: Stack,
+    guests: Sequence[Term],
+    penalties: Sequence[object],
+    fallback: bool,
+    on_infeasible: str,
+    least_norm: bool,
+) -> tuple[Any, Plan, Program]:
+    """An engine with the default back end throughout, its plan and its program. Penalties count if they are terms."""
+    leaves, program = stack.leaves(), Program(stack)
+    implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
+    hard = [*stack.constraints[0], *implied.values(), *guests]
+    roots = [
+        (
+            program.add_constraints(stack.constraints[k] if k else hard),
+            program.add(stack.levels[k]),
+            program.add(penalty) if isinstance(penalty, Term) else -1,
+            is_linear(stack.levels[k]),
+        )
+        for k, penalty in enumerate(penalties)
+    ]
+    prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
+    default = registry.backend_class(registry.DEFAULT)
+
+    def workspace(warm: bool, linear: bool) -> object:
+        backend = default(warm_start=warm)
+        return backend.create_linear() if linear else backend.create()
+
+    engine = core.Engine(program.nodes, roots, workspace, prismatic, result_type)
+    engine.set_least_norm(least_norm)
+    count, terms, options = len(roots), tuple(program.terms), (fallback, on_infeasible, least_norm)
+    plan = Plan(result_type, stack, terms, prismatic, (registry.DEFAULT,) * count, (None,) * count, *options)
+    return engine, plan, program
+
+
 class Cascade:
     """The inside of a `Solver`, with its arguments. After `build`, ``engine.solve(plan, dt)`` gives a `result_type`."""
 
@@ -78,36 +114,13 @@ class Cascade:
 
     def build(self, _: int = 0) -> None:
         """Compile the stack. The default regulariser goes on from where it was."""
-        stack, leaves = self.stack, self.stack.leaves()
         for level in self.levels if self.engine is None else ():
             level._review()  # a copy has not heard of its tasks' tolerances
-        program = Program(stack)
-        implied = {id(term): term for leaf in leaves for term in leaf.implied_constraints()}
-        hard = [*stack.constraints[0], *implied.values(), *self.guests]
-        roots = [
-            (
-                program.add_constraints(stack.constraints[k] if k else hard),
-                program.add(level.task),
-                program.add(level.regularization) if isinstance(level.regularization, Term) else -1,
-                is_linear(level.task),
-            )
-            for k, level in enumerate(self.levels)
-        ]
-        prismatic = next((tuple(map(bool, leaf.prismatic)) for leaf in leaves if leaf.prismatic is not None), ())
-        default = registry.backend_class(registry.DEFAULT)
-
-        def workspace(warm: bool, linear: bool) -> object:
-            return _workspace(default(warm_start=warm), linear)
-
-        engine = core.Engine(program.nodes, roots, workspace, prismatic, self._result_type)
-        engine.set_least_norm(self.least_norm)
-        engine.set_max_time(self.max_time or math.inf)
-        count, memories = len(stack), self.memories()
-        options = (self.fallback, self.on_infeasible, self.least_norm)
-        self.plan = Plan(
-            self._result_type, stack, tuple(program.terms), prismatic, ("",) * count, (None,) * count, *options
-        )
-        self.engine, self._copied = engine, ()
+        memories, options = self.memories(), (self.fallback, self.on_infeasible, self.least_norm)
+        penalties = [level.regularization for level in self.levels]
+        self.engine, self.plan = assemble(self._result_type, self.stack, self.guests, penalties, *options)[:2]
+        self.engine.set_max_time(self.max_time or math.inf)
+        self._copied = ()
         self.recall(memories)
         for k, level in enumerate(self.levels):
             level._cascade = weakref.ref(self)

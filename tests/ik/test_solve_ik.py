@@ -216,3 +216,20 @@ def test_a_posture_is_a_preference_under_a_task_that_is_a_constraint():
     assert not sot.solve_ik(posture << hand << sot.JointLimits(robot), restarts=2).success
     posture.target = robot.q + 9
     assert not sot.solve_ik(posture << sot.JointLimits(robot), restarts=2).success
+
+
+@pytest.mark.parametrize("weight", [1, 100])
+def test_a_level_in_the_one_norm_reaches_its_poses_and_reports_its_own_error(weight):
+    robot = load("panda")
+    hand = sot.Pose(robot, "panda_hand_tcp")
+    stack = (sot.L1(weight * hand) / sot.L1(sot.Posture(robot))) << sot.JointLimits(robot)
+    for hand.target in random_poses(robot, "panda_hand_tcp", 25):
+        result = sot.solve_ik(stack)
+        assert result.success and miss(forward(robot, "panda_hand_tcp", result.q), hand.target) <= 1.001e-6
+        assert result.errors[1] == pytest.approx(abs(result.q - robot.q).sum())
+    far = sot.Position(robot, "panda_hand_tcp", [2, 0.1, 0.4])
+    result = sot.solve_ik(sot.L1(weight * far) << sot.JointLimits(robot))
+    left = abs(forward(robot, "panda_hand_tcp", result.q).translation - far.target)
+    assert result.errors[0] == pytest.approx(left.sum()) and np.sort(left)[1] < 1e-4  # the miss is all along x
+    with pytest.raises(sot.InputError, match="cost of the velocity"):
+        sot.solve_ik(hand / sot.LinearCost(np.ones(robot.nv)))

@@ -20,6 +20,7 @@ public:
     void unsquare(Range range);
     // The number of variables, which may take a look at leaves that are not active.
     void require_size();
+    void forget() { hard_seen = false; }
     int size() const { return int(nodes.size()); }
 
 private:

@@ -136,5 +136,9 @@ NB_MODULE(_core, m) {
         .def("set_easing", &Engine::set_easing)
         .def("memory", &Engine::memory)
         .def("set_memory", &Engine::set_memory, "level"_a, "weights"_a, "home"_a, "drift"_a, "met"_a = nb::tuple())
+        .def("reload", &Engine::reload)
+        .def("forget", &Engine::forget)
+        .def("pose", &Engine::pose)
+        .def("finish", &Engine::finish)
         .def("solve", &Engine::solve, "plan"_a, "dt"_a.none());
 }
