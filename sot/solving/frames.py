@@ -18,6 +18,7 @@ END, LAYOUT, TICK = range(3)
 _HEAD = struct.Struct("<II")  # kind, and the length of what follows
 LAST_FRAME = _HEAD.pack(END, 0)
 _LONGEST = 1 << 29
+_STEEPEST = 1e3  # as in native/gather.cpp
 _PER_ROW = ("groups", "ids", "conflict", "bounds", "structural")
 _TUPLES = {
     "prismatic": bool,
@@ -114,11 +115,31 @@ def decode_tick(body: bytes, layout: Layout | None) -> tuple[float | None, Array
     matrix = numbers + 4 * rows
     slopes = matrix + rows * size
     count = slopes + rows * any(layout.linear)
-    mask = np.frombuffer(body, np.uint8, (count + 7) // 8)
-    values = np.zeros(count)
-    values[np.unpackbits(mask, count=count).view(bool)] = np.frombuffer(body, "<f8", offset=len(mask))
+    values = _unpacked(body, count)
     head = values[:command].tolist()
     settings = tuple([(head[i] != 0, head[i + 1] != 0, head[i + 2], head[i + 3]) for i in range(1, command, 4)])
     arrays = values[matrix:slopes].reshape(rows, size), values[numbers:matrix].reshape(4, rows)
-    given = values[slopes:] if any(layout.linear) else None
+    given = _checked_slopes(values[slopes:], layout, *arrays[1][:2]) if any(layout.linear) else None
     return head[0] or None, Arrays(layout, settings, *arrays, given), values[command:numbers].copy()
+
+
+def _unpacked(body: bytes, count: int) -> Array:
+    start = (count + 7) // 8
+    if len(body) >= start:
+        present = np.unpackbits(np.frombuffer(body, np.uint8, start), count=count).view(bool)
+        if len(body) == start + 8 * np.count_nonzero(present):
+            values = np.zeros(count)
+            values[present] = np.frombuffer(body, "<f8", offset=start)
+            return values
+    raise ValueError("the length of a tick does not fit the description of its rows")
+
+
+def _checked_slopes(slopes: Array, layout: Layout, lower: Array, upper: Array) -> Array:
+    linear = np.zeros(len(slopes), bool)
+    for k in np.flatnonzero(layout.linear).tolist():
+        linear[layout.span(k)] = True
+    signed = (slopes == 0) & (lower == upper)
+    if not (fits := np.where(linear, signed | ((slopes > 0) & (slopes < _STEEPEST)), slopes == 0)).all():
+        row = int(fits.argmin())
+        raise ValueError(f"the row {layout.names[row]!r} cannot have the slope {slopes[row]:g}")
+    return slopes

@@ -49,7 +49,7 @@ class _Stored(Term):
 
     def compute(self, dt: float | None) -> Any:
         _, _, matrix, numbers, slopes = self._current[0]
-        if self._linear:
+        if self._linear and slopes is not None:
             self._slopes = slopes[self._chosen]
         return matrix[self._chosen], *numbers[:, self._chosen], self._groups, self._ids, self._bounds
 

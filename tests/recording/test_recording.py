@@ -46,7 +46,7 @@ def assert_same(first, second):
             if hasattr(value, "matrix"):
                 pairs.append((value, getattr(b, name)))
             else:
-                assert value == getattr(b, name)
+                assert np.array_equal(value, getattr(b, name)), name
     for a, b in pairs:
         for name, value in vars(a).items():
             assert np.array_equal(value, getattr(b, name)), name
@@ -70,7 +70,7 @@ def test_every_number_and_name_comes_back(tmp_path):
 @pytest.mark.parametrize("last", [None, 10])
 def test_numpy_opens_it_without_pickle(tmp_path, last):
     with np.load(record(tmp_path / "run.npz", results(50), last=last), allow_pickle=False) as arrays:
-        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 3, True)
+        assert (arrays["format"], arrays["version"], arrays["finished"]) == ("sot-recording", 4, True)
         assert all(arrays[name].dtype.kind in "biuU" for name in arrays)
         np.savez_compressed(tmp_path / "again.npz", **arrays)
     assert len(sot.load_recording(tmp_path / "again.npz")) == (last or 50)
@@ -270,8 +270,8 @@ def test_foreign_and_newer_files_are_refused(tmp_path, monkeypatch):
     for name in ("missing.npz", "."):
         with pytest.raises(sot.InputError, match="cannot read"):
             sot.load_recording(name)
-    np.savez("newer.npz", format="sot-recording", version=4)
-    with pytest.raises(sot.InputError, match=r"version 4.*upgrade"):
+    np.savez("newer.npz", format="sot-recording", version=5)
+    with pytest.raises(sot.InputError, match=r"version 5.*upgrade"):
         sot.load_recording("newer.npz")
 
 
