@@ -16,7 +16,7 @@ from sot.algebra.expressions import Stack, Term, as_stack
 from sot.compare import runs as _runs
 from sot.compare.comparison import Comparison
 from sot.compare.setups import Setup, Setups, as_setups
-from sot.errors import FailedProblem, InfeasibleError, InputError
+from sot.errors import FailedProblem, InputError, SotError
 from sot.model.scene import Scene, plant_of
 from sot.recording.recording import Recording, load_recording
 from sot.solving.layout import Reader
@@ -189,7 +189,7 @@ def _present_tick(solver: Solver, dt: float | None) -> Problem:
         level.active = original.active
     try:
         return reader.solve(dt).problem
-    except InfeasibleError as error:  # each setup fails on it or relaxes it, as that setup says
+    except SotError as error:  # each setup fails on it, relaxes it or regularises it, as that setup says
         if not isinstance(error.problem, Problem):
             raise
         return error.problem

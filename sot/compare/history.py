@@ -120,11 +120,13 @@ class Paths:
 
 
 class Track:
-    """One setup's run."""
+    """One setup's run. Per level, `linear` is its kind, and `stands_in` whether the default took the setup's place."""
 
-    def __init__(self, label: str, backends: tuple[str, ...]) -> None:
+    def __init__(
+        self, label: str, backends: tuple[str, ...], linear: tuple[bool, ...], stands_in: tuple[bool, ...]
+    ) -> None:
         levels = len(backends)
-        self.label, self.backends = label, backends
+        self.label, self.backends, self.linear, self.stands_in = label, backends, linear, stands_in
         self.figures, self.clock, self.distance = Series((levels, len(FIGURES))), Series(), Series()
         self.times = [Durations() for _ in range(levels + 1)]  # the last is for all levels together
         self.active: list[collections.Counter[str]] = [collections.Counter() for _ in range(levels)]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sot._support.types import Array
 from sot.certify.posed import strict_bounds, violation
 from sot.certify.units import natural_units
+from sot.compare.costs import Absolutes, Squares
 from sot.solving.contract import Status
 from sot.solving.layout import LOCAL, Arrays, Layout
 from sot.solving.result import Result, record_of
@@ -19,7 +20,7 @@ from sot.solving.result import Result, record_of
 MET = 0.01  # a level counts as met while its residual is within this share of what it asks for
 FIGURES = (
     *("residual", "met", "direction", "bend", "scale", "rank", "active", "disturbance", "overshoot", "distance"),
-    *("fallback", "corrected", "time", "regularised"),
+    *("fallback", "corrected", "time", "regularised", "signed", "judged", "excess", "cheaper"),
 )
 _FALLBACK, _CORRECTED = (list(Status).index(status) for status in (Status.fallback, Status.corrected))
 
@@ -96,6 +97,7 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     layout = samples[0].arrays.layout
     matrix = np.array([sample.arrays.matrix for sample in samples])
     lower, upper, drift, _ = np.array([sample.arrays.numbers for sample in samples]).transpose(1, 0, 2)
+    slopes = np.array([sample.arrays.slopes for sample in samples if sample.arrays.slopes is not None])
     points = np.array([sample.points for sample in samples]).transpose(2, 0, 1, 3)
     exact = np.array([sample.exact for sample in samples])
     status, scale, rank, _, _, time, epsilon = np.array([sample.reports for sample in samples]).transpose(2, 0, 1)[:7]
@@ -118,37 +120,47 @@ def measure(samples: Sequence[Sample], largest: Array) -> Measured:
     out["active"] = reached.sum(axis=2)
     out["overshoot"] = np.abs(violation(after[:, :, hard], least, most)).max(axis=2, initial=0)
     out["disturbance"] = np.zeros(status.shape)
+    inherits = np.zeros(status.shape, bool)  # a level above has left another problem than the exact answer's
 
     for k in range(len(layout.levels)):
         own = layout.span(k)
         if own.start == own.stop:
             continue
-        low, high, fixed, values = lower[:, own], upper[:, own], equal[:, own], final[:, k, own]
-        error = violation(values, low, high)
-        wanted, achieved = np.where(fixed, low - drift[:, own], 0), np.where(fixed, values - drift[:, own], 0)
-        demand = np.maximum(norm(np.clip(0, low, high), axis=1), norm(wanted, axis=1))
+        low, high = lower[:, own], upper[:, own]
+        cost = Absolutes(low, high, slopes[:, own]) if layout.linear[k] else Squares(low, high)
+        values, best, signed = final[:, k : k + 1, own], ideal[:, None, own], cost.signed.any(axis=1)
+        fixed = equal[:, own] & ~cost.signed
+        wanted, achieved = (np.where(fixed, side - drift[:, own], 0) for side in (low, values[:, 0]))
+        demand = np.maximum(cost.length(np.clip(0, low, high)), cost.length(wanted))
         peak = np.maximum.accumulate(np.r_[largest[k], demand])[1:]
         largest[k] = peak[-1]
         noise = 1e-6 * (lengths[:, own].max(axis=1) * sizes[2, :, k] + peak)
 
-        residual = norm(error, axis=1)
-        met = residual <= MET * demand + noise
+        residual, size = cost.residual(values)[:, 0], cost.length(cost.error(values))[:, 0]
+        met = ~signed & (residual <= MET * demand + noise)
         moving = (norm(wanted, axis=1) > noise) & (norm(achieved, axis=1) > noise)
         direction = np.where(moving, _angle(wanted, achieved), np.nan)
-        distance = norm(error - violation(ideal[:, own], low, high), axis=1)
+        distances = cost.distance(final[:, :, own], best)
         found = {"residual": residual, "met": met, "direction": direction, "bend": np.where(met, np.nan, direction)}
-        for name, column in (found | {"scale": scale[:, k], "rank": rank[:, k], "distance": distance}).items():
-            out[name][:, k] = column
+        found |= {"scale": scale[:, k], "rank": rank[:, k], "distance": distances[:, k], "signed": signed}
+
+        # A cost is judged against the exact answer's, which says nothing once the levels above have left that answer.
+        margin = MET * np.maximum(demand, cost.length(cost.error(best))[:, 0]) + noise
+        if isinstance(cost, Absolutes):
+            excess = np.where(inherits[:, k], np.nan, cost.excess(values, best)[:, 0])
+            found |= {"judged": ~np.isnan(excess), "cheaper": excess < -margin}
+            found["excess"] = np.where(excess > margin, excess, np.nan)
+        inherits[:, k + 1 :] |= distances[:, k + 1 :] > margin[:, None]
 
         # The regulariser is to blame if a tenth of the miss would go without it, and the back end did not add that.
-        without = norm(violation(bare[:, own], low, high), axis=1)
-        faithful = (distance <= (residual - without) / 2) | (epsilon[:, k] > posed[:, k])
-        out["regularised"][:, k] = ~met & (without <= 0.9 * residual) & faithful
+        saved = residual - cost.residual(bare[:, None, own])[:, 0]
+        faithful = (distances[:, k] <= saved / 2) | (epsilon[:, k] > posed[:, k])
+        found["regularised"] = ~met & (saved >= np.maximum(0.1 * size, signed * noise)) & faithful
+        for name, column in found.items():
+            out[name][:, k] = column
 
-        # What each level below does to this one: any change of an equality, and any growth of a violation.
-        was, now = (violation(v[:, k + 1 :, own], low[:, None], high[:, None]) for v in (before, after))
-        change = np.where(fixed[:, None], now - was, np.maximum(np.abs(now) - np.abs(was), 0))
-        out["disturbance"][:, k + 1 :] = np.maximum(out["disturbance"][:, k + 1 :], norm(change, axis=2))
+        growth = cost.growth(before[:, k + 1 :, own], after[:, k + 1 :, own])
+        out["disturbance"][:, k + 1 :] = np.maximum(out["disturbance"][:, k + 1 :], growth)
 
     figures = np.stack([out[name] for name in FIGURES], axis=2, dtype=float)
     return Measured(figures, norm(points[2, :, -1] - exact, axis=1), reached, at_bound(final, sizes[2]).max(axis=1))

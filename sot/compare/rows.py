@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sot.compare.history import Track
 from sot.compare.measure import FIGURES
@@ -16,9 +18,11 @@ class Row:
     task: str
     setup: str
     backend: str
+    """The one that solved the level: the default, if the setup's own does not take this kind of level."""
     met: float
-    """The share of ticks on which the residual was within 1% of what the level asked for."""
+    """The share of ticks on which the residual was within 1% of what the level asked for. NaN with a linear cost."""
     residual: float
+    """On a linear level it is the cost, which may be negative."""
     residual_max: float
     direction_error: float
     """In radians."""
@@ -37,7 +41,7 @@ class Row:
     overshoot: float
     """Of the hard limits, at worst."""
     distance: float
-    """From the exact answer, in the task's own units."""
+    """From the exact answer, in the task's own units. On a linear level, between the two costs."""
     distance_max: float
     fallbacks: int
     corrections: int
@@ -66,6 +70,44 @@ class Total:
     time_worst: float
 
 
+class Standing(NamedTuple):
+    """What a verdict needs to know beside the `Row`."""
+
+    linear: bool
+    stands_in: bool
+    """The default solved the level, because the setup's back end does not take its kind."""
+    regularised: float
+    """The share of ticks on which the regulariser held the level back."""
+    judged: int
+    """The ticks on which a linear level had the same problem as in the exact answer, so that the costs compare."""
+    unjudged: int
+    """Its other ticks."""
+    short: int
+    """Those on which it cost more than in the exact answer."""
+    excess: float
+    """By how much, on those."""
+    cheaper: int
+    """Those on which it cost less, which only leaving out a regulariser allows."""
+
+
+def standing_of(track: Track, level: int) -> Standing:
+    series = track.figures
+    mean, total, count = (
+        dict(zip(FIGURES, figures[level].tolist(), strict=True))
+        for figures in (series.mean(), series.total.sum(axis=0), series.count.sum(axis=0))
+    )
+    return Standing(
+        linear=track.linear[level],
+        stands_in=track.stands_in[level],
+        regularised=mean["regularised"],
+        judged=int(total["judged"]),
+        unjudged=int(count["judged"] - total["judged"]),
+        short=int(count["excess"]),
+        excess=mean["excess"],
+        cheaper=int(total["cheaper"]),
+    )
+
+
 def row_of(track: Track, level: int, task: str) -> Row:
     series = track.figures
     mean, least, most, total = (
@@ -77,7 +119,7 @@ def row_of(track: Track, level: int, task: str) -> Row:
         task=task,
         setup=track.label,
         backend=track.backends[level],
-        met=mean["met"],
+        met=math.nan if total["signed"] else mean["met"],
         residual=mean["residual"],
         residual_max=most["residual"],
         direction_error=mean["direction"],

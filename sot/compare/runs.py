@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from sot._support.types import Array
+from sot.algebra.expressions import is_linear
 from sot.compare.history import Paths, Track
 from sot.compare.measure import Sample
 from sot.compare.setups import Setup
 from sot.errors import BackendError, InfeasibleError, InputError, SotError
 from sot.model.scene import Scene
 from sot.solving import registry
+from sot.solving.contract import Backend
 from sot.solving.layout import Arrays, Layout, Reader
 from sot.solving.replay import Replay
 from sot.solving.result import Result, arrays_of, record_of
@@ -21,6 +23,11 @@ from sot.solving.solver import Solver
 
 Tick = tuple[Arrays, float | None]  # and its dt
 _REPEATS = 20  # solves of a single tick, for its median time
+
+
+def _is_failure(error: SotError) -> bool:
+    """Whether a solve found no answer, as for an unbounded cost. Any other error is a slip in what was asked."""
+    return isinstance(error, InfeasibleError | BackendError) or error.problem is not None
 
 
 class _Reference:
@@ -31,12 +38,18 @@ class _Reference:
 
     def commands(self, problem: Tick, results: Iterable[Result]) -> tuple[Array | None, Array | None]:
         """As it was posed and, if a regulariser may be why one of the results misses a level, without any."""
+        exact = self._command(self._posed, problem)
+        held_back = exact is not None and any(record_of(result).held_back() for result in results)
+        return exact, self._command(self._bare, problem) if held_back else None
+
+    @staticmethod
+    def _command(replay: Replay[Result], problem: Tick) -> Array | None:
         try:
-            exact = self._posed.solve(*problem).x
-            held_back = any(record_of(result).held_back() for result in results)
-            return exact, self._bare.solve(*problem).x if held_back else None
-        except (InfeasibleError, BackendError):
-            return None, None
+            return replay.solve(*problem).x
+        except SotError as error:
+            if not _is_failure(error):
+                raise
+            return None
 
 
 @contextlib.contextmanager
@@ -48,6 +61,11 @@ def _blaming(setup: Setup) -> Iterator[None]:
         raise
 
 
+def _track(setup: Setup, backends: list[Backend], linear: Iterable[bool]) -> Track:
+    names = tuple(registry.recipe(backend)[0] for backend in backends)
+    return Track(setup.label, names, tuple(linear), setup.stands_in(backends))
+
+
 class _Entrant:
     """One setup in a replay: a solver, or in isolation a solver for each level."""
 
@@ -56,10 +74,10 @@ class _Entrant:
         with _blaming(setup):
             self._replays[0].prepare(layout)
         backends = self._replays[0].backends
-        names = tuple(registry.recipe(backend)[0] for backend in backends)
         if isolated:
-            self._replays = [Replay(Result, **setup.alone_on(k, backends)) for k in range(self._levels)]
-        self.track = Track(setup.label, names)
+            alone = (setup.alone_on(k, backends, linear) for k, linear in enumerate(layout.linear))
+            self._replays = [Replay(Result, **arguments) for arguments in alone]
+        self.track = _track(setup, backends, layout.linear)
 
     def solve(self, problem: Tick) -> list[Result]:
         """The solve that stands for each level."""
@@ -81,6 +99,8 @@ def replay(problems: Iterable[Tick], setups: list[Setup], isolated: bool, bar: A
     reference, clock, count = _Reference(), 0.0, len(layout.levels)
     for tick, problem in enumerate(itertools.chain([first], problems)):
         arrays, dt = problem
+        if len(arrays.settings) == count and arrays.layout.linear != layout.linear:
+            raise InputError(f"tick {tick} has its levels in other norms than the first: compare one stack")
         if len(arrays.settings) != count:
             raise InputError(
                 f"tick {tick} has {len(arrays.settings)} levels and the first had {count}: compare one stack"
@@ -89,7 +109,9 @@ def replay(problems: Iterable[Tick], setups: list[Setup], isolated: bool, bar: A
         for entrant in entrants:
             try:
                 solved[entrant] = entrant.solve(problem)
-            except (InfeasibleError, BackendError) as error:
+            except SotError as error:
+                if not _is_failure(error):
+                    raise
                 entrant.track.fail(tick, error)
         commands = reference.commands(problem, itertools.chain(*solved.values()))
         for entrant, results in solved.items():
@@ -115,7 +137,7 @@ def _drive(scene: Scene, solver: Solver, track: Track, ticks: int | None, bar: A
             track.paths.note(tick + 1)
             bar.update()
     except SotError as error:
-        if track.ticks == 0 and not isinstance(error, InfeasibleError | BackendError):
+        if track.ticks == 0 and not _is_failure(error):
             raise  # the scene is at fault, not the setup
         track.fail(track.ticks, error)
     track.flush()
@@ -135,7 +157,7 @@ def closed_loop(scenes: Iterator[Scene], setups: list[Setup], ticks: int | None,
             with _blaming(checked):
                 Solver(scene.stack, **checked.arguments())
         solver = Solver(scene.stack, **setup.arguments())
-        tracks.append(Track(setup.label, tuple(registry.recipe(level.backend)[0] for level in solver.levels)))
+        tracks.append(_track(setup, [level.backend for level in solver.levels], map(is_linear, scene.stack.levels)))
         _drive(scene, solver, tracks[-1], ticks, bar)
         bar.total -= max(0, (ticks or scene.ticks) - tracks[-1].ticks)  # a scene may end early
     return tracks

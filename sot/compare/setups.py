@@ -11,8 +11,8 @@ from sot._support.checks import unknown_name
 from sot.algebra.expressions import Term
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.contract import Backends
-from sot.solving.settings import Regularization, is_list
+from sot.solving.contract import Backend, Backends
+from sot.solving.settings import Regularization, as_backend, is_list
 
 OPTIONS = ("backends", "regularization", "conditioning", "fallback", "on_infeasible", "least_norm")
 _PER_LEVEL = OPTIONS[:3]
@@ -32,9 +32,17 @@ class Setup:
             message = f"the back ends of {self.label!r} cannot be copied ({error}): give their names or classes"
             raise BackendError(message) from error
 
-    def alone_on(self, level: int, backends: list[Any]) -> dict[str, Any]:
+    def stands_in(self, backends: Iterable[Backend]) -> tuple[bool, ...]:
+        """Per level, whether it got the default because the back end that is named for the stack cannot solve it."""
+        choice = self.options["backends"]
+        named = None if choice is None or is_list(choice) else type(as_backend(choice))
+        return tuple(named not in (None, type(backend)) for backend in backends)
+
+    def alone_on(self, level: int, backends: list[Any], linear: bool) -> dict[str, Any]:
         """For a solver that has this setup on one level, and the default on the others."""
         arguments = self.arguments() | {"backends": backends}
+        if linear and not is_list(arguments.get("conditioning")):  # one value for the stack passes such a level by
+            arguments.pop("conditioning", None)
         for key in set(_PER_LEVEL) & set(arguments):
             value = arguments[key][level] if is_list(arguments[key]) else arguments[key]
             arguments[key] = [value if k == level else None for k in range(len(backends))]

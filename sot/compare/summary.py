@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from sot._support.tables import printable
 from sot.compare import verdict as _verdict
 from sot.compare.history import Track
-from sot.compare.measure import FIGURES
-from sot.compare.rows import Row, Total, row_of, total_of
+from sot.compare.rows import Row, Standing, Total, row_of, standing_of, total_of
 
 _HEADER = (
     *("level", "setup", "residual", "direction", "scale", "rank", "active", "disturbs", "overshoot", "from exact"),
@@ -40,14 +39,21 @@ class Summary:
     def level(self, k: int) -> tuple[Row, ...]:
         return self.rows[k * len(self.setups) : (k + 1) * len(self.setups)]
 
+    def _entries(self, k: int) -> list[tuple[Row, Standing]]:
+        return [(row, standing_of(track, k)) for row, track in zip(self.level(k), self.tracks, strict=True)]
+
     def findings(self, k: int) -> list[_verdict.Finding]:
         course = "path" if self.mode == "closed-loop" else "direction"
-        return [_verdict.finding(row, self.totals[row.setup], course) for row in self.level(k)]
+        return [_verdict.finding(row, self.totals[row.setup], standing, course) for row, standing in self._entries(k)]
 
     def remarks(self, k: int) -> str:
-        own = [row for row in self.level(k) if not _verdict.leans_on_default(row, self.totals[row.setup])]
-        shares = [track.figures.mean()[k, FIGURES.index("regularised")] for track in self.tracks]
-        return f"{_verdict.regulariser(self.level(k), shares)} {_verdict.extremes(own)}".strip()
+        entries = self._entries(k)
+        own = [
+            (row, standing)
+            for row, standing in entries
+            if not (standing.stands_in or _verdict.leans_on_default(row, self.totals[row.setup]))
+        ]
+        return f"{_verdict.regulariser(entries)} {_verdict.extremes(own)}".strip()
 
     def method(self) -> str:
         ticks = max(total.ticks + total.failures for total in self.totals.values())
@@ -74,10 +80,11 @@ class Summary:
         def times(entry: Row | Total) -> list[str]:
             return [_number(1e6 * entry.time_median, ".1f"), _number(1e6 * entry.time_worst, ".1f")]
 
+        standing_in = [track.stands_in[k] for k in range(len(self.levels)) for track in self.tracks]
         cells = [
             [
                 f"{row.level} {printable(row.task, 24)}" if row.setup == self.setups[0] else "",
-                printable(row.setup, 32) + ("" if row.backend in row.setup else f" ({row.backend})"),
+                printable(row.setup, 32) + (f" ({row.backend})" if stands_in or row.backend not in row.setup else ""),
                 _number(row.residual, ".2e"),
                 _number(row.direction_error, ".4f"),
                 _number(row.scale, ".3f"),
@@ -86,7 +93,7 @@ class Summary:
                 str(row.fallbacks),
                 *times(row),
             ]
-            for row in self.rows
+            for row, stands_in in zip(self.rows, standing_in, strict=True)
         ]
         for place, total in enumerate(self.totals.values() if self.mode != "isolated" else ()):
             start = ["" if place else "command", printable(total.setup, 32), *[""] * 7]

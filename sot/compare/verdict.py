@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sot._support.tables import listed
-from sot.compare.rows import Row, Total
+from sot.compare.rows import Row, Standing, Total
 
 STRAIGHT = 0.05  # rad: a mean direction error below this, while the level is not met, keeps the direction
 _NEARLY_ALWAYS = 0.99
@@ -29,21 +29,52 @@ def leans_on_default(row: Row, total: Total) -> bool:
     return row.fallbacks > (1 - _NEARLY_ALWAYS) * total.ticks
 
 
-def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
+def _on(count: int, total: Total) -> str:
+    return f" on {count:,} of {total.ticks:,} ticks" * (total.ticks > 1)
+
+
+def _often_short(standing: Standing) -> bool:
+    return standing.short > (1 - _NEARLY_ALWAYS) * standing.judged
+
+
+def _by_cost(row: Row, total: Total, standing: Standing) -> tuple[str, str, list[str]]:
+    """A linear level that is not met has done well if no answer costs less."""
+    details = [f"cost {row.residual:.3g}"]
+    if standing.short:
+        details.append(f"{standing.excess:.2g} above the optimum{_on(standing.short, total)}")
+    if standing.cheaper:
+        details.append(f"cheaper than the regularised exact answer{_on(standing.cheaper, total)}")
+    if standing.unjudged:
+        details.append(
+            f"not judged{_on(standing.unjudged, total)}: the levels above are not exact, or no exact answer exists"
+        )
+    if not standing.judged:
+        return "none", "has no optimum to be judged by", details
+    if not _often_short(standing):
+        return "good", "reaches the optimum", details
+    return "poor", "stops short of the optimum", details
+
+
+def _outcome(row: Row, total: Total, standing: Standing, course: str) -> tuple[str, str, list[str]]:
+    measure = f"cost {row.residual:.3g}" if standing.linear else f"residual {row.residual:.2g}"
     if not total.ticks:
         return "poor", "fails", []
-    if math.isnan(row.met):
+    if math.isnan(row.residual):
         return "none", "has nothing to do", ["the level is inactive"]
+    if standing.stands_in:
+        return "none", "leaves the level to the default", [f"{row.backend} solved it, with {measure}"]
     if leans_on_default(row, total):
         return "poor", "needs the fallback", ["its figures are partly or wholly the default back end's"]
     if row.met >= _NEARLY_ALWAYS:
-        return "good", "meets the task", [f"residual {row.residual:.2g}"]
+        return "good", "meets the task", [measure]
+    if standing.linear:
+        return _by_cost(row, total, standing)
     run, angle = total.ticks > 1, row.direction_error_unmet
     details = [f"not met on {1 - row.met:.0%} of the ticks"] * run
     if row.scale < 0.99:
         details.append(f"slowed to {row.scale:.0%} of the speed asked for{' on average' * run}")
     else:
-        details.append(f"residual {row.residual:.2g}")
+        details.append(measure)
     if math.isnan(angle):
         return "poor", "falls short", details
     details.insert(0, f"{_degrees(angle)} off course{' while held back' * run}")
@@ -56,15 +87,15 @@ def _outcome(row: Row, total: Total, course: str) -> tuple[str, str, list[str]]:
     return "poor", f"bends the {course}", details
 
 
-def finding(row: Row, total: Total, course: str) -> Finding:
+def finding(row: Row, total: Total, standing: Standing, course: str) -> Finding:
     """`course` is "path" where a robot was driven, and otherwise "direction"."""
-    grade, headline, details = _outcome(row, total, course)
+    grade, headline, details = _outcome(row, total, standing, course)
     for count, what in (
         (row.fallbacks, "fell back to the default"),
         (row.corrections, "was brought back inside the limits"),
     ):
         if count:
-            details.append(what + f" on {count:,} of {total.ticks:,} ticks" * (total.ticks > 1))
+            details.append(what + _on(count, total))
     return Finding(row.setup, grade, headline, "; ".join(details))
 
 
@@ -78,34 +109,38 @@ def sentence(findings: Sequence[Finding]) -> str:
 
     def plural(headline: str) -> str:
         verb, _, rest = headline.partition(" ")
-        return f"{ {'has': 'have', 'misses': 'miss'}.get(verb, verb[:-1]) } {rest}".rstrip()
+        return f"{ {'has': 'have', 'misses': 'miss', 'reaches': 'reach'}.get(verb, verb[:-1]) } {rest}".rstrip()
 
     return "; ".join(f"{listed(names)} {plural(what) if names[1:] else what}" for what, names in groups.items()) + "."
 
 
-def regulariser(rows: Sequence[Row], shares: Sequence[float]) -> str:
-    """Names the setups that it often keeps from meeting the level. `shares` has, per row, on how many of the ticks."""
+def regulariser(entries: Sequence[tuple[Row, Standing]]) -> str:
+    """Names the setups that it often keeps from meeting the level, or from lowering its cost."""
     blamed = [
-        (row.setup, share)
-        for row, share in zip(rows, shares, strict=True)
-        if row.met < _NEARLY_ALWAYS and share >= 0.1 * (1 - row.met)
+        (row.setup, standing.regularised)
+        for row, standing in entries
+        for met in [0 if math.isnan(row.met) else row.met]
+        if met < _NEARLY_ALWAYS and standing.regularised >= 0.1 * (1 - met) and not standing.stands_in
     ]
     if not blamed:
         return ""
-    names = "it" if len(blamed) == len(rows) else listed([setup for setup, _ in blamed])
-    most = float(max(share for _, share in blamed))
+    names = "it" if len(blamed) == len(entries) else listed([setup for setup, _ in blamed])
+    most = max(share for _, share in blamed)
     return f"The regulariser holds {names} back" + f" on up to {most:.0%} of the ticks" * (most < 1) + "."
 
 
-def extremes(rows: Sequence[Row]) -> str:
+def extremes(entries: Sequence[tuple[Row, Standing]]) -> str:
     """Which setup has the least residual and which solves quickest, where one clearly is."""
+    contests = [("Quickest to solve", "time_median", 0.25)]
+    alike = not any(standing.unjudged for _, standing in entries)  # or a low cost may be the doing of a level above
+    if alike and any(_often_short(standing) and not row.met >= _NEARLY_ALWAYS for row, standing in entries):
+        contests.insert(0, ("Least cost", "residual", 0.01))
+    elif any(row.met < _NEARLY_ALWAYS and not standing.linear for row, standing in entries):
+        contests.insert(0, ("Least residual", "residual", 0.05))
     sentences = []
-    unmet = any(row.met < _NEARLY_ALWAYS for row in rows)
-    for what, figure, margin in [("Least residual", "residual", 1.05)] * unmet + [
-        ("Quickest to solve", "time_median", 1.25)
-    ]:
-        known = [(getattr(row, figure), row.setup) for row in rows if not math.isnan(getattr(row, figure))]
-        best = [setup for value, setup in known if value <= margin * min(known)[0]]
+    for what, figure, margin in contests:
+        known = [(getattr(row, figure), row.setup) for row, _ in entries if not math.isnan(getattr(row, figure))]
+        best = [setup for value, setup in known if value - min(known)[0] <= margin * abs(min(known)[0])]
         if len(best) < len(known):
             sentences.append(f"{what}: {listed(best)}.")
     return " ".join(sentences)

@@ -46,9 +46,12 @@ def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
     page = _Page()
     binned = f" A point is the mean of {charts.width} ticks." if charts.width > 1 else ""
     no_paths = "Paths need a closed loop, in which each setup drives a robot, and a task that leads a point."
+    costs = " A linear level shows its cost, and lower is better." * any(summary.tracks[0].linear)
+    hollow = " A hollow dot is the default back end, in the place of one that does not take the level."
+    hollow *= any(any(track.stands_in) for track in summary.tracks)
     lead = page.figure(charts.lead())
     sections: list[Any] = [
-        ("Residuals", f"How far each level is from what it asks for.{binned}", charts.figure("residual")),
+        ("Residuals", f"How far each level is from what it asks for.{costs}{binned}", charts.figure("residual")),
         (
             "Direction errors",
             "The angle between the motion that is asked for and the motion that is commanded.",
@@ -63,7 +66,11 @@ def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
             "No limit was reached.",
         ),
         ("Paths", "Where each task went, beside its target.", charts.paths(), no_paths),
-        ("Timing", "By the wall clock, without the time that the tasks take to compute their rows.", charts.timing()),
+        (
+            "Timing",
+            f"By the wall clock, without the time that the tasks take to compute their rows.{hollow}",
+            charts.timing(),
+        ),
     ]
     return {
         "lead": lead,

@@ -72,19 +72,26 @@ class Charts:
     def _means(self, track: Track, series: Series) -> Array:
         return self._merge(track, series.total) / self._merge(track, series.count)
 
-    def _line(self, index: int, x: Array, y: Array) -> dict[str, Any]:
+    def _name(self, index: int, level: int | None) -> str:
+        """A setup's label, and the back end that took its place on this level, if one did."""
+        track = self._tracks[index]
+        return _text(track.label) + (
+            f" ({track.backends[level]})" if level is not None and track.stands_in[level] else ""
+        )
+
+    def _line(self, index: int, x: Array, y: Array, level: int | None = None) -> dict[str, Any]:
         # Setups often agree, so each line is thinner than the one that it may hide.
         width = 1.3 + 1.7 * (1 - (index + 1) / len(self._tracks))
         line = {"color": colour(index), "width": width, "dash": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
         mode = "lines" if len(x) > 40 else "lines+markers"
-        return {"name": _text(self._tracks[index].label), "x": _packed(x), "y": _packed(y), "mode": mode, "line": line}
+        return {"name": self._name(index, level), "x": _packed(x), "y": _packed(y), "mode": mode, "line": line}
 
-    def _over_time(self, title: str, axis: str, values: list[Array], **more: Any) -> Chart:
+    def _over_time(self, title: str, axis: str, values: list[Array], level: int | None = None, **more: Any) -> Chart:
         if self._single:
-            bar: dict[str, Any] = {"type": "bar", "x": [_text(track.label) for track in self._tracks]}
+            bar: dict[str, Any] = {"type": "bar", "x": [self._name(index, level) for index in range(len(values))]}
             bar |= {"y": _packed(np.concatenate(values)), "marker": {"color": list(map(colour, range(len(values))))}}
             return Chart(title, [bar], _layout("", axis, showlegend=False, xaxis={"type": "category"}, **more))
-        traces = [self._line(index, *pair) for index, pair in enumerate(zip(self._clocks, values, strict=True))]
+        traces = [self._line(index, self._clocks[index], y, level) for index, y in enumerate(values)]
         return Chart(title, traces, _layout(self._time, axis, **more))
 
     def _level(self, name: str, k: int) -> Chart | None:
@@ -97,7 +104,10 @@ class Charts:
         if name != "scale" and all(row.met == 1 for row in self._summary.level(k)):
             least = 1e-9 if name == "residual" else 1
             axis = {"autorangeoptions": {"include": [0, least]}}  # or rounding would fill the chart
-        return self._over_time(f"Level {k}: {self._summary.levels[k]}", _AXES[name], values, yaxis=axis)
+        return self._over_time(f"Level {k}: {self._summary.levels[k]}", self._quantity(name, k), values, k, yaxis=axis)
+
+    def _quantity(self, name: str, k: int) -> str:
+        return "cost" if name == "residual" and self._tracks[0].linear[k] else _AXES[name]
 
     def figure(self, name: str) -> list[Chart]:
         """One of `FIGURES`, for each level on which it has something to show."""
@@ -109,9 +119,10 @@ class Charts:
         for index, span in enumerate(spans):
             if span > 1e-3:
                 return self._path(index, 0)._replace(height=480)
-        k = next((row.level for row in self._summary.rows if row.met < 0.99), 0)
+        k = next((row.level for row in self._summary.rows if not (row.met >= 0.99 or np.isnan(row.residual))), 0)
         chart = self.figure("residual")[k]
-        return chart._replace(title=f"Residual of level {k}: {self._summary.levels[k]}", height=380)
+        title = f"{self._quantity('residual', k).capitalize()} of level {k}: {self._summary.levels[k]}"
+        return chart._replace(title=title, height=380)
 
     def _spans(self, index: int) -> Array:
         return np.ptp(np.concatenate([track.paths.of(index)[0] for track in self._tracks]), axis=0)
@@ -169,7 +180,8 @@ class Charts:
             whisker = {"symmetric": False, "array": _packed(worst - median), "thickness": 1, "color": colour(index)}
             places = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(self._tracks) - 0.5)
             dots = {"mode": "markers", "name": _text(track.label), "x": _packed(places), "y": _packed(median)}
-            bars.append(dots | {"error_y": whisker, "marker": {"color": colour(index), "size": 11}})
+            symbols = ["circle-open" if other else "circle" for other in track.stands_in]
+            bars.append(dots | {"error_y": whisker, "marker": {"color": colour(index), "size": 11, "symbol": symbols}})
         names = {"tickvals": list(range(len(levels))), "ticktext": [_text(name, 20) for name in levels]}
         span = {"range": [-0.5, len(levels) - 0.5]}
         layout = _layout(
