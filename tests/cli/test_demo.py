@@ -52,3 +52,14 @@ def test_the_help_lists_every_command_and_imports_none():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert {"check-backend", "demo", "plan"} <= set(done.stdout.split()) and "Time a spline" in done.stdout
     assert not {"numpy", "pinocchio"} & set(done.stdout.split())
+
+
+def test_a_negative_cost_is_plotted_on_an_axis_of_its_own():
+    from sot.cli.commands import demo
+
+    robot = sot.load_robot("lwr4")
+    stack = (sot.L1(sot.Position(robot, "tool")) / sot.LinearCost([1] * 7)) << sot.JointLimits(robot)
+    history = demo._watch(sot.Scene(robot, stack), sot.Solver(stack), 10)
+    residuals, costs, *_ = demo._draw(history, "").axes
+    assert (residuals.get_yscale(), len(residuals.lines), costs.get_yscale()) == ("log", 1, "linear")
+    assert list(costs.lines[0].get_ydata()) == list(history.residuals[:, 1]) and history.residuals[:, 1].max() < 0

@@ -106,16 +106,21 @@ def _summary(history: _History) -> str:
 
 
 def _draw(history: _History, title: str) -> Any:
-    """A figure of the residuals, joint speeds, any torques and tick times, against time."""
+    """A figure of the residuals, any linear costs, joint speeds, any torques and tick times, against time."""
     shares = {"joint speed": history.speeds} | ({"torque": history.torques} if history.torques.size else {})
-    heights = [3] * (1 + len(shares)) + [2]
-    figure, (residuals, *middle, clock) = panels((10.8, 9.6), len(heights), sharex=True, height_ratios=heights)
+    signed = np.array([level.signed.any() for level in history.last.problem.levels])
+    signed |= history.residuals.min(axis=0) < 0
+    kinds = [("residual of each level", "log", ~signed), ("linear cost", "linear", signed)]  # which may be negative
+    kinds = [kind for kind in kinds if kind[2].any()]
+    heights = [3] * (len(kinds) + len(shares)) + [2]
+    figure, (*upper, clock) = panels((10.8, 9.6), len(heights), sharex=True, height_ratios=heights)
     times = np.arange(len(history.seconds)) * history.dt
-    names = [printable(f"{k}: {level.name}", 40) for k, level in enumerate(history.last.levels)]
-    lines = curves(residuals, times, np.maximum(history.residuals.T, 1e-16))
-    legend(residuals, lines, names, 15, loc="center left", bbox_to_anchor=(1, 0.5))
-    residuals.set(ylabel="residual of each level", yscale="log")
-    for axes, (quantity, values) in zip(middle, shares.items(), strict=True):
+    for axes, (label, scale, chosen) in zip(upper, kinds, strict=False):
+        names = [printable(f"{k}: {level.name}", 40) for k, level in enumerate(history.last.levels) if chosen[k]]
+        lines = curves(axes, times, np.maximum(history.residuals.T[chosen], 1e-16 if scale == "log" else -np.inf))
+        legend(axes, lines, names, 15, loc="center left", bbox_to_anchor=(1, 0.5))
+        axes.set(ylabel=label, yscale=scale)
+    for axes, (quantity, values) in zip(upper[len(kinds) :], shares.items(), strict=True):
         curves(axes, times, values.T)
         for side in (-1, 1):
             axes.axhline(side, color="black", linestyle="--", linewidth=1)
