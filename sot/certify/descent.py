@@ -16,9 +16,9 @@ from sot._support.types import Array
 from sot.certify.posed import violation
 
 TINY = 1e-300
-_NOISE = 1e-15  # the relative error of a sum of products
-_EXACT = 1e-13  # a relative distance or singular value below this is zero
-_WEAK = 1e-10  # no back end is asked to use a direction that moves the cost's rows less than this, relatively
+NOISE = 1e-15  # the relative error of a sum of products
+EXACT = 1e-13  # a relative distance or singular value below this is zero
+WEAK = 1e-10  # no back end is asked to use a direction that moves the cost's rows less than this, relatively
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,17 @@ class Rows:
         return violation(self.matrix @ x, self.lower, self.upper)
 
 
-def _split(normals: Array) -> tuple[Array, Array, Array]:
+def split(normals: Array) -> tuple[Array, Array, Array]:
     """Of rows of unit length: the strengths and directions that they see, and columns for those that they do not."""
     count, size = normals.shape
     _, strengths, directions = np.linalg.svd(normals, full_matrices=count < size)
-    rank = np.count_nonzero(strengths > _EXACT * strengths.max(initial=1))
+    rank = np.count_nonzero(strengths > EXACT * strengths.max(initial=1))
     return strengths[:rank], directions[:rank], directions[rank:].T
 
 
 def null_space(matrix: Array) -> Array:
     """Orthonormal columns that the rows do not see, whatever their lengths."""
-    return _split(matrix / np.maximum(norm(matrix, axis=1, keepdims=True), TINY))[2]
+    return split(matrix / np.maximum(norm(matrix, axis=1, keepdims=True), TINY))[2]
 
 
 class Region:
@@ -66,27 +66,35 @@ class Region:
         """`span` is the length against which a distance is small or large."""
         self.x, self.span, self._lengths, self._equal = x, max(span, TINY), held.lengths, held.equal
         self._normals = held.matrix / self._lengths[:, None]
-        strengths, seen, self._free = _split(self._normals[self._equal])
-        self._fixed = strengths[:, None] * seen  # the equalities, in no more rows than there are variables
-        # A row that is a combination of them is outside their span by the rounding of that combination.
-        combination = norm(self._normals @ seen.T / strengths, axis=1)
-        movable = ~self._equal & (norm(self._normals @ self._free, axis=1) > _EXACT + _NOISE * combination)
+        strengths, seen, self.free = split(self._normals[self._equal])
+        self.fixed = strengths[:, None] * seen  # the equalities, in no more rows than there are variables
+        self._inverse = seen.T / strengths
+        movable = ~self._equal & self.moves(self._normals)
         values = held.matrix @ x
         room = np.array([held.upper - values, values - held.lower])
-        sides, self._rows = np.nonzero(np.isfinite(room) & movable)
+        sides, self.rows = np.nonzero(np.isfinite(room) & movable)
         self._signs = 1 - 2 * sides
-        self._walls = self._signs[:, None] * self._normals[self._rows]
-        self._room = np.maximum(room[sides, self._rows], 0) / self._lengths[self._rows]
+        self.walls = self._signs[:, None] * self._normals[self.rows]
+        self.room = np.maximum(room[sides, self.rows], 0) / self._lengths[self.rows]
+
+    def moves(self, normals: Array) -> NDArray[np.bool_]:
+        """Per row of unit length, whether the equalities let it change."""
+        # A row that is a combination of them is outside their span by the rounding of that combination.
+        return np.greater(norm(normals @ self.free, axis=1), EXACT + NOISE * norm(normals @ self._inverse, axis=1))
 
     def multipliers(self, gradient: Array) -> Array:
         """Per held row, so that ``gradient + matrix.T @ multipliers`` is as near 0 as the right signs allow.
 
         They are positive at an upper bound, negative at a lower, and of either sign for an equality.
         """
+        return self.balanced(gradient, self._push(gradient, self.room, 1e-3))
+
+    def balanced(self, gradient: Array, pushes: Array) -> Array:
+        """The multipliers, given how hard each wall pushes back."""
         found = np.zeros(len(self._lengths))
-        np.add.at(found, self._rows, self._signs * self._push(gradient, self._room, 1e-3))
+        np.add.at(found, self.rows, self._signs * pushes)
         rest = -gradient - self._normals.T @ found
-        found[self._equal] = np.linalg.lstsq(self._normals[self._equal].T, rest, rcond=_EXACT)[0]
+        found[self._equal] = np.linalg.lstsq(self._normals[self._equal].T, rest, rcond=EXACT)[0]
         return found / self._lengths
 
     def _push(self, gradient: Array, room: Array, near: float) -> Array:
@@ -96,8 +104,8 @@ class Region:
         forces, reached, size = np.zeros(len(room)), room <= near * self.span, norm(gradient)
         if size > 0 and reached.any():
             # The last row is complementary slackness. Its floor charges for forces so large that they magnify rounding.
-            system = np.vstack([(self._walls[reached] @ self._free).T, room[reached] / self.span + 10 * _NOISE])
-            wanted = np.r_[-gradient @ self._free, 0] / size
+            system = np.vstack([(self.walls[reached] @ self.free).T, room[reached] / self.span + 10 * NOISE])
+            wanted = np.r_[-gradient @ self.free, 0] / size
             forces[reached] = size * nnls(system, wanted, maxiter=100 * len(room) + 1000)[0]
         return forces
 
@@ -108,19 +116,19 @@ class Region:
         it has reached. A slope counts only if it is more than the rounding of the forces that are in balance there.
         """
         matrix, lengths = cost.matrix, cost.lengths
-        weak, x, room = _WEAK * lengths.max(), self.x, self._room
+        weak, x, room = WEAK * lengths.max(), self.x, self.room
         for _ in range(len(x) + 10):
-            start, apart = x, room > _EXACT * self.span
+            start, apart = x, room > EXACT * self.span
             values, error = matrix @ x, cost.violation(x)
-            pulling = cost.equal | (np.abs(error) > _NOISE * lengths * self.span)
+            pulling = cost.equal | (np.abs(error) > NOISE * lengths * self.span)
             targets = values - error
-            face = self._push(matrix.T @ error, room, _EXACT) > 0
+            face = self._push(matrix.T @ error, room, EXACT) > 0
             steepest = True
             for _ in range(2 * len(x) + 10):
                 rows, error = matrix[pulling], (values - targets)[pulling]
-                holding, seen, basis = _split(np.vstack([self._fixed, self._walls[face]]))
+                holding, seen, basis = split(np.vstack([self.fixed, self.walls[face]]))
                 forces = seen @ (rows.T @ error) / holding
-                noise = _NOISE * (norm(forces, 1) + lengths[pulling] @ np.abs(error))
+                noise = NOISE * (norm(forces, 1) + lengths[pulling] @ np.abs(error))
                 left, strengths, right = np.linalg.svd(rows @ basis, full_matrices=False)
                 slopes = strengths * (error @ left)
                 real = (strengths > weak) & (np.abs(slopes) > noise)
@@ -133,10 +141,10 @@ class Region:
                     step = basis @ (-slopes / strengths**2 @ right[real])
 
                 # It goes as far as the first wall, or the first row of the cost that starts to pull.
-                closing, rates, least = self._walls @ step, matrix @ step, _EXACT * norm(step)
+                closing, rates, least = self.walls @ step, matrix @ step, EXACT * norm(step)
                 bounds = np.where(rates > 0, cost.upper, cost.lower)
-                walls = _shares(room, closing, ~face & (closing > least))
-                starts = _shares(bounds - values, rates, ~pulling & (np.abs(rates) > least * lengths))
+                walls = shares_until(room, closing, ~face & (closing > least))
+                starts = shares_until(bounds - values, rates, ~pulling & (np.abs(rates) > least * lengths))
                 share = min(walls.min(initial=1), starts.min(initial=1))
                 x, room = x + share * step, np.maximum(room - share * closing, 0)
                 values, targets = matrix @ x, np.where(starts <= share, bounds, targets)
@@ -145,11 +153,11 @@ class Region:
                 if share == 1 and not steepest:
                     break
                 steepest = False
-            gained = norm(cost.violation(x) - cost.violation(start)) > _EXACT * lengths.max() * self.span
+            gained = norm(cost.violation(x) - cost.violation(start)) > EXACT * lengths.max() * self.span
             if not gained and not (apart & face).any():  # a new wall may have stopped it at once
                 return
 
 
-def _shares(room: Array, rates: Array, closing: NDArray[np.bool_]) -> Array:
+def shares_until(room: Array, rates: Array, closing: NDArray[np.bool_]) -> Array:
     """The share of a step after which each row has used up its room."""
     return np.maximum(np.divide(room, rates, out=np.full(len(room), np.inf), where=closing), 0)

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 from sot._support.tables import escaped, listed, notes_html, printable
 from sot._support.types import Array
 from sot.certify.descent import null_space
-from sot.certify.optimality import Balance, Stage, stages
+from sot.certify.optimality import Balance, Stage, sizes, stages
 from sot.certify.posed import ProblemLevel, ProblemRows, Solved, Step
 
 _ROUNDING = 1e-6  # a relative residual or gap below this is none
@@ -27,13 +27,13 @@ class Cause:
     """One thing in a level's way."""
 
     kind: str
-    """"limit", "task", "constraint", "singularity", "conflict", "damping", "back end", "yielded", "rounding" or
-    "structure"."""
+    """"limit", "task", "cost", "constraint", "singularity", "conflict", "damping", "back end", "yielded", "rounding"
+    or "structure"."""
     name: str
     """The row, the task, the constraint or the back end."""
     text: str
     multiplier: float | None = None
-    """Of a limit: how fast half the squared residual falls, or the scale rises, as the limit is widened."""
+    """Of a limit: how fast half the squared residual or a linear level's cost falls, or the scale rises, as it widens."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,20 @@ class LevelExplanation:
     met: bool
     summary: str
     causes: tuple[Cause, ...] = ()
+    met_rows: tuple[str, ...] = ()
+    """On a level in the 1-norm, the rows that are met exactly."""
+    missed_rows: tuple[str, ...] = ()
+    """And the others, the costliest first. A linear cost has no target, so it is in neither."""
 
     def _lines(self) -> list[str]:
         limits = [cause for cause in self.causes if cause.kind == "limit"]
         tasks = [cause for cause in self.causes if cause.kind == "task"]
         merged = tasks if len(tasks) > 1 else []
-        lines = [f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs."] * bool(
-            merged
-        )
+        lines = [f"It misses {listed(self.missed_rows)}."] if self.missed_rows else []
+        if self.missed_rows and self.met_rows:
+            lines.append(f"It meets {listed(self.met_rows)}.")
+        if merged:
+            lines.append(f"The higher tasks {listed([task.name for task in merged])} took freedom that it needs.")
         structure = [cause for cause in self.causes if cause.kind == "structure"]
         lines += [cause.text for cause in self.causes if cause not in merged + limits[_SHOWN:] + structure]
         if limits[_SHOWN:]:
@@ -130,6 +136,9 @@ def _limits(stage: Stage, drifts: Array, proof: Balance, pull: float, scaled: bo
         owner = f", kept by level {held.levels[i]}," if held.levels[i] >= 0 else ""
         unit = " in scale per unit" if scaled else ""
         text = f"{held.names[i]}{owner} is saturated at its {side} bound of {bound - drifts[i] + 0:.4g}"
+        if held.levels[i] in held.linear:
+            way = "rise above" if multiplier > 0 else "fall below"
+            text = f"{held.names[i]} cannot {way} {bound - drifts[i] + 0:.4g} at no cost to level {held.levels[i]}"
         causes.append(
             Cause("limit", held.names[i], f"{text} (multiplier {abs(multiplier):.3g}{unit}).", abs(multiplier))
         )
@@ -168,10 +177,16 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
     weights[given] = np.linalg.lstsq(normals[given].T, force - weights @ normals, rcond=1e-10)[0]
     shares: dict[tuple[int, str], Array] = {}
     structural: dict[tuple[int, str], list[str]] = {}
+    holding: dict[int, list[str]] = {}
+    linear = {above.index: above.level.name for above in stage.linear_above}
     for i, weight, normal in zip(equalities, weights, normals, strict=False):
-        key = (held.levels[i], held.terms[i])
+        key = (held.levels[i], linear.get(held.levels[i], held.terms[i]))
         shares[key] = shares.get(key, 0) + weight * normal
-        if held.names[i] in held.structural and abs(weight) > _ROUNDING * norm(force):
+        if abs(weight) <= _ROUNDING * norm(force):
+            continue
+        if held.levels[i] in linear:
+            holding.setdefault(held.levels[i], []).append(held.names[i])
+        elif held.names[i] in held.structural:
             structural.setdefault(key, []).append(held.names[i])
     causes = []
     for (level, term), share in sorted(shares.items(), key=lambda item: -float(norm(item[1]))):
@@ -181,6 +196,9 @@ def _taken(stage: Stage, force: Array, limits: list[int]) -> list[Cause]:
             names = list(dict.fromkeys(structural[level, term]))
             what = listed(names) if len(names) <= _SHOWN // 2 else term
             causes.append(Cause("structure", what, _by_the_model([what])))
+        elif level in holding:
+            rows = listed(list(dict.fromkeys(holding[level])))
+            causes.append(Cause("cost", term, f"To keep its cost, the higher level {level} ({term}) holds {rows}."))
         elif level < 0:
             causes.append(Cause("constraint", term, f"The constraint {term} takes freedom that it needs."))
         else:
@@ -196,10 +214,10 @@ def _geometry(stage: Stage, error: Array, limits: list[int]) -> list[Cause]:
     lengths, (names, terms) = norm(stage.task.matrix, axis=1), np.unique(rows.terms, return_inverse=True)
     longest = np.zeros(len(names))
     np.maximum.at(longest, terms, lengths)
-    sizes = np.where(longest > 0, longest, lengths.max() or 1.0)[terms]
-    sizes = np.where(np.count_nonzero(rows.matrix, axis=1) == 1, lengths, sizes)
+    units = np.where(longest > 0, longest, lengths.max() or 1.0)[terms]
+    units = np.where(np.count_nonzero(rows.matrix, axis=1) == 1, lengths, units)
     in_play = (rows.lower == rows.upper) | (error != 0)
-    matrix, error = stage.task.matrix * (in_play / sizes)[:, None], error * sizes
+    matrix, error = stage.task.matrix * (in_play / units)[:, None], error * units
 
     blocked = held.lower == held.upper
     blocked[limits] = True
@@ -221,26 +239,61 @@ def _regulariser(level: ProblemLevel) -> str:
 
 
 def _causes(stage: Stage, drifts: Array, outcome: Step, error: Array) -> list[Cause]:
-    level = stage.level
+    level, residual = stage.level, norm(error)
     scaled = stage.scale < 1 and stage.off_course() <= _ROUNDING
     proof = stage.largest_scale(_ROUNDING) if scaled else stage.posed(_ROUNDING)
     if scaled:
         pulls = np.abs(proof.multipliers) * stage.held.lengths
+    elif stage.kinked:
+        error, pulls = proof.pulls[: len(error)], stage.kinked.strengths * (proof.pulls != 0)
     else:  # a row that is met still pulls with its rounding
         pulls = np.maximum(np.abs(error), _ROUNDING * stage.sizes) * stage.task.lengths
     limits, rows = _limits(stage, drifts, proof, float(pulls.max(initial=0)), scaled)
-    causes = _geometry(stage, error, rows) + limits
+    causes = (_geometry(stage, error, rows) if error.any() else []) + limits
 
     if proof.gap > _ROUNDING:
         could = "a larger scale is feasible" if scaled else "an exact back end would get closer"
         how = _STOPPED.get(str(outcome.status), "stops short of the optimum")
         causes.append(Cause("back end", level.backend, f"The back end {level.backend} {how}: {could}."))
-    elif stage.damped and not scaled and (not causes or stage.undamped(_ROUNDING).distance > _DAMPED * norm(error)):
+    elif stage.damped and not scaled and (not causes or stage.undamped(_ROUNDING).distance > _DAMPED * residual):
         causes.append(Cause("damping", level.name, _regulariser(level)))
-    if not causes:
+    if not causes and error.any():
         text = f"It is at its optimum, and can hardly move along {_direction(level.rows, error)}."
         causes.append(Cause("singularity", level.name, text))
     return causes
+
+
+def _linear_level(stage: Stage, solved: Solved, yielded: list[Cause]) -> LevelExplanation:
+    """A row in the 1-norm is met or missed. A linear cost is only as low as it gets, so it has causes even then."""
+    level, rows, signed = stage.level, stage.level.rows, stage.level.signed
+    # The levels below may choose another point of the face, so the rows are read at the command that was sent.
+    grew = stage.disturbed(solved.x) > _ROUNDING
+    error = stage.task.violation(solved.x / stage.units)
+    size = np.maximum(stage.sizes, sizes(stage.task, solved.x / stage.units, stage.span))
+    off = ~signed & (np.abs(error) > _ROUNDING * size)
+    missed = tuple(rows.names[i] for i in np.argsort(-np.abs(error), kind="stable") if off[i])
+    met = tuple(rows.names[i] for i in np.flatnonzero(~signed & ~off))
+
+    causes, own = [], stage.task.violation(stage.x)
+    if stage.task.matrix[signed].any() or np.any(np.abs(own) > _ROUNDING * stage.sizes):
+        causes = _causes(stage, _drifts(solved, stage), solved.steps[stage.index], own)
+    if grew:
+        causes.append(Cause("rounding", level.name, "A far longer step of a lower level left its rounding in it."))
+    kinds = {cause.kind for cause in causes}
+    short = signed.any() and bool(kinds & {"back end", "rounding"})
+    parts = []
+    if missed:
+        count = f"{len(missed)} of its {len(missed) + len(met)} rows" if len(missed) + len(met) > 1 else "its row"
+        parts.append(f"not met in {count}, by {np.abs(error[off]).sum():.3g} in the 1-norm")
+    elif met:
+        parts.append("its rows are met" if signed.any() else "met")
+    if signed.any():
+        state = "and could be lower" if short else "the least there is"
+        if not short and (met or missed or "damping" in kinds):
+            state = "as low as the rest of the level's cost makes worthwhile"
+        parts.append(f"its linear cost is {error[signed].sum() + 0:.4g}, {state}")
+    ordered = sorted([*causes, *yielded], key=lambda cause: cause.kind == "structure")
+    return LevelExplanation(level.name, not (missed or short), "; ".join(parts) + ".", tuple(ordered), met, missed)
 
 
 def _level(stage: Stage, solved: Solved) -> LevelExplanation:
@@ -252,6 +305,8 @@ def _level(stage: Stage, solved: Solved) -> LevelExplanation:
     ]
     if not len(rows):
         return LevelExplanation(name, True, "inactive.", tuple(yielded))
+    if stage.kinked:
+        return _linear_level(stage, solved, yielded)
     error, asked = stage.task.violation(stage.x), stage.task.asked
     residual, demand = float(norm(error)), float(norm(asked))
     if np.all(np.abs(error) <= _ROUNDING * stage.sizes):

@@ -24,9 +24,12 @@ class LevelCertificate:
     name: str
     backend: str
     aim: str
-    """"least squares", or "largest scale" for a level that was slowed down along its direction."""
+    """"least squares", "least cost" for a linear level, or "largest scale" for one slowed down along its direction."""
     gap: float
-    """How far the level's worst row is from its value at the optimum, relative to that row's size."""
+    """How far the level's worst row is from its value at the optimum, relative to that row's size.
+
+    On a linear level, this and `disturbed` count only the share of a change that shows in the level's cost.
+    """
     disturbed: float
     """How much of what a row achieved was lost afterwards, at worst, relative to that row's size."""
     multipliers: dict[str, float]
@@ -82,8 +85,10 @@ def _trespass(stage: Stage) -> float:
     """How far the point that is certified is itself outside what stands above it."""
     held, x = stage.held, stage.x
     outside = np.abs(held.violation(x)) - _allowed(held.matrix / stage.units, x * stage.units)
+    outside[np.isin(held.levels, list(held.linear))] = 0  # of a linear level, it is the cost that must not grow
     size = held.sizes + np.abs(held.matrix) @ np.abs(x)
-    return float(np.max(outside[outside > 0] / np.maximum(size, outside)[outside > 0], initial=0))
+    worst = float(np.max(outside[outside > 0] / np.maximum(size, outside)[outside > 0], initial=0))
+    return max([worst, *(above.disturbed(x * stage.units) for above in stage.linear_above)])
 
 
 def _certify(stage: Stage, final: Array, tolerance: float) -> LevelCertificate:
@@ -92,7 +97,7 @@ def _certify(stage: Stage, final: Array, tolerance: float) -> LevelCertificate:
         aim, proof = "largest scale", stage.largest_scale(tolerance)
         gap = max(proof.gap, off_course)
     else:
-        aim, proof = "least squares", stage.posed(tolerance)
+        aim, proof = "least cost" if stage.kinked else "least squares", stage.posed(tolerance)
         if proof.gap > tolerance and stage.damped:  # a back end may do without the damping
             proof = min(proof, stage.undamped(tolerance), key=lambda found: found.gap)
         gap = proof.gap
