@@ -33,7 +33,7 @@ class Cause:
     """The row, the task, the constraint or the back end."""
     text: str
     multiplier: float | None = None
-    """Of a limit: how fast half the squared residual or a linear level's cost falls, or the scale rises, as it widens."""
+    """Of a limit: how fast half the squared residual or a linear cost falls, or the scale rises, as it is widened."""
 
 
 @dataclass(frozen=True)

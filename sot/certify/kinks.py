@@ -14,7 +14,7 @@ from sot.certify.descent import EXACT, NOISE, Rows
 
 @dataclass(frozen=True)
 class Kinked:
-    """``slopes @ abs(violation)`` of `rows`, the values of those whose slope is 0, and the squared error of `squares`."""
+    """``slopes @ abs(violation)`` of `rows`, the values of those of slope 0, and the squared error of `squares`."""
 
     rows: Rows
     slopes: Array

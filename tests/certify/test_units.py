@@ -35,10 +35,10 @@ def answer(problem, points, scales=None, status="solved"):
 
 def in_other_units(result, rng):
     """The same problem and answer, with each variable and each hard row rescaled by up to 1e±4."""
-    problem, ((layout, settings, matrix, numbers), dt) = result.problem, arrays_of(result.problem)
+    problem, ((layout, settings, matrix, numbers, slopes), dt) = result.problem, arrays_of(result.problem)
     units, factors = 10 ** rng.uniform(-4, 4, problem.size), np.ones(len(matrix))
     factors[layout.hard] = np.where(problem.constraints.conflict, 1, 10 ** rng.uniform(-4, 4, layout.counts[0]))
-    twin = sot.Problem(dt, Arrays(layout, settings, factors[:, None] * matrix / units, factors * numbers))
+    twin = sot.Problem(dt, Arrays(layout, settings, factors[:, None] * matrix / units, factors * numbers, slopes))
     return answer(twin, [level.x * units for level in result.levels], [level.scale for level in result.levels])
 
 
