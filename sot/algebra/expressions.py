@@ -77,9 +77,9 @@ class Term(_Ordered, Watchful):
     _conflict_advice = ""  # for the error, if it takes part in a conflict
     _structural = False  # its rows say what the system is, not what the user wants of it
     _loose = False  # a task that has a tolerance just now
-    _linear = False  # its cost is a 1-norm or linear: see norms.py
-    _slopes: float | Array | None = None  # of a leaf's rows on such a level, unless the solver chooses them
-    _mixes_rows = False  # a leaf that has a weight matrix built in
+    _has_linear_cost = False  # its cost is a 1-norm or linear: see norms.py
+    _cost_slopes: float | Array | None = None  # of a leaf's rows on such a level, unless the solver chooses them
+    _has_weight_matrix = False  # a leaf that has a weight matrix built in
     _advice: ClassVar[Mapping[str, str]] = {
         **dict.fromkeys(
             ("weight", "weights", "cost", "costs", "position_cost", "orientation_cost"),
@@ -138,7 +138,7 @@ class Term(_Ordered, Watchful):
         """
         program = Program()
         program.add(self)
-        return Rows(*program.arrays(dt, self._linear)[:7])
+        return Rows(*program.arrays(dt, self._has_linear_cost)[:7])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
@@ -170,7 +170,7 @@ def has_inequalities(term: Term) -> bool:
 
 def is_linear(term: Term) -> bool:
     """Whether a level made of the term has a 1-norm or a linear cost, and not a sum of squares."""
-    return term._linear
+    return term._has_linear_cost
 
 
 def refuse_matrix_weight(term: Term) -> None:
@@ -214,9 +214,12 @@ class Sum(Composite):
 
     def __init__(self, *terms: Term) -> None:
         self.terms = terms
-        self._linear = any(term._linear for term in terms)
-        if self._linear and (squared := next((term for term in terms if not term._linear), None)) is not None:
-            linear, other = _show(next(term for term in terms if term._linear)), _show(squared)
+        self._has_linear_cost = any(term._has_linear_cost for term in terms)
+        if (
+            self._has_linear_cost
+            and (squared := next((term for term in terms if not term._has_linear_cost), None)) is not None
+        ):
+            linear, other = _show(next(term for term in terms if term._has_linear_cost)), _show(squared)
             raise AlgebraError(
                 f"{linear} + {other} mixes norms: a level is a sum of squares, or a sum of 1-norms and linear costs. "
                 f"Write {linear} + sot.L1({squared.name}), or give each a level: {linear} / {other}"
@@ -274,7 +277,7 @@ class Weighted(Composite):
     weight_root: Any  # what the solver multiplies the rows by
 
     def __init__(self, weight: float | Matrix | Weight, term: Term) -> None:
-        self.term, self._linear = term, term._linear
+        self.term, self._has_linear_cost = term, term._has_linear_cost
         self.weight = weight
 
     @property
@@ -294,7 +297,7 @@ class Weighted(Composite):
         else:
             value = read_only(as_array(value, None, self.term, "the weight", True))
             root = square_root(value, self.term, self.term.row_count, has_constraints(self.term))
-            if self._linear and root.ndim == 2:
+            if self._has_linear_cost and root.ndim == 2:
                 refuse_matrix_weight(self.term)
         if not isinstance(value, Weight) and np.max(value, initial=0) > 1e80:
             raise complaint(self.term, "a weight must not exceed 1e80")
@@ -320,7 +323,7 @@ class Selection(Composite):
     """``a % rows``: an index, indices, a Boolean mask, a slice, a name, names, or letters such as "xy"."""
 
     def __init__(self, term: Term, rows: Choice) -> None:
-        self.term, self._linear = term, term._linear
+        self.term, self._has_linear_cost = term, term._has_linear_cost
         # The length of a mask is checked at each solve, when the number of rows is sure to be known.
         self.indices, self.mask_length = resolve(rows, term)
         if count := term.row_count:
@@ -392,7 +395,7 @@ class Stack(_Ordered):
         for term in self._terms():
             require_term(term)
         for term in sum(self.constraints, ()):
-            if term._linear:
+            if term._has_linear_cost:
                 raise AlgebraError(f"{term.name} is a level's cost, and cannot be enforced: put it after /, not <<")
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -480,7 +483,9 @@ def _add(left: Any, right: Any) -> Any:
 
 def _refuse_softened_limit(parts: list[Any]) -> None:
     tasks = [part for part in parts if not has_constraints(part)]
-    limits = [part for part in parts if has_constraints(part) and not (isinstance(part, Weighted) or part._linear)]
+    limits = [
+        part for part in parts if has_constraints(part) and not (isinstance(part, Weighted) or part._has_linear_cost)
+    ]
     if tasks and limits:
         task, limit = _show(tasks[0]), _show(limits[0])
         raise AlgebraError(

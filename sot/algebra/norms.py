@@ -24,8 +24,8 @@ class LinearCost(Task):
     """
 
     row_names = ("cost",)
-    _linear = True
-    _slopes = 0.0
+    _has_linear_cost = True
+    _cost_slopes = 0.0
     _c: Array
 
     def __init__(self, c: Vector, name: str | None = None) -> None:
@@ -55,7 +55,7 @@ class L1(Composite):
         name: Shown in results and errors.
     """
 
-    _linear = True
+    _has_linear_cost = True
 
     def __init__(self, term: Term, name: str | None = None) -> None:
         if isinstance(term, Stack):
@@ -66,7 +66,7 @@ class L1(Composite):
             part = pending.pop()
             if isinstance(part, LinearCost):
                 raise AlgebraError(f"{part.name} is a cost already, not an error. Write sot.L1(task) + cost")
-            if part._mixes_rows or (isinstance(part, Weighted) and getattr(part.weight_root, "ndim", 0) == 2):
+            if part._has_weight_matrix or (isinstance(part, Weighted) and getattr(part.weight_root, "ndim", 0) == 2):
                 refuse_matrix_weight(part)
             pending += parts_of(part)
         self.term = term

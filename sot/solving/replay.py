@@ -49,8 +49,8 @@ class _Stored(Term):
 
     def compute(self, dt: float | None) -> Any:
         _, _, matrix, numbers, slopes = self._current[0]
-        if self._linear and slopes is not None:
-            self._slopes = slopes[self._chosen]
+        if self._has_linear_cost and slopes is not None:
+            self._cost_slopes = slopes[self._chosen]
         return matrix[self._chosen], *numbers[:, self._chosen], self._groups, self._ids, self._bounds
 
 
@@ -141,7 +141,7 @@ class Replay(Generic[R]):
             for name, inequality in zip(layout.levels, layout.inequality, strict=True)
         ]
         for level, linear in zip(self._levels, layout.linear, strict=True):
-            level._linear = linear
+            level._has_linear_cost = linear
         self._levels[0].prismatic = layout.prismatic
         self._penalties = [_StoredTask(current, "regularisation") for _ in layout.levels]
         self._local = [_StoredConstraint(current, "constraints") for _ in layout.levels]

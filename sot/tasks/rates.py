@@ -69,7 +69,7 @@ class Damping(JointRateTask):
 
     def __init__(self, robot: Robot, *, base: bool = False, inertia: bool = False, name: str | None = None) -> None:
         super().__init__(robot, base=base, name=name)
-        self._mixes_rows = bool(inertia)
+        self._has_weight_matrix = bool(inertia)
         self._rest, self._data = np.zeros(robot.nv), robot.model.createData() if inertia else None
 
     def _wanted(self, dt: float | None) -> Array:

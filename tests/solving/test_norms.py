@@ -3,14 +3,14 @@
 import copy
 import pickle
 
-import families
-import mixed_norms
 import numpy as np
 import pytest
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+import families
+import mixed_norms
 import sot
 
 ROWS = sot.LinearTask(np.eye(3), [1, 2, 3], name="rows")
@@ -207,3 +207,9 @@ def test_a_budget_stops_at_a_feasible_point_that_is_no_worse():
     result = sot.Solver(stack, [sot.backend("active-set", max_iterations=3), None]).solve()
     assert result.levels[0].status == "budget" and result.levels[0].iterations == 3
     assert result.levels[0].residual < norm(task.b, 1) and abs(result.x).max() <= 0.1
+
+
+def test_a_regularisation_counts_in_units_that_are_far_apart():
+    task, units = sot.LinearTask([[-1e4, 1e-3, -1e3], [-1e4, 2e-3, 0]], [-2, 0]), np.array([1e-4, 1e3, 1e-3])
+    x = sot.Solver(sot.L1(task) << sot.Bounds(-units, units), regularization=0.3).solve().x
+    assert_allclose(x, [1e-9 / 3, 1e-3 / 0.6, 1e-3], rtol=1e-6)  # the second row is met, and x₁ gains 1e-3 a unit

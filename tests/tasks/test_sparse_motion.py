@@ -68,7 +68,7 @@ def test_a_choice_is_kept_where_the_exact_optimum_chatters():
 def test_a_choice_gives_way_to_one_that_is_clearly_better_and_survives_a_copy():
     robot = sot.load_robot("lwr4")
     hand = sot.Position(robot, "tool")
-    hand.target = hand.current() + [0, 0.01, 0]
+    hand.target = np.add(hand.current(), [0, 0.01, 0])
     weighted = np.ones(7) * sot.Damping(robot)
     solver = sot.Solver((hand % "y" / sot.L1(weighted)) << sot.JointLimits(robot))
     levers = abs(hand.jacobian()[1])
@@ -114,7 +114,7 @@ def test_a_linear_cost_turns_a_joint_as_far_as_the_hand_allows_and_rests():
 def test_the_least_sum_of_torques_at_the_torque_level():
     body = dynamics.WholeBody(sot.load_robot("lwr4"))
     hand = dynamics.Position(body, "tool", stiffness=100)
-    hand.target = hand.current() + [0.02, 0.02, 0]
+    hand.target = np.add(hand.current(), [0.02, 0.02, 0])
     result = sot.Solver((hand / sot.L1(body.torque.equals(0))) << body.constraints, regularization=0).solve(0.001)
     hard, (above, torques) = result.problem.constraints, (level.rows for level in result.problem.levels)
     rows = np.r_[hard.matrix, above.matrix, torques.matrix]

@@ -12,7 +12,7 @@ SOT_HOT double LinearActiveSet::differentiate() {
     combine(g, 1, level->A, stride, level->rows, sides.data() + first_task, stride);
     double strongest = level->cost_norm;  // of its terms
     for (int r = first_task; r < rows; ++r) strongest = std::max(strongest, std::abs(sides[r]) * weights[r]);
-    const double size = std::max(excursion, origin);
+    const double size = std::max(excursion, origin), cancelled = 4e-15 / negligible;  // for terms that may cancel
     if (const double twice = 2 * level->regularization) {
         axpy(g, twice, z, stride);
         axpy(g, -twice, level->center, stride);
@@ -23,7 +23,7 @@ SOT_HOT double LinearActiveSet::differentiate() {
         multiply(work.data(), R, stride, count, z, stride);
         for (int i = 0; i < count; ++i) {
             work[i] -= r[i];
-            strongest = std::max(strongest, 2 * lengths[i] * (lengths[i] * size + std::abs(r[i])));
+            strongest = std::max(strongest, 2 * lengths[i] * (std::abs(work[i]) + cancelled * (lengths[i] * size + std::abs(r[i]))));
         }
         combine(g, 2, R, stride, count, work.data(), stride);
     }
@@ -91,7 +91,10 @@ SOT_HOT bool LinearActiveSet::search() {
     double slope = dot(gradient.data(), p.data(), stride), curvature = 0;
     for (int i = level->rows; i < level->rows + level->penalty_rows; ++i)
         curvature += 2 * std::pow(dot(level->A + std::size_t(i) * stride, p.data(), stride), 2);
-    curvature = (curvature > 2 * flat * length * length ? curvature : 0) + 2 * level->regularization * length * length;
+    const bool straight = level->regularization == 0 && curvature <= 2 * flat * length * length;
+    curvature += 2 * level->regularization * length * length;
+    // A slope that is mere rounding must not be found again.
+    const auto give_up = [&, first = -slope / length] { least_noise = 2 * std::max(noise, first); };
 
     const Kink wall = first_wall(length);
     kinks.clear();
@@ -113,12 +116,15 @@ SOT_HOT bool LinearActiveSet::search() {
     for (double passed = 0;; kinks.pop_back()) {
         if (!kinks.empty()) std::pop_heap(kinks.begin(), kinks.end(), later);
         const Kink kink = kinks.empty() ? wall : kinks.back();
-        if (curvature > 0 && slope + curvature * kink.at >= 0) return advance(std::max(-slope / curvature, passed)), true;
-        if (kink.row < 0) {
-            // Nothing is in the way. A slope that is mere rounding must not be followed, nor found again.
+        if (kink.row < 0 && straight) {  // nothing is in the way
             if (slope < -1e3 * noise * length) return false;
-            least_noise = 2 * std::max(noise, -slope / length);
+            if (passed == 0) give_up();
             return advance(passed), true;
+        }
+        if (curvature > 0 && slope + curvature * kink.at >= 0) {
+            const double distance = std::max(-slope / curvature, passed);
+            if (distance * length <= 1e-15 * excursion) give_up();
+            return advance(distance), true;
         }
         slope += kink.jump;
         if (slope + curvature * kink.at >= -noise * length) {

@@ -343,7 +343,7 @@ void Gatherer::unsquare(Range range) {
     for (int first = range.begin, end = first; first < range.end; first = end) {
         while (end < range.end && rows[end].node == rows[first].node) ++end;
         const Node& node = nodes[rows[first].node];
-        const nb::object given = read(node).get(SOT_NAME("_slopes"));
+        const nb::object given = read(node).get(SOT_NAME("_cost_slopes"));
         if (PyArray_Check(given.ptr()))
             copy(slopes + first, Array::vector(given, end - first, term(node), "slopes").data(), end - first);
         else
