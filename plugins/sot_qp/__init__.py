@@ -1,8 +1,9 @@
 """Back ends on general QP solvers. A solver is imported only when its back end is set up."""
 
 from sot_qp._family import members
+from sot_qp._highs import HiGHS
 from sot_qp._osqp import OSQP
 from sot_qp._proxqp import ProxQP
 from sot_qp._quadprog import Quadprog
 
-__all__ = ["OSQP", "ProxQP", "Quadprog", "members"]
+__all__ = ["OSQP", "HiGHS", "ProxQP", "Quadprog", "members"]

@@ -12,6 +12,7 @@ import numpy as np
 
 import sot
 from sot_qp._base import Answer, Array, QPBackend, require
+from sot_qp._highs import HiGHS
 from sot_qp._interrupts import flag, in_turn
 from sot_qp._options import check_names, keywords, listed
 from sot_qp._program import Program
@@ -22,7 +23,6 @@ _MODULES = {
     **{name: name for name in ("pyqpmad", "qpalm", "qpax", "qpoases", "qtqp", "scs")},
     "copt": "coptpy",
     "gurobi": "gurobipy",
-    "highs": "highspy",
     "hpipm": "hpipm_python",
     "jaxopt_osqp": "jaxopt",
     "qpswift": "qpSWIFT",
@@ -31,7 +31,6 @@ _MODULES = {
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "daqp": {"primal_tol": 1e-10, "sing_tol": 1e-14},  # its default takes our least curvature for dependence
-    "highs": {"time_limit": 1.0},  # it has no limit of its own, and can cycle
     "jaxopt_osqp": {"tol": 1e-6},  # its default is 1e-3, and JAX works in single precision
     "qpalm": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
@@ -124,8 +123,8 @@ def _member(name: str) -> type[Wrapped]:
     return type(name, (Wrapped,), {"name": name, "__doc__": f"{name}, through qpsolvers.", "__module__": __name__})
 
 
-def _blank(name: str) -> Wrapped:
-    return object.__new__(_member(name))
+def _blank(name: str) -> QPBackend:
+    return object.__new__(HiGHS if name == HiGHS.name else _member(name))  # older pickles have it as a member
 
 
 def _installed(module: str) -> bool:
