@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import unittest
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.linalg import norm
 
 from sot._support.checks import as_number
 from sot._support.tables import printable, table
+from sot._support.types import Vector
 from sot.certify.optimality import stages
 from sot.compare import conformance_cases as cases
+from sot.compare import conformance_linear as linear
 from sot.errors import BackendError, InputError
 from sot.solving import registry
-from sot.solving.contract import BackendChoice
+from sot.solving.contract import BackendChoice, Level, LevelSolution, solves_linear
 from sot.solving.replay import Replay
 from sot.solving.result import Problem, Result, arrays_of, as_solved
 from sot.solving.settings import as_backend
 
 _CLAIMS = {"exact": False, "scales": False, "solves_inequalities": True}
+_LINEAR = "solve_linear"  # claimed by defining it
 _STEPS = 200
 
 
@@ -36,7 +41,7 @@ class _Subject:
         self.instance = as_backend(choice)
 
     def claims(self, name: str) -> bool:
-        return bool(getattr(self.instance, name, _CLAIMS[name]))
+        return solves_linear(self.instance) if name == _LINEAR else bool(getattr(self.instance, name, _CLAIMS[name]))
 
     def solver(self) -> Callable[[Problem], Result]:
         try:
@@ -98,6 +103,37 @@ def _repeats(subject: _Subject, solve: Callable[[Problem], Result], problem: Pro
         raise _Fault(f"two new instances differ by {difference:.1e} on one problem")
 
 
+def _minimises(subject: _Subject, solve: Callable[[Problem], Result], problem: Problem) -> None:
+    """A linear level means the same on every back end, so this does not depend on `exact`."""
+    levels = solve(problem).verify(subject.tolerance).levels
+    for k, is_linear in enumerate(arrays_of(problem)[0].layout.linear):
+        if is_linear and not levels[k].ok:
+            raise _Fault(f"linear level {k} is not optimal (gap {levels[k].gap:.1e})")
+
+
+class _Witness:
+    """Notes whether a back end answers. The cascade reports an unbounded cost either way."""
+
+    def __init__(self, backend: Any) -> None:
+        self._backend, self.solve, self.answered = backend, backend.solve, False
+
+    def solve_linear(self, level: Level) -> Vector | LevelSolution:
+        answer = self._backend.solve_linear(level)
+        self.answered = True
+        return answer
+
+
+def _admits_unbounded(subject: _Subject, solve: Callable[[Problem], Result], problem: Problem) -> None:
+    try:
+        _minimises(subject, solve, problem)
+    except InputError:
+        witness = _Witness(subject.instance)
+        with contextlib.suppress(InputError):
+            Replay(Result, witness, fallback=False).solve(*arrays_of(problem))
+        if witness.answered:
+            raise _Fault("it answers where the cost is unbounded, and should raise") from None
+
+
 @dataclass(frozen=True)
 class _Check:
     name: str
@@ -106,6 +142,10 @@ class _Check:
     judge: Judge = _keeps_claims
     needs: str | None = None
     regularization: float = 0.0
+
+
+def _linear(name: str, about: str, family: cases.Family, judge: Judge = _minimises) -> _Check:
+    return _Check(f"linear_{name}", about, family, judge, _LINEAR)
 
 
 _CHECKS = (
@@ -122,6 +162,15 @@ _CHECKS = (
     _Check("convergence", "repeated steps reach a reachable target", cases.reachable, _converges),
     _Check("saturation", "progress on a task that is too fast, with drift", cases.too_fast, _helps),
     _Check("repeatable", "the same answer to the same problem", cases.bounded, _repeats),
+    _linear("unconstrained", "the 1-norm with no constraint rows", linear.in_one_norm(cases.unconstrained)),
+    _linear("mixed", "the 1-norm around a squared level", linear.in_one_norm(cases.general, (0, 2))),
+    _linear("faces", "ties that make a whole face optimal", linear.in_one_norm(cases.degenerate)),
+    _linear("sizes", "the 1-norm of tasks from 1e-10 to 1e4", linear.in_one_norm(cases.rescaled)),
+    _linear("intervals", "weighted violations, some one-sided", linear.intervals),
+    _linear("costs", "linear costs, alone and beside the 1-norm", linear.costs),
+    _linear("regularization", "squares beside it: large, tiny and singular", linear.regularised),
+    _linear("warm_start", "a 1-norm that changes from tick to tick", linear.in_one_norm(cases.drifting)),
+    _linear("unbounded", "an error for a cost with no least value", linear.unbounded, _admits_unbounded),
 )
 
 
@@ -180,10 +229,12 @@ def check_backend(backend: BackendChoice, tolerance: float = 1e-6) -> Conformanc
 
     In every check it must answer without the fallback and stay inside the constraints. If it claims to be `exact`,
     each level must pass `Result.verify` to `tolerance`; if it claims that it `scales`, it must keep the direction.
+    If it defines `solve_linear`, each linear level must pass `Result.verify` too.
     """
     subject = _Subject(backend, as_number(tolerance, None, "tolerance", positive=True))
     outcomes = tuple(_run(check, subject) for check in _CHECKS)
-    return Conformance(registry.recipe(subject.instance)[0], tuple(filter(subject.claims, _CLAIMS)), outcomes)
+    claims = tuple(filter(subject.claims, (*_CLAIMS, _LINEAR)))
+    return Conformance(registry.recipe(subject.instance)[0], claims, outcomes)
 
 
 class BackendTests:
@@ -201,7 +252,7 @@ def _as_test(check: _Check) -> Callable[[BackendTests], None]:
             raise InputError(f"{type(self).__name__} must set backend to a name, a class or an instance")
         outcome = _run(check, _Subject(self.backend, self.tolerance))
         if not outcome.cases:
-            raise unittest.SkipTest(f"the back end does not claim {check.needs}")
+            raise unittest.SkipTest(f"the back end does not {'define' if check.needs == _LINEAR else 'claim'} {check.needs}")
         if outcome.failure:
             raise AssertionError(f"{check.about}: passed {outcome.passed} of {outcome.cases}; {outcome.failure}")
 
