@@ -59,6 +59,8 @@ class Model:
         self.iterations += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         if failure:
             self.check_time()
+            if basis is not None:  # from an old basis it can stall just short of its tolerance
+                return self.linear(cost, box, rows, low, high)
             raise sot.BackendError(f"highs stopped: {failure}")
         if self._warm_start and (basis := self._highs.getBasis()).valid:
             self._bases[shape] = basis

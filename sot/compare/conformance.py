@@ -105,10 +105,13 @@ def _repeats(subject: _Subject, solve: Callable[[Problem], Result], problem: Pro
 
 def _minimises(subject: _Subject, solve: Callable[[Problem], Result], problem: Problem) -> None:
     """A linear level means the same on every back end, so this does not depend on `exact`."""
-    levels = solve(problem).verify(subject.tolerance).levels
-    for k, is_linear in enumerate(arrays_of(problem)[0].layout.linear):
-        if is_linear and not levels[k].ok:
-            raise _Fault(f"linear level {k} is not optimal (gap {levels[k].gap:.1e})")
+    result, is_linear = solve(problem), arrays_of(problem)[0].layout.linear
+    for k, level in enumerate(result.verify(subject.tolerance).levels):
+        if is_linear[k] and not level.ok:
+            raise _Fault(f"linear level {k} is not optimal (gap {level.gap:.1e})")
+    for stage in stages(as_solved(result)):  # `verify` lets a back end do without the damping
+        if is_linear[stage.index] and stage.damped and (gap := stage.posed(subject.tolerance).gap) > subject.tolerance:
+            raise _Fault(f"linear level {stage.index} is not optimal with its regularisation (gap {gap:.1e})")
 
 
 class _Witness:
@@ -252,7 +255,9 @@ def _as_test(check: _Check) -> Callable[[BackendTests], None]:
             raise InputError(f"{type(self).__name__} must set backend to a name, a class or an instance")
         outcome = _run(check, _Subject(self.backend, self.tolerance))
         if not outcome.cases:
-            raise unittest.SkipTest(f"the back end does not {'define' if check.needs == _LINEAR else 'claim'} {check.needs}")
+            raise unittest.SkipTest(
+                f"the back end does not {'define' if check.needs == _LINEAR else 'claim'} {check.needs}"
+            )
         if outcome.failure:
             raise AssertionError(f"{check.about}: passed {outcome.passed} of {outcome.cases}; {outcome.failure}")
 

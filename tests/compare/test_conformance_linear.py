@@ -126,8 +126,10 @@ def test_the_back_end_in_the_manual_conforms():
     page = (ROOT / "docs" / "writing-a-backend.md").read_text(encoding="utf-8")
     names = {}
     exec(next(code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "linprog" in code), names)
-    failed = [check.name for check in sot.check_backend(names["Simplex"]).checks if check.failure]
-    assert failed == ["linear_regularization"]  # as the page says
+    for check in ("mixed", "intervals", "costs", "unbounded"):
+        run_check(names["Simplex"], check)
+    with pytest.raises(AssertionError, match="not a linear program"):  # as the page says
+        run_check(names["Simplex"], "regularization")
 
 
 def test_the_checks_are_skipped_with_a_reason():

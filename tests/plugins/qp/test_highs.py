@@ -62,7 +62,11 @@ def test_degenerate_stacks_that_mix_both_norms(regularization):
         stack = sot.Stack([sot.L1(task) if rng.random() < 0.7 else task for task in tasks])
         penalty = sot.LinearTask(np.ones((1, n)), [size]) if regularization == "singular" else regularization
         solver = sot.Solver(stack << sot.Bounds(-size, size), Judged, regularization=penalty, fallback=False)
-        assert all(level.status == "solved" for level in solver.solve().levels)
+        result = solver.solve()
+        for term, level in zip(stack.levels, result.levels, strict=True):
+            # Refinement cannot always finish what the QP solver returns on a singular level, and says so.
+            assert level.status == "solved" or (level.status == "approximate" and not isinstance(term, sot.L1))
+        assert result.verify()
 
 
 @pytest.mark.parametrize("regularization", [0, 1e-3])
