@@ -56,7 +56,7 @@ class Model:
             basis.alien = True  # the rows have changed, so it may be singular
             self._highs.setBasis(basis)
         failure = self._run()
-        self.iterations += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.iterations += self._count("simplex_iteration_count")
         if failure:
             self.check_time()
             if basis is not None:  # from an old basis it can stall just short of its tolerance
@@ -77,10 +77,14 @@ class Model:
         triangular = int(self._api.HessianFormat.kTriangular)
         self._highs.passHessian(size, len(below), triangular, starts, below, hessian[below, columns])
         failure = self._run()
-        found, iterations = self._highs.getSolution(), max(self._highs.getInfoValue("qp_iteration_count")[1], 0)
+        found, iterations = self._highs.getSolution(), self._count("qp_iteration_count")
         if len(found.col_value) != size or len(found.row_dual) != len(rows):
             return Answer(np.zeros(size), np.zeros(len(rows)), iterations, failure or "it gave no answer")
         return Answer(np.array(found.col_value), -np.array(found.row_dual), iterations, failure)
+
+    def _count(self, name: str) -> int:
+        status, value = self._highs.getInfoValue(name)
+        return max(int(value), 0) if status == self._api.HighsStatus.kOk else 0  # or it was never written
 
     def _load(self, cost: Array, box: float, rows: Array, low: Array, high: Array) -> None:
         count, size = rows.shape

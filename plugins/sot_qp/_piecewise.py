@@ -80,7 +80,7 @@ class Piecewise:
         return passed
 
     def settle(self, z: Array) -> Array | None:
-        """One step towards the least cost on the face of z, where the rows on a kink stay there. None if it is there."""
+        """One step towards the least cost on the face of z, which keeps rows on their kinks. None once there."""
         values = self.rows @ z
         held = np.minimum(np.abs(values - self.low), np.abs(values - self.high)) <= ROUNDING * norm(z)
         held[self.tasks :] |= ((values < self.low) | (values > self.high))[self.tasks :]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.linalg import norm
 
 import sot
 from sot_qp._base import Array
@@ -23,6 +24,7 @@ SETTINGS = {
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
 }
+_ROUNDING = 1e-14  # of the cost
 _BOX = 4.0  # times the size of the answer so far
 _MISJUDGED = 1e2  # an answer this many times larger or smaller than the unit is found again in a better one
 
@@ -54,22 +56,25 @@ class Descent:
         self._z = z
 
     def _alternate(self) -> None:
-        level, unit = self._level, self._level.length
+        level, unit, stalled = self._level, self._level.length, False
         for _ in range(50 + 5 * len(self._z)):
-            step = self._step(unit, 1.0)
-            optimal = level.gain(self._z, step) <= TOLERANCE * level.force(self._z) * unit
-            if optimal and self._z.any():
+            start, step = self._z, self._step(unit, 1.0)
+            if start.any() and level.gain(start, step) <= TOLERANCE * level.force(start) * unit:
                 return
-            start = self._z
-            self._z = start + level.search(start, step, 1.0) * step
+            share = level.search(start, step, 1.0)
+            self._z = start + share * step
             for _ in range(2 * len(step) + 2):
                 self._model.check_time()
                 if (z := level.settle(self._z)) is None:
                     break
                 self._z = z
-            if np.array_equal(self._z, start):  # what is left to gain is rounding
+            moved, size = self._z - start, np.abs(self._z).max()
+            idle = level.gain(start, moved) - norm(level.M @ moved) ** 2 <= _ROUNDING * level.force(self._z) * size
+            if size == 0 or (idle and stalled):
                 return
-            unit = _BOX * np.abs(self._z).max() or unit
+            # In too large a box, a short way down is lost in a long step along the face, which the squares cut short.
+            too_large = start.any() and share < 1 / _MISJUDGED
+            unit, stalled = _BOX * (max(share * unit, TOLERANCE * size) if too_large else size), idle
         raise sot.BackendError("highs did not settle on a face of the level")
 
     def _step(self, unit: float, box: float) -> Array:

@@ -53,6 +53,18 @@ def test_a_closed_loop_needs_no_fallback_and_is_silent(kind, offset, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_humanoid_out_of_reach_has_nearly_dependent_rows():
+    scene = sot.load_scene("talos")
+    *above, posture = scene.stack.levels
+    for term in (term for level in above for term in getattr(level, "terms", [level]) if "hand" in term.name):
+        target = term.target.copy()
+        target.translation += np.array([1.5, 0, 0.5])
+        term.target = target
+    solver = sot.Solver(sot.Stack([*above, sot.L1(posture)], scene.stack.constraints), Judged, fallback=False)
+    for _ in range(150):
+        scene.robot.integrate(solver.solve(0.01).x, 0.01)
+
+
 @pytest.mark.parametrize("regularization", [0, 1e-14, 1e-7, 0.3, "singular"])
 def test_degenerate_stacks_that_mix_both_norms(regularization):
     rng = np.random.default_rng(0)
