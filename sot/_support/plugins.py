@@ -1,7 +1,8 @@
 """Names that other packages offer through entry points. Nothing is imported until it is asked for."""
 
 import importlib
-from importlib.metadata import EntryPoint, entry_points
+import re
+from importlib.metadata import Distribution, EntryPoint, entry_points
 from typing import Any
 
 from sot.errors import SotError
@@ -10,6 +11,13 @@ from sot.errors import SotError
 def provider(entry: EntryPoint) -> str:
     """The distribution that declares an entry point."""
     return entry.dist.name if entry.dist is not None else "unknown"
+
+
+def has_extras(entry: EntryPoint) -> bool:
+    """Whether the packages are installed that it asks for, as in ``module:Class [extra]``."""
+    requirements = entry.dist.requires if entry.extras and entry.dist is not None else None
+    found = (re.match(r"([\w.-]+).*extra == .([\w.-]+)", requirement) for requirement in requirements or ())
+    return all(any(Distribution.discover(name=match[1])) for match in found if match and match[2] in entry.extras)
 
 
 class Group:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar, overload
 
 from sot._support.checks import suggestion, unknown_name
-from sot._support.plugins import Group, provider
+from sot._support.plugins import Group, has_extras, provider
 from sot.errors import BackendError, InputError, SotError
 from sot.solving.contract import Backend
 
@@ -96,7 +96,8 @@ def recipe(instance: Backend) -> tuple[str, dict[str, Any]]:
         return made[0], dict(made[1])
     kind = type(instance)
     names = [name for name, found in _registered.items() if found is kind]
-    names += [name for name, entry in _installed.seen().items() if entry.value == f"{kind.__module__}:{kind.__name__}"]
+    value = f"{kind.__module__}:{kind.__name__}"
+    names += [name for name, entry in _installed.seen().items() if entry.value.partition(" [")[0] == value]
     return (names[0] if names else kind.__name__), {}
 
 
@@ -108,8 +109,9 @@ def backend(name: str, /, **options: Any) -> Backend:
 
 
 def available_backends() -> list[str]:
-    """The names of all back ends, the default first. Whether each one loads is what `sot backends` shows."""
-    names = {*_registered, *_installed.scan(), *(member.name for member in _family_members() if member.backend)}
+    """The names of all installed back ends, the default first. Whether each one loads is what `sot backends` shows."""
+    installed = (name for name, entry in _installed.scan().items() if has_extras(entry))
+    names = {*_registered, *installed, *(member.name for member in _family_members() if member.backend)}
     return sorted(names, key=lambda name: (name != DEFAULT, name))
 
 

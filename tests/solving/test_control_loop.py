@@ -41,6 +41,9 @@ def lap(solver):
 for name in sys.argv[2:]:
     solver = sot.Solver(stack, name)
     print(lap(solver), lap(solver), lap(solver))
+linear = sot.L1(tasks[0]) / sot.L1(tasks[1] + tasks[2]) / (sot.L1(tasks[3]) + sot.LinearCost(np.ones(30)))
+solver = sot.Solver(linear << sot.Bounds(-1, 1) << wall, regularization=[None, 1e-3 * tasks[3], None])
+print(lap(solver), lap(solver), lap(solver))
 """
 
 
@@ -50,7 +53,7 @@ def test_a_warm_solve_allocates_nothing(tmp_path):
     subprocess.run(["cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_malloc.c")], check=True)
     environment = {**os.environ, "LD_PRELOAD": str(counter), "OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.check_output([sys.executable, "-c", COUNT, counter, *COMPILED], env=environment, text=True)
-    for name, line in zip(COMPILED, output.splitlines(), strict=True):
+    for name, line in zip([*COMPILED, "linear levels"], output.splitlines(), strict=True):
         cold, _, warm = map(int, line.split())
         assert cold > 0 and warm == 0, name
 

@@ -39,11 +39,11 @@ def install(tmp_path, monkeypatch):
     """Puts a one-module distribution on the path, as pip would."""
     modules = []
 
-    def add(module, source, entry, group="sot.backends"):
+    def add(module, source, entry, group="sot.backends", metadata=""):
         (tmp_path / f"{module}.py").write_text(source)
         info = tmp_path / f"{module}-1.0.dist-info"
         info.mkdir()
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1.0\n")
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1.0\n{metadata}")
         (info / "entry_points.txt").write_text(f"[{group}]\n{entry}\n")
         modules.append(module)
 
@@ -77,6 +77,14 @@ sot.backend("osqp")
 assert solvers & set(sys.modules) == {"osqp"}, solvers & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("package", "listed"), [("numpy", True), ("no-such-package", False)])
+def test_a_back_end_that_needs_an_extra_is_listed_once_that_is_installed(install, package, listed):
+    install(
+        "extra", LEAST_SQUARES, "big = extra:Solver [big]", metadata=f'Requires-Dist: {package}>=1; extra == "big"\n'
+    )
+    assert ("big" in sot.available_backends()) == listed
 
 
 def test_a_strangers_plugin_is_listed_without_import_and_loaded_by_name(install):

@@ -171,7 +171,8 @@ class CollisionAvoidance(Barrier):
         return body
 
     def _changed(self) -> None:
-        vars(self).pop("_proximity", None)
+        for name in ("_proximity", "_pair_caps"):
+            vars(self).pop(name, None)
 
     def add(self, obstacle: Obstacle) -> None:
         """Avoid one more obstacle, from the next solve on."""
@@ -270,6 +271,10 @@ class CollisionAvoidance(Barrier):
         pairs = self._body_pairs()
         return self._packer.proximity(self.robot, self._bodies, pairs, self._caps(pairs))
 
+    @functools.cached_property
+    def _pair_caps(self) -> Array:
+        return np.array(self._caps(self._body_pairs()))
+
     def closest(self, within: float = math.inf) -> list[ClosestPoints]:
         """The checked pairs of shapes that are nearer than `within` now, nearest first, with points in the world."""
         table = self._proximity.survey(self, as_number(within, self, "within", infinite=True))
@@ -289,7 +294,7 @@ class CollisionAvoidance(Barrier):
 
     def clearance(self) -> Array:
         """Per checked pair of shapes, near or not, the distance less its margin."""
-        table, caps = self._proximity.survey(self, math.inf), np.array(self._caps(self._body_pairs()))
+        table, caps = self._proximity.survey(self, math.inf), self._pair_caps
         return np.asarray(table[:, 3] - np.minimum(self._margin, caps[table[:, 0].astype(int)]))
 
     def jacobian(self) -> Array:
