@@ -213,3 +213,18 @@ def test_a_regularisation_counts_in_units_that_are_far_apart():
     task, units = sot.LinearTask([[-1e4, 1e-3, -1e3], [-1e4, 2e-3, 0]], [-2, 0]), np.array([1e-4, 1e3, 1e-3])
     x = sot.Solver(sot.L1(task) << sot.Bounds(-units, units), regularization=0.3).solve().x
     assert_allclose(x, [1e-9 / 3, 1e-3 / 0.6, 1e-3], rtol=1e-6)  # the second row is met, and x₁ gains 1e-3 a unit
+
+
+def test_rows_that_pull_against_each_other_leave_the_range_between_them():
+    rng = np.random.default_rng(5)
+    for _ in range(100):
+        above, row = rng.normal(size=(2, 4))
+        low, wanted, high = (sot.LinearTask(row, value) for value in np.sort(rng.normal(size=3)))
+        assert sot.Solver(sot.LinearTask(above, 0) / sot.L1(low + high) / wanted).solve().levels[2].residual < 1e-12
+
+
+def test_a_regularisation_at_the_end_of_the_number_range():
+    with pytest.raises(sot.InputError, match="unbounded"):
+        sot.Solver(sot.LinearCost([1e10, 0]), regularization=1e-300).solve()
+    slight = 1e-160 * sot.LinearTask(np.eye(2), 0)
+    assert_allclose(sot.Solver(sot.LinearCost([1, 1]) << sot.Bounds(-1, 1), regularization=slight).solve().x, -1)

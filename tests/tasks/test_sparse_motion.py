@@ -122,3 +122,28 @@ def test_the_least_sum_of_torques_at_the_torque_level():
     within = LinearConstraint(matrix, *(np.r_[ends, above.lower, torques.lower] for ends in (hard.lower, hard.upper)))
     least = milp(np.r_[np.zeros(7), np.ones(14)], constraints=within, bounds=(np.r_[[-np.inf] * 7, [0] * 14], np.inf))
     assert abs(body.torque(result)).sum() == pytest.approx(least.fun) and result.levels[0].residual < 1e-9
+
+
+def test_a_tie_stays_with_the_level_below_from_tick_to_tick():
+    robot = sot.load_robot("lwr4")
+    low, wanted, high = (sot.JointVelocity(robot, speed) % [0] for speed in (0, 0.1, 0.2))
+    solver = sot.Solver(sot.Position(robot, "tool") / sot.L1(low + high) / wanted)
+    assert [solver.solve(DT).x[0] for _ in range(5)] == pytest.approx([0.1] * 5)
+
+
+def test_a_choice_is_kept_below_a_task_that_knows_no_robot():
+    robot, hand, _ = arm("lwr4")
+
+    class Own(sot.Task):
+        def compute(self, dt):
+            return hand.jacobian(), 20 * hand.error()
+
+    solver = sot.Solver((Own() / sot.L1(sot.Damping(robot))) << sot.JointLimits(robot))
+    results, speeds = glide(robot, hand, solver, [-0.1, 0.15, 0.1], 1)
+    assert np.all(results[-1].problem.levels[1].slopes[speeds[-2] == 0] >= 1.1) and np.sum(speeds[-2] == 0) == 4
+
+
+def test_the_default_regulariser_does_not_hide_an_unbounded_cost():
+    robot = sot.load_robot("lwr4")
+    with pytest.raises(sot.InputError, match="unbounded"):
+        sot.Solver(sot.L1(sot.Position(robot, "tool")) + sot.LinearCost(np.ones(7))).solve(DT)

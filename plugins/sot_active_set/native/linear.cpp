@@ -125,7 +125,7 @@ bool LinearActiveSet::steepest() {
         if (!(left < before)) return true;  // rounding has the last word
         before = left;
         int blocking = -1, end = 0;
-        double fastest = negligible * left;
+        double fastest = negligible * norm(p.data(), level->stride);
         for (int r = 0; r < rows; ++r) {
             if (std::abs(rates[r]) <= fastest || is_member[r]) continue;
             const int next = next_end(r);

@@ -37,7 +37,7 @@ SOT_HOT void LinearActiveSet::find_rates() {
     for (int r = first_task; r < rows; r += 4) at(rates.data() + r) *= at(inverses.data() + r);
 }
 
-// Sets p, down the gradient or by Newton's method, and the rates of the rows along it. Its length does not matter.
+// Sets p, down the gradient or by Newton's method, and the rates of the rows along it. Its length is about 1.
 SOT_HOT void LinearActiveSet::aim(bool newton) {
     const int free = span.free(), count = level->penalty_rows, length = padded(count);
     double* u = parts.data() + span.count;
@@ -48,11 +48,13 @@ SOT_HOT void LinearActiveSet::aim(bool newton) {
         for (int j = 0; j < free; ++j) multiply(bent.data() + std::size_t(j) * length, R, level->stride, count, span.free_direction(j), level->stride);
         // Where there is no curvature, the shift makes the step so long that the rest of it does not count.
         const double longest = *std::max_element(level->row_norms + level->rows, level->row_norms + level->rows + count);
-        const double shift = std::max(1e-12 * gram.load(bent.data(), length, free, length), std::pow(rank_tolerance * longest, 2));
+        const double shift = std::max(1e-12 * gram.load(bent.data(), length, free, length), std::pow(rank_tolerance * longest, 2)) + 1e-200;
         if (gram.factorize(std::max(level->regularization, shift))) gram.solve(u);
         if (level->regularization == 0) flat = 1e-3 * shift;
     }
-    span.along_free(p.data(), -1, u);
+    double largest = 0;
+    for (int j = 0; j < free; ++j) largest = std::max(largest, std::abs(u[j]));
+    span.along_free(p.data(), -1 / largest, u);
     find_rates();
 }
 
@@ -121,8 +123,9 @@ SOT_HOT bool LinearActiveSet::search() {
             if (passed == 0) give_up();
             return advance(passed), true;
         }
-        if (curvature > 0 && slope + curvature * kink.at >= 0) {
+        if (kink.row < 0 || (curvature > 0 && slope + curvature * kink.at >= 0)) {
             const double distance = std::max(-slope / curvature, passed);
+            if (!(distance < 1e100)) return false;
             if (distance * length <= 1e-15 * excursion) give_up();
             return advance(distance), true;
         }

@@ -190,6 +190,7 @@ void Engine::finish(nb::handle given) {
         cascade.solve(record, *this);
     }
     anticipation.learn(record);
+    cascade.regulariser.note_met(record, record.on_robot() || !cascade.prismatic.empty());
     if (commanding && record.motion.proposal && record.dt > 0)
         record.motion.proposal->make(record.answer(), record.n, record.dt, record.motion.limited);
 }

@@ -14,6 +14,14 @@ namespace {
 
 constexpr double nearly = 1e-6;  // a plugin's answer is on the face if it is this near, relative to x
 
+// Of the cost and the rows, at the optimum.
+double strongest_force(const Form& form) {
+    double strongest = form.level.cost_norm;
+    for (int position = 0; position < form.level.rows; ++position)
+        strongest = std::max(strongest, std::abs(form.shares[position]) * form.level.row_norms[position]);
+    return strongest;
+}
+
 }  // namespace
 
 // `proven`: the form holds the multipliers of the answer. Returns the number of directions that the level takes.
@@ -42,7 +50,8 @@ int Cascade::keep_linear(Range rows, bool solved, bool proven) {
 // Gets the multipliers of the level without its regularisation, from the default back end.
 bool Cascade::prove() {
     if (deadline.passed()) return false;
-    const bool regularised = demand.regularised();
+    // The default regulariser bounds any cost, but at speeds that nobody asked for.
+    const bool regularised = demand.regularised() && !record->levels[current].automatic;
     demand.penalties.clear();
     demand.roots = nullptr, demand.regularization = 0;
     form.build(*record, freedom, demand, flags.data());
@@ -57,19 +66,15 @@ bool Cascade::prove() {
 bool Cascade::list_sides() {
     const Level& level = form.level;
     const double near = nearly * std::max(norm(freedom.x(), freedom.variables), norm(form.z.data(), level.stride));
-    double strongest = level.cost_norm;
-    for (int position = 0; position < level.rows; ++position)
-        strongest = std::max(strongest, std::abs(form.shares[position]) * level.row_norms[position]);
-
+    const double strongest = strongest_force(form);
     sides.clear();
     sides.reserve(level.rows + freedom.constraints);
     for (int position = 0; position < level.rows; ++position) {
         const int i = form.absolute[position], c = freedom.column[i];
-        if (c < 0) continue;
+        if (c < 0 || !freedom.moves(c)) continue;
         const Row& row = record->rows[i];
         const double share = form.shares[position], value = freedom.value_of(row, i), slack = near * row.norm;
         const int sign = row.equality() ? (share < 0 ? -1 : 1) : int(std::lround(share));
-        if (!freedom.moves(c)) continue;
         sides.push_back({c, i, sign, std::abs(share - sign) * level.row_norms[position]});
         const double least = share > 1e-9 ? row.upper : share > -1 + 1e-9 ? row.lower : -INFINITY;
         const double most = share < -1e-9 ? row.lower : share < 1 - 1e-9 ? row.upper : INFINITY;
@@ -88,7 +93,7 @@ bool Cascade::list_sides() {
 // Takes away the directions of the sides that have a force. One that may be rounding is spared if the cost is flat without it.
 bool Cascade::pin_until_flat() {
     const Level& level = form.level;
-    double strongest = level.cost_norm;
+    double strongest = strongest_force(form);
     zero(grow(forces, freedom.constraints), freedom.constraints);
     std::fill_n(grow(pinned, freedom.constraints), freedom.constraints, 0);
     for (const Side& side : sides) strongest = std::max(strongest, side.force);

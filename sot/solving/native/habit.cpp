@@ -27,21 +27,25 @@ void Regulariser::favour_met(Record& record, int k) const {
     }
 }
 
-void Regulariser::note_met(const Record& record, int k, const Freedom& freedom) {
-    const LevelRecord& level = record.levels[k];
-    auto& met = memories[k].met;
-    const bool first = met.empty();
-    met.clear();
-    if (!level.automatic || !remembers || !record.on_robot()) return;
-    met.reserve(level.rows.end - level.rows.begin);
-    const double size = dense::norm(freedom.x(), freedom.variables), kept = fading / (fading + dt);
-    for (int i = level.rows.begin; i < level.rows.end; ++i) {
-        const Row& row = record.rows[i];
-        const double slope = record.slopes[i];
-        if (slope == 0 || row.violation(freedom.value_of(row, i)) > met_tolerance * row.norm * size) continue;
-        met.emplace_back(name_of(record, level.rows, i), first ? habit : slope == 1 ? fresh : habit + kept * (slope - habit));
+// It is the command that counts: a back end's own vertex may be one of many that are equally good.
+void Regulariser::note_met(const Record& record, bool on_robot) {
+    for (std::size_t k = 0; k < memories.size(); ++k) {
+        const LevelRecord& level = record.levels[k];
+        if (!level.linear || level.status == Status::budget) continue;
+        auto& met = memories[k].met;
+        const bool first = met.empty();
+        met.clear();
+        if (!level.automatic || !remembers || !on_robot) continue;
+        met.reserve(level.rows.end - level.rows.begin);
+        const double size = dense::norm(record.answer(), record.stride), kept = fading / (fading + dt);
+        for (int i = level.rows.begin; i < level.rows.end; ++i) {
+            const Row& row = record.rows[i];
+            const double slope = record.slopes[i];
+            if (slope == 0 || row.violation(record.value(row, record.answer())) > met_tolerance * row.norm * size) continue;
+            met.emplace_back(name_of(record, level.rows, i), first ? habit : slope == 1 ? fresh : habit + kept * (slope - habit));
+        }
+        std::sort(met.begin(), met.end());
     }
-    std::sort(met.begin(), met.end());
 }
 
 }  // namespace sot

@@ -159,7 +159,6 @@ double Regulariser::corner(const Record& record, int k, double firmness) {
 
 SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved) {
     const LevelRecord& level = record.levels[k];
-    if (level.linear) note_met(record, k, freedom);
     if (!level.automatic || !level.active || !remembers || record.vectors.empty() || heaviest == 0) return;
     const int stride = record.stride, count = int(record.vectors.size());
     const double reach = level.reach;

@@ -28,6 +28,8 @@ public:
     void pose(Record& record, int k, const Freedom& freedom);
     // When `freedom` has moved to its answer. `solved` is false if it had no choice.
     void learn(const Record& record, int k, const Freedom& freedom, const Demand& demand, bool solved);
+    // When the record has its answer: which rows its linear levels have met. In habit.cpp.
+    void note_met(const Record& record, bool on_robot);
     // The longest lever of one of the record's vectors.
     double longest(int vector) const { return loads[vector].longest; }
 
@@ -48,7 +50,6 @@ private:
 
     // In habit.cpp.
     void favour_met(Record& record, int k) const;
-    void note_met(const Record& record, int k, const Freedom& freedom);
 
     // In drift.cpp.
     static void find_home(const Motion& motion, Memory& memory);
