@@ -147,7 +147,10 @@ Outcome LinearActiveSet::iterate(Solution& solution) {
             return Outcome::solved;
         if (solution.iterations >= limit || stopwatch.late()) return Outcome::budget;
         ++solution.iterations;
-        if (!search()) return Outcome::unbounded;
+        if (search()) continue;
+        const bool falls = dot(level->cost, p.data(), level->stride) < 0;
+        solution.message = falls ? "the cost is unbounded" : "its numbers overflow";
+        return falls ? Outcome::unbounded : Outcome::failed;
     }
 }
 
@@ -168,9 +171,8 @@ Outcome LinearActiveSet::solve(const Level& given, Solution& solution) {
     if (options.warm_start) recall();
     const Outcome outcome = iterate(solution);
     remembered.assign(members.begin(), members.end());
-    if (outcome == Outcome::unbounded) {
+    if (outcome >= Outcome::failed) {
         copy(z, p.data(), level->stride);
-        solution.message = "the cost is unbounded";
         remembered.clear();
     } else if (outcome == Outcome::budget) {
         // On the way to its guesses the cost may rise: never return a point worse than the start.

@@ -41,6 +41,8 @@ void Regulariser::note_met(const Record& record, bool on_robot) {
         for (int i = level.rows.begin; i < level.rows.end; ++i) {
             const Row& row = record.rows[i];
             const double slope = record.slopes[i];
+            // A curved row has the regulariser. If meeting it means moving, a habit would carry it past its best, to and fro.
+            if (row.vector >= 0 && !row.still) continue;
             if (slope == 0 || row.violation(record.value(row, record.answer())) > met_tolerance * row.norm * size) continue;
             met.emplace_back(name_of(record, level.rows, i), first ? habit : slope == 1 ? fresh : habit + kept * (slope - habit));
         }

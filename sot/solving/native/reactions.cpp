@@ -15,8 +15,9 @@ constexpr double independent = 1e-3;
 // The inequalities that are reached take as much of the gradient in z as they can, by damped least squares. With the
 // regulariser's force in the gradient, a share falls to 0 as its row comes free, so nothing jumps; but it would also
 // feed the regulariser with itself. So each row takes the lesser of its shares with and without.
+// The rows that are in `reached` already get their shares too, and are left to the caller.
 SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Demand& demand, int variables) {
-    own = int(reached.size());
+    const int own = int(reached.size());
     for (int c = 0; c < freedom.constraints; ++c) {
         const double room = std::min(freedom.value[c] - freedom.low[c], freedom.high[c] - freedom.value[c]);
         if (room < 2 * limit_tolerance && freedom.reach[c] > rank_tolerance * rank_tolerance) reached.push_back(c);
@@ -42,8 +43,8 @@ SOT_INLINE void Reactions::share_among_reached(const Freedom& freedom, const Dem
         if (demand.roots) whole[j] += demand.roots[j] * demand.roots[j] * (freedom.value[j] - demand.centre[j]);
     }
     project(whole.data(), with);
-    for (int a = 0; a < count; ++a)
-        forces[reached[a]] -= a < own ? with[a] : std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
+    for (int a = own; a < count; ++a)
+        forces[reached[a]] -= std::clamp(with[a], std::min(without[a], 0.0), std::max(without[a], 0.0));
 }
 
 SOT_INLINE void Reactions::pass_up(const Freedom& freedom) {
@@ -97,8 +98,11 @@ SOT_HOT void Reactions::balance_linear(const Record& record, const Freedom& free
     if (!solved) return;
     share_among_reached(freedom, demand, record.n);
     const double* with = shares.data() + padded(int(reached.size()));
-    for (int i = rows.begin, a = 0; i < rows.end; ++i)
-        if (holds(i)) pulls[i - rows.begin] = std::clamp(-with[a++] / Freedom::gain(record.rows[i]), -0.5, 0.5);
+    for (int i = rows.begin, a = 0; i < rows.end; ++i) {
+        if (!holds(i)) continue;
+        const double gain = Freedom::gain(record.rows[i]);
+        forces[freedom.column[i]] += gain * (pulls[i - rows.begin] = std::clamp(-with[a++] / gain, -0.5, 0.5));
+    }
     pass_up(freedom);
 }
 

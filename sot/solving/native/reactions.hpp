@@ -27,8 +27,7 @@ private:
 
     dense::Buffer forces, whole, gradient, normals, shares, pulls;
     Gram gram;
-    std::vector<int> reached;  // columns; the first `own` of them are rows that a linear level meets
-    int own = 0;
+    std::vector<int> reached;  // columns
 };
 
 }  // namespace sot

@@ -114,7 +114,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     double *roots = record.roots.data() + k * stride, *centre = record.centres.data() + k * stride;
     Pack any{};
     for (int j = 0; j < stride; j += 4) {
-        const Pack weight = heaviest * at(memory.weights.data() + j) - covered - at(held + j);
+        const Pack weight = (level.linear ? reach : 1) * heaviest * at(memory.weights.data() + j) - covered - at(held + j);
         any += at(roots + j) = centred + (weight > 1e-12 * cost_of(longest) ? weight : Pack{});
     }
     level.calmed = sum(any) > 0;
@@ -149,7 +149,7 @@ double Regulariser::corner(const Record& record, int k, double firmness) {
         if (loads[v].own > 0) own += loads[v].own * square(loads[v].longest), lever = std::max(lever, loads[v].longest);
     each_above([&](const Load& load) { above += load.leaning * square(load.longest); });
     if (own == 0 || above == 0) return 0;
-    for (int j = 0; j < record.motion.accelerations; ++j) bound = std::max(bound, record.levels[k].reach * std::abs(reactions[j]));
+    for (int j = 0; j < record.motion.accelerations; ++j) bound = std::max(bound, (record.levels[k].linear ? 1 : record.levels[k].reach) * std::abs(reactions[j]));
     const double share = std::clamp((bound / std::sqrt(own) - brushing) / (pressing - brushing), 0.0, 1.0);
     const double weight = per_force * firmness * std::sqrt(above) / (heaviest * square(lever));
     const double more = share / (1 / cornered_firmness + weight / cornered_weight);
@@ -177,7 +177,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
         if (row.vector < 0 || longest(row.vector) == 0) continue;
         Load& load = loads[row.vector];
         const double miss = reach * row.excess(freedom.value_of(row, i));
-        load.own += square(row.weight * (level.linear ? reach * reactions.pull(i - level.rows.begin) : miss));
+        load.own += square(row.weight * (level.linear ? reactions.pull(i - level.rows.begin) : miss));
         load.least += square(row.curvature / row.weight);
         missed += square(miss / (row.weight * load.longest));
     }
@@ -188,7 +188,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
             const Row& row = record.rows[i];
             if (row.vector < 0 || row.stored < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
-            const double force = square(reach * reactions[freedom.column[i]] * row.weight / row.norm);
+            const double force = square((level.linear ? 1 : reach) * reactions[freedom.column[i]] * row.weight / row.norm);
             loads[row.vector].leaning += force;
             loads[row.vector].above = task;
             if (!row.equality()) walls += force * square(longest(row.vector));
