@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 from sot._support.checks import as_array, complaint
 from sot._support.settings import Setting
@@ -42,6 +43,9 @@ class LinearCost(Task):
 
     def compute(self, dt: float | None) -> tuple[Array, float]:
         return self._c, 0.0
+
+    def __neg__(self) -> NoReturn:
+        raise AlgebraError(f"-{self.name} has no meaning of its own. To make c · x large, write sot.LinearCost(-c)")
 
 
 class L1(Composite):

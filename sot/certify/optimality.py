@@ -143,6 +143,8 @@ class Stage:
     kinked: Kinked | None
     """What `cost` means on a linear level."""
     linear_above: tuple[Stage, ...]
+    longest: float
+    """The length of the longest command of any level, whose rounding the final one may have kept."""
 
     @property
     def sizes(self) -> Array:
@@ -160,7 +162,7 @@ class Stage:
     def disturbed(self, final: Array) -> float:
         """How much of what the level achieved is lost at a later command, which is in the user's units."""
         x = final / self.units
-        span = max(self.span, float(norm(x)))
+        span = max(self.longest, float(norm(x)))
         if self.kinked:  # its rows may change, so long as their sum does not grow
             size = np.maximum(sizes(self.task, self.x, span), sizes(self.task, x, span))
             return net_rise(self.kinked.changes(self.x, x), size)
@@ -271,7 +273,7 @@ def stages(solved: Solved) -> Iterator[Stage]:
     held = Held(hard.matrix * units, *strict, np.zeros(len(hard)), hard.names, hard.terms, owners, structural, linear)
     recovering = (hard.conflict == HOLDS) & ((hard.lower > 0) | (hard.upper < 0))
     in_turn = [hard.conflict == YIELDS_LAST, hard.conflict == YIELDS, recovering]
-    span = 0.0
+    span, longest = 0.0, float(norm(points / units, axis=1).max())
     above: tuple[Stage, ...] = ()
     for k, level in enumerate(solved.levels):
         x = points[k] / units
@@ -287,7 +289,7 @@ def stages(solved: Solved) -> Iterator[Stage]:
         task = natural(level.rows)
         kinked = None if level.slopes is None else Kinked(task, level.slopes, natural(parts[k][1]))
         scale = 1.0 if kinked else solved.steps[k].scale
-        stage = Stage(k, level, units, held, task, natural(costs[k]), x, span, scale, yielding, kinked, above)
+        stage = Stage(k, level, units, held, task, natural(costs[k]), x, span, scale, yielding, kinked, above, longest)
         yield stage
         if k + 1 < len(solved.levels):
             held, above = stage.left_below(), above + (stage,) * level.linear

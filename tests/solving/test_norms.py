@@ -164,6 +164,7 @@ def test_an_unbounded_cost_is_found_behind_a_plugin_that_answers_anyway():
         (lambda: sot.L1(np.ones((3, 3)) * ROWS + ROWS), "weight matrix"),
         (lambda: np.ones((3, 3)) * sot.L1(ROWS), "weight matrix"),
         (lambda: sot.L1(sot.Damping(sot.load_robot("lwr4"), inertia=True)), "weight matrix"),
+        (lambda: -COST, r"LinearCost\(-c\)"),
         (lambda: sot.L1(2 * COST), "a cost already"),
         (lambda: sot.L1(ROWS / ROWS), "one level"),
         (lambda: sot.L1(sot.Damping), "Call the class"),

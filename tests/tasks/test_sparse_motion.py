@@ -147,3 +147,27 @@ def test_the_default_regulariser_does_not_hide_an_unbounded_cost():
     robot = sot.load_robot("lwr4")
     with pytest.raises(sot.InputError, match="unbounded"):
         sot.Solver(sot.L1(sot.Position(robot, "tool")) + sot.LinearCost(np.ones(7))).solve(DT)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("name", HANDS)
+def test_it_rests_out_of_reach_under_jerk_limits(name, shape):
+    robot, hand, solver = arm(
+        name, shape, lambda robot: [sot.AccelerationLimits(robot, 10), sot.JerkLimits(robot, 500)]
+    )
+    hand.target = np.add(hand.current(), [1.2, 1, 0])
+    speeds = []
+    for _ in range(2000):
+        speeds.append(solver.solve(DT).x)
+        robot.integrate(speeds[-1], DT)
+    assert np.abs(speeds[-250:]).max() < 0.05
+
+
+def test_a_linear_cost_stays_solved_and_certified_as_it_comes_to_rest():
+    robot = sot.load_robot("lwr4")
+    stack = sot.Position(robot, "tool") / sot.LinearCost(np.eye(7)[0]) / sot.Damping(robot)
+    solver = sot.Solver(stack << sot.JointLimits(robot))
+    for tick in range(6000):
+        result = solver.solve(0.002)
+        robot.integrate(result.x, 0.002)
+        assert result.levels[1].status == "solved" and (tick % 500 or result.verify())

@@ -17,6 +17,7 @@ void LinearActiveSet::load() {
     kinks.reserve(2 * level->rows);
     span.clear(level->size);
     origin = norm(level->origin, padded(level->variables));
+    cautious = true;
     excursion = least_noise = 0, near = 4e-15 * origin;
 
     copy(low.data(), level->lower, first_task);

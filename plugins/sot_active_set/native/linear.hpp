@@ -72,7 +72,8 @@ private:
     std::vector<std::uint8_t> is_member;
     dense::Buffer gradient, parts, p, normal, work, bent;  // parts: the gradient in the basis of `span`
     double noise = 0, least_noise = 0;  // of the gradient
-    double flat = 0;  // a curvature below this is none
+    double flat = 0;  // the curvature that p assumes where there is none
+    bool cautious = false;
     double near = 0;  // a row this near to a kink is on it
     double origin = 0, excursion = 0;
 };

@@ -50,7 +50,7 @@ SOT_HOT void LinearActiveSet::aim(bool newton) {
         const double longest = *std::max_element(level->row_norms + level->rows, level->row_norms + level->rows + count);
         const double shift = std::max(1e-12 * gram.load(bent.data(), length, free, length), std::pow(rank_tolerance * longest, 2)) + 1e-200;
         if (gram.factorize(std::max(level->regularization, shift))) gram.solve(u);
-        if (level->regularization == 0) flat = 1e-3 * shift;
+        if (level->regularization < shift) flat = shift;
     }
     double largest = 0;
     for (int j = 0; j < free; ++j) largest = std::max(largest, std::abs(u[j]));
@@ -93,8 +93,11 @@ SOT_HOT bool LinearActiveSet::search() {
     double slope = dot(gradient.data(), p.data(), stride), curvature = 0;
     for (int i = level->rows; i < level->rows + level->penalty_rows; ++i)
         curvature += 2 * std::pow(dot(level->A + std::size_t(i) * stride, p.data(), stride), 2);
-    const bool straight = level->regularization == 0 && curvature <= 2 * flat * length * length;
-    curvature += 2 * level->regularization * length * length;
+    // A long step along what is flat overshoots in the rest, so every other one is only as long as Newton's.
+    cautious = !cautious;
+    const double bend = std::max(level->regularization, cautious ? flat : 0);
+    const bool straight = bend == 0 && curvature <= 2e-3 * flat * length * length;
+    curvature += 2 * bend * length * length;
     // A slope that is mere rounding must not be found again.
     const auto give_up = [&, first = -slope / length] { least_noise = 2 * std::max(noise, first); };
 
