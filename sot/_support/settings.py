@@ -67,6 +67,12 @@ def optional_number(doc: str, **rules: bool) -> Setting[float | None, float | No
     return _named(doc, lambda value, owner, name: None if value is None else as_number(value, owner, name, **rules))
 
 
+def copying(view: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+    """A check that copies what `view` returns. A setting makes the copy in its old array, if nothing else holds that."""
+    check: Callable[[Any, Any], Array] = _values.Copying(view)
+    return check
+
+
 def vector(name: str, size: int, doc: str) -> Setting[Vector, Array]:
     """A setting of so many finite numbers."""
     return Setting(_values.array_check(name, (size,), None), doc)

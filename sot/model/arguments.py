@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from sot._support.checks import as_array, complaint
-from sot._support.settings import Setting
+from sot._support.settings import Setting, copying
 from sot._support.types import Array, Vector
 from sot.model.robot import Robot, native, variables_of
 from sot.model.spatial import SE3, Placement
@@ -62,18 +62,15 @@ def chosen_names(robot: Robot, mask: Any) -> tuple[str, ...]:
     return tuple(robot.variable_names[i] for i in np.flatnonzero(mask))
 
 
-def _as_point(owner: object, value: Vector | SE3) -> Array:
-    given: Any = value
-    return as_array(given.translation if type(given) is pin.SE3 else given, (3,), owner, "target", True)
-
-
 def point_target() -> Setting[Vector | SE3, Array]:
     """The `target` of a task that takes a point."""
-    return Setting(_as_point, "Three coordinates, in metres. Of a `pinocchio.SE3`, the translation is taken.")
+    doc = "Three coordinates, in metres. Of a `pinocchio.SE3`, the translation is taken."
+    return Setting(copying(native.point_view(pin.SE3)), doc)
 
 
-transform_check: Callable[[int, str], Callable[[object, object], Any]] = native.transform_check
-"""``transform_check(size, what)(owner, value)``: a checked copy of a rotation (3) or a pose (4), as a matrix."""
+def transform_check(size: int, what: str) -> Callable[[object, object], Any]:
+    """``transform_check(size, what)(owner, value)``: a checked copy of a rotation (3) or a pose (4), as a matrix."""
+    return copying(native.transform_view(size, what))
 
 
 class _HandedOut(tuple[Array, Array, Any]):

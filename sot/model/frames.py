@@ -11,6 +11,7 @@ import pinocchio as pin
 
 from sot._support.checks import as_array, complaint, unknown_name
 from sot._support.imports import compiled
+from sot._support.settings import copying
 from sot.errors import InputError, SotWarning
 from sot.model.spatial import SE3, GeometryModel, Model, Placement
 
@@ -18,7 +19,7 @@ native = compiled("sot.model._state")
 _BODY, _JOINT, _FIXED, _SITE = (getattr(pin.FrameType, kind) for kind in ("BODY", "JOINT", "FIXED_JOINT", "OP_FRAME"))
 _PREFIXES = {_BODY: "body:", _JOINT: "joint:", _FIXED: "joint:", _SITE: "site:"}
 _NAMED = ("geom:", "camera:")  # these are part of the frame's own name
-_CHECKS = {what: native.transform_check(4, what) for what in ("pose", "placement")}
+_CHECKS = {what: copying(native.transform_view(4, what)) for what in ("pose", "placement")}
 
 
 def as_placement(value: Placement, owner: object, what: str = "pose") -> Any:

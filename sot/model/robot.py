@@ -300,7 +300,7 @@ class Robot(Watchful):
 
     def pose(self, frame: str) -> SE3:
         """Where a link, joint or other frame is in the world, as a new `pinocchio.SE3`."""
-        return pin.SE3(self._state.homogeneous(frame_of(self, frame)))
+        return self._state.pose(self._frames.find(frame)[1])
 
     def jacobian(self, frame: str) -> Array:
         """The 6 × nv matrix from `v` to the frame's linear, then angular, velocity along the world's axes."""
@@ -432,9 +432,9 @@ def require_mass(robot: Robot, owner: object) -> None:
 
 def as_configuration(robot: Robot, value: object, owner: object, what: str) -> Array:
     """A checked copy, with its quaternions normalised."""
-    model = robot._model
-    q = as_array(value, (model.nq,), owner, what, True)
-    if len(q) == robot.nv or pin.isNormalized(model, q, 1e-12):
+    model, variables = robot._model, robot._variables
+    q = as_array(value, variables.shape, owner, what, True)
+    if len(q) == len(variables.names) or pin.isNormalized(model, q, 1e-12):
         return q
     for joint in () if pin.isNormalized(model, q, 0.1) else model.joints[1:]:
         part, alone = slice(joint.idx_q, joint.idx_q + joint.nq), pin.neutral(model)

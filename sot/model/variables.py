@@ -22,6 +22,7 @@ class Variables:
 
     def __init__(self, model: Any) -> None:
         self._model = model
+        self.shape = (int(model.nq),)  # of a configuration
         self.names: list[str] = []
         self.joints: list[str] = []
         self.prismatic: list[bool] = []

@@ -17,8 +17,10 @@ class Attributes : public nb::handle {
 public:
     // Call before reading, and again after Python code has run.
     Attributes& open(nb::handle object) {
+        if (m_ptr == object.ptr() && version && version == Py_TYPE(m_ptr)->tp_version_tag && unchanged_since(opened)) return *this;
         m_ptr = object.ptr();
         own = _PyObject_GetDictPtr(m_ptr);
+        opened = edition();
         PyObject *dict = own ? *own : nullptr, *key;
         // A new name goes to the end, and a class gets a new tag after any change to it or its bases.
         Py_ssize_t at = end - 1;
@@ -51,19 +53,36 @@ public:
         while (place != places.end() && place->name != name) ++place;
         if (place == places.end()) place = places.insert(place, find(name));
         if (place->shared.is_valid()) return place->shared;
-        PyObject *key, *value;
-        if (Py_ssize_t at = place->at; at >= 0 && *own && PyDict_Next(*own, &at, &key, &value) && key == place->key.ptr()) return nb::borrow(value);
-        return attribute(*this, place->key.ptr());
+        return unchanged_since(place->read) ? nb::borrow(place->value) : read(*place);
     }
 
 private:
+    // A number that every change to the object's dictionary renews (PEP 509), or 0 where Python keeps none.
+    std::uint64_t edition() const {
+#if PY_VERSION_HEX < 0x030C0000
+        if (own && *own) return reinterpret_cast<PyDictObject*>(*own)->ma_version_tag;
+#endif
+        return 0;
+    }
+    bool unchanged_since(std::uint64_t then) const { return then && then == edition(); }
+
     PyObject* in_class(PyObject* name) const { return _PyType_Lookup(Py_TYPE(m_ptr), name); }
 
     struct Place {
         PyObject* name;
         nb::object key, shared{};  // the second is a value of the class
         Py_ssize_t at = -1;        // in the object's own dictionary
+        PyObject* value = nullptr;  // what that held,
+        std::uint64_t read = 0;     // in this edition
     };
+
+    nb::object read(Place& place) const {
+        PyObject *key, *value;
+        Py_ssize_t at = place.at;
+        if (at < 0 || !*own || !PyDict_Next(*own, &at, &key, &value) || key != place.key.ptr()) return attribute(*this, place.key.ptr());
+        place.value = value, place.read = edition();
+        return nb::borrow(value);
+    }
 
     Place find(PyObject* name) const {
         PyObject *found = in_class(name), *dict = own ? *own : nullptr, *key;
@@ -77,6 +96,7 @@ private:
     nb::object last;
     Py_ssize_t size = 0, end = 0;
     unsigned version = 0;
+    std::uint64_t opened = 0;
     bool changed[2] = {true, true};
     std::vector<Place> places;
 };

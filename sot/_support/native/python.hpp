@@ -13,6 +13,7 @@
 #include <numpy/arrayobject.h>
 
 #include <cmath>
+#include <cstdint>
 #include <cstring>
 #include <initializer_list>
 #include <string>
@@ -44,7 +45,10 @@ inline PyObject* own_attribute(nb::handle object, PyObject* name) {
     return own && *own ? PyDict_GetItemWithError(*own, name) : nullptr;
 }
 
+inline bool truth(nb::handle object) { return object.ptr() == Py_True || bool(nb::bool_(object)); }
+
 inline double number(nb::handle object) {
+    if (PyFloat_CheckExact(object.ptr())) return PyFloat_AS_DOUBLE(object.ptr());
     const double value = PyFloat_AsDouble(object.ptr());
     if (value == -1 && PyErr_Occurred()) throw nb::python_error();
     return value;
@@ -57,6 +61,16 @@ inline std::string text(nb::handle object) { return nb::str(object).c_str(); }
     const std::string name = owner.is_none() ? "" : text(nb::getattr(owner, "name", owner)) + ": ";
     PyErr_SetString(nb::module_::import_("sot.errors").attr(kind).ptr(), (name + message).c_str());
     throw nb::python_error();
+}
+
+// Only an exponent of all ones carries into the sign. Unlike a comparison, this is vectorised on any processor.
+inline bool all_finite(const double* values, npy_intp count) {
+    std::uint64_t carried = 0, bits;
+    for (npy_intp i = 0; i < count; ++i) {
+        std::memcpy(&bits, values + i, sizeof bits);
+        carried |= (bits & 0x7FF0000000000000u) + 0x0010000000000000u;
+    }
+    return !(carried >> 63);
 }
 
 template <class T> inline constexpr int type_code = NPY_DOUBLE;
@@ -77,6 +91,20 @@ public:
     ArrayOf(const T* values, npy_intp size) : ArrayOf({size}) {
         if (size) std::memcpy(data(), values, sizeof(T) * size);
     }
+
+    // Uninitialised. It is `spare`, which may be null, if that fits and nothing but its one keeper can see it any more.
+    // Making an array and freeing another takes as long as checking a target.
+    static ArrayOf reusing(nb::handle spare, int ndim, const npy_intp* shape) {
+        ArrayOf result;
+        auto* old = reinterpret_cast<PyArrayObject*>(spare.ptr());
+        const bool unseen = old && Py_REFCNT(old) == 1 && PyArray_CheckExact(old) && PyArray_CHKFLAGS(old, NPY_ARRAY_OWNDATA) &&
+                            !reinterpret_cast<PyArrayObject_fields*>(old)->weakreflist;
+        bool fits = unseen && PyArray_TYPE(old) == type_code<T> && PyArray_ISCARRAY(old) && PyArray_NDIM(old) == ndim;
+        for (int axis = 0; fits && axis < ndim; ++axis) fits = PyArray_DIM(old, axis) == shape[axis];
+        result.object = fits ? nb::borrow(spare) : checked(PyArray_SimpleNew(ndim, shape, type_code<T>));
+        return result;
+    }
+    static ArrayOf reusing(nb::handle spare, npy_intp size) { return reusing(spare, 1, &size); }
 
     // The value itself where it has the right layout, otherwise a converted copy.
     static ArrayOf view(nb::handle value, nb::handle owner, const char* what) {
@@ -99,15 +127,12 @@ public:
     }
 
     void require_finite(nb::handle owner, const char* what) const {
-        const T* values = data();
-        bool finite = true;
-        for (npy_intp i = 0, count = size(); i < count; ++i) finite &= std::abs(double(values[i])) < HUGE_VAL;
-        if (!finite) fail(owner, std::string(what) + " contains NaN or infinity");
+        if constexpr (type_code<T> == NPY_DOUBLE)
+            if (!all_finite(data(), size())) fail(owner, std::string(what) + " contains NaN or infinity");
     }
 
-    ArrayOf copy() const {
-        ArrayOf result;
-        result.object = checked(PyArray_SimpleNew(ndim(), PyArray_DIMS(array()), type_code<T>));
+    ArrayOf copy(nb::handle spare = {}) const {
+        ArrayOf result = reusing(spare, ndim(), PyArray_DIMS(array()));
         std::memcpy(result.data(), data(), sizeof(T) * size());
         return result;
     }

@@ -100,7 +100,8 @@ nb::object torque(Body& body, nb::handle given, nb::handle state) {
 
 // At a constant acceleration, the configuration moves by the mean velocity.
 void integrate(Body& body, nb::handle given, double dt) {
-    const Array x = Array::vector(given, body.size, nb::none(), "x"), step({body.nv}), v({body.nv});
+    const Array x = Array::vector(given, body.size, nb::none(), "x");
+    const Array step = Array::reusing(body.robot.spare_step, body.nv), v = Array::reusing(body.robot.spare_speed, body.nv);
     const double* speed = body.robot.velocity();
     for (int j = 0; j < body.nv; ++j) v[j] = speed[j] + dt * x[j], step[j] = dt * (speed[j] + 0.5 * dt * x[j]);
     body.robot.advance(step, v, dt);

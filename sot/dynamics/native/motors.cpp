@@ -41,7 +41,7 @@ void Motors::weigh() {
     const auto narrow = [&](std::vector<Term>& terms, auto read) {
         for (Term& term : terms) {
             const nb::object alive = term.reference();
-            if (!alive.is_none() && nb::bool_(term.settings.open(alive).get(SOT_NAME("active")))) read(term.settings);
+            if (!alive.is_none() && truth(term.settings.open(alive).get(SOT_NAME("active")))) read(term.settings);
         }
     };
     lower.assign(nv, -HUGE_VAL), upper.assign(nv, HUGE_VAL), rate.assign(nv, HUGE_VAL);

@@ -17,14 +17,15 @@ public:
 
     // `v` was sent, for `dt` seconds.
     void take(const double* v, double dt) {
-        for (std::size_t j = 0; j < velocity.size(); ++j) {
-            const double now = acceleration[j] = dt > 0 ? (v[j] - velocity[j]) / dt : 0;
-            velocity[j] = v[j];
-            const double most = jerk.empty() ? HUGE_VAL : jerk[j] * dt * (1 + 1e-6) + 1e-8 / dt;
+        for (std::size_t j = 0; j < velocity.size(); ++j) acceleration[j] = dt > 0 ? (v[j] - velocity[j]) / dt : 0;
+        std::copy_n(v, velocity.size(), velocity.begin());
+        if (jerk.empty()) continued = acceleration, std::fill(lags.begin(), lags.end(), 0.0);
+        for (std::size_t j = 0; j < jerk.size(); ++j) {
+            const double now = acceleration[j], most = jerk[j] * dt * (1 + 1e-6) + 1e-8 / dt;
             const double kept = std::min(std::max(now, continued[j] - most), continued[j] + most);
             continued[j] = std::min(std::max(kept, std::min(now, 0.0)), std::max(now, 0.0));
             // The lag sets the next acceleration, which sets the lag. The mean of two is Heron's way to that square root.
-            const double lag = jerk.empty() ? 0 : (lags[j] + std::max(std::abs(continued[j]) / jerk[j] - dt, 0.0)) / 2;
+            const double lag = (lags[j] + std::max(std::abs(continued[j]) / jerk[j] - dt, 0.0)) / 2;
             lags[j] = lag > 5e-4 * dt ? lag : 0;
         }
         last_jerk.swap(jerk), jerk.clear();

@@ -10,7 +10,7 @@ namespace sot {
 struct Peer {
     Peer(nb::handle object) : object(nb::borrow(object)) {}
     Attributes& read() { return attributes.open(object); }
-    bool active() { return bool(nb::bool_(read().get(SOT_NAME("active")))); }
+    bool active() { return python::truth(read().get(SOT_NAME("active"))); }
 
     nb::object object;
     Attributes attributes;

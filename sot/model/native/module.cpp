@@ -45,6 +45,8 @@ void construct(State* place, nb::object model, std::vector<int> coordinate, std:
         state.rotations.push_back(state.live(placement.attr("rotation"), 9));
         state.translations.push_back(state.live(placement.attr("translation"), 3));
     }
+    const nb::object pose = pin.attr("SE3").attr("Identity")();
+    state.pose = {pose.attr("copy"), state.live(pose.attr("rotation"), 9), state.live(pose.attr("translation"), 3)};
     state.q = Array::vector(pin.attr("neutral")(model), state.nq, nb::none(), "robot.q").copy();
     state.show(Array(std::vector<double>(state.nv).data(), state.nv));
     state.sent = Commands(state.nv);
@@ -57,8 +59,8 @@ void integrate(State& state, nb::handle velocity, nb::handle step) {
         PyErr_Clear();
         fail(nb::none(), std::string("integrate: dt must be a finite number of at least 0, not ") + nb::repr(step).c_str());
     }
-    const Array v = Array::vector(velocity, state.nv, nb::none(), "integrate: the velocity").copy();
-    const Array moved({state.nv});
+    const Array v = Array::vector(velocity, state.nv, nb::none(), "integrate: the velocity").copy(state.spare_speed);
+    const Array moved = Array::reusing(state.spare_step, state.nv);
     for (int i = 0; i < state.nv; ++i) moved[i] = dt * v[i];
     state.advance(moved, v, dt);
 }
@@ -93,6 +95,16 @@ nb::object homogeneous(State& state, const Frame& frame) {
     return matrix.object;
 }
 
+// An SE3 is copied six times as fast as it is made from a matrix.
+nb::object pose(State& state, const Frame& frame) {
+    state.require(frame);
+    state.update();
+    const Rigid place = state.place(frame);
+    std::memcpy(state.pose.rotation, &place.rotation, sizeof(Matrix));
+    place.origin.store(state.pose.translation);
+    return state.pose.copy();
+}
+
 nb::object jacobian(State& state, const Frame& frame) {
     state.require(frame);
     state.update();
@@ -112,13 +124,18 @@ Rigid read_offset(nb::handle offset) {
 NB_MODULE(_state, module) {
     start();
     offer<MimicKernel, nb::handle, std::vector<Coupling>, nb::handle>(module, "mimic");
-    module.def("transform_check", [](int size, nb::str what) {
-        const auto check = [size = size == 4 ? 4 : 3, what](nb::handle owner, nb::handle value) {
-            const Array matrix = square(value, size, owner, what.c_str());
-            const bool fresh = Py_REFCNT(matrix.object.ptr()) == 1 && !PyArray_BASE(reinterpret_cast<PyArrayObject*>(matrix.object.ptr()));
-            return fresh ? matrix.object : matrix.copy().object;
+    module.def("transform_view", [](int size, nb::str name) {
+        const auto view = [size = size == 4 ? 4 : 3, what = text(name)](nb::handle owner, nb::handle value) {
+            return square(value, size, owner, what.c_str()).object;
         };
-        return nb::cpp_function(check, nb::arg().none(), nb::arg().none());
+        return nb::cpp_function(view, nb::arg().none(), nb::arg().none());
+    });
+    module.def("point_view", [](nb::object pose_type) {
+        const auto view = [pose_type](nb::handle owner, nb::handle value) {
+            const nb::object point = value.type().is(pose_type) ? attribute(value, SOT_NAME("translation")) : nb::borrow(value);
+            return Array::vector(point, 3, owner, "target").object;
+        };
+        return nb::cpp_function(view, nb::arg().none(), nb::arg().none());
     });
     nb::class_<Frame>(module, "Frame")
         .def("__init__", [](Frame* place, int joint, nb::handle offset, std::vector<int> columns, std::vector<int> variables) {
@@ -152,6 +169,7 @@ NB_MODULE(_state, module) {
         .def("forget", &State::forget)
         .def_ro("edits", &State::edits)
         .def("homogeneous", &homogeneous)
+        .def("pose", &pose)
         .def("jacobian", &jacobian)
         .def("centre_jacobian", [](State& state) {
             state.update(true);

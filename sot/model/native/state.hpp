@@ -33,10 +33,14 @@ public:
     const double* centre_jacobian = nullptr;  // 3 × nv, by columns
 
     // Whoever holds an array can resize it or change its type, so each use checks it.
-    const double* checked(const python::Array& values, int size, const char* what) const {
+    const double* intact(const python::Array& values, int size, const char* what) const {
         auto* array = reinterpret_cast<PyArrayObject*>(values.object.ptr());
         if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array) || values.size() != size)
             python::fail(nb::none(), std::string(what) + " was resized or retyped in place: assign it anew");
+        return values.data();
+    }
+    const double* checked(const python::Array& values, int size, const char* what) const {
+        intact(values, size, what);
         values.require_finite(nb::none(), what);
         return values.data();
     }
@@ -60,8 +64,8 @@ public:
     // Brings placements and Jacobians up to date. Once asked for, the centre of mass comes along in the same pass.
     void update(bool with_centre = false) {
         if (with_centre && !wants_centre) wants_centre = true, current = false;
+        if (current && !std::memcmp(intact(q, nq, "robot.q"), seen.data(), sizeof(double) * nq)) return;
         const double* now = position();
-        if (current && !std::memcmp(now, seen.data(), sizeof(double) * nq)) return;
         current = false;
         std::memcpy(seen.data(), now, sizeof(double) * nq);
         PyObject* arguments[] = {model.ptr(), data.ptr(), q.object.ptr(), Py_False};
@@ -112,19 +116,21 @@ public:
         const double* from = position();
         if (!sent.jerk.empty()) commands();
         for (int j = 0; flat && j < nv; ++j) step[j] += from[j];
-        q = python::Array::vector(flat ? step.object : integrate_curved(model, q.object, step.object), nq, nb::none(), "integrate: the new configuration");
+        auto next = python::Array::vector(flat ? step.object : integrate_curved(model, q.object, step.object), nq, nb::none(), "integrate: the new configuration");
+        spare_step = flat ? q.object : step.object, spare_speed = v.object;
+        q = std::move(next);
         show(speed);
         sent.take(v.data(), dt);
     }
 
     // The memory behind one of Pinocchio's arrays. `views` keeps it alive.
-    const double* live(nb::handle view, npy_intp size) {
+    double* live(nb::handle view, npy_intp size) {
         auto* array = reinterpret_cast<PyArrayObject*>(view.ptr());
         if (!PyArray_Check(view.ptr()) || PyArray_TYPE(array) != NPY_DOUBLE || PyArray_SIZE(array) != size ||
             !PyArray_IS_F_CONTIGUOUS(array) || (size && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)))
             python::fail(nb::none(), "this Pinocchio does not share its memory with NumPy; call eigenpy.sharedMemory(True)", "SotError");
         views.attr("append")(view);
-        return static_cast<const double*>(PyArray_DATA(array));
+        return static_cast<double*>(PyArray_DATA(array));
     }
 
     void require(const Frame& frame) const {
@@ -135,6 +141,11 @@ public:
     }
 
     nb::object model, data, views, compute_jacobians, compute_centre, integrate_curved, difference_curved;
+    nb::object spare_step, spare_speed;  // what `advance` has left over, for `Array::reusing`
+    struct {
+        nb::object copy;
+        double *rotation, *translation;
+    } pose{};  // of an SE3 to write to
     std::vector<const double*> rotations, translations;
     std::vector<double> seen, shown;  // q as it was computed with, and v as `sent` last heard of it
     Commands sent;

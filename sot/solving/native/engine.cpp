@@ -8,6 +8,17 @@ namespace sot {
 
 using namespace python;
 
+namespace {
+
+// Assigns one of the `__slots__`.
+void fill_slot(nb::handle object, PyObject* name, nb::handle value) {
+    PyObject* slot = _PyType_Lookup(Py_TYPE(object.ptr()), name);
+    if (!slot || !Py_IS_TYPE(slot, &PyMemberDescr_Type)) throw nb::type_error("not a result type");
+    if (Py_TYPE(slot)->tp_descr_set(slot, object.ptr(), value.ptr()) < 0) throw nb::python_error();
+}
+
+}  // namespace
+
 Engine::Engine(nb::handle nodes, nb::handle roots, nb::handle defaults, nb::handle prismatic, nb::handle type)
     : gatherer(nodes), result_type(nb::borrow(type)) {
     if (!PyType_Check(type.ptr())) throw nb::type_error("not a result type");
@@ -145,9 +156,12 @@ nb::object Engine::solve(nb::handle given, nb::handle period) {
 
     auto* type = reinterpret_cast<PyTypeObject*>(result_type.ptr());
     nb::object result = checked(type->tp_alloc(type, 0));
-    nb::setattr(result, SOT_NAME("x"), Array(record.answer(), record.n).object);
-    nb::setattr(result, SOT_NAME("_record"), records[turn]);
-    nb::setattr(result, SOT_NAME("_plan"), plan);
+    const Array x = Array::reusing(answers[turn], record.n);
+    dense::copy(x.data(), record.answer(), record.n);
+    answers[turn] = x.object;
+    fill_slot(result, SOT_NAME("x"), x.object);
+    fill_slot(result, SOT_NAME("_record"), records[turn]);
+    fill_slot(result, SOT_NAME("_plan"), plan);
     return result;
 }
 

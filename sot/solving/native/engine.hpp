@@ -57,6 +57,7 @@ private:
     std::vector<nb::object> owned;  // the default back ends
     nb::object result_type;
     nb::object records[3];  // a record that no result refers to any more is used again
+    nb::object answers[3];  // and so is its x
     int turn = 0;
     double max_time = INFINITY;
     nb::handle plan;

@@ -114,7 +114,7 @@ void Gatherer::require_size() {
     for (const bool active : {true, false}) {
         for (const Node& node : nodes) {
             if (record->n) return;
-            if (node.kind > Kind::constraint || bool(nb::bool_(read(node).get(SOT_NAME("active")))) != active) continue;
+            if (node.kind > Kind::constraint || truth(read(node).get(SOT_NAME("active"))) != active) continue;
             Leaf& leaf = leaves[node.term];
             leaf.rows.clear();
             leaf.cached = load(node, leaf.rows);
@@ -302,7 +302,7 @@ bool Gatherer::emit(int index, bool counted, bool forced) {
     const Node& node = nodes[index];
     const int first = int(record->rows.size());
     const std::size_t waiting = unsteered.size();
-    const bool active = bool(nb::bool_(read(node).get(SOT_NAME("active")))) || forced;
+    const bool active = truth(read(node).get(SOT_NAME("active"))) || forced;
     if (!active && !counted) return false;
 
     if (node.kind <= Kind::constraint) {

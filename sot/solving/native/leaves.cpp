@@ -28,6 +28,15 @@ SOT_HOT void measure(const double* row, int stride, int count, double* norms, in
     }
 }
 
+// Copies rows of `n` entries, and fills each up with zeros.
+SOT_HOT void pad(double* to, int stride, const double* from, int n, int count) {
+    const int whole = n / 4 * 4;
+    for (int i = 0; i < count; ++i, to += stride, from += n) {
+        scale(to, 1, from, whole);
+        if (whole < n) at(to + whole) = Pack{from[whole], whole + 1 < n ? from[whole + 1] : 0, whole + 2 < n ? from[whole + 2] : 0, 0};
+    }
+}
+
 }  // namespace
 
 Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
@@ -51,7 +60,6 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
     if (!unit) {
         const std::size_t start = std::size_t(record->stored) * block.stride;
         block.matrix = grow(record->matrix, start + std::size_t(count) * block.stride) + start;
-        zero(block.matrix, count * block.stride);
     }
     block.lower = grow(numbers, 5 * count);
     block.upper = block.lower + count;
@@ -69,7 +77,9 @@ Block& LeafReader::prepare(npy_intp rows, npy_intp variables, bool unit) {
 
 Block* LeafReader::reserve(int rows, int variables, bool unit) noexcept {
     try {
-        return &prepare(rows, variables, unit);
+        prepare(rows, variables, unit);
+        if (!unit) zero(block.matrix, count * block.stride);
+        return &block;
     } catch (nb::python_error& error) {
         error.restore();
     } catch (const std::bad_alloc&) {
@@ -107,7 +117,7 @@ bool LeafReader::unpack(nb::handle returned, bool task) {
             fail(leaf, std::string(task ? "A" : "C") + " must be a matrix, not of shape " + matrix.shape());
         const npy_intp columns = matrix.dim(matrix.ndim() - 1);
         prepare(matrix.ndim() == 2 ? matrix.dim(0) : 1, columns, false);
-        for (int i = 0; i < count; ++i) copy(block.matrix + i * block.stride, matrix.data() + i * columns, record->n);
+        pad(block.matrix, block.stride, matrix.data(), record->n, count);
     }
     fill(block.lower, lower, task ? "b" : "lower");
     fill(block.upper, upper, "upper");

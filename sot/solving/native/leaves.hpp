@@ -13,7 +13,7 @@ public:
     Block* reserve(int rows, int variables, bool unit) noexcept override;
 
 private:
-    Block& prepare(npy_intp rows, npy_intp variables, bool unit);
+    Block& prepare(npy_intp rows, npy_intp variables, bool unit);  // leaves the matrix as it finds it
     bool unpack(nb::handle returned, bool task);
     void fill(double* to, const python::Array& values, const char* what);
     void find_vectors(Row* rows, bool task);
