@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pinocchio as pin
+from tables import show
 from scipy.linalg import null_space
 from scipy.optimize import curve_fit
 
@@ -117,14 +118,18 @@ def chased(name: str, kind: str, dt: float, **plant: float) -> tuple[float, floa
 
 
 def barriers() -> None:
-    print("| Robot | Barrier | Ideal, 1 ms | Ideal, 5 ms | Delay | Delay and mass error | Added to a tick (µs) |")
-    print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
+    print("| Robot | Barrier | Ideal, 1 ms | Ideal, 5 ms | Delay | Delay and mass error |")
+    print("| --- | --- | ---: | ---: | ---: | ---: |")
+    added: dict[str, list[str]] = {name: [] for name in ROBOTS}
     for name in ROBOTS:
         for kind in BARRIERS:
             runs = [chased(name, kind, 0.001), chased(name, kind, 0.005), chased(name, kind, 0.002, delay=0.004)]
             runs.append(chased(name, kind, 0.002, delay=0.004, mass_error=0.1))
             lost = " | ".join(f"{max(0, -1e3 * least):.2f}" for least, _ in runs)
-            print(f"| {name} | {kind} | {lost} | {1e6 * runs[0][1]:.0f} |", flush=True)
+            print(f"| {name} | {kind} | {lost} |", flush=True)
+            added[name].append(f"{1e6 * runs[0][1]:.0f}")
+    print()
+    show(["Added to a torque tick, µs", *BARRIERS], [[name, *times] for name, times in added.items()])
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import time
+from xml.etree import ElementTree
 
 import numpy as np
 from peers import serve
@@ -29,9 +30,9 @@ class Contender:
         """The base's pose, and the joints in the job's order."""
         raise NotImplementedError
 
-    def run(self, first: int, count: int) -> tuple[list[int], list, list[float]]:
-        """The nanoseconds of each tick, and where they have led."""
-        times, clock, tick = [], time.perf_counter_ns, self.tick
+    def run(self, first: int, count: int, cpu: bool = False) -> tuple[list[int], list, list[float]]:
+        """The nanoseconds of each tick, on the wall clock or in CPU time, and where they have led."""
+        times, clock, tick = [], time.thread_time_ns if cpu else time.perf_counter_ns, self.tick
         for index in range(first, first + count):
             targets = self.targets[index % len(self.targets)]
             start = clock()
@@ -73,6 +74,29 @@ class Sot(Contender):
         return unpack(self.job, self.robot.q)
 
 
+class Floor(Contender):
+    """Only the calls to Pinocchio that a tick of sot makes. The robot stays where it is."""
+
+    def __init__(self, job: dict, _: str) -> None:
+        import pinocchio as pin
+
+        super().__init__(job)
+        model = pin.buildModelFromUrdf(job["urdf"], *([pin.JointModelFreeFlyer()] if job["base"] else []))
+        data, q, step = model.createData(), pack(job), np.full(model.nv, 1e-4)
+
+        def arm(_: list) -> None:
+            pin.computeJointJacobians(model, data, q)
+
+        def humanoid(_: list) -> None:
+            pin.jacobianCenterOfMass(model, data, q, False)
+            pin.integrate(model, q, step)
+
+        self.tick = humanoid if job["base"] else arm
+
+    def state(self) -> tuple[np.ndarray, list[float]]:
+        return unpack(self.job, pack(self.job))
+
+
 class Pink(Contender):
     """One weighted level."""
 
@@ -107,6 +131,49 @@ class Pink(Contender):
 
     def state(self) -> tuple[np.ndarray, list[float]]:
         return unpack(self.job, self.configuration.q)
+
+
+class Mink(Contender):
+    """One weighted level, with Pink's weights. MuJoCo reads the URDF without its shapes."""
+
+    def __init__(self, job: dict, solver: str) -> None:
+        import mink
+        import mujoco
+
+        self.target = mink.SE3.from_matrix
+        super().__init__(job)
+        urdf = ElementTree.parse(job["urdf"]).getroot()
+        for link in urdf.iter("link"):
+            link[:] = link.findall("inertial")
+        ElementTree.SubElement(ElementTree.SubElement(urdf, "mujoco"), "compiler", balanceinertia="true")
+        spec = mujoco.MjSpec.from_string(ElementTree.tostring(urdf, encoding="unicode"))
+        if job["base"]:
+            spec.worldbody.first_body().add_freejoint()
+        for frame in job["hands"] + job["feet"]:  # a site outlasts the fusing of fixed links
+            spec.body(frame).add_site(name=frame)
+        model = spec.compile()
+        base = [0, 1, 2, 4, 5, 6, 3] if job["base"] else []  # MuJoCo's quaternions begin with w
+        self.order, q = base + [model.joint(name).qposadr[0] for name in job["joints"]], np.zeros(model.nq)
+        q[self.order] = pack(job)
+        self.configuration = mink.Configuration(model, q)
+        self.hands = [mink.FrameTask(frame, "site", 1.0, 1.0) for frame in job["hands"]]
+        self.tasks = [*self.hands, *(mink.FrameTask(frame, "site", 1.0, 1.0) for frame in job["feet"])]
+        self.tasks += [mink.PostureTask(model, 1e-3), *([mink.ComTask(1.0)] if job["feet"] else [])]
+        for task in self.tasks:
+            task.set_target_from_configuration(self.configuration)
+        moving = (joint for joint in urdf.findall("joint") if joint.get("name") in job["joints"])
+        speeds = {joint.get("name"): float(joint.find("limit").get("velocity")) for joint in moving}
+        self.limits = [mink.ConfigurationLimit(model), mink.VelocityLimit(model, speeds)]
+        self.solver, self.solve = solver, mink.solve_ik
+
+    def tick(self, targets: list) -> None:
+        for hand, target in zip(self.hands, targets):  # noqa: B905
+            hand.set_target(target)
+        velocity = self.solve(self.configuration, self.tasks, self.dt, self.solver, limits=self.limits)
+        self.configuration.integrate_inplace(velocity, self.dt)
+
+    def state(self) -> tuple[np.ndarray, list[float]]:
+        return unpack(self.job, self.configuration.q[self.order])
 
 
 class Placo(Contender):

@@ -82,6 +82,24 @@ class Sot(Contender):
         return self.body.robot.q
 
 
+class Floor(Contender):
+    """Only the calls to Pinocchio that a tick of sot makes. The robot stays where it is."""
+
+    def __init__(self, job: dict, _: int) -> None:
+        super().__init__(job)
+        self.model = pin.buildModelFromUrdf(job["urdf"], pin.JointModelFreeFlyer())
+        self.data, self.q, self.v = self.model.createData(), np.array(job["q"]), np.full(self.model.nv, 1e-4)
+        self.targets, self.convention = job["references"], pin.Convention.WORLD
+
+    def tick(self, targets: list) -> np.ndarray:
+        pin.crba(self.model, self.data, self.q, self.convention)
+        pin.nonLinearEffects(self.model, self.data, self.q, self.v)
+        return pin.integrate(self.model, self.q, self.v)
+
+    def configuration(self) -> np.ndarray:
+        return self.q
+
+
 class Tsid(Contender):
     """Its two levels: the constraints, and one weighted sum of tasks. The solver is its fastest that resizes."""
 
@@ -162,4 +180,4 @@ class Tsid(Contender):
 
 
 if __name__ == "__main__":
-    serve(lambda kind, job, levels: {"sot": Sot, "tsid": Tsid}[kind](job, levels))
+    serve(lambda kind, job, levels: {"sot": Sot, "floor": Floor, "tsid": Tsid}[kind](job, levels))

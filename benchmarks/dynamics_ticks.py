@@ -19,12 +19,7 @@ DT, TURN = 0.001, 100
 HANDS = ["gripper_left_base_link", "gripper_right_base_link"]
 # The newest TSID that installs from wheels alone, with the libraries that its wheels were built against.
 TSID = ("tsid==1.7.1", "pin==3.4.0", "cmeel-urdfdom<5", "cmeel-tinyxml2<11")
-ENTRIES = [  # the label, the library, its levels of tasks, and our aim for the ratio
-    ("TSID: constraints, one weighted level", "tsid", 1, ""),
-    ("sot: constraints, one weighted level", "sot", 1, 0.5),
-    ("sot: constraints, two levels", "sot", 2, 0.5),
-    ("sot: constraints, four levels", "sot", 4, 1),
-]
+LEVELS = {1: "one weighted level", 2: "two levels", 4: "four levels"}
 
 
 def make_job(ticks: int) -> dict:
@@ -40,36 +35,37 @@ def make_job(ticks: int) -> dict:
     return {**start, "feet": list(TALOS_FEET), "hands": HANDS, "dt": DT, "references": references}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ticks", type=int, default=6000)
-    parser.add_argument("--alone", action="store_true", help="leave out TSID")
-    options = parser.parse_args()
-    job, script = make_job(options.ticks + 2 * TURN), Path(__file__).with_name("dynamics_contenders.py")
-    entries, judge = ENTRIES[options.alone :], sot.load_robot("talos")
+def report(ticks: int, alone: bool = False) -> None:
+    job, script = make_job(ticks + 2 * TURN), Path(__file__).with_name("dynamics_contenders.py")
+    entries = [*(("sot", count) for count in LEVELS), ("floor", 0), *([] if alone else [("tsid", 1)])]
+    judge = sot.load_robot("talos")
     centre = judge.center_of_mass()
     times: list[list[int]] = [[] for _ in entries]
     errors = np.zeros((len(entries), 2))
     with ExitStack() as stack:
         workers = [
             stack.enter_context(
-                Worker(sys.executable if kind == "sot" else interpreter(*TSID), script, kind, job, count)
+                Worker(interpreter(*TSID) if kind == "tsid" else sys.executable, script, kind, job, count)
             )
-            for _, kind, count, _ in entries
+            for kind, count in entries
         ]
-        for first in range(0, options.ticks + TURN, TURN):
+        for first in range(0, ticks + TURN, TURN):
             for k, worker in enumerate(workers):
                 taken, judge.q = worker.call("run", first, TURN)
                 times[k] += taken if first else []  # the first turn only warms up
                 wanted = np.array(job["references"][first + TURN])[:, 0]
                 hands = np.abs([judge.pose(hand).translation for hand in HANDS] - wanted).max()
                 errors[k] = np.maximum(errors[k], [hands, np.abs(judge.center_of_mass() - centre).max()])
-    rows = []
-    for (label, _, _, aim), taken, (hands, balance) in zip(entries, times, 1e3 * errors, strict=True):
-        ratio = "" if options.alone else f"{np.median(taken) / np.median(times[0]):.2f}"
-        rows.append([label, figures(np.array(taken) / 1e3), ratio, aim, f"{hands:.3f} / {balance:.3f}"])
-    show(["Tick", "µs: median / p99 / worst", "Ratio", "Aim", "Worst error, mm: hands / centre of mass"], rows)
+    spent, missed, rows = np.array(times) / 1e3, ["{:.3f} / {:.3f}".format(*(1e3 * pair)) for pair in errors], []
+    medians = np.median(spent, axis=1)
+    for k, label in enumerate(LEVELS.values()):
+        tsid, ratio, its = ("",) * 3 if alone else (figures(spent[-1]), f"{medians[k] / medians[-1]:.2f}", missed[-1])
+        rows.append([f"Talos, {label}", figures(spent[k]), f"{medians[len(LEVELS)]:.1f}", tsid, ratio, missed[k], its])
+    show(["Torque tick", "sot", "Floor", "TSID", "Ratio", "sot's errors", "TSID's errors"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ticks", type=int, default=6000)
+    parser.add_argument("--alone", action="store_true", help="leave out TSID")
+    report(**vars(parser.parse_args()))

@@ -16,7 +16,7 @@ import sot
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from hierarchies import Hierarchy, no_worse, reference, stack_of
 
-AIMS = {"talos": 0.33, "snake": 0.5, "panda": 1, "talos-stretch": 1}
+SETS = ("talos", "talos-stretch", "panda", "snake")
 TURN = 50
 
 
@@ -65,7 +65,7 @@ def with_unit_rows(problem: Hierarchy) -> Hierarchy:
 
 def report(passes: int = 3) -> None:
     rows = []
-    for name, aim in AIMS.items():
+    for name in SETS:
         problems = reference(name)
         posed = problems, [with_unit_rows(problem) for problem in problems]
         times, right = np.empty((2, passes, len(problems))), np.empty((2, len(problems)))
@@ -81,5 +81,5 @@ def report(passes: int = 3) -> None:
                     for index, x in answers.items():
                         right[side, index] = no_worse(posed[side][index], x, posed[side][index].x)
         ratio, shares = np.median(times[0]) / np.median(times[1]), " / ".join(f"{r.mean():.0%}" for r in right)
-        rows.append([f"`{name}`", figures(times[0]), figures(times[1]), f"{ratio:.2f}", aim, shares])
-    show(["Set", "sot", "DAQP", "Ratio", "Aim", "At the optimum: sot / DAQP"], rows)
+        rows.append([f"`{name}`", figures(times[0]), figures(times[1]), f"{ratio:.2f}", shares])
+    show(["Set", "sot", "DAQP", "Ratio", "At the optimum: sot / DAQP"], rows)

@@ -62,5 +62,6 @@ if __name__ == "__main__":
         for stamped in (True, False):
             cells = ["{:.1f} ({:.1f})".format(*np.multiply(follow(rate, link, stamped), (1e3, 1))) for rate in rates]
             print(f"| {name} | {'yes' if stamped else 'no'} | {' | '.join(cells)} |")
+    print("\n| Stream fed by | A step, µs | A call, µs |\n| --- | --- | --- |")
     for name, jog in (("push", False), ("push_velocity", True)):
-        print("{}: {:.2f} µs a step, {:.1f} µs a call".format(name, *cost(jog)))
+        print("| `{}` | {:.2f} | {:.1f} |".format(name, *cost(jog)))

@@ -32,22 +32,23 @@ ROBOTS = {
 class Race(NamedTuple):
     robot: str
     backend: str
-    peers: list[tuple[str, str, float]]  # the class in contenders.py, its option, and our aim for the ratio
+    peers: list[tuple[str, str]]  # the class in contenders.py, and its option
     far: bool = False
 
 
+USUAL = [("Placo", ""), ("Mink", "daqp"), ("Pink", "daqp")]
 RACES = {
-    "Talos": Race("talos", "active-set", [("Placo", "", 1), ("Pink", "daqp", 0.1)]),
-    "Talos, out of reach": Race("talos", "active-set", [("Placo", "", 1)], far=True),
-    "Panda": Race("panda", "active-set", [("Placo", "", 1.5), ("Pink", "daqp", 0.1)]),
-    "Talos on `sns`": Race("talos", "sns", [("Embodik", "", 0.05)]),
+    "Talos": Race("talos", "active-set", USUAL),
+    "Talos, out of reach": Race("talos", "active-set", [("Placo", "")], far=True),
+    "Panda": Race("panda", "active-set", USUAL),
+    "Talos on `sns`": Race("talos", "sns", [("Embodik", "")]),
     **{
-        f"{robot.title()} on `{name}`": Race(robot, name, [("Pink", name, 1)])
+        f"{robot.title()} on `{name}`": Race(robot, name, [("Pink", name)])
         for name in ("quadprog", "osqp", "proxqp")
         for robot in ROBOTS
     },
 }
-NAMES = {"Placo": "PlaCo", "Pink": "Pink", "Embodik": "embodik"}
+NAMES = {"Placo": "PlaCo", "Mink": "mink", "Pink": "Pink", "Embodik": "embodik"}
 
 
 def make_job(race: Race) -> dict:
@@ -91,14 +92,17 @@ class Judge:
         return ", ".join(f"{what} off by {size:.0e}" for what, size in errors.items() if not size < 1e-3) or "yes"
 
 
+def start(kind: str, job: dict, option: str) -> Worker:
+    python = sys.executable if kind in ("Sot", "Floor", "Pink") else interpreter(kind.lower())
+    return Worker(python, Path(__file__).with_name("contenders.py"), kind, job, option)
+
+
 def run(race: Race, ticks: int) -> list[tuple[np.ndarray, str]]:
-    """The times in µs and the verdict: ours, then each peer's. The first turn only warms up."""
-    job, script = make_job(race), Path(__file__).with_name("contenders.py")
+    """The times in µs and the verdict: ours, the floor's, then each peer's. The first turn only warms up."""
+    job = make_job(race)
     with ExitStack() as stack:
-        workers = []
-        for kind, option, _ in [("Sot", race.backend, 0), *race.peers]:
-            python = sys.executable if kind in ("Sot", "Pink") else interpreter(kind.lower())
-            workers.append((stack.enter_context(Worker(python, script, kind, job, option)), Judge(job), []))
+        entries = [("Sot", race.backend), ("Floor", ""), *race.peers]
+        workers = [(stack.enter_context(start(kind, job, option)), Judge(job), []) for kind, option in entries]
         for first in range(0, ticks + TURN, TURN):
             for worker, judge, times in workers:
                 taken, base, joints = worker.call("run", first, TURN)
@@ -110,9 +114,24 @@ def run(race: Race, ticks: int) -> list[tuple[np.ndarray, str]]:
 def report(ticks: int, only: str = "") -> None:
     rows = []
     for name, race in tqdm({k: v for k, v in RACES.items() if re.search(only, k)}.items(), leave=False, disable=None):
-        (ours, done), *others = run(race, ticks)
-        for (kind, option, aim), (theirs, they_did) in zip(race.peers, others, strict=True):
+        (ours, done), (floor, _), *others = run(race, ticks)
+        for (kind, option), (theirs, they_did) in zip(race.peers, others, strict=True):
             peer = NAMES[kind] + (f", {option}" if option else "")
-            ratio = np.median(ours) / np.median(theirs)
-            rows.append([name, figures(ours), peer, figures(theirs), f"{ratio:.3f}", aim, f"{done} / {they_did}"])
-    show(["Tick", "sot", "Peer", "Peer's time", "Ratio", "Aim", "Job done: sot / peer"], rows)
+            times = [figures(ours), f"{np.median(floor):.1f}", peer, figures(theirs)]
+            rows.append([name, *times, f"{np.median(ours) / np.median(theirs):.3f}", f"{done} / {they_did}"])
+    show(["Tick", "sot", "Floor", "Peer", "Peer's time", "Ratio", "Job done: sot / peer"], rows)
+
+
+def tails(ticks: int) -> None:
+    """Without turns: the first tick of each starts on cold caches, and one in a hundred is just where p99 lies."""
+    rows = []
+    for name in ("Talos", "Talos, out of reach"):
+        race = RACES[name]
+        job = make_job(race)
+        for label, kind, option in (("sot", "Sot", race.backend), ("PlaCo", "Placo", "")):
+            with start(kind, job, option) as worker:
+                taken, base, joints = worker.call("run", 0, TURN + ticks, True)
+            judge, (median, p99) = Judge(job), np.percentile(taken[TURN:], [50, 99]) / 1e3
+            judge.see(TURN + ticks - 1, base, joints)
+            rows.append([name, label, f"{median:.1f}", f"{p99:.1f}", f"{p99 / median:.2f}", judge.verdict(race.far)])
+    show(["Tick", "Library", "Median", "p99", "p99 / median", "Job done"], rows)
