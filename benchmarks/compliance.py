@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pinocchio as pin
-from tables import show
 from scipy.linalg import null_space
 from scipy.optimize import curve_fit
+from tables import show
 
 import sot
 from sot import dynamics

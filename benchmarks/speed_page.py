@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 DOCS = Path(__file__).parents[1] / "docs"
 TABLE = re.compile(r"^\|.*(?:\n\|.*)+", re.MULTILINE)
+# Of each section's first table: the label of a row, and the column with our time over the peer's.
+CHARTED = {
+    "Whole ticks": ("{Tick}  /  {Peer}", "Ratio"),
+    "Inverse dynamics": ("{Torque tick}  /  TSID", "Ratio"),
+    "Reference hierarchies": ("{Set}  /  DAQP", "Ratio"),
+    "Pose IK": ("{Robot}, {Solver}  /  OptIK", "Time / OptIK's"),
+}
 AHEAD, BEHIND = "#2a6fb0", "#d1701c"
 
 
@@ -36,21 +42,15 @@ def paste(printed: str) -> None:
         print(f"Pasted into {page.name}.\n")
 
 
-def ratios() -> Iterator[tuple[str, list[tuple[str, float]]]]:
-    """Each heading that has a table with a column "Ratio". The peer is in the column "Peer", or heads the one before."""
-    for section in re.split(r"^#+ ", (DOCS / "speed.md").read_text(encoding="utf-8"), flags=re.MULTILINE):
-        for header, _, *rows in map(cells, TABLE.findall(section)):
-            if "Ratio" not in header:
-                continue
-            at, bars = header.index("Ratio"), []
-            for row in rows:
-                peer = row[header.index("Peer")] if "Peer" in header else header[at - 1]
-                bars.append((f"{row[0]}  /  {peer}".replace("`", ""), float(row[at])))
-            yield section.partition("\n")[0], bars
+def ratios(title: str) -> list[tuple[str, float]]:
+    section = (DOCS / "speed.md").read_text(encoding="utf-8").partition(f"## {title}\n")[2]
+    (header, _, *lines), (label, column) = cells(TABLE.findall(section)[0]), CHARTED[title]
+    rows = [dict(zip(header, line, strict=True)) for line in lines if "OptIK" not in line]
+    return [(label.format_map(row).replace("`", ""), float(row[column])) for row in rows]
 
 
 def chart() -> None:
-    groups = list(ratios())
+    groups = [(title, ratios(title)) for title in CHARTED]
     heights, values = [len(bars) + 0.4 for _, bars in groups], [ratio for _, bars in groups for _, ratio in bars]
     figure = Figure(figsize=(8, 0.9 + 0.23 * sum(heights) + 0.3 * len(groups)), layout="constrained")
     panels = figure.subplots(len(groups), sharex=True, height_ratios=heights, squeeze=False)[:, 0]

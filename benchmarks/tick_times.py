@@ -129,9 +129,13 @@ def tails(ticks: int) -> None:
         race = RACES[name]
         job = make_job(race)
         for label, kind, option in (("sot", "Sot", race.backend), ("PlaCo", "Placo", "")):
-            with start(kind, job, option) as worker:
-                taken, base, joints = worker.call("run", 0, TURN + ticks, True)
-            judge, (median, p99) = Judge(job), np.percentile(taken[TURN:], [50, 99]) / 1e3
-            judge.see(TURN + ticks - 1, base, joints)
-            rows.append([name, label, f"{median:.1f}", f"{p99:.1f}", f"{p99 / median:.2f}", judge.verdict(race.far)])
-    show(["Tick", "Library", "Median", "p99", "p99 / median", "Job done"], rows)
+            judge, runs = Judge(job), []
+            for _ in range(5):
+                with start(kind, job, option) as worker:
+                    taken, base, joints = worker.call("run", 0, TURN + ticks, True)
+                judge.see(TURN + ticks - 1, base, joints)
+                runs.append(taken[TURN:])
+            (median, p99), least = np.percentile(runs, [50, 99]) / 1e3, np.percentile(np.min(runs, axis=0), [50, 99])
+            spreads = f"{p99 / median:.2f}", f"{least[1] / least[0]:.2f}"
+            rows.append([name, label, f"{median:.1f}", f"{p99:.1f}", *spreads, judge.verdict(race.far)])
+    show(["Tick", "Library", "Median", "p99", "p99 / median", "The same, least of five", "Job done"], rows)

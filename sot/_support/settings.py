@@ -68,7 +68,7 @@ def optional_number(doc: str, **rules: bool) -> Setting[float | None, float | No
 
 
 def copying(view: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
-    """A check that copies what `view` returns. A setting makes the copy in its old array, if nothing else holds that."""
+    """A check that copies what `view` returns. A setting makes the copy in its old array, if nobody holds that."""
     check: Callable[[Any, Any], Array] = _values.Copying(view)
     return check
 
@@ -78,8 +78,8 @@ def vector(name: str, size: int, doc: str) -> Setting[Vector, Array]:
     return Setting(_values.array_check(name, (size,), None), doc)
 
 
-def rate(name: str, doc: str) -> Setting[Vector | None, Array | None]:
-    """A setting of finite numbers in the owner's `_velocity_shape`, or None."""
+def rate(name: str, doc: str) -> Setting[Numbers | None, Array | None]:
+    """A setting of finite numbers in the owner's `_velocity_shape`, or None. One number can stand for a single row."""
     return Setting(_values.rate_check(name), doc)
 
 

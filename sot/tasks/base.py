@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sot._support.checks import as_array, complaint
+from sot._support.checks import complaint
 from sot._support.imports import compiled
-from sot._support.settings import Setting, as_gain, optional_number
+from sot._support.settings import Setting, as_gain, optional_number, rate
 from sot._support.types import Array, Choice, Numbers
 from sot.algebra.expressions import Stack, Term
 from sot.algebra.terms import Compiled, Task
@@ -102,12 +102,7 @@ class RobotTask(Compiled, MaskedTask, Tolerant):
         """In 1/s."""
         return as_gain(value, self, "gain")
 
-    @Setting
-    def velocity(self, value: Numbers | None) -> Array | None:
-        """The feed-forward: how fast the target moves. None is at rest."""
-        if self._velocity_shape in ((1,), (-1,)) and isinstance(value, float | int):
-            value = [value]
-        return None if value is None else as_array(value, self._velocity_shape, self, "velocity", True)
+    velocity = rate("velocity", "The feed-forward: how fast the target moves. None is at rest.")
 
     @Setting
     def adaptive_clamp(self, value: bool) -> bool:

@@ -2,6 +2,7 @@
 
 import copy
 import weakref
+from functools import partial
 
 import numpy as np
 import pinocchio as pin
@@ -14,8 +15,8 @@ DT = 0.01
 # Each takes an array, and returns a way to look at it later.
 HOLDS = {
     "itself": lambda array: lambda: array,
-    "a view": lambda array: lambda view=array[1:]: view,
-    "a buffer": lambda array: lambda buffer=memoryview(array): np.array(buffer),
+    "a view": lambda array: partial(np.array, array[1:]),
+    "a buffer": lambda array: partial(np.array, memoryview(array)),
 }
 
 

@@ -91,8 +91,11 @@ NB_MODULE(_values, m) {
         return Copying{nb::cpp_function(view, nb::arg(), nb::arg().none())};
     }, "what"_a, "shape"_a.none(), "absent"_a.none());
     m.def("rate_check", [](nb::str name) {
-        const auto view = [what = text(name)](nb::handle owner, nb::handle value) {
-            return value.is_none() ? nb::none() : fitting(value, attribute(owner, SOT_NAME("_velocity_shape")), owner, what.c_str(), true).object;
+        const auto view = [what = text(name)](nb::handle owner, nb::handle value) -> nb::object {
+            if (value.is_none()) return nb::none();
+            const nb::object shape = attribute(owner, SOT_NAME("_velocity_shape"));
+            const bool lone = (PyFloat_Check(value.ptr()) || PyLong_Check(value.ptr())) && std::abs(nb::cast<long>(shape[0])) == 1;
+            return fitting(lone ? nb::make_tuple(value) : nb::borrow(value), shape, owner, what.c_str(), true).object;
         };
         return Copying{nb::cpp_function(view, nb::arg(), nb::arg().none())};
     });
