@@ -36,6 +36,8 @@ class Worker:
         environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         pipe = subprocess.PIPE
         self._process = subprocess.Popen([python, script], stdin=pipe, stdout=pipe, env=environment)
+        if hasattr(os, "sched_setaffinity"):  # one core for all: the cores of a virtual machine differ in speed
+            os.sched_setaffinity(self._process.pid, {max(os.sched_getaffinity(0))})
         self.call("", *arguments)
 
     def call(self, method: str, *arguments: Any) -> Any:

@@ -69,6 +69,6 @@ def chart() -> None:
         panel.tick_params(which="both", length=0)
     marks = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
     panels[-1].set_xticks(marks, [f"{mark:g}" for mark in marks])
-    panels[-1].set_xlim(min(values) / 1.8, 1.6 * max(*values, 1))
+    panels[-1].set_xlim(min(values) / 2.5, 1.6 * max(*values, 1))
     panels[-1].set_xlabel("sot's time over the peer's. Left of 1, sot is faster.")
     figure.savefig(DOCS / "speed.png", dpi=110)
