@@ -121,6 +121,8 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     // A level drifts at least as fast as those above it, or it would work against them.
     drift = std::max(drift, memory.drift);
     if (!level.calmed) return;
+    // Or a slope that is mere rounding would take a joint without a lever all the way to its limit.
+    if (level.linear) level.regularization = std::max(level.regularization, 1e-6 * sum(any));
     for (int j = 0; j < stride; ++j) roots[j] = std::sqrt(roots[j]);
     zero(centre, stride);
     for (std::size_t i = 0; i < memory.home.size(); ++i) {
