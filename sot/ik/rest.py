@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from sot._support.settings import Setting
 from sot.algebra.expressions import Stack, Term, Weighted, parts_of
 from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
@@ -13,16 +14,12 @@ from sot.constraints.mechanism import Mechanism
 from sot.tasks.base import RobotTask
 
 
-def _stored(kind: type, **settings: float | None) -> tuple[type, dict[str, float | None]]:
-    return kind, {getattr(kind, name).storage: value for name, value in settings.items()}
-
-
-_AT_REST = (
-    _stored(RobotTask, max_error=None, velocity=None, gain=1.0),  # a gain below 1/DT would hide a part of the error
-    _stored(JointLimits, approach_time=0.0, recovery_speed=math.inf),
-    _stored(Barrier, approach_time=0.0, recovery_speed=math.inf, braking=math.inf),
-    _stored(Mechanism, tolerance=math.inf, gain=math.inf),
-)
+_AT_REST: dict[type, dict[str, float | None]] = {
+    RobotTask: {"max_error": None, "velocity": None, "gain": 1.0},  # a gain below 1/DT would hide a part of the error
+    JointLimits: {"approach_time": 0.0, "recovery_speed": math.inf},
+    Barrier: {"approach_time": 0.0, "recovery_speed": math.inf, "braking": math.inf},
+    Mechanism: {"tolerance": math.inf, "gain": math.inf},
+}
 
 
 def _expressions(term: Term) -> Iterator[Term]:
@@ -32,7 +29,7 @@ def _expressions(term: Term) -> Iterator[Term]:
 
 
 def _settings_at_rest(term: Term) -> dict[str, float | None]:
-    return {name: value for kind, stored in _AT_REST if isinstance(term, kind) for name, value in stored.items()}
+    return {name: value for kind, rest in _AT_REST.items() if isinstance(term, kind) for name, value in rest.items()}
 
 
 class Rest:
@@ -47,8 +44,12 @@ class Rest:
     def begin(self) -> None:
         """Call `end` afterwards, even if this raises."""
         for term, settings in self._terms:
-            own = self._save(term)
-            own.update(settings)
+            own, kind = self._save(term), type(term)
+            for name, value in settings.items():
+                if isinstance(setting := getattr(kind, name, None), Setting):
+                    own[setting.storage] = value  # these values need no check
+                else:  # a subclass keeps it in a way of its own
+                    setattr(term, name, value)
             if term.before_solve is not None:
                 term.before_solve = None
             if isinstance(term, Weighted) and isinstance(term.weight, Weight):
@@ -64,7 +65,10 @@ class Rest:
         return own
 
     def end(self) -> None:
+        """If it is interrupted, another call finishes the work."""
         while self._saved:  # in reverse, since two terms may share an obstacle
-            own, before = self._saved.pop()
-            own.clear()
+            own, before = self._saved[-1]
             own.update(before)
+            for name in own.keys() - before.keys() if len(own) > len(before) else ():
+                del own[name]
+            self._saved.pop()

@@ -29,20 +29,23 @@ class Searching:
     """A context with an open search. Afterwards the robot and the tasks, with their targets, are as before."""
 
     def __init__(self, stack: Stack | Term, options: Options) -> None:
-        self._stack, self._options = as_stack(stack), options
-
-    def __enter__(self) -> Search:
-        stack, prefer = self._stack, self._options.prefer
+        stack, self._options = as_stack(stack), options
         if not isinstance(idle := vars(stack).get("_searches"), _Idle):
             idle = vars(stack)["_searches"] = _Idle()
-        search = idle.pop(prefer, None)  # taken out, so that no two calls can have the same one
+        search = idle.pop(options.prefer, None)  # taken out, so that no two calls can have the same one
         if search is None or not search.fits():
-            search = Search(_Twin(stack.levels, stack.constraints), prefer == "nearest")
-        search.open(self._options)
-        self._idle, self._search = idle, search
-        return search
+            search = Search(_Twin(stack.levels, stack.constraints), options.prefer == "nearest")
+        self._idle, self.search = idle, search
+
+    def __enter__(self) -> Search:
+        try:
+            self.search.open(self._options)
+        except BaseException:
+            self.search.close()
+            raise
+        return self.search
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        self._search.close()
+        self.search.close()
         if error is None:
-            self._idle[self._options.prefer] = self._search
+            self._idle[self._options.prefer] = self.search

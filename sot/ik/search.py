@@ -38,18 +38,14 @@ class Search:
         self.fits = self._stepper.fits
 
     def open(self, options: Options) -> None:
-        """Put the stack at rest, and take up its settings as they are now."""
+        """Put the stack at rest, and take up its settings as they are now. Call `close`, even if this raises."""
         tolerances = options.tolerances(self._stack, self._goal_count) + ((None,) if self._nearness else ())
         if tolerances != self._tolerances:
             self._aim(tolerances)
         self._options, self._names = options, tuple([str(level.name) for level in self._levels])
-        try:
-            self._rest.begin()
-            self._stepper.open()
-            self._ranges.read()
-        except BaseException:
-            self.close()
-            raise
+        self._rest.begin()
+        self._stepper.open()
+        self._ranges.read()
 
     def _aim(self, tolerances: tuple[float | None, ...]) -> None:
         self._slack = max(min(filter(None, tolerances), default=1e-6), HARD_PRECISION)

@@ -40,5 +40,10 @@ def solve_ik(
         prefer: "first" returns the first solution that is found. "nearest" uses every restart, and returns the solution
             nearest to `start`, by the length of the change in rad and m.
     """
-    with Searching(stack, Options(tolerance, restarts, iterations, seed, prefer)) as search:
-        return search.run(search.first_guess(start))
+    searching = Searching(stack, Options(tolerance, restarts, iterations, seed, prefer))
+    try:
+        with searching as search:
+            return search.run(search.first_guess(start))
+    except KeyboardInterrupt:  # a call is so short that this often comes while the search is opening or closing
+        searching.search.close()
+        raise

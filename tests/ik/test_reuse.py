@@ -2,7 +2,9 @@
 
 import copy
 import gc
+import itertools
 import pickle
+import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -176,3 +178,42 @@ def test_a_call_that_raises_spoils_nothing():
     del height.error
     assert (sot.solve_ik(stack, tolerance=[1e-6, None]).q == first.q).all()
     assert miss(forward(robot, "panda_hand", first.q), hand.target) < 1.001e-6
+
+
+def test_a_setting_that_a_subclass_keeps_itself_is_put_at_rest_too():
+    class Own(sot.Position):
+        velocity = property(lambda self: self._ahead, lambda self, value: setattr(self, "_ahead", value))
+
+        def compute(self, dt):
+            return self.jacobian(), self.error() / dt + (0 if self.velocity is None else np.asarray(self.velocity))
+
+    robot = load("panda")
+    hand = Own(robot, "panda_hand", [0.4, 0.2, 0.4])
+    hand.velocity = [0.001, 0, 0]
+    result = sot.solve_ik(hand << sot.JointLimits(robot))
+    assert forward(robot, "panda_hand", result.q).translation == pytest.approx(hand.target, abs=1e-6)
+    assert hand.velocity == [0.001, 0, 0]
+
+
+def test_an_interrupt_at_any_line_leaves_everything_as_it_was():
+    robot = load("lwr4")
+    hand, limits = sot.Position(robot, "tool", [0.3, 0.2, 0.6], gain=3), sot.JointLimits(robot)
+    stack, before = hand << limits, (robot.q.tolist(), 3, limits.recovery_speed)
+    for line in itertools.count():
+        sot.solve_ik(stack)
+        lines = itertools.count(line, -1)
+
+        def interrupt(frame, event, _, lines=lines):
+            if event == "line" and next(lines) == 0:
+                raise KeyboardInterrupt
+            return interrupt
+
+        sys.settrace(interrupt)
+        try:
+            sot.solve_ik(stack)
+            break
+        except KeyboardInterrupt:
+            assert (robot.q.tolist(), hand.gain, limits.recovery_speed) == before
+        finally:
+            sys.settrace(None)
+    assert line > 100
