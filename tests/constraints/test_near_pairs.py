@@ -1,6 +1,9 @@
 """What is kept from tick to tick never hides a near pair, and costs no allocation."""
 
+import copy
+import itertools
 import os
+import pickle
 import platform
 import subprocess
 import sys
@@ -84,6 +87,45 @@ def test_a_tool_that_grows_is_seen_and_a_bad_size_is_refused():
             avoid.rows(0.001)
     tool.radius = 0.99
     assert avoid.distance() == pytest.approx(0.01)
+
+
+def test_a_primitive_of_the_robot_that_grows_is_seen():
+    robot = bead()
+    avoid = sot.CollisionAvoidance(robot, sot.Obstacle.wall("z"))
+    robot.collision_model.geometryObjects[0].geometry.radius = 0.9
+    assert avoid.distance() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda term: pickle.loads(pickle.dumps(term))])
+def test_a_copy_follows_its_own_wall(duplicate):
+    avoid = sot.CollisionAvoidance(bead(), sot.Obstacle(coal.Halfspace(UP, 0)))
+    other = duplicate(avoid)
+    other.obstacles[0].shape.d = 0.5
+    assert (avoid.distance(), other.distance()) == pytest.approx((0.99, 0.49))
+
+
+def test_a_huge_triangle_gets_a_hull():
+    corners = np.array([[-1.0, -149, -657], [-3, 182, 343], [-1, -348, 428]])
+    assert 1 < sot.CollisionAvoidance(bead(), sot.Obstacle(coal.TriangleP(*corners))).distance() < 3
+
+
+@pytest.mark.parametrize("edited", ["table", "box"])
+def test_a_flat_contact_holds_while_a_shape_is_edited_at_every_tick(edited):
+    model, shapes, box, table = pin.Model(), pin.GeometryModel(), coal.Box(0.3, 0.2, 0.05), coal.Box(2, 2, 0.1)
+    model.addJoint(0, pin.JointModelFreeFlyer(), HERE, "free")
+    link = model.addFrame(pin.Frame("link", 1, 0, HERE, pin.FrameType.BODY))
+    shapes.addGeometryObject(pin.GeometryObject("own", 1, link, HERE, box))
+    robot, signs = sot.Robot(model, collision_model=shapes), np.array(list(itertools.product((-1, 1), repeat=3)))
+    robot.q = pin.SE3ToXYZQUAT(pin.SE3(pin.exp3(np.array([0.2, 0.1, 0])), 0.15 * UP))
+    avoid = sot.CollisionAvoidance(robot, sot.Obstacle(table, -0.05 * UP))
+    solver, heights = sot.Solver(sot.Position(robot, "link", -0.3 * UP) << avoid), []
+    for _ in range(1000):
+        (table if edited == "table" else box).halfSide[2] -= 1e-5
+        robot.integrate(solver.solve(0.001).x, 0.001)
+        pose = robot.pose("link")
+        lowest = (signs * box.halfSide @ pose.rotation.T + pose.translation)[:, 2].min()
+        heights.append(lowest - (table.halfSide[2] - 0.05))
+    assert min(heights) > 0.0199 and heights[-1] < 0.0205
 
 
 def snake(rng):

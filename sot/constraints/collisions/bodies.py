@@ -50,9 +50,11 @@ class Body(HoldsShape):
         return isinstance(self.shape, coal.Plane | coal.Ellipsoid)
 
     def solid(self) -> Any:
-        """The shape as it is now. Those that a user has handed in, and so may change, are watched for that."""
-        require_shape(self.shape, self, self.meshes)
-        return solid_of(self.shape, self.meshes, watched=self.geom is None)
+        """The shape as it is now. It is watched for changes, unless it is one of the robot's own meshes."""
+        shape = self.obstacle.shape if self.obstacle else self.shape  # a copy of a wall has one of its own
+        require_shape(shape, self, self.meshes)
+        meshed = isinstance(shape, coal.BVHModelBase | coal.ConvexBase)
+        return solid_of(shape, self.meshes, watched=self.geom is None or not meshed)
 
 
 def require_pairs(pairs: Iterable[tuple[Body, Body]]) -> None:

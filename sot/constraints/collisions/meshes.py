@@ -19,7 +19,8 @@ def hull(vertices: Array) -> tuple[Any, Any]:
     """The convex hull."""
     extents, axes = _principal(vertices)
     for axis in axes[extents <= 1e-6 * extents[0]]:  # a flat mesh has no hull until it is given a thickness
-        vertices = np.r_[vertices - 1e-5 * axis, vertices + 1e-5 * axis]
+        thickness = 1e-5 * max(1.0, float(np.ptp(vertices, axis=0).max()))
+        vertices = np.r_[vertices - thickness * axis, vertices + thickness * axis]
     points = coal.StdVec_Vec3s()
     points.extend(list(vertices))
     return coal.Convex.convexHull(points, True, "Qt"), pin.SE3.Identity()

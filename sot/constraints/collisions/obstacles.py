@@ -91,7 +91,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @property
     def shape(self) -> Shape:
-        """The shape of coal. If it is changed in place, a `CollisionAvoidance` follows at the next solve."""
+        """The shape of coal. A `CollisionAvoidance` follows a change of its sizes or vertices at the next solve."""
         return self._shape
 
     @PoseSetting

@@ -128,4 +128,5 @@ class HoldsShape:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if isinstance(holder := state.get(self._shape_at), pin.GeometryModel):
-            vars(self)[self._shape_at] = holder.geometryObjects[0].geometry
+            shape = holder.geometryObjects[0].geometry  # a deep copy of the holder shares it
+            vars(self)[self._shape_at] = shape.clone() if unbounded(shape) else shape

@@ -37,15 +37,32 @@ std::size_t most_spare(const Pair& pair) {
 
 }  // namespace
 
+// In the body's frame, and without its swell.
+Gap Proximity::gap_to_point(Body& body, Vector point, Trail& trail) {
+    static const Convex dot;
+    const Rigid place{{}, point};
+    ++queries;
+    if (body.hollow() && !body.to_point) body.to_point = coal.to_point(body.shape);
+    return body.hollow() ? coal.measure(body.to_point, place) : body.gap_to(dot, place, trail);
+}
+
+// One of the shapes has changed, so its anchors move to the nearest points of what it is now.
+void Proximity::reseat(Pair& pair, bool on_second) {
+    Body& body = bodies[on_second ? pair.second : pair.first];
+    for (Anchor& anchor : pair.anchors) {
+        anchor.trail = {};
+        if (anchor.on_second != on_second) continue;
+        Trail trail{};
+        const Gap gap = gap_to_point(body, anchor.point, trail);
+        if (gap.usable()) anchor.point = gap.point - (body.skin - body.swell) * gap.normal;
+    }
+}
+
 bool Proximity::measure(const Pair& pair, Anchor& anchor) {
-    static const Convex point;
     Gap& gap = anchor.gap;
     if (std::exchange(anchor.measured, clock) == clock) return gap.usable();
     Body &own = bodies[anchor.on_second ? pair.second : pair.first], &other = bodies[anchor.on_second ? pair.first : pair.second];
-    const Rigid place{{}, other.pose.local(own.pose * anchor.point)};
-    ++queries;
-    if (other.hollow() && !other.to_point) other.to_point = coal.to_point(other.shape);
-    gap = other.hollow() ? coal.measure(other.to_point, place) : other.gap_to(point, place, anchor.trail);
+    gap = gap_to_point(other, other.pose.local(own.pose * anchor.point), anchor.trail);
     gap = gap.seen_from(other.pose).swollen(other.swell, own.skin);
     if (!anchor.on_second) gap = gap.reversed();
     return gap.usable();

@@ -41,7 +41,7 @@ int Proximity::locate() {
     for (int k = 0; k < int(bodies.size()); ++k) {
         if (bodies[k].renew())
             for (Pair& pair : pairs)
-                if (pair.first == k || pair.second == k) pair.forget();
+                if (pair.first == k || pair.second == k) pair.forget(), reseat(pair, pair.second == k);
         if (bodies[k].switched()) list_active();
     }
     carriers.update();

@@ -37,8 +37,8 @@ struct Pair {
     // Between flat faces a second search may end elsewhere, so at the same pose `survey` and `watch` share the first.
     std::optional<std::pair<Rigid, Gap>> surveyed{};
 
-    // Drops all that was measured, as one of the shapes has changed.
-    void forget() { known = false, listed = -1, trail = {}, query = {}, surveyed.reset(), escape.forget(); }
+    // Drops all that was measured, as one of the shapes has changed. The anchors stay, or a flat contact would rock.
+    void forget() { known = false, trail = {}, query = {}, surveyed.reset(), escape.forget(); }
 };
 
 // One row to be. The gap is in the world.
@@ -78,7 +78,9 @@ private:
 
     // In anchors.cpp.
     bool tracked(const Pair& pair) const { return pair.listed == clock - 1; }
+    Gap gap_to_point(Body& body, Vector point, Trail& trail);
     bool measure(const Pair& pair, Anchor& anchor);
+    void reseat(Pair& pair, bool on_second);
     void make_room(Pair& pair);
     void anchor(Pair& pair, bool on_second, Vector point);
     void follow(nb::handle owner, int index, const Gap& before, const Rigid& pose_before, const Barrier& barrier, double margin);
