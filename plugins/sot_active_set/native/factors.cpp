@@ -193,6 +193,40 @@ SOT_INLINE bool Factors::factorize_normal(double damping) {
     return true;
 }
 
+// V is then the last axes of z, in reverse. With rows of length 1 or less, the least singular value is above half the
+// determinant.
+SOT_HOT bool Factors::adopt_triangle() {
+    const int rank = level->triangular, rows = level->rows, last = level->size - 1;
+    if (rank == 0 || level->penalty_rows) return false;
+    zero(M.data(), rows * ld);
+    smallest_row = INFINITY;
+    largest_row = 0;
+    double determinant = 1;
+    for (int i = 0; i < rows; ++i) {
+        const int given = level->order[i];
+        const double *row = level->A + std::size_t(given) * stride, full = level->row_norms[given];
+        double* out = task(i);
+        out[0] = level->b[given];
+        for (int j = 0; j < std::min(i + 1, rank); ++j) out[1 + j] = row[last - j];
+        if (i < rank) {
+            determinant *= std::abs(out[1 + i]) / full;
+        } else {
+            double outside = 0;
+            for (int j = 0; j <= last - rank; ++j) outside += row[j] * row[j];
+            if (outside > full * full * weakest * weakest) return false;
+            if (dot(row, row, stride) == 0) continue;
+        }
+        smallest_row = std::min(smallest_row, full);
+        largest_row = std::max(largest_row, full);
+    }
+    if (!(determinant > 1e2 * rank_tolerance && smallest_row > 1e-3 * largest_row)) return false;
+    zero(Q.data(), rank * stride);
+    for (int i = 0; i < rank; ++i) basis(i)[last - i] = 1;
+    r = rank, m = rows, stacked = 0;
+    fold_extra_rows(m);
+    return true;
+}
+
 SOT_HOT bool Factors::factorize_quickly(double damping) {
     stacked = damping;
     const bool posture = level->joint_space && level->rows >= level->size && damping == 0;

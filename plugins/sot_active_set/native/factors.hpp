@@ -22,6 +22,8 @@ public:
     bool append(const double* row, double threshold);
     // With `damping`, the rows sqrt(damping) I are stacked under the task's.
     void factorize(double damping);
+    // The same for a level that comes as a triangle, while Y is empty. False unless its rank is beyond doubt.
+    bool adopt_triangle();
     // The same by a short cut, while Y is empty. False if that does not suit the level.
     bool factorize_quickly(double damping);
 

@@ -1,6 +1,7 @@
 #include "subproblem.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace sot::active_set {
 
@@ -24,8 +25,8 @@ void Subproblem::start() {
 }
 
 bool Subproblem::start_quickly() {
-    damping = 0;
-    return factors.factorize_quickly(level->regularization > 1e-26 ? level->regularization : 0);
+    damping = level->regularization > 1e-26 ? level->regularization : 0;
+    return factors.adopt_triangle() || factors.factorize_quickly(std::exchange(damping, 0));
 }
 
 void Subproblem::stack_damping() {

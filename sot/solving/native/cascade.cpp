@@ -114,6 +114,8 @@ void Cascade::solve_level(int k) {
     if (!idle && !setup.backend->handles_degeneracy) pin_by_search();
     const bool solving = !idle && freedom.size > 0;
     if (solving) {
+        // Step 4 will factorise the level's rows in any case. Done now, that spares the default back end the same work.
+        if (setup.trusted && !report.linear && demand.inequalities.empty() && report.conditioning == 0) freedom.align(equality_columns());
         step = solve_demand(*setup.backend, &setup);  // 2 and 3.
         sliver |= widens && sensitive();
         move();
@@ -236,7 +238,14 @@ Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
     }
     // 3. The back end's answer, checked.
     const bool trusted = !setup || setup->trusted;
+    const double resolution = freedom.resolution;
     Step step = attempt(backend, trusted);
+    if (!dormant.rows.empty() && (step.fault || !dormant.clear_at(*record, candidate.data()))) {
+        freedom.resolution = resolution;
+        wake();
+        return solve_once(backend, setup);
+    }
+    if (!step.fault) dormant.watch(freedom, candidate.data());
     if (step.fault && !trusted) {
         const char* fault = step.fault;
         step = attempt(*setup->fallback, true);  // first, since it may find that the level has no answer
@@ -247,14 +256,18 @@ Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
     return step;
 }
 
-// Equalities keep their values and inequalities get no worse. Returns the number of directions that this costs.
-int Cascade::keep() {
-    for (const int i : demand.inequalities) freedom.bind(freedom.column[i], Freedom::interval(record->rows[i]));
+std::vector<int>& Cascade::equality_columns() {
     columns.clear();
     for (const int i : demand.equalities)
         if (freedom.column[i] >= 0) columns.push_back(freedom.column[i]);
+    return columns;
+}
+
+// Equalities keep their values and inequalities get no worse. Returns the number of directions that this costs.
+int Cascade::keep() {
+    for (const int i : demand.inequalities) freedom.bind(freedom.column[i], Freedom::interval(record->rows[i]));
     searched = false;
-    return freedom.remove(columns, freedom.resolution);
+    return freedom.remove(equality_columns(), freedom.resolution);
 }
 
 }  // namespace sot

@@ -2,6 +2,7 @@
 //
 //   cascade.cpp        the order of the stages, and the four steps of one level
 //   limits.cpp         constraints: the first feasible point, and those that yield
+//   dormant.cpp        hard rows that are far from their bounds, and are only checked
 //   conflict.cpp       the proof that there is no feasible point
 //   inequalities.cpp   step 2, for a level with many inequalities
 //   guard.cpp          step 3: nothing that a back end returns is trusted
@@ -10,6 +11,7 @@
 #pragma once
 
 #include "conditioning.hpp"
+#include "dormant.hpp"
 #include "nearest.hpp"
 #include "regulariser.hpp"
 
@@ -70,12 +72,14 @@ private:
     Step solve_demand(const Backend& backend, LevelSetup* setup = nullptr);
     Step solve_once(const Backend& backend, LevelSetup* setup);
     void penalize_norm(double weight);
+    std::vector<int>& equality_columns();
     int keep();
 
     bool start(const double* feasible);
     void intersect_bounds();
     void meet_hard_rows(const double* feasible);
     bool meet_by_projection();
+    void wake(bool binding = true);
     void list(const std::vector<int>& rows);
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);
@@ -126,6 +130,7 @@ private:
     Host* host = nullptr;
     int current = 0;  // the level being solved
     Freedom freedom;
+    Dormant dormant;
     Demand demand, nothing;
     Form form, auxiliary;
     Restraint restraint;

@@ -34,18 +34,20 @@ SOT_INLINE void reflect_panel(double* const* lines, const double* v, int count, 
 
 }  // namespace
 
-void Freedom::arrange(const Record& record) {
+void Freedom::arrange(const Record& record, const std::vector<int>& later) {
     const int count = int(record.rows.size());
     grow(column, count);
     int next = variables = record.stride;
     unpadded = record.n;
-    grow(ids, variables + count + 4);
+    grow(ids, variables + count + 8);
     for (int c = 0; c < variables; ++c) ids[c] = c;
     const auto bindable = [&](int i) { ids[next] = record.rows[i].id(), column[i] = next++; };
+    auto skipped = later.begin();
     for (int i = 0; i < count; ++i) {
         const Row& row = record.rows[i];
         column[i] = row.unit;
-        if (row.stored >= 0 && !(row.equality() && row.conflict == Conflict::raise)) bindable(i);
+        if (skipped != later.end() && *skipped == i) ++skipped;
+        else if (row.stored >= 0 && !(row.equality() && row.conflict == Conflict::raise)) bindable(i);
     }
     // An equality that a linear level misses may become an inequality for the levels below.
     for (const LevelRecord& level : record.levels)
@@ -55,24 +57,52 @@ void Freedom::arrange(const Record& record) {
 
     const auto place = [&](Range range) {
         for (int i = range.begin; i < range.end; ++i)
-            if (column[i] < 0 && record.rows[i].stored >= 0) column[i] = next++;
+            if (column[i] < 0 && record.rows[i].stored >= 0 && record.rows[i].equality()) column[i] = next++;
     };
     for (const LevelRecord& level : record.levels) place(level.penalty);
     for (auto level = record.levels.rbegin(); level != record.levels.rend(); ++level)
         for (const Range range : {level->rows, level->local}) place(range);
     place(record.hard);
-    live = width = padded(next);
+    live = padded(next);
+    const int spare = padded(int(later.size())), bounded = constraints + spare;
+    width = live + spare;
+    size = initial = aligned = 0;
 
     zero(grow(value, width), width);
-    std::fill_n(grow(low, constraints), constraints, -INFINITY);
-    std::fill_n(grow(high, constraints), constraints, INFINITY);
-    grow(reach, constraints);
+    std::fill_n(grow(low, bounded), bounded, -INFINITY);
+    std::fill_n(grow(high, bounded), bounded, INFINITY);
+    grow(reach, bounded);
     grow(table, std::size_t(record.stride) * width);
     grow(entries, record.stride);
     grow(lines, record.n);
     grow(pivots, record.n);
     grow(listed, record.stride);
     grow(free_variables, record.n);
+}
+
+SOT_HOT void Freedom::admit(const Record& record, const std::vector<int>& later) {
+    const int first = constraints, added = padded(int(later.size()));
+    const auto make_room = [&](double* entries) {
+        std::copy_backward(entries + first, entries + width - added, entries + width);
+        zero(entries + first, added);
+    };
+    make_room(value.data());
+    for (int j = 0; j < initial; ++j) make_room(line(j));
+    for (int j = size - aligned; j < initial; ++j) pivots[j] += pivots[j] >= first ? added : 0;
+    for (std::size_t i = 0; i < record.rows.size(); ++i) column[i] += column[i] >= first ? added : 0;
+    constraints += added;
+    live += added;
+
+    std::fill_n(ids.begin() + first, added, -1);
+    int c = first;
+    for (const int i : later) {
+        const Row& row = record.rows[i];
+        multiply(entries.data(), table.data(), width, initial, record.coefficients(row), variables);
+        for (int j = 0; j < initial; ++j) line(j)[c] = row.factor / row.norm * entries[j];
+        value[c] = record.value(row, x()) / row.norm;
+        ids[c] = row.id();
+        column[i] = c++;
+    }
 }
 
 // Four rows into neighbouring columns, when every variable is free. The table has room for whole packs of lines.
@@ -103,12 +133,12 @@ SOT_HOT void Freedom::start(const Record& record) {
     // Only the padding and the variables need clearing: every other column is written below.
     for (int j = 0; j < size; ++j) {
         for (int c = 0; c < variables; c += 4) at(line(j) + c) = Pack{};
-        at(line(j) + constraints - 4) = at(line(j) + width - 4) = Pack{};
+        at(line(j) + constraints - 4) = at(line(j) + live - 4) = Pack{};
         line(j)[free_variables[j]] = 1;
     }
     for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
-        if (row.stored < 0) continue;
+        if (row.stored < 0 || column[i] < 0) continue;
         const double* a = record.coefficients(row);
         const double factor = row.factor / row.norm;
         if (moved) value[column[i]] = factor * dot(a, x(), variables);
@@ -197,14 +227,9 @@ SOT_HOT bool Freedom::covered_by(const std::vector<int>& columns) {
     return true;
 }
 
-int Freedom::remove(std::vector<int>& columns, double threshold) {
-    if (size > 1 && int(columns.size()) >= size && covered_by(columns)) {
-        std::fill_n(pivots.begin(), size, -1);
-        return std::exchange(size, 0);
-    }
-    // Long columns go in the order given, which keeps the table sparse. Each later pass takes those within a
-    // factor of ten of the longest left, so a short column's rounding never decides the rank of a long one.
-    const int before = size;
+// Long columns go in the order given, which keeps the table sparse. Each later pass takes those within a
+// factor of ten of the longest left, so a short column's rounding never decides the rank of a long one.
+SOT_HOT void Freedom::eliminate(std::vector<int>& columns, double threshold) {
     for (double bar = 0.01; size > 0 && !columns.empty();) {
         std::size_t kept = 0;
         double longest = 0;
@@ -221,13 +246,35 @@ int Freedom::remove(std::vector<int>& columns, double threshold) {
         columns.resize(kept);
         bar = 0.01 * longest;
     }
+}
+
+void Freedom::align(std::vector<int>& columns) {
+    if (int(columns.size()) > size) return;  // they may well take all of it, which needs no reflections
+    const int before = size;
+    eliminate(columns, 1e-4);
+    aligned = before - std::exchange(size, before);
+}
+
+int Freedom::remove(std::vector<int>& columns, double threshold) {
+    const int before = size;
+    if (aligned > 0) {
+        size -= std::exchange(aligned, 0);
+        const auto done = [&](int c) { return std::find(&pivots[size], &pivots[before], c) != &pivots[before]; };
+        if (before - size == int(columns.size())) columns.clear();
+        columns.erase(std::remove_if(columns.begin(), columns.end(), done), columns.end());
+    }
+    if (size > 1 && int(columns.size()) >= size && covered_by(columns))
+        std::fill_n(pivots.begin(), std::exchange(size, 0), -1);
+    else
+        eliminate(columns, threshold);
     return before - size;
 }
 
 SOT_HOT void Freedom::evaluate(const Record& record, double* values) const {
+    Values rows(record, values);
     for (std::size_t i = 0; i < record.rows.size(); ++i) {
         const Row& row = record.rows[i];
-        if (row.stored >= 0 && column[i] < live) values[column[i]] = record.value(row, values) / row.norm;
+        if (column[i] >= variables && column[i] < live) values[column[i]] = rows.of(row) / row.norm;
     }
 }
 

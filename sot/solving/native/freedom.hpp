@@ -12,10 +12,33 @@
 
 namespace sot {
 
+// The values of a record's rows at one point. Neighbours in its matrix are quicker together, so ask for them in order.
+class Values {
+public:
+    Values(const Record& record, const double* x) : record(record), x(x) {}
+    SOT_INLINE double of(const Row& row) {
+        if (row.stored < 0) return record.value(row, x);
+        if (unsigned(row.stored - first) >= unsigned(count)) {
+            first = row.stored;
+            count = std::min(4, record.stored - first);
+            dense::multiply(products, record.coefficients(row), record.stride, count, x, record.stride);
+        }
+        return row.factor * products[row.stored - first];
+    }
+
+private:
+    const Record& record;
+    const double* x;
+    double products[4];  // of the stored rows from `first` on
+    int first = 0, count = 0;
+};
+
 class Freedom {
 public:
-    // Gives every row a column, and leaves every constraint column without bounds.
-    void arrange(const Record& record);
+    // Gives every row a column, except those in `later`, which is sorted. Leaves every constraint column without bounds.
+    void arrange(const Record& record, const std::vector<int>& later);
+    // Gives those their columns too, as if they had had them from the start. The equalities' columns move up for them.
+    void admit(const Record& record, const std::vector<int>& later);
     // Starts at the point nearest zero within the variables' bounds, free in every variable that is not fixed.
     void start(const Record& record);
 
@@ -35,6 +58,9 @@ public:
     }
     // Takes away the directions that move these columns by more than `threshold`. Returns how many. Spoils `columns`.
     int remove(std::vector<int>& columns, double threshold);
+    // The first half of `remove`: turns the basis so that the columns are a triangle in its last lines, as far as they
+    // are plainly independent. Nothing is taken away yet, and the next `remove` must be of the same columns.
+    void align(std::vector<int>& columns);
     // Brings a column to `target` by the shortest step, and takes its direction away. False if it is too short for that.
     bool settle(int c, double target);
     // Works out the other columns from the variables at the start of `values`.
@@ -66,12 +92,14 @@ public:
     std::vector<int> column;
     // The lines from `size` to `initial` were taken away, the newest first, each by the column in `pivots` or by -1.
     int initial = 0;
+    int aligned = 0;  // so many lines before `size` have their pivots already
     std::vector<int> pivots;
     dense::Buffer value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
     std::vector<std::int64_t> ids;
 
 private:
     bool covered_by(const std::vector<int>& columns);
+    void eliminate(std::vector<int>& columns, double threshold);
     void place_four(const Record& record, const Row* rows, int first);
     double load(int c);
     void reflect(int c, double squares, double change = 0);

@@ -69,6 +69,7 @@ Cascade::Step Cascade::solve_in_rounds(const Backend& backend, LevelSetup* setup
     const std::size_t equalities = demand.equalities.size();
     const std::size_t unknowns = std::min(2 * freedom.size + 16, most_unknowns());
     inequalities = demand.inequalities;
+    wake();
     copy(grow(departure, freedom.live), freedom.x(), freedom.live);
     demand.stays = demand.regularization == 0;
     Step whole;

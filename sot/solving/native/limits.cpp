@@ -65,10 +65,13 @@ bool Cascade::start(const double* feasible) {
     else
         flags.assign(record->n, 0);
     regulariser.begin(*record, flags.data());
-    freedom.arrange(*record);
+    // Another back end's answer may depend on constraints that it does not reach, and a linear cost may need them to end.
+    bool ours = record->on_robot();
+    for (std::size_t k = 0; k < levels.size(); ++k) ours &= levels[k].trusted && !record->levels[k].linear && record->levels[k].conditioning == 0;
+    dormant.choose(*record, ours);
+    freedom.arrange(*record, dormant.rows);
     grow(candidate, freedom.width);
     intersect_bounds();
-    freedom.start(*record);
     if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
     if (conceding) return false;
     give_way();
@@ -76,14 +79,27 @@ bool Cascade::start(const double* feasible) {
     yield(Conflict::hold, *stages.recovery);
     columns.clear();
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
-        if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise) continue;
         const int c = freedom.column[i];
+        if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise || c < 0) continue;
         if (freedom.low[c] == freedom.high[c]) columns.push_back(c);  // an equality that held from the start
     }
     freedom.remove(columns, rank_tolerance);
     freedom.retire(record->hard);
     deadline.spare(0);
     return true;
+}
+
+// Brings the dormant rows into the table. `binding` is false if the caller sees to their bounds.
+void Cascade::wake(bool binding) {
+    if (dormant.rows.empty()) return;
+    freedom.admit(*record, dormant.rows);
+    for (const int i : dormant.rows) {
+        if (!binding) break;
+        const Row& row = record->rows[i];
+        freedom.bind(freedom.column[i], Freedom::interval(row));
+        held.push_back({i, false, row.lower, row.upper});
+    }
+    dormant.rows.clear();
 }
 
 void Cascade::list(const std::vector<int>& rows) {
@@ -93,13 +109,21 @@ void Cascade::list(const std::vector<int>& rows) {
 }
 
 void Cascade::meet_hard_rows(const double* feasible) {
+    freedom.start(*record);
+    const auto missed = [&](const Row& row) {
+        return row.unit < 0 && row.conflict == Conflict::raise && row.violation(record->value(row, freedom.x())) > 0;
+    };
+    const auto hard = record->rows.begin();
+    if (!dormant.rows.empty() && (conflicting || !dormant.clear_at(*record, freedom.x()) ||
+                                  std::any_of(hard + record->hard.begin, hard + record->hard.end, missed)))
+        wake(false);
     chosen.clear();
     bool holds = true;
     int impossible = -1;  // a row of zeros that asks for something else
     const Size size = size_of(freedom.x());
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict == Conflict::yield) continue;
+        if (row.unit >= 0 || row.conflict == Conflict::yield || (row.stored >= 0 && freedom.column[i] < 0)) continue;
         if (row.conflict == Conflict::raise) chosen.push_back(i);
         if (row.norm == 0 && row.strict().violation(0) > limit_tolerance) impossible = i;
         if (row.norm == 0 || row.conflict == Conflict::raise) continue;
@@ -160,6 +184,7 @@ bool Cascade::meet_by_projection() {
         const double margin = std::min(0.1, (high - low) / 2);  // for what the projection adds
         guess[row.unit] = std::min(std::max(guess[row.unit], low + margin), high - margin);
     }
+    freedom.start(*record);
     for (int j = 0; j < record->n; ++j)
         if (freedom.low[j] < freedom.high[j]) freedom.value[j] = guess[j];
     freedom.evaluate(*record, freedom.value.data());
@@ -168,7 +193,7 @@ bool Cascade::meet_by_projection() {
     bool holds = true;
     for (int i = hard.begin; holds && i < hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict != Conflict::raise) continue;
+        if (row.unit >= 0 || row.conflict != Conflict::raise || (row.stored >= 0 && freedom.column[i] < 0)) continue;
         chosen.push_back(i);
         if (row.equality() && row.stored >= 0) holds = freedom.settle(freedom.column[i], row.lower / row.norm);
     }
@@ -178,9 +203,10 @@ bool Cascade::meet_by_projection() {
         const double at = row.stored < 0 || row.equality() ? record->value(row, freedom.x()) : row.norm * freedom.value[freedom.column[i]];
         holds &= row.violation(at) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
-    if (!holds) {
+    if (!holds || !dormant.clear_at(*record, freedom.x())) {
+        freedom.size = freedom.initial = 0;
+        wake(false);
         zero(freedom.value.data(), freedom.width);
-        freedom.start(*record);
         return false;
     }
     for (const int i : chosen) {

@@ -13,16 +13,9 @@ constexpr int rounds = 12;
 }  // namespace
 
 SOT_HOT bool keeps(const std::vector<Held>& held, const Record& record, const double* x, const Scaling& scaling, Size size) {
-    double products[4];  // of the stored rows from `first` on: neighbours are quicker together
-    int first = 0, count = 0;
+    Values values(record, x);
     for (const Held& kept : held) {
-        const Row& row = record.rows[kept.row];
-        if (row.stored >= 0 && unsigned(row.stored - first) >= unsigned(count)) {
-            first = row.stored;
-            count = std::min(4, record.stored - first);
-            multiply(products, record.coefficients(row), record.stride, count, x, record.stride);
-        }
-        const double value = row.factor * (row.stored >= 0 ? products[row.stored - first] : x[row.unit]);
+        const double value = values.of(record.rows[kept.row]);
         if (!(std::max(kept.lower - value, value - kept.upper) <= kept.tolerance(scaling, size))) return false;
     }
     return true;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "deadline.hpp"
+#include "freedom.hpp"
 #include "scaling.hpp"
 
 namespace sot {

@@ -187,7 +187,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     const auto lean_on = [&](Range rows, bool task = false) {
         for (int i = rows.begin; solved && !met && i < rows.end; ++i) {
             const Row& row = record.rows[i];
-            if (row.vector < 0 || row.stored < 0) continue;
+            if (row.vector < 0 || row.stored < 0 || freedom.column[i] < 0) continue;
             if (!std::exchange(balanced, true)) reactions.balance(record, freedom, demand, level.rows);
             const double force = square(reach * reactions[freedom.column[i]] * row.weight / row.norm);
             loads[row.vector].leaning += force;
