@@ -45,7 +45,7 @@ void ActiveSet::start(bool warm) {
     subproblem.factors.clear();
     zero(creep.data(), padded(count));
     crept = false;
-    excursion = 0;
+    extent = excursion = 0;
     if (!warm) remembered.clear();
     Factors& factors = subproblem.factors;
     const bool by_updates = remembered.size() <= (level->penalty_rows ? 12 : 4) && subproblem.start_quickly();
@@ -72,6 +72,12 @@ SOT_HOT ActiveSet::Block ActiveSet::ratio_test(double noise) {
     const double length = norm(p.data(), level->stride);
     const double slowest = 1e-12 * length + noise, overshoot = 1e-14 * length + noise;
     Block block;
+    Pack beyond{};
+    for (int i = 0; i < count; i += 4) {
+        const Pack end = at(values.data() + i) + at(rates.data() + i), above = end - at(level->upper + i), below = at(level->lower + i) - end;
+        beyond += (above > below ? above : below) <= overshoot ? Pack{} : Pack{} + 1;
+    }
+    if (sum(beyond) == 0) return block;
     for (int i = 0; i < count; ++i) {
         const double end = values[i] + rates[i];
         if (std::max(end - level->upper[i], level->lower[i] - end) <= overshoot || marks[i] != none) continue;
@@ -92,7 +98,7 @@ SOT_HOT void ActiveSet::advance(const Block& block, double noise) {
     axpy(z, length, p.data(), level->stride);
     axpy(values.data(), length, rates.data(), padded(level->constraints));
     for (std::size_t i = 0; i < members.size(); ++i) gap[i] *= 1 - length;
-    excursion = std::max(excursion, norm(z, level->stride));
+    excursion = std::max(excursion, extent = norm(z, level->stride));
     if (length == 0) axpy(creep.data(), block.infinitesimal, rates.data(), padded(level->constraints));
     crept |= length == 0;
     if (crept && length * norm(p.data(), level->stride) > noise + 1e-15 * excursion) {
@@ -226,7 +232,7 @@ Outcome ActiveSet::solve(const Level& given, Solution& solution) {
             worst = std::max({worst, values[i] - level->upper[i], level->lower[i] - values[i]});
         return worst > std::max(2e-11, 1e-15 * excursion);
     };
-    if (guessed && outcome == Outcome::solved && (!(excursion <= 1e3 * norm(z, level->stride)) || outside())) {
+    if (guessed && outcome == Outcome::solved && (!(excursion <= 1e3 * extent) || outside())) {
         start(false);
         outcome = iterate(solution);
     }

@@ -55,7 +55,8 @@ private:
     std::array<std::uint64_t, 256> moves;  // the latest departures, each a hash of the working set and of what left it
     std::size_t departures = 0;
     bool crept = false;  // whether `creep`, the infinitesimal part of `values`, is in use
-    double excursion = 0, multiplier_noise = 0;
+    double extent = 0, excursion = 0;  // |z|, now and at its largest
+    double multiplier_noise = 0;
 };
 
 }  // namespace sot::active_set

@@ -1,6 +1,8 @@
 #include "factors.hpp"
 
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
 namespace sot::active_set {
 
@@ -25,12 +27,29 @@ SOT_INLINE void multiply_block(double* out, const double* matrix, int ld, int ro
             if (k < count) at(out + k * ld + 4 * p) = sums[k][p];
 }
 
+// Rotates the vectors j and j + 1, for j from `last` - 1 down to 0.
+template <int Packs>
+SOT_INLINE void hand_on(double* vectors, int ld, int last, const double* cosines, const double* sines) {
+    double* vector = vectors + std::size_t(last) * ld;
+    Pack carried[Packs];
+    SOT_UNROLL for (int p = 0; p < Packs; ++p) carried[p] = at(vector + 4 * p);
+    for (int j = last - 1; j >= 0; --j, vector -= ld) {
+        const double c = cosines[j], s = sines[j];
+        SOT_UNROLL for (int p = 0; p < Packs; ++p) {
+            const Pack next = at(vector - ld + 4 * p);
+            at(vector + 4 * p) = c * carried[p] - s * next;
+            carried[p] = s * carried[p] + c * next;
+        }
+    }
+    SOT_UNROLL for (int p = 0; p < Packs; ++p) at(vector + 4 * p) = carried[p];
+}
+
 }  // namespace
 
 void Factors::reserve(const Level& given) {
     level = &given;
     stride = given.stride;
-    ld = padded(given.size + 2);
+    ld = padded(given.size + 4);  // whole packs can be read from any column of T
     const std::size_t rows = given.rows + given.penalty_rows + (given.regularization > 0 ? given.size : 0);
     grow(Q, std::size_t(given.size + 1) * stride);
     grow(L, std::size_t(given.size + 1) * ld);
@@ -39,6 +58,7 @@ void Factors::reserve(const Level& given) {
     for (auto* v : {&h, &correction, &work}) grow(*v, ld);
     grow(column, rows);
     grow(state, rows);
+    grow(order, rows);
 }
 
 SOT_HOT bool Factors::append(const double* row, double threshold) {
@@ -160,9 +180,9 @@ SOT_INLINE bool Factors::factorize_normal(double damping) {
     const int size = level->size, rows = level->rows + level->penalty_rows;
     for (int i = 0; i < rows; ++i) {
         double* row = B.data() + std::size_t(i) * ld;
-        at(row + ld - 4) = Pack{};
+        at(row + padded(size + 1) - 4) = Pack{};
         row[0] = level->b[i];
-        copy(row + 1, level->A + std::size_t(i) * stride, size);
+        scale(row + 1, 1, level->A + std::size_t(i) * stride, stride);
     }
     zero(M.data(), size * ld);
     // Row j of M gets the products of column j + 1 with those up to it, in blocks that stay in registers.
@@ -193,33 +213,56 @@ SOT_INLINE bool Factors::factorize_normal(double damping) {
     return true;
 }
 
-// V is then the last axes of z, in reverse. With rows of length 1 or less, the least singular value is above half the
-// determinant.
+// Puts first in `order` the rows that are a triangle: but for rounding, the i-th has only the last i + 1 entries.
+// Returns how many, or 0 if another row reaches outside those entries.
+SOT_INLINE int Factors::find_triangle() {
+    const int rows = level->rows + level->penalty_rows, size = level->size;
+    const auto ends_with = [&](int given, int entries, double noise) __attribute__((always_inline)) {
+        const double* row = level->A + std::size_t(given) * stride;
+        const int before = size - entries, whole = before & ~3;
+        noise *= level->row_norms[given];
+        if (before > 0 && std::abs(row[before - 1]) > noise) return false;
+        const Pack last = Pack{0, 1, 2, 3} < before - whole ? at(row + std::min(whole, stride - 4)) : Pack{};
+        Pack squares = last * last;
+        for (int j = 0; j < whole; j += 4) squares += at(row + j) * at(row + j);
+        return sum(squares) <= noise * noise;
+    };
+    std::iota(order.begin(), order.begin() + rows, 0);
+    int rank = 0;
+    for (bool found = true; std::exchange(found, false);) {
+        for (int i = rank; i < level->rows && rank < size; ++i) {
+            const double pivot = level->A[std::size_t(order[i]) * stride + size - 1 - rank];
+            if (!(std::abs(pivot) > 1e-4 * level->row_norms[order[i]] && ends_with(order[i], rank + 1, 4e-15))) continue;
+            std::swap(order[rank++], order[i]);
+            found = true;
+        }
+    }
+    for (int i = rank; rank > 0 && i < rows; ++i)
+        if (!ends_with(order[i], rank, weakest)) return 0;
+    return rank;
+}
+
+// The cascade turns z so that a level comes as a triangle. V is then the last axes of z, in reverse.
 SOT_HOT bool Factors::adopt_triangle() {
-    const int rank = level->triangular, rows = level->rows, last = level->size - 1;
-    if (rank == 0 || level->penalty_rows) return false;
-    zero(M.data(), rows * ld);
+    const int rank = find_triangle(), rows = level->rows + level->penalty_rows, last = level->size - 1;
+    if (rank == 0) return false;
     smallest_row = INFINITY;
     largest_row = 0;
-    double determinant = 1;
+    zero(M.data(), rows * ld);
+    // With its rows at unit length, no row of T⁻¹ adds up to more than its `growth`.
+    double *growth = work.data(), lightest = INFINITY;
     for (int i = 0; i < rows; ++i) {
-        const int given = level->order[i];
-        const double *row = level->A + std::size_t(given) * stride, full = level->row_norms[given];
-        double* out = task(i);
-        out[0] = level->b[given];
-        for (int j = 0; j < std::min(i + 1, rank); ++j) out[1 + j] = row[last - j];
-        if (i < rank) {
-            determinant *= std::abs(out[1 + i]) / full;
-        } else {
-            double outside = 0;
-            for (int j = 0; j <= last - rank; ++j) outside += row[j] * row[j];
-            if (outside > full * full * weakest * weakest) return false;
-            if (dot(row, row, stride) == 0) continue;
-        }
-        smallest_row = std::min(smallest_row, full);
-        largest_row = std::max(largest_row, full);
+        const double *row = level->A + std::size_t(order[i]) * stride + last, full = level->row_norms[order[i]];
+        double *out = task(i) + 1, total = full;
+        out[-1] = level->b[order[i]];
+        for (int j = 0; j < std::min(i, rank); ++j) total += std::abs(out[j] = row[-j]) * growth[j];
+        if (i < rank || total > full) smallest_row = std::min(smallest_row, full), largest_row = std::max(largest_row, full);
+        if (i >= rank) continue;
+        if (!((growth[i] = total * (1 / std::abs(out[i] = row[-i]))) < 1e7)) return false;
+        lightest = smallest_row;
     }
-    if (!(determinant > 1e2 * rank_tolerance && smallest_row > 1e-3 * largest_row)) return false;
+    // Rows of very different weights need the pivoting that puts the heavy ones first.
+    if (lightest < 1e-3 * largest_row) return false;
     zero(Q.data(), rank * stride);
     for (int i = 0; i < rank; ++i) basis(i)[last - i] = 1;
     r = rank, m = rows, stacked = 0;
@@ -267,6 +310,34 @@ void Factors::refresh_if_doubtful() {
         if (!(std::abs(task(j)[1 + w + j]) >= 1e-7 * largest_row)) return factorize(stacked);
 }
 
+// Rotates neighbours among `count` vectors from V's first on, from the last up, until the first has all of h's part.
+// Each rotation hands one vector on to the next, which stays in registers.
+SOT_INLINE void Factors::gather_in_first(int count) {
+    double *const part = h.data() + w, *const cosines = work.data(), *const sines = correction.data();
+    const int last = count - 1;
+    double squares = part[last] * part[last];
+    for (int j = last - 1; j >= 0; --j) {
+        // From the running sum, no square root has to wait for the one before.
+        squares += part[j] * part[j];
+        const Givens g = squares > 0x1p-900 ? Givens(part[j], part[j + 1], std::sqrt(squares)) : Givens(part[j], part[j + 1]);
+        cosines[j] = g.c, sines[j] = g.s, part[j] = g.length;
+    }
+    int c = 0;
+    for (; c + 12 <= stride; c += 12) hand_on<3>(basis(w) + c, stride, last, cosines, sines);
+    if (stride - c == 8) hand_on<2>(basis(w) + c, stride, last, cosines, sines);
+    if (stride - c == 4) hand_on<1>(basis(w) + c, stride, last, cosines, sines);
+    for (int i = 0; i < r; ++i) {
+        double* row = task(i) + 1 + w;
+        int j = std::min(i + 1, last);
+        double carried = row[j];
+        for (--j; j >= 0; --j) {
+            row[j + 1] = cosines[j] * carried - sines[j] * row[j];
+            carried = sines[j] * carried + cosines[j] * row[j];
+        }
+        row[0] = carried;
+    }
+}
+
 SOT_HOT void Factors::add() {
     // A constraint with a part outside V costs the task no rank. That part's direction joins the rotation.
     const bool keeps_rank = remainder > 1e-14;
@@ -275,11 +346,7 @@ SOT_HOT void Factors::add() {
         scale(basis(w + r), 1 / remainder, basis(w + r), stride);
         h[w + r] = remainder;
     }
-    for (int j = w + count - 2; j >= w; --j) {
-        const Givens g(h[j], h[j + 1]);
-        h[j] = g.length;
-        rotate_basis(j, g, j - w, r);
-    }
+    gather_in_first(count);
     const double length = std::abs(h[w]);
     copy(lower(w), h.data(), w + 1);
     ++w;
@@ -320,7 +387,7 @@ SOT_HOT void Factors::drop(int position) {
     refresh_if_doubtful();
 }
 
-void Factors::solve_L(double* x) const {
+SOT_HOT void Factors::solve_L(double* x) const {
     for (int i = 0; i < w; ++i) {
         const double* row = L.data() + std::size_t(i) * ld;
         const int whole = i & ~3;

@@ -49,11 +49,13 @@ public:
 
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
+    int find_triangle();
     bool factorize_normal(double damping);
     void load(double damping);
     void reveal_rank();
     void fold_extra_rows(int last);
     void rotate_basis(int j, const dense::Givens& g, int first_row, int last_row);
+    void gather_in_first(int count);
     void refresh_if_doubtful();
 
     const Level* level = nullptr;
@@ -64,6 +66,7 @@ private:
         double left, exact, initial, floor;  // squared lengths: running, last recomputed, at the start, noise
     };
     std::vector<RowState> state;
+    std::vector<int> order;
 };
 
 }  // namespace sot::active_set

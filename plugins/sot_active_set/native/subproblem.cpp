@@ -13,10 +13,7 @@ void Subproblem::reserve(const Level& given) {
     const int rows = given.rows + given.penalty_rows, rank = padded(std::min(rows, given.size));
     for (auto* v : {&y, &offset, &change, &work}) grow(*v, factors.ld);
     for (auto* v : {&residual, &forces}) grow(*v, rows + given.size);
-    if (given.regularization > 0) {
-        grow(triangle, std::size_t(rank) * rank);
-        gram.reserve(rank);
-    }
+    if (given.regularization > 0) gram.reserve(rank);
 }
 
 void Subproblem::start() {
@@ -36,11 +33,7 @@ void Subproblem::stack_damping() {
 
 // Overwrites residual[0:r] = u with (T Tᵀ + ε)⁻¹ u. False if these normal equations would lose too many digits.
 SOT_INLINE bool Subproblem::damped_solve() {
-    const int w = factors.w, r = factors.r, ld = padded(r);
-    double* T = triangle.data();
-    zero(T, r * ld);
-    for (int i = 0; i < r; ++i) copy(T + i * ld, factors.task(i) + 1 + w, i + 1);
-    gram.load(T, ld, r, ld, true);
+    gram.load(factors.task(0) + 1 + factors.w, factors.ld, factors.r, padded(factors.r), true);
     if (!gram.factorize(damping, 1e-7)) return false;
     gram.solve(residual.data());
     return true;
@@ -53,9 +46,15 @@ SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
     // In the coordinates of Y and V: y is the new point, and `offset` is that point less the centre.
     for (int i = 0; i < stride; ++i) p[i] = level->center[i] - z[i];
     const double distance = norm(p, stride);
-    multiply(y.data() + 1, Q, stride, count, z, stride);
-    multiply(offset.data(), Q, stride, count, p, stride);
-    copy(change.data(), gap, w);
+    if (dot(z, z, stride) == 0)
+        zero(y.data() + 1, count);
+    else
+        multiply(y.data() + 1, Q, stride, count, z, stride);
+    if (distance == 0)
+        zero(offset.data(), count);
+    else
+        multiply(offset.data(), Q, stride, count, p, stride);
+    for (int j = 0; j < w; ++j) change[j] = gap[j];
     if (std::any_of(gap, gap + w, [](double g) { return g != 0; })) factors.solve_L(change.data());
 
     // The residual with V's coordinates at the centre's. The -1 picks up b.
@@ -73,18 +72,14 @@ SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
             stack_damping();
             return step(z, gap, p);
         }
-        zero(move, r);
-        for (int i = 0; i < r; ++i) {
-            const double* row = factors.task(i) + 1 + w;
-            for (int j = 0; j <= i; ++j) move[j] -= row[j] * residual[i];
-            residual[i] *= damping;
-        }
+        multiply_transposed(move, factors.task(0) + 1 + w, factors.ld, r, residual.data(), padded(r));
+        for (int i = 0; i < r; ++i) move[i] = -move[i], residual[i] *= damping;
     } else {
         for (int i = 0; i < r; ++i) {
             const double* row = factors.task(i) + 1 + w;
             double s = residual[i];
             for (int j = 0; j < i; ++j) s += row[j] * move[j];
-            move[i] = -s / row[i];
+            move[i] = s * (-1 / row[i]);
             residual[i] = 0;
         }
     }
@@ -103,15 +98,10 @@ SOT_HOT double Subproblem::step(const double* z, const double* gap, double* p) {
     // Outside Y and V the step goes to the centre.
     if (count == level->size) {
         zero(p, stride);
-        for (int j = w; j < count; ++j) work[j] = change[j] + offset[j];
-        copy(work.data(), change.data(), w);
-    } else {
-        for (int j = 0; j < w; ++j) work[j] = change[j] - offset[j];
-        copy(work.data() + w, move, r);
+        for (int j = 0; j < count; ++j) work[j] = j < w ? change[j] : change[j] + offset[j];
     }
-    combine(p, 1, Q, stride, count, work.data(), stride);
-    for (int j = 0; j < w; ++j) offset[j] = change[j] - offset[j];
-    copy(offset.data() + w, move, r);
+    for (int j = 0; j < count; ++j) offset[j] = j < w ? change[j] - offset[j] : change[j];
+    combine(p, 1, Q, stride, count, (count == level->size ? work : offset).data(), stride);
     return 2e-15 * distance;
 }
 
@@ -151,7 +141,7 @@ SOT_HOT double Subproblem::norm_multipliers(double* multipliers) {
     for (int i = 0; i < r; ++i) forces[i] = -offset[w + i];
     for (int i = r - 1; i >= 0; --i) {
         const double* row = factors.task(i) + 1 + w;
-        const double value = forces[i] /= row[i];
+        const double value = forces[i] *= 1 / row[i];
         for (int j = 0; j < i; ++j) forces[j] -= value * row[j];
     }
     return 1e-13 * multipliers_of(forces.data(), r, 1, multipliers);

@@ -37,7 +37,7 @@ private:
 
     const Level* level = nullptr;
     double unmet = 0;  // the largest residual outside T
-    dense::Buffer y, offset, change, residual, forces, triangle, work;
+    dense::Buffer y, offset, change, residual, forces, work;
     Gram gram;
 };
 

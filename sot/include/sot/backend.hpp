@@ -61,11 +61,6 @@ struct Level {
     const double* b_upper = nullptr;
     const double* cost = nullptr;  // padded with zeros
     double cost_norm = 0;          // its length before projection: its noise scale
-
-    // A head start on factorising A, which may be ignored. `order` lists all the task rows, and for i < `triangular` row
-    // order[i] involves only the last i + 1 entries of z, up to rounding.
-    int triangular = 0;
-    const int* order = nullptr;
 };
 
 enum class Outcome : int {

@@ -17,6 +17,7 @@
 #define SOT_HOT
 #endif
 #define SOT_INLINE __attribute__((always_inline)) inline
+#define SOT_UNROLL _Pragma("GCC unroll 8")
 
 namespace sot::dense {
 
@@ -25,6 +26,7 @@ typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
 SOT_INLINE Pack& at(double* p) { return *reinterpret_cast<Pack*>(p); }
 SOT_INLINE const Pack& at(const double* p) { return *reinterpret_cast<const Pack*>(p); }
 SOT_INLINE double sum(const Pack& p) { return (p[0] + p[2]) + (p[1] + p[3]); }
+SOT_INLINE double least(const Pack& p) { return std::min(std::min(p[0], p[2]), std::min(p[1], p[3])); }
 
 template <class T>
 struct Aligned {
@@ -117,7 +119,7 @@ SOT_INLINE void multiply(double* out, const double* M, int ld, int rows, const d
     for (; r < rows; ++r, M += ld) out[r] = dot(M, x, length);
 }
 
-template <int Packs>
+template <int Packs, bool Adds>
 SOT_INLINE void combine_panel(double* out, double a, const double* M, int ld, int rows, const double* x) {
     Pack s[Packs] = {};
     for (int r = 0; r < rows; ++r, M += ld) {
@@ -125,26 +127,28 @@ SOT_INLINE void combine_panel(double* out, double a, const double* M, int ld, in
         for (int k = 0; k < Packs; ++k) s[k] += x[r] * at(M + 4 * k);
     }
 #pragma GCC unroll 8
-    for (int k = 0; k < Packs; ++k) at(out + 4 * k) += a * s[k];
+    for (int k = 0; k < Packs; ++k) at(out + 4 * k) = Adds ? at(out + 4 * k) + a * s[k] : s[k];
 }
 
 // out += a Mᵀ x
+template <bool Adds = true>
 SOT_INLINE void combine(double* out, double a, const double* M, int ld, int rows, const double* x, int length) {
     int i = 0;
-    for (; i + 24 <= length; i += 24) combine_panel<6>(out + i, a, M + i, ld, rows, x);
+    for (; i + 24 <= length; i += 24) combine_panel<6, Adds>(out + i, a, M + i, ld, rows, x);
     switch ((length - i) / 4) {
-        case 5: combine_panel<5>(out + i, a, M + i, ld, rows, x); break;
-        case 4: combine_panel<4>(out + i, a, M + i, ld, rows, x); break;
-        case 3: combine_panel<3>(out + i, a, M + i, ld, rows, x); break;
-        case 2: combine_panel<2>(out + i, a, M + i, ld, rows, x); break;
-        case 1: combine_panel<1>(out + i, a, M + i, ld, rows, x); break;
+        case 5: combine_panel<5, Adds>(out + i, a, M + i, ld, rows, x); break;
+        case 4: combine_panel<4, Adds>(out + i, a, M + i, ld, rows, x); break;
+        case 3: combine_panel<3, Adds>(out + i, a, M + i, ld, rows, x); break;
+        case 2: combine_panel<2, Adds>(out + i, a, M + i, ld, rows, x); break;
+        case 1: combine_panel<1, Adds>(out + i, a, M + i, ld, rows, x); break;
     }
 }
 
 // out = Mᵀ x
 SOT_INLINE void multiply_transposed(double* out, const double* M, int ld, int rows, const double* x, int length) {
-    zero(out, length);
-    combine(out, 1, M, ld, rows, x, length);
+    // A level that came as a triangle mostly moves in its last entries alone.
+    for (; rows > 0 && *x == 0; --rows) ++x, M += ld;
+    combine<false>(out, 1, M, ld, rows, x, length);
 }
 
 // Gram-Schmidt: takes out of v its `coefficients` along the orthonormal rows of Q, and again while that cancels most of
@@ -190,6 +194,7 @@ SOT_INLINE void add_outer(double* M, int ld, int rows, double a, const double* x
 // The rotation that takes (a, b) to (length, 0).
 struct Givens {
     double c = 1, s = 0, length;
+    SOT_INLINE Givens(double a, double b, double known) : c(a * (1 / known)), s(b * (1 / known)), length(known) {}
     SOT_INLINE Givens(double a, double b) : length(std::sqrt(a * a + b * b)) {
         // Rounding of rounding gets so small that its squares underflow.
         const double lift = __builtin_expect(length < 0x1p-500, 0) ? 0x1p600 : 1;

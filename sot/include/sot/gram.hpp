@@ -46,8 +46,9 @@ public:
     // In place.
     SOT_INLINE void solve(double* x) {
         for (int a = 0; a < count; ++a) {
-            const double factor = x[a] * inverses[a];
-            for (int b = a + 1; b < count; ++b) x[b] -= factor * row(a)[b];
+            double left = x[a];
+            for (int b = 0; b < a; ++b) left -= row(b)[a] * factors[b];
+            factors[a] = (x[a] = left) * inverses[a];
         }
         for (int a = count - 1; a >= 0; --a) {
             double left = x[a];

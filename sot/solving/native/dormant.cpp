@@ -13,7 +13,8 @@ double near(double size) { return 1e-6 * (1 + size); }
 
 }  // namespace
 
-void Dormant::choose(const Record& record, bool allowed) {
+void Dormant::choose(const Record& record, bool allow) {
+    allowed = allow;
     ++tick;
     rows.clear();
     rows.reserve(record.hard.end - record.hard.begin);
@@ -48,7 +49,7 @@ SOT_HOT bool Dormant::clear_at(const Record& record, const double* x) {
 }
 
 void Dormant::watch(const Freedom& freedom, const double* values) {
-    if (freedom.constraints == freedom.variables) return;
+    if (!allowed || freedom.constraints == freedom.variables) return;
     const double margin = near(norm(values, freedom.variables));
     for (int c = freedom.variables; c < freedom.constraints; ++c)
         if (std::min(values[c] - freedom.low[c], freedom.high[c] - values[c]) <= margin) awake_until(freedom.ids[c]) = tick + patience;

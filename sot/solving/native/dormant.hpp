@@ -14,8 +14,8 @@ namespace sot {
 
 class Dormant {
 public:
-    // At the start of a tick. None is chosen unless `allowed`.
-    void choose(const Record& record, bool allowed);
+    // At the start of a tick. None is chosen unless `allow` is set.
+    void choose(const Record& record, bool allow);
     // Whether x is inside all of them, by far more than any tolerance.
     bool clear_at(const Record& record, const double* x);
     // Notes the rows with a column that `values` have reached.
@@ -29,6 +29,7 @@ private:
 
     std::array<std::uint64_t, 512> alarms{};
     std::uint64_t tick = 0;
+    bool allowed = false;
     dense::Buffer checked;  // the x of the last check
     double clearance = 0;   // its distance from the nearest of them
 };

@@ -1,7 +1,5 @@
 #include "form.hpp"
 
-#include <numeric>
-
 namespace sot {
 
 using namespace dense;
@@ -102,17 +100,6 @@ void Form::write_linear(const Record& record, const Freedom& freedom, const Dema
     }
 }
 
-// The rows that `Freedom::align` took as pivots come first.
-void Form::order_rows(const Freedom& freedom) {
-    int* const rows = grow(order, level.rows);
-    level.order = rows;
-    std::iota(rows, rows + level.rows, 0);
-    for (int i = 0; i < level.triangular; ++i) {
-        const int pivot = freedom.pivots[freedom.size - 1 - i];
-        std::iter_swap(rows + i, std::find_if(rows + i, rows + level.rows, [&](int row) { return sources[row] == pivot; }));
-    }
-}
-
 void Form::build(const Record& record, Freedom& freedom, const Demand& demand, const std::uint8_t* prismatic) {
     absolute.clear();
     for (const auto* rows : {&demand.equalities, &demand.inequalities})
@@ -185,8 +172,6 @@ void Form::build(const Record& record, Freedom& freedom, const Demand& demand, c
         sources[position++] = j;
     }
     fetch_rows(freedom, rows);
-    level.triangular = equalities ? freedom.aligned : 0;
-    if (level.triangular) order_rows(freedom);
     for (int j = 0; j < damping_rows; ++j) {
         const int position = level.rows + penalties + j;
         const double root = std::sqrt(demand.regularization) * weight;

@@ -44,12 +44,11 @@ private:
     void fetch_rows(const Freedom& freedom, int count);
     void add_violations(const Record& record, const Freedom& freedom, const Demand& demand);
     void write_linear(const Record& record, const Freedom& freedom, const Demand& demand);
-    void order_rows(const Freedom& freedom);
     int group_of(const Row& row);
 
     dense::Buffer extended, factors;
     std::vector<int> sources;  // per row of A, its column in the table
-    std::vector<int> groups, order;
+    std::vector<int> groups;
     std::vector<std::pair<int, int>> seen_groups;
     std::vector<std::int64_t> ids;
 };

@@ -61,8 +61,8 @@ public:
     // The first half of `remove`: turns the basis so that the columns are a triangle in its last lines, as far as they
     // are plainly independent. Nothing is taken away yet, and the next `remove` must be of the same columns.
     void align(std::vector<int>& columns);
-    // Brings a column to `target` by the shortest step, and takes its direction away. False if it is too short for that.
-    bool settle(int c, double target);
+    // Brings columns to their targets by the shortest step, and removes them. False unless they are plainly independent.
+    bool settle(std::vector<int>& columns, const double* targets);
     // Works out the other columns from the variables at the start of `values`.
     void evaluate(const Record& record, double* values) const;
     // As `remove`, for one vector of the variables' space.
@@ -71,6 +71,7 @@ public:
     void retire(Range rows);
 
     // The bounds on each constraint column's change; infinite where z cannot move it.
+    // Leaves in `reach` the column's squared length, or as much of it as shows that it is above `rank_tolerance`.
     void room(double* lower, double* upper);
     bool moves(int c) const { return reach[c] > resolution * resolution; }  // as of `room`
     // Four neighbouring columns, each times its factor, as rows.
@@ -94,21 +95,21 @@ public:
     int initial = 0;
     int aligned = 0;  // so many lines before `size` have their pivots already
     std::vector<int> pivots;
-    dense::Buffer value, low, high, reach;  // reach: each constraint column's squared length, as of `room`
+    dense::Buffer value, low, high, reach;  // reach: see `room`
     std::vector<std::int64_t> ids;
 
 private:
     bool covered_by(const std::vector<int>& columns);
-    void eliminate(std::vector<int>& columns, double threshold);
+    void eliminate(std::vector<int>& columns, double threshold, double bar = 0.01);
     void place_four(const Record& record, const Row* rows, int first);
-    double load(int c);
-    void reflect(int c, double squares, double change = 0);
+    int load(const int* columns, int count);
+    void reflect(const int* columns, int count, int first, double bar, double* squares);
 
-    dense::Buffer table, entries;
+    dense::Buffer table, panel;
     std::vector<std::uint8_t> listed;
-    std::vector<double*> lines;
     std::vector<int> free_variables;
-    int loaded = 0, unpadded = 0;
+    int unpadded = 0;
+    bool covered = false;  // `align` has found that its columns take all the freedom
 };
 
 }  // namespace sot

@@ -139,7 +139,7 @@ void Cascade::hold_level(Range rows) {
 }
 
 // Levels that are solved in the user's units have the rounding of those.
-Size Cascade::size_of(const double* x) const {
+SOT_HOT Size Cascade::size_of(const double* x) const {
     return scaled ? scaling.size(x) : Size{norm(x, record->stride), INFINITY};
 }
 

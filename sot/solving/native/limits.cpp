@@ -190,18 +190,22 @@ bool Cascade::meet_by_projection() {
     freedom.evaluate(*record, freedom.value.data());
 
     chosen.clear();
-    bool holds = true;
-    for (int i = hard.begin; holds && i < hard.end; ++i) {
+    columns.clear();
+    double* targets = grow(work, hard.end - hard.begin);
+    for (int i = hard.begin; i < hard.end; ++i) {
         const Row& row = record->rows[i];
         if (row.unit >= 0 || row.conflict != Conflict::raise || (row.stored >= 0 && freedom.column[i] < 0)) continue;
         chosen.push_back(i);
-        if (row.equality() && row.stored >= 0) holds = freedom.settle(freedom.column[i], row.lower / row.norm);
+        if (!row.equality() || row.stored < 0) continue;
+        targets[columns.size()] = row.lower / row.norm;
+        columns.push_back(freedom.column[i]);
     }
+    bool holds = freedom.settle(columns, targets);
     for (int j = 0; j < record->n; ++j) holds &= freedom.low[j] <= freedom.value[j] && freedom.value[j] <= freedom.high[j];
+    freedom.evaluate(*record, freedom.value.data());
     for (const int i : chosen) {
         const Row& row = record->rows[i];
-        const double at = row.stored < 0 || row.equality() ? record->value(row, freedom.x()) : row.norm * freedom.value[freedom.column[i]];
-        holds &= row.violation(at) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
+        holds &= row.violation(freedom.value_of(row, i)) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
     if (!holds || !dormant.clear_at(*record, freedom.x())) {
         freedom.size = freedom.initial = 0;

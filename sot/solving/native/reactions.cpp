@@ -50,15 +50,16 @@ SOT_INLINE void Reactions::pass_up(const Freedom& freedom) {
     // Each line that was taken away is the last to touch its pivot, so from the newest back they are a triangle.
     const int count = freedom.initial - freedom.size, width = freedom.width;
     const double* lines = freedom.line(freedom.size);
+    const int* pivots = freedom.pivots.data() + freedom.size;
     double* left = grow(gradient, count);
     multiply(left, lines, width, count, forces.data(), freedom.live);
     for (int j = 0; j < count; ++j) {
-        const int c = freedom.pivots[freedom.size + j];
-        if (c < 0) continue;
-        const double pivot = lines[j * width + c];
-        const double force = left[j] * (1 / std::copysign(std::max(std::abs(pivot), independent), pivot));
-        forces[c] -= force;
-        for (int later = j + 1; later < count; ++later) left[later] -= force * lines[later * width + c];
+        if (pivots[j] < 0) continue;
+        const double *line = lines + std::size_t(j) * width, pivot = line[pivots[j]];
+        double rest = left[j];
+        for (int k = 0; k < j; ++k) rest -= pivots[k] < 0 ? 0 : left[k] * line[pivots[k]];
+        left[j] = rest * (1 / std::copysign(std::max(std::abs(pivot), independent), pivot));
+        forces[pivots[j]] -= left[j];
     }
 }
 
