@@ -245,7 +245,7 @@ SOT_INLINE int Factors::find_triangle() {
 // The cascade turns z so that a level comes as a triangle. V is then the last axes of z, in reverse.
 SOT_HOT bool Factors::adopt_triangle() {
     const int rank = find_triangle(), rows = level->rows + level->penalty_rows, last = level->size - 1;
-    if (rank == 0) return false;
+    if (rank == 0 || (rank > last && rows > 2 * rank)) return false;  // the normal equations suit a tall level better
     smallest_row = INFINITY;
     largest_row = 0;
     zero(M.data(), rows * ld);

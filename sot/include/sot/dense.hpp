@@ -21,7 +21,8 @@
 
 namespace sot::dense {
 
-typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
+// A vector aliases its element type. With `may_alias`, every store would force sizes and pointers to be read again.
+typedef double Pack __attribute__((vector_size(32), aligned(8)));
 
 SOT_INLINE Pack& at(double* p) { return *reinterpret_cast<Pack*>(p); }
 SOT_INLINE const Pack& at(const double* p) { return *reinterpret_cast<const Pack*>(p); }

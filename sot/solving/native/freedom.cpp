@@ -44,7 +44,7 @@ void Freedom::arrange(const Record& record, const std::vector<int>& later) {
     std::fill_n(grow(high, bounded), bounded, INFINITY);
     grow(reach, bounded);
     grow(table, std::size_t(record.stride) * width);
-    grow(panel, 4 * record.stride);
+    grow(panel, 8 * record.stride);
     grow(pivots, record.n);
     grow(listed, record.stride);
     grow(free_variables, record.n);

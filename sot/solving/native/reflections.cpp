@@ -10,10 +10,10 @@ namespace {
 
 constexpr double plainly = 1e-4;  // a column with so much left is independent, whatever the resolution
 
-// Reflection k is I - factors[k] v vᵀ, with v in lane k of the panel. overlaps[k][i] is its product with an earlier v.
+// Reflection k is I - factors[k] v vᵀ, with v in lanes[k] of the panel. overlaps[k] has its products with the earlier v.
 struct Reflections {
     const double* panel;
-    int lines;
+    int lines, lanes[4];
     double factors[4];
     Pack overlaps[4];
 };
@@ -21,21 +21,22 @@ struct Reflections {
 // On a few columns, whose products with the v stay in registers.
 template <int Count, int Packs>
 SOT_INLINE void reflect_packs(const Reflections& h, double* top, int width) {
+    const auto lane = [&](int k) { return Count == 4 ? k : h.lanes[k]; };
     Pack s[Count][Packs] = {};
     const double *const end = h.panel + 4 * h.lines, *v = h.panel;
     for (const double* line = top; v != end; v += 4, line += width)
         SOT_UNROLL for (int k = 0; k < Count; ++k)
-            SOT_UNROLL for (int p = 0; p < Packs; ++p) s[k][p] += v[k] * at(line + 4 * p);
+            SOT_UNROLL for (int p = 0; p < Packs; ++p) s[k][p] += v[lane(k)] * at(line + 4 * p);
     SOT_UNROLL for (int k = 0; k < Count; ++k)
         SOT_UNROLL for (int p = 0; p < Packs; ++p) {
-            SOT_UNROLL for (int i = 0; i < k; ++i) s[k][p] -= h.overlaps[k][i] * s[i][p];
+            SOT_UNROLL for (int i = 0; i < k; ++i) s[k][p] -= h.overlaps[k][lane(i)] * s[i][p];
             s[k][p] *= h.factors[k];
         }
     for (v = h.panel; v != end; v += 4, top += width) {
         Pack entries[Packs];
         SOT_UNROLL for (int p = 0; p < Packs; ++p) entries[p] = at(top + 4 * p);
         SOT_UNROLL for (int k = 0; k < Count; ++k)
-            SOT_UNROLL for (int p = 0; p < Packs; ++p) entries[p] -= v[k] * s[k][p];
+            SOT_UNROLL for (int p = 0; p < Packs; ++p) entries[p] -= v[lane(k)] * s[k][p];
         SOT_UNROLL for (int p = 0; p < Packs; ++p) at(top + 4 * p) = entries[p];
     }
 }
@@ -69,8 +70,9 @@ SOT_INLINE int Freedom::load(const int* columns, int count) {
 // lengths in `squares`.
 SOT_HOT void Freedom::reflect(const int* columns, int count, int first, double bar, double* squares) {
     double* const v = panel.data() + 4 * first;
-    Reflections h{v, size - first, {}, {}};
-    int used = 0;
+    Reflections h;
+    h.panel = v, h.lines = size - first;
+    int taken = 0;
     for (int k = 0; k < count; ++k) {
         const int last = size - first - 1;
         Pack products{}, odd{};
@@ -85,29 +87,19 @@ SOT_HOT void Freedom::reflect(const int* columns, int count, int first, double b
         for (j = last; v[4 * j + k] == 0;) --j;
         if (j != last) swap(v + 4 * j, head, 4), swap(line(first + j), line(size - 1), live);
         const double length = std::copysign(std::sqrt(squares[k]), head[k]);
-        h.overlaps[k] = products += length * at(head);
-        h.factors[k] = 1 / (length * (head[k] + length));
-        const Pack lanes{0, 1, 2, 3}, later = lanes > k ? h.factors[k] * products : Pack{};
+        h.overlaps[taken] = products += length * at(head);
+        h.factors[taken] = 1 / (length * (head[k] + length));
+        const Pack lanes{0, 1, 2, 3}, later = lanes > k ? h.factors[taken] * products : Pack{};
         at(head) = lanes < k ? at(head) : lanes > k ? Pack{} : at(head) + length;
         for (j = 0; k + 1 < count && j < last; ++j) at(v + 4 * j) -= v[4 * j + k] * later;
         pivots[--size] = columns[k];
-        used = k + 1;
+        h.lanes[taken++] = k;
     }
-    if (used == 0) return;
-
-    // The basis starts as the identity, so at first these lines move none of the variables beyond their own limbs.
-    int moved = variables;
-    for (Pack squares{}; moved > 0; moved -= 4) {
-        for (int j = 0; j < h.lines && squares[0] == 0; ++j) squares += at(line(first + j) + moved - 4) * at(line(first + j) + moved - 4);
-        if (sum(squares) > 0) break;
-    }
-    for (int from = 0, to = moved < variables ? moved : live; from < live; from = std::max(to, variables), to = live) {
-        switch (used) {
-            case 4: reflect_lines<4>(h, line(first) + from, width, to - from); break;
-            case 3: reflect_lines<3>(h, line(first) + from, width, to - from); break;
-            case 2: reflect_lines<2>(h, line(first) + from, width, to - from); break;
-            case 1: reflect_lines<1>(h, line(first) + from, width, to - from); break;
-        }
+    switch (taken) {
+        case 4: return reflect_lines<4>(h, line(first), width, live);
+        case 3: return reflect_lines<3>(h, line(first), width, live);
+        case 2: return reflect_lines<2>(h, line(first), width, live);
+        case 1: return reflect_lines<1>(h, line(first), width, live);
     }
 }
 
@@ -143,22 +135,20 @@ SOT_HOT bool Freedom::covered_by(const std::vector<int>& columns) {
         if (count == most) return false;
         others[count++] = c;
     }
-    double gram[most][most] = {}, determinant = 1;
+    double gram[most][most], determinant = 1;
     std::fill(others + count, others + most, 0);
-    for (int j = 0; count && j < size; ++j) {
-        const double* l = line(j);
-        const Pack first{l[others[0]], l[others[1]], l[others[2]], l[others[3]]};
-        const Pack second{l[others[4]], l[others[5]], l[others[6]], l[others[7]]};
-        for (int a = 0; a < count; ++a) {
-            at(gram[a]) -= l[others[a]] * first;
-            at(gram[a] + 4) -= l[others[a]] * second;
-        }
+    double* B = panel.data();
+    for (int j = 0; count && j < size; ++j)
+        for (int a = 0; a < most; ++a) B[most * j + a] = line(j)[others[a]];
+    for (int a = 0; a < count; ++a) {
+        Pack first{}, second{};
+        for (const double* row = B; row != B + most * size; row += most) first -= row[a] * at(row), second -= row[a] * at(row + 4);
+        at(gram[a]) = first, at(gram[a] + 4) = second;
     }
     for (int k = 0; k < count; ++k) {
         const double pivot = 1 + gram[k][k];
         if (!((determinant *= pivot) > 1e-11)) return false;
-        for (int a = k + 1; a < count; ++a)
-            for (int b = k + 1; b <= a; ++b) gram[a][b] -= gram[a][k] * gram[b][k] / pivot;
+        for (int a = k + 1; a < count; ++a) axpy(gram[a], gram[a][k] * (-1 / pivot), gram[k], most);
     }
     return true;
 }
