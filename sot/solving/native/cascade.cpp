@@ -240,6 +240,7 @@ Cascade::Step Cascade::solve_once(const Backend& backend, LevelSetup* setup) {
     const bool trusted = !setup || setup->trusted;
     const double resolution = freedom.resolution;
     Step step = attempt(backend, trusted);
+    // A step that reaches a dormant row is taken again, with those rows.
     if (!dormant.rows.empty() && (step.fault || !dormant.clear_at(*record, candidate.data()))) {
         freedom.resolution = resolution;
         wake();

@@ -2,7 +2,6 @@
 //
 //   cascade.cpp        the order of the stages, and the four steps of one level
 //   limits.cpp         constraints: the first feasible point, and those that yield
-//   dormant.cpp        hard rows that are far from their bounds, and are only checked
 //   conflict.cpp       the proof that there is no feasible point
 //   inequalities.cpp   step 2, for a level with many inequalities
 //   guard.cpp          step 3: nothing that a back end returns is trusted
@@ -79,7 +78,9 @@ private:
     void intersect_bounds();
     void meet_hard_rows(const double* feasible);
     bool meet_by_projection();
-    void wake(bool binding = true);
+    void wake();
+    void start_awake();
+    bool is_dormant(int row) const { return freedom.column[row] < 0 && record->rows[row].stored >= 0; }
     void list(const std::vector<int>& rows);
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);

@@ -20,13 +20,15 @@ void Dormant::choose(const Record& record, bool allow) {
     rows.reserve(record.hard.end - record.hard.begin);
     zero(grow(checked, record.stride), record.stride);
     clearance = 0;
-    for (int i = record.hard.begin; allowed && i < record.hard.end; ++i) {
+    // The first tick has them all, so that it gives the workspaces their full size.
+    for (int i = record.hard.begin; allowed && tick > 1 && i < record.hard.end; ++i) {
         const Row& row = record.rows[i];
         if (row.stored < 0 || row.equality()) continue;
         // The others may yield, and then have a stage of their own.
         const bool binds = row.conflict == Conflict::raise || (row.conflict == Conflict::hold && row.lower < 0 && row.upper > 0);
         if (binds && awake_until(row.id()) < tick) rows.push_back(i);
     }
+    rows.resize(rows.size() / 4 * 4);
 }
 
 SOT_HOT bool Dormant::clear_at(const Record& record, const double* x) {

@@ -21,7 +21,7 @@ public:
     // Notes the rows with a column that `values` have reached.
     void watch(const Freedom& freedom, const double* values);
 
-    std::vector<int> rows;  // of the record, in order
+    std::vector<int> rows;  // of the record, in order; whole packs of them
 
 private:
     // Rows that share an entry merely keep each other awake.

@@ -9,7 +9,7 @@ void Freedom::arrange(const Record& record, const std::vector<int>& later) {
     grow(column, count);
     int next = variables = record.stride;
     unpadded = record.n;
-    grow(ids, variables + count + 8);
+    grow(ids, variables + count + 4);
     for (int c = 0; c < variables; ++c) ids[c] = c;
     const auto bindable = [&](int i) { ids[next] = record.rows[i].id(), column[i] = next++; };
     auto skipped = later.begin();
@@ -34,7 +34,7 @@ void Freedom::arrange(const Record& record, const std::vector<int>& later) {
         for (const Range range : {level->rows, level->local}) place(range);
     place(record.hard);
     live = padded(next);
-    const int spare = padded(int(later.size())), bounded = constraints + spare;
+    const int spare = int(later.size()), bounded = constraints + spare;
     width = live + spare;
     size = initial = aligned = 0;
     covered = false;
@@ -51,7 +51,7 @@ void Freedom::arrange(const Record& record, const std::vector<int>& later) {
 }
 
 SOT_HOT void Freedom::admit(const Record& record, const std::vector<int>& later) {
-    const int first = constraints, added = padded(int(later.size()));
+    const int first = constraints, added = int(later.size());
     const auto make_room = [&](double* entries) {
         std::copy_backward(entries + first, entries + width - added, entries + width);
         zero(entries + first, added);
@@ -63,7 +63,6 @@ SOT_HOT void Freedom::admit(const Record& record, const std::vector<int>& later)
     constraints += added;
     live += added;
 
-    std::fill_n(ids.begin() + first, added, -1);
     int c = first;
     for (const int i : later) {
         const Row& row = record.rows[i];
@@ -92,6 +91,7 @@ SOT_INLINE void Freedom::place_four(const Record& record, const Row* rows, int f
 
 SOT_HOT void Freedom::start(const Record& record) {
     size = 0;
+    zero(value.data(), width);
     resolution = rank_tolerance;
     bool moved = false;
     for (int j = 0; j < record.n; ++j) {

@@ -5,7 +5,8 @@
 //     [ the variables | dense inequalities | dense equalities, lowest level first ]
 //
 // so a reflection that takes a direction away updates all of them at once, and the table narrows as levels finish.
-// A row on one variable has no column of its own: it uses that variable's.
+// A row on one variable has no column of its own: it uses that variable's. A dormant row has none at all.
+// What takes directions away is in reflections.cpp.
 #pragma once
 
 #include "record.hpp"
@@ -35,7 +36,8 @@ private:
 
 class Freedom {
 public:
-    // Gives every row a column, except those in `later`, which is sorted. Leaves every constraint column without bounds.
+    // Gives every row a column, and leaves every constraint column without bounds. For the rows in `later`, which are
+    // sorted and fill whole packs, it only keeps room.
     void arrange(const Record& record, const std::vector<int>& later);
     // Gives those their columns too, as if they had had them from the start. The equalities' columns move up for them.
     void admit(const Record& record, const std::vector<int>& later);

@@ -89,16 +89,22 @@ bool Cascade::start(const double* feasible) {
     return true;
 }
 
-// Brings the dormant rows into the table. `binding` is false if the caller sees to their bounds.
-void Cascade::wake(bool binding) {
+// From now on the dormant rows bind like the others. They hold at x.
+void Cascade::wake() {
     if (dormant.rows.empty()) return;
     freedom.admit(*record, dormant.rows);
     for (const int i : dormant.rows) {
-        if (!binding) break;
         const Row& row = record->rows[i];
         freedom.bind(freedom.column[i], Freedom::interval(row));
         held.push_back({i, false, row.lower, row.upper});
     }
+    dormant.rows.clear();
+}
+
+// The search for a feasible point needs every row. Gives the dormant ones their columns, for `freedom` to start again.
+void Cascade::start_awake() {
+    freedom.size = freedom.initial = 0;
+    freedom.admit(*record, dormant.rows);
     dormant.rows.clear();
 }
 
@@ -110,20 +116,19 @@ void Cascade::list(const std::vector<int>& rows) {
 
 void Cascade::meet_hard_rows(const double* feasible) {
     freedom.start(*record);
-    const auto missed = [&](const Row& row) {
-        return row.unit < 0 && row.conflict == Conflict::raise && row.violation(record->value(row, freedom.x())) > 0;
-    };
-    const auto hard = record->rows.begin();
-    if (!dormant.rows.empty() && (conflicting || !dormant.clear_at(*record, freedom.x()) ||
-                                  std::any_of(hard + record->hard.begin, hard + record->hard.end, missed)))
-        wake(false);
+    bool plain = dormant.clear_at(*record, freedom.x()) && !conflicting;
+    for (int i = record->hard.begin; plain && !dormant.rows.empty() && i < record->hard.end; ++i) {
+        const Row& row = record->rows[i];
+        plain = row.unit >= 0 || row.conflict != Conflict::raise || is_dormant(i) || row.violation(freedom.value_of(row, i)) == 0;
+    }
+    if (!plain && !dormant.rows.empty()) start_awake(), freedom.start(*record);
     chosen.clear();
     bool holds = true;
     int impossible = -1;  // a row of zeros that asks for something else
     const Size size = size_of(freedom.x());
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict == Conflict::yield || (row.stored >= 0 && freedom.column[i] < 0)) continue;
+        if (row.unit >= 0 || row.conflict == Conflict::yield || is_dormant(i)) continue;
         if (row.conflict == Conflict::raise) chosen.push_back(i);
         if (row.norm == 0 && row.strict().violation(0) > limit_tolerance) impossible = i;
         if (row.norm == 0 || row.conflict == Conflict::raise) continue;
@@ -194,7 +199,7 @@ bool Cascade::meet_by_projection() {
     double* targets = grow(work, hard.end - hard.begin);
     for (int i = hard.begin; i < hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict != Conflict::raise || (row.stored >= 0 && freedom.column[i] < 0)) continue;
+        if (row.unit >= 0 || row.conflict != Conflict::raise || is_dormant(i)) continue;
         chosen.push_back(i);
         if (!row.equality() || row.stored < 0) continue;
         targets[columns.size()] = row.lower / row.norm;
@@ -208,9 +213,7 @@ bool Cascade::meet_by_projection() {
         holds &= row.violation(freedom.value_of(row, i)) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
     if (!holds || !dormant.clear_at(*record, freedom.x())) {
-        freedom.size = freedom.initial = 0;
-        wake(false);
-        zero(freedom.value.data(), freedom.width);
+        start_awake();
         return false;
     }
     for (const int i : chosen) {
