@@ -76,10 +76,9 @@ private:
 
     bool start(const double* feasible);
     void intersect_bounds();
-    void meet_hard_rows(const double* feasible);
+    bool meet_hard_rows(const double* feasible);
     bool meet_by_projection();
     void wake();
-    void start_awake();
     bool is_dormant(int row) const { return freedom.column[row] < 0 && record->rows[row].stored >= 0; }
     void list(const std::vector<int>& rows);
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);

@@ -20,8 +20,7 @@ void Dormant::choose(const Record& record, bool allow) {
     rows.reserve(record.hard.end - record.hard.begin);
     zero(grow(checked, record.stride), record.stride);
     clearance = 0;
-    // The first tick has them all, so that it gives the workspaces their full size.
-    for (int i = record.hard.begin; allowed && tick > 1 && i < record.hard.end; ++i) {
+    for (int i = record.hard.begin; allowed && tick > all_awake_until && i < record.hard.end; ++i) {
         const Row& row = record.rows[i];
         if (row.stored < 0 || row.equality()) continue;
         // The others may yield, and then have a stage of their own.
@@ -29,6 +28,12 @@ void Dormant::choose(const Record& record, bool allow) {
         if (binds && awake_until(row.id()) < tick) rows.push_back(i);
     }
     rows.resize(rows.size() / 4 * 4);
+    may_hold = std::any_of(rows.begin(), rows.end(), [&](int i) { return record.rows[i].conflict == Conflict::hold; });
+}
+
+void Dormant::rouse() {
+    rows.clear();
+    all_awake_until = tick + patience / 10;
 }
 
 SOT_HOT bool Dormant::clear_at(const Record& record, const double* x) {

@@ -59,7 +59,8 @@ bool Cascade::start(const double* feasible) {
     searched = sliver = conflicting = conceding = unproven = unfinished = false;
     // Limits come before the deadline. They get about ten million operations whatever the time: enough for a robot.
     const double rows = record->hard.end - record->hard.begin, n = record->n;
-    deadline.spare(int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4)));
+    const int steps = int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4));
+    deadline.spare(steps);
     if (int(prismatic.size()) == record->n)
         flags = prismatic;
     else
@@ -72,7 +73,14 @@ bool Cascade::start(const double* feasible) {
     freedom.arrange(*record, dormant.rows);
     grow(candidate, freedom.width);
     intersect_bounds();
-    if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
+    if ((record->motion.rest.empty() || !meet_by_projection()) && !meet_hard_rows(feasible)) {
+        freedom.size = freedom.initial = 0;
+        freedom.admit(*record, dormant.rows);
+        dormant.rouse();
+        held.clear();
+        deadline.spare(steps);
+        meet_hard_rows(feasible);
+    }
     if (conceding) return false;
     give_way();
     yield(Conflict::yield, *stages.yielding);
@@ -101,27 +109,17 @@ void Cascade::wake() {
     dormant.rows.clear();
 }
 
-// The search for a feasible point needs every row. Gives the dormant ones their columns, for `freedom` to start again.
-void Cascade::start_awake() {
-    freedom.size = freedom.initial = 0;
-    freedom.admit(*record, dormant.rows);
-    dormant.rows.clear();
-}
-
 void Cascade::list(const std::vector<int>& rows) {
     demand.clear();
     for (const int i : rows)
         if (record->rows[i].norm > 0) (record->rows[i].equality() ? demand.equalities : demand.inequalities).push_back(i);
 }
 
-void Cascade::meet_hard_rows(const double* feasible) {
+// False if it takes the dormant rows to decide. Nothing has then been reported.
+bool Cascade::meet_hard_rows(const double* feasible) {
+    const bool partial = !dormant.rows.empty();
     freedom.start(*record);
-    bool plain = dormant.clear_at(*record, freedom.x()) && !conflicting;
-    for (int i = record->hard.begin; plain && !dormant.rows.empty() && i < record->hard.end; ++i) {
-        const Row& row = record->rows[i];
-        plain = row.unit >= 0 || row.conflict != Conflict::raise || is_dormant(i) || row.violation(freedom.value_of(row, i)) == 0;
-    }
-    if (!plain && !dormant.rows.empty()) start_awake(), freedom.start(*record);
+    if (dormant.may_hold && !dormant.clear_at(*record, freedom.x())) return false;
     chosen.clear();
     bool holds = true;
     int impossible = -1;  // a row of zeros that asks for something else
@@ -142,6 +140,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
         if (row.norm > 0) held.push_back({i, false, scaling.user->rows[i].lower, scaling.user->rows[i].upper});
         holds &= row.violation(freedom.value_of(row, i)) == 0;
     }
+    if (partial && (impossible >= 0 || conflicting || (holds && !dormant.clear_at(*record, freedom.x())))) return false;
     if (impossible >= 0 && !conflicting) {
         proof.assign(record->hard.end - record->hard.begin, 0);
         proof[impossible - record->hard.begin] = record->rows[impossible].upper < 0 ? 1 : -1;
@@ -153,7 +152,9 @@ void Cascade::meet_hard_rows(const double* feasible) {
         zero(grow(work, freedom.variables), freedom.variables);
         for (int j = 0; j < record->n; ++j) work[j] = std::max(-freedom.low[j], freedom.high[j]);  // x is no larger
         const auto verdict = feasible ? Nearest::Verdict::found : search(candidate.data(), size_of(work.data()).x, false);
-        if ((holds = verdict == Nearest::Verdict::found)) {
+        holds = verdict == Nearest::Verdict::found;
+        if (partial && !(holds && dormant.clear_at(*record, candidate.data()))) return false;
+        if (holds) {
             freedom.evaluate(*record, candidate.data());
             move();
         } else if (verdict == Nearest::Verdict::contradiction) {
@@ -164,7 +165,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
             if (!concede()) host->unsettled(verdict == Nearest::Verdict::late);
         }
     }
-    if (conceding) return;
+    if (conceding) return true;
     if (holds) {
         list(chosen);
         keep();
@@ -172,6 +173,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
         held.resize(holding);
         meet(chosen, *stages.hard, true);
     }
+    return true;
 }
 
 // A robot that is not under strain can nearly keep its speed, with its weight on its contacts. The nearest point to
@@ -212,10 +214,7 @@ bool Cascade::meet_by_projection() {
         const Row& row = record->rows[i];
         holds &= row.violation(freedom.value_of(row, i)) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
-    if (!holds || !dormant.clear_at(*record, freedom.x())) {
-        start_awake();
-        return false;
-    }
+    if (!holds || !dormant.clear_at(*record, freedom.x())) return false;
     for (const int i : chosen) {
         const Row& row = record->rows[i];
         if (row.stored < 0) continue;
