@@ -22,6 +22,8 @@ public:
     bool append(const double* row, double threshold);
     // With `damping`, the rows sqrt(damping) I are stacked under the task's.
     void factorize(double damping);
+    // The same for a level that comes as a triangle, while Y is empty. False unless its rank is beyond doubt.
+    bool adopt_triangle();
     // The same by a short cut, while Y is empty. False if that does not suit the level.
     bool factorize_quickly(double damping);
 
@@ -47,11 +49,13 @@ public:
 
 private:
     double* lower(int i) { return L.data() + std::size_t(i) * ld; }
+    int find_triangle();
     bool factorize_normal(double damping);
     void load(double damping);
     void reveal_rank();
     void fold_extra_rows(int last);
     void rotate_basis(int j, const dense::Givens& g, int first_row, int last_row);
+    void gather_in_first(int count);
     void refresh_if_doubtful();
 
     const Level* level = nullptr;
@@ -62,6 +66,7 @@ private:
         double left, exact, initial, floor;  // squared lengths: running, last recomputed, at the start, noise
     };
     std::vector<RowState> state;
+    std::vector<int> order;
 };
 
 }  // namespace sot::active_set

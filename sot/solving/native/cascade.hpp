@@ -10,6 +10,7 @@
 #pragma once
 
 #include "conditioning.hpp"
+#include "dormant.hpp"
 #include "nearest.hpp"
 #include "regulariser.hpp"
 
@@ -70,12 +71,15 @@ private:
     Step solve_demand(const Backend& backend, LevelSetup* setup = nullptr);
     Step solve_once(const Backend& backend, LevelSetup* setup);
     void penalize_norm(double weight);
+    std::vector<int>& equality_columns();
     int keep();
 
     bool start(const double* feasible);
     void intersect_bounds();
-    void meet_hard_rows(const double* feasible);
+    bool meet_hard_rows(const double* feasible);
     bool meet_by_projection();
+    void wake();
+    bool is_dormant(int row) const { return freedom.column[row] < 0 && record->rows[row].stored >= 0; }
     void list(const std::vector<int>& rows);
     bool meet(const std::vector<int>& rows, const Backend& backend, bool hopeless = false);
     bool ease(const std::vector<int>& rows, const Backend& backend);
@@ -126,6 +130,7 @@ private:
     Host* host = nullptr;
     int current = 0;  // the level being solved
     Freedom freedom;
+    Dormant dormant;
     Demand demand, nothing;
     Form form, auxiliary;
     Restraint restraint;

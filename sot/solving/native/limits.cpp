@@ -59,25 +59,36 @@ bool Cascade::start(const double* feasible) {
     searched = sliver = conflicting = conceding = unproven = unfinished = false;
     // Limits come before the deadline. They get about ten million operations whatever the time: enough for a robot.
     const double rows = record->hard.end - record->hard.begin, n = record->n;
-    deadline.spare(int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4)));
+    const int steps = int(1e7 / ((n + std::min(rows, 2 * n + 16)) * (n + rows) + 1e4));
+    deadline.spare(steps);
     if (int(prismatic.size()) == record->n)
         flags = prismatic;
     else
         flags.assign(record->n, 0);
     regulariser.begin(*record, flags.data());
-    freedom.arrange(*record);
+    // Another back end's answer may depend on constraints that it does not reach, and a linear cost may need them to end.
+    bool ours = record->on_robot();
+    for (std::size_t k = 0; k < levels.size(); ++k) ours &= levels[k].trusted && !record->levels[k].linear && record->levels[k].conditioning == 0;
+    dormant.choose(*record, ours);
+    freedom.arrange(*record, dormant.rows);
     grow(candidate, freedom.width);
     intersect_bounds();
-    freedom.start(*record);
-    if (record->motion.rest.empty() || !meet_by_projection()) meet_hard_rows(feasible);
+    if ((record->motion.rest.empty() || !meet_by_projection()) && !meet_hard_rows(feasible)) {
+        freedom.size = freedom.initial = 0;
+        freedom.admit(*record, dormant.rows);
+        dormant.rouse();
+        held.clear();
+        deadline.spare(steps);
+        meet_hard_rows(feasible);
+    }
     if (conceding) return false;
     give_way();
     yield(Conflict::yield, *stages.yielding);
     yield(Conflict::hold, *stages.recovery);
     columns.clear();
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
-        if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise) continue;
         const int c = freedom.column[i];
+        if (record->rows[i].stored < 0 || record->rows[i].conflict == Conflict::raise || c < 0) continue;
         if (freedom.low[c] == freedom.high[c]) columns.push_back(c);  // an equality that held from the start
     }
     freedom.remove(columns, rank_tolerance);
@@ -86,20 +97,36 @@ bool Cascade::start(const double* feasible) {
     return true;
 }
 
+// From now on the dormant rows bind like the others. They hold at x.
+void Cascade::wake() {
+    if (dormant.rows.empty()) return;
+    freedom.admit(*record, dormant.rows);
+    for (const int i : dormant.rows) {
+        const Row& row = record->rows[i];
+        freedom.bind(freedom.column[i], Freedom::interval(row));
+        held.push_back({i, false, row.lower, row.upper});
+    }
+    dormant.rows.clear();
+}
+
 void Cascade::list(const std::vector<int>& rows) {
     demand.clear();
     for (const int i : rows)
         if (record->rows[i].norm > 0) (record->rows[i].equality() ? demand.equalities : demand.inequalities).push_back(i);
 }
 
-void Cascade::meet_hard_rows(const double* feasible) {
+// False if it takes the dormant rows to decide. Nothing has then been reported.
+bool Cascade::meet_hard_rows(const double* feasible) {
+    const bool partial = !dormant.rows.empty();
+    freedom.start(*record);
+    if (dormant.may_hold && !dormant.clear_at(*record, freedom.x())) return false;
     chosen.clear();
     bool holds = true;
     int impossible = -1;  // a row of zeros that asks for something else
     const Size size = size_of(freedom.x());
     for (int i = record->hard.begin; i < record->hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict == Conflict::yield) continue;
+        if (row.unit >= 0 || row.conflict == Conflict::yield || is_dormant(i)) continue;
         if (row.conflict == Conflict::raise) chosen.push_back(i);
         if (row.norm == 0 && row.strict().violation(0) > limit_tolerance) impossible = i;
         if (row.norm == 0 || row.conflict == Conflict::raise) continue;
@@ -113,6 +140,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
         if (row.norm > 0) held.push_back({i, false, scaling.user->rows[i].lower, scaling.user->rows[i].upper});
         holds &= row.violation(freedom.value_of(row, i)) == 0;
     }
+    if (partial && (impossible >= 0 || conflicting || (holds && !dormant.clear_at(*record, freedom.x())))) return false;
     if (impossible >= 0 && !conflicting) {
         proof.assign(record->hard.end - record->hard.begin, 0);
         proof[impossible - record->hard.begin] = record->rows[impossible].upper < 0 ? 1 : -1;
@@ -124,7 +152,9 @@ void Cascade::meet_hard_rows(const double* feasible) {
         zero(grow(work, freedom.variables), freedom.variables);
         for (int j = 0; j < record->n; ++j) work[j] = std::max(-freedom.low[j], freedom.high[j]);  // x is no larger
         const auto verdict = feasible ? Nearest::Verdict::found : search(candidate.data(), size_of(work.data()).x, false);
-        if ((holds = verdict == Nearest::Verdict::found)) {
+        holds = verdict == Nearest::Verdict::found;
+        if (partial && !(holds && dormant.clear_at(*record, candidate.data()))) return false;
+        if (holds) {
             freedom.evaluate(*record, candidate.data());
             move();
         } else if (verdict == Nearest::Verdict::contradiction) {
@@ -135,7 +165,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
             if (!concede()) host->unsettled(verdict == Nearest::Verdict::late);
         }
     }
-    if (conceding) return;
+    if (conceding) return true;
     if (holds) {
         list(chosen);
         keep();
@@ -143,6 +173,7 @@ void Cascade::meet_hard_rows(const double* feasible) {
         held.resize(holding);
         meet(chosen, *stages.hard, true);
     }
+    return true;
 }
 
 // A robot that is not under strain can nearly keep its speed, with its weight on its contacts. The nearest point to
@@ -160,29 +191,30 @@ bool Cascade::meet_by_projection() {
         const double margin = std::min(0.1, (high - low) / 2);  // for what the projection adds
         guess[row.unit] = std::min(std::max(guess[row.unit], low + margin), high - margin);
     }
+    freedom.start(*record);
     for (int j = 0; j < record->n; ++j)
         if (freedom.low[j] < freedom.high[j]) freedom.value[j] = guess[j];
     freedom.evaluate(*record, freedom.value.data());
 
     chosen.clear();
-    bool holds = true;
-    for (int i = hard.begin; holds && i < hard.end; ++i) {
+    columns.clear();
+    double* targets = grow(work, hard.end - hard.begin);
+    for (int i = hard.begin; i < hard.end; ++i) {
         const Row& row = record->rows[i];
-        if (row.unit >= 0 || row.conflict != Conflict::raise) continue;
+        if (row.unit >= 0 || row.conflict != Conflict::raise || is_dormant(i)) continue;
         chosen.push_back(i);
-        if (row.equality() && row.stored >= 0) holds = freedom.settle(freedom.column[i], row.lower / row.norm);
+        if (!row.equality() || row.stored < 0) continue;
+        targets[columns.size()] = row.lower / row.norm;
+        columns.push_back(freedom.column[i]);
     }
+    bool holds = freedom.settle(columns, targets);
     for (int j = 0; j < record->n; ++j) holds &= freedom.low[j] <= freedom.value[j] && freedom.value[j] <= freedom.high[j];
+    freedom.evaluate(*record, freedom.value.data());
     for (const int i : chosen) {
         const Row& row = record->rows[i];
-        const double at = row.stored < 0 || row.equality() ? record->value(row, freedom.x()) : row.norm * freedom.value[freedom.column[i]];
-        holds &= row.violation(at) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
+        holds &= row.violation(freedom.value_of(row, i)) <= (row.equality() ? constraint_tolerance(row.norm, 0) / 8 : 0);
     }
-    if (!holds) {
-        zero(freedom.value.data(), freedom.width);
-        freedom.start(*record);
-        return false;
-    }
+    if (!holds || !dormant.clear_at(*record, freedom.x())) return false;
     for (const int i : chosen) {
         const Row& row = record->rows[i];
         if (row.stored < 0) continue;
