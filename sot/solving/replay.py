@@ -22,8 +22,9 @@ _PER_LEVEL = ("backends", "regularization", "conditioning")
 class _Stored(Term):
     """Hands out some of a problem's rows under their stored names."""
 
-    def __init__(self, current: list[Arrays], name: str, conflict: int = 0) -> None:
+    def __init__(self, current: list[Arrays], name: str, conflict: int = 0, linear: bool = False) -> None:
         super().__init__(name)
+        self._has_linear_cost = linear
         self.on_conflict, self._yields_last = CONFLICT_RULES[conflict], conflict == YIELDS_LAST
         self._current = current
         self._labels: dict[int, tuple[str, str]] = {}
@@ -137,11 +138,9 @@ class Replay(Generic[R]):
                 levels = f"{len(layout.levels)} levels: {' / '.join(layout.levels)}"
                 raise InputError(f"{what} has {len(given)} entries, but the stack has {levels}")
         self._levels: list[_Stored] = [
-            (_StoredConstraint if inequality else _StoredTask)(current, name)
-            for name, inequality in zip(layout.levels, layout.inequality, strict=True)
+            (_StoredConstraint if inequality else _StoredTask)(current, name, linear=linear)
+            for name, inequality, linear in zip(layout.levels, layout.inequality, layout.linear, strict=True)
         ]
-        for level, linear in zip(self._levels, layout.linear, strict=True):
-            level._has_linear_cost = linear
         self._levels[0].prismatic = layout.prismatic
         self._penalties = [_StoredTask(current, "regularisation") for _ in layout.levels]
         self._local = [_StoredConstraint(current, "constraints") for _ in layout.levels]
