@@ -13,7 +13,6 @@ from sot.constraints.joint_limits import JointLimits
 from sot.constraints.mechanism import Mechanism
 from sot.tasks.base import RobotTask
 
-
 _AT_REST: dict[type, dict[str, float | None]] = {
     RobotTask: {"max_error": None, "velocity": None, "gain": 1.0},  # a gain below 1/DT would hide a part of the error
     JointLimits: {"approach_time": 0.0, "recovery_speed": math.inf},
