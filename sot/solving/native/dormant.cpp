@@ -17,7 +17,8 @@ void Dormant::choose(const Record& record, bool allow) {
     allowed = allow;
     ++tick;
     rows.clear();
-    rows.reserve(record.hard.end - record.hard.begin);
+    // With room to spare, as the other workspaces have, since collision rows come and go.
+    if (const std::size_t most = record.hard.end - record.hard.begin; rows.capacity() < most) rows.reserve(2 * most);
     zero(grow(checked, record.stride), record.stride);
     clearance = 0;
     for (int i = record.hard.begin; allowed && tick > all_awake_until && i < record.hard.end; ++i) {
