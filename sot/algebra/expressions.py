@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -214,15 +214,13 @@ class Sum(Composite):
 
     def __init__(self, *terms: Term) -> None:
         self.terms = terms
-        self._has_linear_cost = any(term._has_linear_cost for term in terms)
-        if (
-            self._has_linear_cost
-            and (squared := next((term for term in terms if not term._has_linear_cost), None)) is not None
-        ):
-            linear, other = _show(next(term for term in terms if term._has_linear_cost)), _show(squared)
+        kinds = {term._has_linear_cost: term for term in reversed(terms)}  # the first of each
+        self._has_linear_cost = True in kinds
+        if len(kinds) > 1:
+            linear, other = _show(kinds[True]), _show(kinds[False])
             raise AlgebraError(
                 f"{linear} + {other} mixes norms: a level is a sum of squares, or a sum of 1-norms and linear costs. "
-                f"Write {linear} + sot.L1({squared.name}), or give each a level: {linear} / {other}"
+                f"Write {linear} + sot.L1({kinds[False].name}), or give each a level: {linear} / {other}"
             )
 
     def __getstate__(self) -> tuple[list[Term], dict[str, Any]]:
@@ -271,7 +269,19 @@ class Sum(Composite):
         return None if any(names is None for names in parts) else [name for names in parts for name in names or ()]
 
 
-class Weighted(Composite):
+class SameRows(Composite):
+    """An expression that has the rows of its one term, and changes only what they cost."""
+
+    @property
+    def row_count(self) -> int | None:
+        return self.term.row_count
+
+    @property
+    def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
+        return self.term.row_names
+
+
+class Weighted(SameRows):
     """``w * a``: the cost is ``(Ax − b)ᵀ W (Ax − b)``. `weight` can be assigned between solves."""
 
     weight_root: Any  # what the solver multiplies the rows by
@@ -309,14 +319,6 @@ class Weighted(Composite):
     def _default_name(self) -> str:
         weight = f"{self.weight:g}" if isinstance(self.weight, float) else "w"
         return f"{weight} * {_operand(self.term)}"
-
-    @property
-    def row_count(self) -> int | None:
-        return self.term.row_count
-
-    @property
-    def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
-        return self.term.row_names
 
 
 class Selection(Composite):
@@ -543,6 +545,13 @@ def _constrain(target: Any, constraint: Any) -> Any:
 def parts_of(term: Term) -> list[Term]:
     """What an expression was made from. A leaf has none."""
     return term.parts() if isinstance(term, Sum) else [term.term] if isinstance(term, Composite) else []
+
+
+def expressions_in(term: Term) -> Iterator[Term]:
+    """The term and all that it was made from, down to the leaves."""
+    yield term
+    for part in parts_of(term):
+        yield from expressions_in(part)
 
 
 def label(term: Term, key: int) -> tuple[str, str]:

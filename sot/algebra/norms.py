@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NoReturn
 
 from sot._support.checks import as_array, complaint
 from sot._support.settings import Setting
 from sot._support.types import Array, Vector
-from sot.algebra.expressions import Composite, Stack, Term, Weighted, parts_of, refuse_matrix_weight, require_term
+from sot.algebra.expressions import SameRows, Stack, Term, Weighted, expressions_in, refuse_matrix_weight, require_term
 from sot.algebra.program import SUM, Program
 from sot.algebra.terms import Task
 from sot.errors import AlgebraError
@@ -48,7 +47,7 @@ class LinearCost(Task):
         raise AlgebraError(f"-{self.name} has no meaning of its own. To make c · x large, write sot.LinearCost(-c)")
 
 
-class L1(Composite):
+class L1(SameRows):
     """A level whose cost is ``Σ wᵢ |rᵢ|``, where r is a task's error or a constraint's violation.
 
     It meets as many rows exactly as it can, so ``L1(Damping(robot))`` moves few joints. Weights are numbers or
@@ -65,14 +64,11 @@ class L1(Composite):
         if isinstance(term, Stack):
             raise AlgebraError(f"L1 takes one level, not the stack {term!r}. Write (a / sot.L1(b)) << limits")
         require_term(term)
-        pending = [term]
-        while pending:
-            part = pending.pop()
+        for part in expressions_in(term):
             if isinstance(part, LinearCost):
                 raise AlgebraError(f"{part.name} is a cost already, not an error. Write sot.L1(task) + cost")
             if part._has_weight_matrix or (isinstance(part, Weighted) and getattr(part.weight_root, "ndim", 0) == 2):
                 refuse_matrix_weight(part)
-            pending += parts_of(part)
         self.term = term
         super().__init__(name)
 
@@ -81,11 +77,3 @@ class L1(Composite):
 
     def _default_name(self) -> str:
         return f"L1({self.term.name})"
-
-    @property
-    def row_count(self) -> int | None:
-        return self.term.row_count
-
-    @property
-    def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
-        return self.term.row_names

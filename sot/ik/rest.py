@@ -2,11 +2,10 @@
 
 import copy
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from sot._support.settings import Setting
-from sot.algebra.expressions import Stack, Term, Weighted, parts_of
+from sot.algebra.expressions import Stack, Term, Weighted, expressions_in
 from sot.algebra.weights import Weight
 from sot.constraints.barrier import Barrier
 from sot.constraints.joint_limits import JointLimits
@@ -21,12 +20,6 @@ _AT_REST: dict[type, dict[str, float | None]] = {
 }
 
 
-def _expressions(term: Term) -> Iterator[Term]:
-    yield term
-    for part in parts_of(term):
-        yield from _expressions(part)
-
-
 def _settings_at_rest(term: Term) -> dict[str, float | None]:
     return {name: value for kind, rest in _AT_REST.items() if isinstance(term, kind) for name, value in rest.items()}
 
@@ -36,7 +29,7 @@ class Rest:
 
     def __init__(self, stack: Stack) -> None:
         tops = sum(stack.constraints, stack.levels)
-        terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in _expressions(top)))}
+        terms = {id(term): term for term in (*stack.leaves(), *(part for top in tops for part in expressions_in(top)))}
         self._terms = [(term, _settings_at_rest(term)) for term in terms.values()]
         self._saved: list[tuple[dict[str, Any], dict[str, Any]]] = []  # the attributes of an object, and a copy
 
