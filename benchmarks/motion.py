@@ -1,4 +1,4 @@
-"""Run the closed-loop episodes on default settings, beside Pink, and print the table of docs/motion.md."""
+"""Run the closed-loop episodes on default settings, beside Pink, and print the table of docs/explanations/motion.md."""
 
 import argparse
 import itertools

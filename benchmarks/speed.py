@@ -1,8 +1,8 @@
-"""Time sot beside its peers, check that each did the job, and print the tables of docs/speed.md.
+"""Time sot beside its peers, check that each did the job, and print the tables of docs/explanations/speed.md.
 
 Times are median / p99 / worst, in µs. A ratio is our median over the peer's.
 
-The part `chart` draws docs/speed.png from the ratios on that page. `paste` first reads tables from its input, and puts
+The part `chart` draws the chart from the ratios on that page. `paste` first reads tables from its input, and puts
 each in the place of the manual's table with the same header, as in
 
     python benchmarks/servo.py | python benchmarks/speed.py paste

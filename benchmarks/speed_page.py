@@ -1,4 +1,4 @@
-"""Keeps the manual's tables in step with the benchmarks, and the chart in step with docs/speed.md."""
+"""Keeps the manual's tables in step with the benchmarks, and the chart in step with docs/explanations/speed.md."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def paste(printed: str) -> None:
         header = cells(table)[0]
         found = [
             (page, old)
-            for page in sorted(DOCS.glob("*.md"))
+            for page in sorted(DOCS.rglob("*.md"))
             for old in TABLE.findall(page.read_text(encoding="utf-8"))
             if cells(old)[0] == header
         ]
@@ -43,7 +43,7 @@ def paste(printed: str) -> None:
 
 
 def ratios(title: str) -> list[tuple[str, float]]:
-    section = (DOCS / "speed.md").read_text(encoding="utf-8").partition(f"## {title}\n")[2]
+    section = (DOCS / "explanations/speed.md").read_text(encoding="utf-8").partition(f"## {title}\n")[2]
     (header, _, *lines), (label, column) = cells(TABLE.findall(section)[0]), CHARTED[title]
     rows = [dict(zip(header, line, strict=True)) for line in lines if "OptIK" not in line]
     return [(label.format_map(row).replace("`", ""), float(row[column])) for row in rows]
@@ -71,4 +71,4 @@ def chart() -> None:
     panels[-1].set_xticks(marks, [f"{mark:g}" for mark in marks])
     panels[-1].set_xlim(min(values) / 2.5, 1.6 * max(*values, 1))
     panels[-1].set_xlabel("sot's time over the peer's. Left of 1, sot is faster.")
-    figure.savefig(DOCS / "speed.png", dpi=110)
+    figure.savefig(DOCS / "images/speed.png", dpi=110)

@@ -1,4 +1,4 @@
-"""How closely and smoothly a stream follows its sender, and what a step costs: the figures of docs/streams.md."""
+"""How closely and smoothly a stream follows its sender, and what a step costs, for docs/guides/streams.md."""
 
 import time
 

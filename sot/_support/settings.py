@@ -8,7 +8,7 @@ import operator
 import sys
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
 
 from sot._support.checks import as_array, as_number, complaint
 from sot._support.imports import compiled
@@ -46,7 +46,7 @@ class Setting(property, Generic[Given, Kept]):
     if TYPE_CHECKING:
 
         @overload  # type: ignore[no-overload-impl]
-        def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+        def __get__(self, instance: None, owner: type | None = None) -> Setting[Given, Kept]: ...
         @overload
         def __get__(self, instance: object, owner: type | None = None) -> Kept: ...
         def __set__(self, instance: object, value: Given) -> None: ...

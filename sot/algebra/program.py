@@ -23,7 +23,7 @@ class Rows(NamedTuple):
     drift: Numbers | None = None
     """The part of the target that task scaling must leave alone, such as ``-J̇v`` at the acceleration level."""
     curvature: Numbers | None = None
-    """Per row: 0 if it is the same in every pose. Any other value asks for the regulariser of docs/motion.md.
+    """Per row: 0 if it is the same in every pose. Any other value asks for the default regulariser.
 
     It is the least lever to assume: how much an entry of the row can change per radian, in the units of `matrix`.
     """

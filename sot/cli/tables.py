@@ -1,4 +1,4 @@
-"""The CSV reader of every `sot` command. docs/csv.md lists what is accepted."""
+"""The CSV reader of every `sot` command. docs/reference/csv.md lists what is accepted."""
 
 import argparse
 import math

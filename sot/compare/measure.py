@@ -1,4 +1,4 @@
-"""The figures of a comparison, for a batch of ticks with one layout. docs/comparing.md defines each."""
+"""The figures of a comparison, for a batch of ticks with one layout. docs/guides/comparing.md defines each."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The figures of a comparison. docs/comparing.md defines each. NaN stands for one that does not apply."""
+"""The figures of a comparison. docs/guides/comparing.md defines each. NaN stands for one that does not apply."""
 
 from __future__ import annotations
 

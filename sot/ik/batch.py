@@ -83,7 +83,9 @@ def _rows(stack: Stack, targets: Mapping[Any, Any]) -> tuple[list[Any], list[tup
     return tasks, list(zip(*columns, strict=True))
 
 
-def _solve(job: _Job, rows: Sequence[tuple[Any, ...]], first_index: int, follow: bool) -> Generator[IKResult]:
+def _solve(
+    job: _Job, rows: Sequence[tuple[Any, ...]], first_index: int, follow: bool
+) -> Generator[IKResult, None, None]:
     stack, tasks, start, options = job
     with Searching(stack, options) as search:
         for index, row in enumerate(rows, first_index):
@@ -100,7 +102,7 @@ def _solve_chunk(job: bytes, chunk: bytes) -> list[IKResult]:
     return list(_solve(pickle.loads(job), *pickle.loads(chunk)))
 
 
-def _shared_out(job: _Job, rows: Sequence[tuple[Any, ...]], workers: Workers) -> Generator[IKResult]:
+def _shared_out(job: _Job, rows: Sequence[tuple[Any, ...]], workers: Workers) -> Generator[IKResult, None, None]:
     import cloudpickle  # it also takes the task classes that a script or a notebook defines
 
     size = min(max(len(rows) // 64, 8), 500)

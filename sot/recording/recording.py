@@ -135,7 +135,7 @@ class Recorder:
         except SotError as failure:
             if error is None:
                 raise
-            error.add_note(f"The recording could not be finished either: {failure}")
+            warnings.warn(f"the recording could not be finished either: {failure}", SotWarning, stacklevel=2)
 
 
 class Recording:

@@ -17,8 +17,11 @@ from sot._support.types import Array, Vector
 from sot.errors import BackendError
 
 
-class Status(enum.StrEnum):
+class Status(str, enum.Enum):
     """How a level ended. Each equals its name as a string. The hard limits hold in every case."""
+
+    def __str__(self) -> str:
+        return self.value
 
     solved = "solved"
     """The back end did what it claims. The task itself may be out of reach: see the residual."""

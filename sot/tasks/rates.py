@@ -81,7 +81,7 @@ class Damping(JointRateTask):
             return matrix, rest
         mass = pin.crba(self.robot.model, self._data, self.robot.q)[self._first :, self._first :]
         try:
-            return np.linalg.cholesky(mass, upper=True) @ matrix, rest
+            return np.linalg.cholesky(mass.T).T @ matrix, rest
         except np.linalg.LinAlgError:
             raise complaint(self, "inertia=True needs a model in which every joint moves some mass") from None
 

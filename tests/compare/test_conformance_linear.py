@@ -123,7 +123,7 @@ def test_each_kind_of_fault_is_caught(backend, check, message):
 
 
 def test_the_back_end_in_the_manual_conforms():
-    page = (ROOT / "docs" / "writing-a-backend.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/writing-a-backend.md").read_text(encoding="utf-8")
     names = {}
     exec(next(code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "linprog" in code), names)
     for check in ("mixed", "intervals", "costs", "unbounded"):

@@ -92,7 +92,7 @@ def test_bad_input_is_named():
 
 
 def test_the_program_in_the_manual_walks():
-    page, names = (Path(__file__).parents[2] / "docs/walking.md").read_text(encoding="utf-8"), {}
+    page, names = (Path(__file__).parents[2] / "docs/guides/walking.md").read_text(encoding="utf-8"), {}
     for program in re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL):
         exec(program, names)
     for name, points in names["footsteps"].items():

@@ -1,4 +1,4 @@
-// The default regulariser, which docs/motion.md derives. A level's cost gains
+// The default regulariser, which docs/explanations/motion.md derives. A level's cost gains
 //
 //     Σ Gⱼ (xⱼ − centreⱼ)²      with      Gⱼ = horizon · Σ ‖force‖ · leverⱼ      over the curved vectors.
 //

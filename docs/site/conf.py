@@ -1,0 +1,33 @@
+"""Sphinx settings. From the top of the checkout: sphinx-build -W -c docs/site . build/site"""
+
+import sys
+from importlib.metadata import version as installed
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+project, release = "sot", installed("sot-hqp")
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton", "api", "navigation"]
+
+# The checkout is the source, so that a link means on the site what it means in the Markdown.
+root_doc = "README"
+include_patterns = ["README.md", "docs/**"]
+exclude_patterns = [".*", "build", "docs/site"]
+myst_heading_anchors = 4
+
+default_role = "py:obj"
+add_module_names = False
+autodoc_member_order = "groupwise"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+autodoc_preserve_defaults = True
+python_use_unqualified_type_names = True
+napoleon_numpy_docstring = False
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"sot {release}"
+html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["static"], ["site.css"]
+copybutton_exclude = ".linenos, .gp, .go"
