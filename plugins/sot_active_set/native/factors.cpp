@@ -24,7 +24,7 @@ SOT_INLINE void multiply_block(double* out, const double* matrix, int ld, int ro
     for (int k = 0; k < 4; ++k)
 #pragma GCC unroll 2
         for (int p = 0; p < Packs; ++p)
-            if (k < count) at(out + k * ld + 4 * p) = sums[k][p];
+            if (k < count) *into(out + k * ld + 4 * p) = sums[k][p];
 }
 
 // Rotates the vectors j and j + 1, for j from `last` - 1 down to 0.
@@ -37,11 +37,11 @@ SOT_INLINE void hand_on(double* vectors, int ld, int last, const double* cosines
         const double c = cosines[j], s = sines[j];
         SOT_UNROLL for (int p = 0; p < Packs; ++p) {
             const Pack next = at(vector - ld + 4 * p);
-            at(vector + 4 * p) = c * carried[p] - s * next;
+            *into(vector + 4 * p) = c * carried[p] - s * next;
             carried[p] = s * carried[p] + c * next;
         }
     }
-    SOT_UNROLL for (int p = 0; p < Packs; ++p) at(vector + 4 * p) = carried[p];
+    SOT_UNROLL for (int p = 0; p < Packs; ++p) *into(vector + 4 * p) = carried[p];
 }
 
 }  // namespace
@@ -180,7 +180,7 @@ SOT_INLINE bool Factors::factorize_normal(double damping) {
     const int size = level->size, rows = level->rows + level->penalty_rows;
     for (int i = 0; i < rows; ++i) {
         double* row = B.data() + std::size_t(i) * ld;
-        at(row + padded(size + 1) - 4) = Pack{};
+        *into(row + padded(size + 1) - 4) = Pack{};
         row[0] = level->b[i];
         scale(row + 1, 1, level->A + std::size_t(i) * stride, stride);
     }

@@ -34,7 +34,7 @@ SOT_HOT double LinearActiveSet::differentiate() {
 SOT_HOT void LinearActiveSet::find_rates() {
     multiply_transposed(rates.data(), level->Ct, level->constraint_stride, level->size, p.data(), first_task);
     multiply(rates.data() + first_task, level->A, level->stride, level->rows, p.data(), level->stride);
-    for (int r = first_task; r < rows; r += 4) at(rates.data() + r) *= at(inverses.data() + r);
+    for (int r = first_task; r < rows; r += 4) *into(rates.data() + r) *= at(inverses.data() + r);
 }
 
 // Sets p, down the gradient or by Newton's method, and the rates of the rows along it. Its length is about 1.

@@ -56,7 +56,7 @@ SOT_HOT void Rules::restrict_to(const Face& face, const double* z, bool every_ro
         double* line = spectrum.line(spectrum.rows);
         face.project(line, rows->row(i));
         if (dot(line, line, spectrum.stride) <= zero_square * std::pow(rows->level->row_norms[i], 2)) continue;
-        at(line + spectrum.stride) = Pack{rows->side[i] ? rows->target(i) - dot(rows->row(i), z, rows->stride) : 0};
+        *into(line + spectrum.stride) = Pack{rows->side[i] ? rows->target(i) - dot(rows->row(i), z, rows->stride) : 0};
         ++spectrum.rows;
     }
     spectrum.compress();

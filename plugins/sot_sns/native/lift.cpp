@@ -24,7 +24,7 @@ SOT_HOT void Lift::lower(const double* u, double* z) const {
 SOT_INLINE void Lift::complete() {
     const int n = level.size, stride = level.stride;
     const auto mark = [&](const double* direction) {
-        for (int i = 0; i < stride; i += 4) at(taken.data() + i) += at(direction + i) * at(direction + i);
+        for (int i = 0; i < stride; i += 4) *into(taken.data() + i) += at(direction + i) * at(direction + i);
     };
     zero(taken.data(), stride);
     for (int j = 0; j < source->size; ++j) mark(source->basis_t + std::size_t(j) * source->basis_stride);

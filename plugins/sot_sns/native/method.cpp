@@ -34,7 +34,7 @@ SOT_HOT bool Method::fits(double s, double* z) {
     for (int j = 0; j < task.rank; ++j) axpy(z, task.drift[j] + s * task.motion[j], task.row(j), level->stride);
     multiply_transposed(rates.data(), level->Ct, level->constraint_stride, level->size, z, count);
     bool inside = true;
-    for (int i = 0; i < level->constraints; ++i) inside &= (rates[i] >= level->lower[i]) & (rates[i] <= level->upper[i]);
+    for (int i = 0; i < level->constraints; ++i) inside &= int(rates[i] >= level->lower[i]) & int(rates[i] <= level->upper[i]);
     return inside;
 }
 

@@ -43,7 +43,7 @@ void Saturation::hold(int i) {
 // Splits the enabled part of `normal` into `along` Q and a remainder, which it leaves in Q's next row.
 SOT_INLINE double Saturation::orthogonalize() {
     double* v = basis(rows);
-    for (int j = 0; j < stride; j += 4) at(v + j) = at(normal.data() + j) * at(enabled.data() + j);
+    for (int j = 0; j < stride; j += 4) *into(v + j) = at(normal.data() + j) * at(enabled.data() + j);
     zero(along.data(), padded(rows));
     return distance = std::sqrt(dense::orthogonalize(v, along.data(), Q.data(), rows, stride, work.data()));
 }

@@ -21,11 +21,27 @@
 
 namespace sot::dense {
 
+// Four numbers as a value, and as they lie anywhere in an array. Never bind a reference, `auto` or a template argument
+// to the second: it would get the alignment of the first, which Clang relies on.
 // A vector aliases its element type. With `may_alias`, every store would force sizes and pointers to be read again.
-typedef double Pack __attribute__((vector_size(32), aligned(8)));
+typedef double Pack __attribute__((vector_size(32)));
+typedef double Unaligned __attribute__((vector_size(32), aligned(8)));
 
-SOT_INLINE Pack& at(double* p) { return *reinterpret_cast<Pack*>(p); }
-SOT_INLINE const Pack& at(const double* p) { return *reinterpret_cast<const Pack*>(p); }
+// Read with `at(p)`, write with `*into(p) = ...`.
+SOT_INLINE Pack at(const double* p) { return *reinterpret_cast<const Unaligned*>(p); }
+SOT_INLINE Unaligned* into(double* p) { return reinterpret_cast<Unaligned*>(p); }
+
+// Four of the eight numbers in a and b.
+template <int I, int J, int K, int L>
+SOT_INLINE Pack pick(const Pack& a, const Pack& b) {
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, I, J, K, L);
+#else
+    typedef long long Places __attribute__((vector_size(32)));
+    return __builtin_shuffle(a, b, Places{I, J, K, L});
+#endif
+}
+
 SOT_INLINE double sum(const Pack& p) { return (p[0] + p[2]) + (p[1] + p[3]); }
 SOT_INLINE double least(const Pack& p) { return std::min(std::min(p[0], p[2]), std::min(p[1], p[3])); }
 
@@ -55,12 +71,11 @@ SOT_INLINE void zero(double* x, int length) { std::memset(x, 0, sizeof(double) *
 
 SOT_INLINE void copy(double* to, const double* from, int length) { std::memcpy(to, from, sizeof(double) * length); }
 
-// Not std::swap: a template argument would lose the relaxed alignment of Pack.
 SOT_INLINE void swap(double* x, double* y, int length) {
     for (int i = 0; i < length; i += 4) {
         const Pack kept = at(x + i);
-        at(x + i) = at(y + i);
-        at(y + i) = kept;
+        *into(x + i) = at(y + i);
+        *into(y + i) = kept;
     }
 }
 
@@ -74,31 +89,31 @@ SOT_INLINE double norm(const double* x, int length) { return std::sqrt(dot(x, x,
 
 // y = a x
 SOT_INLINE void scale(double* y, double a, const double* x, int length) {
-    for (int i = 0; i < length; i += 4) at(y + i) = a * at(x + i);
+    for (int i = 0; i < length; i += 4) *into(y + i) = a * at(x + i);
 }
 
 // y += a x
 SOT_INLINE void axpy(double* y, double a, const double* x, int length) {
-    for (int i = 0; i < length; i += 4) at(y + i) += a * at(x + i);
+    for (int i = 0; i < length; i += 4) *into(y + i) += a * at(x + i);
 }
 
 // (x, y) = (c x + s y, c y - s x)
 SOT_INLINE void rotate(double* x, double* y, double c, double s, int length) {
     for (int i = 0; i < length; i += 4) {
         const Pack a = at(x + i), b = at(y + i);
-        at(x + i) = c * a + s * b;
-        at(y + i) = c * b - s * a;
+        *into(x + i) = c * a + s * b;
+        *into(y + i) = c * b - s * a;
     }
 }
 
 // Four rows become four columns.
 SOT_INLINE void transpose(Pack& a, Pack& b, Pack& c, Pack& d) {
-    const Pack ab_even = __builtin_shufflevector(a, b, 0, 4, 2, 6), ab_odd = __builtin_shufflevector(a, b, 1, 5, 3, 7);
-    const Pack cd_even = __builtin_shufflevector(c, d, 0, 4, 2, 6), cd_odd = __builtin_shufflevector(c, d, 1, 5, 3, 7);
-    a = __builtin_shufflevector(ab_even, cd_even, 0, 1, 4, 5);
-    b = __builtin_shufflevector(ab_odd, cd_odd, 0, 1, 4, 5);
-    c = __builtin_shufflevector(ab_even, cd_even, 2, 3, 6, 7);
-    d = __builtin_shufflevector(ab_odd, cd_odd, 2, 3, 6, 7);
+    const Pack ab_even = pick<0, 4, 2, 6>(a, b), ab_odd = pick<1, 5, 3, 7>(a, b);
+    const Pack cd_even = pick<0, 4, 2, 6>(c, d), cd_odd = pick<1, 5, 3, 7>(c, d);
+    a = pick<0, 1, 4, 5>(ab_even, cd_even);
+    b = pick<0, 1, 4, 5>(ab_odd, cd_odd);
+    c = pick<2, 3, 6, 7>(ab_even, cd_even);
+    d = pick<2, 3, 6, 7>(ab_odd, cd_odd);
 }
 
 // out = M x
@@ -113,9 +128,9 @@ SOT_INLINE void multiply(double* out, const double* M, int ld, int rows, const d
             c += v * at(M + 2 * ld + i);
             d += v * at(M + 3 * ld + i);
         }
-        const Pack ab = __builtin_shufflevector(a, b, 0, 4, 2, 6) + __builtin_shufflevector(a, b, 1, 5, 3, 7);
-        const Pack cd = __builtin_shufflevector(c, d, 0, 4, 2, 6) + __builtin_shufflevector(c, d, 1, 5, 3, 7);
-        at(out + r) = __builtin_shufflevector(ab, cd, 0, 1, 4, 5) + __builtin_shufflevector(ab, cd, 2, 3, 6, 7);
+        const Pack ab = pick<0, 4, 2, 6>(a, b) + pick<1, 5, 3, 7>(a, b);
+        const Pack cd = pick<0, 4, 2, 6>(c, d) + pick<1, 5, 3, 7>(c, d);
+        *into(out + r) = pick<0, 1, 4, 5>(ab, cd) + pick<2, 3, 6, 7>(ab, cd);
     }
     for (; r < rows; ++r, M += ld) out[r] = dot(M, x, length);
 }
@@ -128,7 +143,7 @@ SOT_INLINE void combine_panel(double* out, double a, const double* M, int ld, in
         for (int k = 0; k < Packs; ++k) s[k] += x[r] * at(M + 4 * k);
     }
 #pragma GCC unroll 8
-    for (int k = 0; k < Packs; ++k) at(out + 4 * k) = Adds ? at(out + 4 * k) + a * s[k] : s[k];
+    for (int k = 0; k < Packs; ++k) *into(out + 4 * k) = Adds ? at(out + 4 * k) + a * s[k] : s[k];
 }
 
 // out += a Mᵀ x
@@ -175,7 +190,7 @@ SOT_INLINE void outer_panel(double* M, int ld, int rows, double a, const double*
     for (int r = 0; r < rows; ++r, M += ld) {
         const double factor = x[r];
 #pragma GCC unroll 8
-        for (int k = 0; k < Packs; ++k) at(M + 4 * k) += factor * v[k];
+        for (int k = 0; k < Packs; ++k) *into(M + 4 * k) += factor * v[k];
     }
 }
 

@@ -22,7 +22,7 @@ public:
         for (int a = 0; a < count; ++a) {
             const double* first = M + std::size_t(a) * stride;
             double* out = row(a);
-            dense::at(out + (a & ~3)) = dense::at(out + ld - 4) = dense::Pack{};
+            *dense::into(out + (a & ~3)) = *dense::into(out + ld - 4) = dense::Pack{};
             dense::multiply(out + a, first, stride, count - a, first, lower_triangular ? padded(a + 1) : length);
             largest = std::max(largest, out[a]);
         }

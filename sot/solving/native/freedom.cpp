@@ -85,7 +85,7 @@ SOT_INLINE void Freedom::place_four(const Record& record, const Row* rows, int f
     for (int j = 0; j < variables; j += 4) {
         Pack p[4] = {at(from[0] + j), at(from[1] + j), at(from[2] + j), at(from[3] + j)};
         transpose(p[0], p[1], p[2], p[3]);
-        for (int k = 0; k < 4; ++k) at(line(j + k) + first) = factors * p[k];
+        for (int k = 0; k < 4; ++k) *into(line(j + k) + first) = factors * p[k];
     }
 }
 
@@ -102,8 +102,8 @@ SOT_HOT void Freedom::start(const Record& record) {
     initial = size;
     // Only the padding and the variables need clearing: every other column is written below.
     for (int j = 0; j < size; ++j) {
-        for (int c = 0; c < variables; c += 4) at(line(j) + c) = Pack{};
-        at(line(j) + constraints - 4) = at(line(j) + live - 4) = Pack{};
+        for (int c = 0; c < variables; c += 4) *into(line(j) + c) = Pack{};
+        *into(line(j) + constraints - 4) = *into(line(j) + live - 4) = Pack{};
         line(j)[free_variables[j]] = 1;
     }
     for (std::size_t i = 0, written = 0; i < record.rows.size(); ++i) {
@@ -151,11 +151,11 @@ SOT_HOT void Freedom::room(double* lower, double* upper) {
             squares += (p[0] * p[0] + p[1] * p[1]) + (p[2] * p[2] + p[3] * p[3]);
         }
         for (; j < 4 && j > 0; --j) squares += at(line(j - 1) + c) * at(line(j - 1) + c);
-        at(reach.data() + c) = squares;
+        *into(reach.data() + c) = squares;
         const Pack down = at(low.data() + c) - at(x() + c), up = at(high.data() + c) - at(x() + c);
         const auto moves = squares > resolution * resolution;
-        at(lower + c) = moves ? (down < none ? down : none) : -infinite;
-        at(upper + c) = moves ? (up > none ? up : none) : infinite;
+        *into(lower + c) = moves ? (down < none ? down : none) : -infinite;
+        *into(upper + c) = moves ? (up > none ? up : none) : infinite;
     }
 }
 
@@ -165,7 +165,7 @@ SOT_HOT void Freedom::read_four(int first, const double* factors, double* out, i
         Pack p[4];
         for (int k = 0; k < 4; ++k) p[k] = j + k < size ? scale * at(line(j + k) + first) : Pack{};
         transpose(p[0], p[1], p[2], p[3]);
-        for (int k = 0; k < 4; ++k) at(out + std::size_t(k) * stride + j) = p[k];
+        for (int k = 0; k < 4; ++k) *into(out + std::size_t(k) * stride + j) = p[k];
     }
 }
 
@@ -178,7 +178,7 @@ SOT_HOT void Freedom::center(double* z) const {
     const double noise = 2e-16 * norm(x(), variables);
     if (noise == 0) return;
     multiply(z, table.data(), width, size, x(), variables);
-    for (int j = 0; j < size; j += 4) at(z + j) = at(z + j) > noise || at(z + j) < -noise ? -at(z + j) : Pack{};
+    for (int j = 0; j < size; j += 4) *into(z + j) = at(z + j) > noise || at(z + j) < -noise ? -at(z + j) : Pack{};
 }
 
 }  // namespace sot

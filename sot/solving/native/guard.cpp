@@ -75,7 +75,7 @@ SOT_HOT bool Cascade::follow(double& size, double& length) {
         const Pack from = at(now + c), to = at(next + c), low = at(freedom.low.data() + c), high = at(freedom.high.data() + c);
         const Pack above = to - (high > from ? high : from), below = (low < from ? low : from) - to;
         outside += (above > below ? above : below) <= slack ? Pack{} : Pack{} + 1;
-        if (c < freedom.variables) at(next + c) = to < low ? low : to > high ? high : to;
+        if (c < freedom.variables) *into(next + c) = to < low ? low : to > high ? high : to;
     }
     return sum(outside) == 0;
 }

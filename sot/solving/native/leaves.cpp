@@ -33,7 +33,7 @@ SOT_HOT void pad(double* to, int stride, const double* from, int n, int count) {
     const int whole = n / 4 * 4;
     for (int i = 0; i < count; ++i, to += stride, from += n) {
         scale(to, 1, from, whole);
-        if (whole < n) at(to + whole) = Pack{from[whole], whole + 1 < n ? from[whole + 1] : 0, whole + 2 < n ? from[whole + 2] : 0, 0};
+        if (whole < n) *into(to + whole) = Pack{from[whole], whole + 1 < n ? from[whole + 1] : 0, whole + 2 < n ? from[whole + 2] : 0, 0};
     }
 }
 

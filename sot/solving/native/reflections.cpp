@@ -37,7 +37,7 @@ SOT_INLINE void reflect_packs(const Reflections& h, double* top, int width) {
         SOT_UNROLL for (int p = 0; p < Packs; ++p) entries[p] = at(top + 4 * p);
         SOT_UNROLL for (int k = 0; k < Count; ++k)
             SOT_UNROLL for (int p = 0; p < Packs; ++p) entries[p] -= v[lane(k)] * s[k][p];
-        SOT_UNROLL for (int p = 0; p < Packs; ++p) at(top + 4 * p) = entries[p];
+        SOT_UNROLL for (int p = 0; p < Packs; ++p) *into(top + 4 * p) = entries[p];
     }
 }
 
@@ -60,7 +60,7 @@ SOT_INLINE int Freedom::load(const int* columns, int count) {
         double* l = line(j);
         const Pack entries{l[c[0]], l[c[1]], l[c[2]], l[c[3]]};
         if (std::abs(l[c[0]]) + std::abs(l[c[1]]) + std::abs(l[c[2]]) + std::abs(l[c[3]]) == 0) continue;
-        at(panel.data() + 4 * --first) = entries;
+        *into(panel.data() + 4 * --first) = entries;
         if (first != j) swap(l, line(first), live);
     }
     return first;
@@ -90,8 +90,8 @@ SOT_HOT void Freedom::reflect(const int* columns, int count, int first, double b
         h.overlaps[taken] = products += length * at(head);
         h.factors[taken] = 1 / (length * (head[k] + length));
         const Pack lanes{0, 1, 2, 3}, later = lanes > k ? h.factors[taken] * products : Pack{};
-        at(head) = lanes < k ? at(head) : lanes > k ? Pack{} : at(head) + length;
-        for (j = 0; k + 1 < count && j < last; ++j) at(v + 4 * j) -= v[4 * j + k] * later;
+        *into(head) = lanes < k ? at(head) : lanes > k ? Pack{} : at(head) + length;
+        for (j = 0; k + 1 < count && j < last; ++j) *into(v + 4 * j) -= v[4 * j + k] * later;
         pivots[--size] = columns[k];
         h.lanes[taken++] = k;
     }
@@ -143,7 +143,7 @@ SOT_HOT bool Freedom::covered_by(const std::vector<int>& columns) {
     for (int a = 0; a < count; ++a) {
         Pack first{}, second{};
         for (const double* row = B; row != B + most * size; row += most) first -= row[a] * at(row), second -= row[a] * at(row + 4);
-        at(gram[a]) = first, at(gram[a] + 4) = second;
+        *into(gram[a]) = first, *into(gram[a] + 4) = second;
     }
     for (int k = 0; k < count; ++k) {
         const double pivot = 1 + gram[k][k];
@@ -188,7 +188,7 @@ SOT_HOT bool Freedom::settle(std::vector<int>& columns, const double* targets) {
 }
 
 bool Freedom::remove_direction(const double* direction, double threshold) {
-    for (int j = 0; j < size; ++j) at(panel.data() + 4 * j) = Pack{dot(line(j), direction, variables)};
+    for (int j = 0; j < size; ++j) *into(panel.data() + 4 * j) = Pack{dot(line(j), direction, variables)};
     const int before = size, none = -1;
     double squares;
     reflect(&none, 1, 0, threshold * threshold, &squares);

@@ -39,7 +39,7 @@ SOT_HOT void Regulariser::measure(const Record& record) {
         for (int j = 0; j < stride; j += 4) {
             Pack squares{};
             for (int i = 0; i < vector.count; ++i) squares += at(rows + i * stride + j) * at(rows + i * stride + j);
-            at(levers.data() + v * stride + j) = squares *= at(turns.data() + j);
+            *into(levers.data() + v * stride + j) = squares *= at(turns.data() + j);
             most = squares > most ? squares : most;
         }
         const double longest = std::sqrt(std::max({most[0], most[1], most[2], most[3]}));
@@ -115,7 +115,7 @@ SOT_HOT void Regulariser::pose(Record& record, int k, const Freedom& freedom) {
     Pack any{};
     for (int j = 0; j < stride; j += 4) {
         const Pack weight = (level.linear ? reach : 1) * heaviest * at(memory.weights.data() + j) - covered - at(held + j);
-        any += at(roots + j) = centred + (weight > 1e-12 * cost_of(longest) ? weight : Pack{});
+        any += *into(roots + j) = centred + (weight > 1e-12 * cost_of(longest) ? weight : Pack{});
     }
     level.calmed = sum(any) > 0;
     // A level drifts at least as fast as those above it, or it would work against them.
@@ -220,7 +220,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
             const Pack squares = at(lever + j);
             Pack length = squares > least ? squares : Pack{} + least;
             if (own > 0) length = Pack{std::sqrt(length[0]), std::sqrt(length[1]), std::sqrt(length[2]), std::sqrt(length[3])};
-            at(now + j) += squares > noise ? own * length + leaning : Pack{};
+            *into(now + j) += squares > noise ? own * length + leaning : Pack{};
         }
     }
     // G falls two ticks more slowly than it rises, or a slow loop would ring.
@@ -229,7 +229,7 @@ SOT_HOT void Regulariser::learn(const Record& record, int k, const Freedom& free
     for (int j = 0; j < stride; j += 4) {
         const Pack change = scale * at(now + j) - at(memory.weights.data() + j);
         const Pack next = at(memory.weights.data() + j) + (change > 0 ? rise * change : fall * change);
-        at(memory.weights.data() + j) = next > 1e-100 ? next : Pack{};  // subnormal numbers are slow
+        *into(memory.weights.data() + j) = next > 1e-100 ? next : Pack{};  // subnormal numbers are slow
     }
     // The drift fades with the miss, so that a target just within reach is met. It ends once a barrier takes a tenth
     // of the force, so that the level can slide along that and round it.

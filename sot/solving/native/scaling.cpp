@@ -38,14 +38,14 @@ SOT_HOT double Scaling::sweep(double& scatter) {
         Pack total{}, count{};
         for (int j = 0; j < stride; j += 4) {
             const Pack squares = at(entries + j) * at(entries + j);
-            count += at(present + j) = squares > noise ? Pack{} + 1 : Pack{};
-            total += at(sizes + j) = at(present + j) * (0.5 * exponents_of(squares) + at(exponents.data() + j));
+            count += *into(present + j) = squares > noise ? Pack{} + 1 : Pack{};
+            total += *into(sizes + j) = at(present + j) * (0.5 * exponents_of(squares) + at(exponents.data() + j));
         }
         const double mean = sum(total) / sum(count);
         for (int j = 0; j < stride; j += 4) {
             const Pack deviation = at(sizes + j) - mean * at(present + j);
-            at(sums + j) += deviation;
-            at(counts + j) += at(present + j);
+            *into(sums + j) += deviation;
+            *into(counts + j) += at(present + j);
             deviations += deviation * deviation;
         }
         entries_seen += count;
