@@ -7,7 +7,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent))
 
 project, release = "sot", installed("sot-hqp")
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton", "api", "navigation"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx_copybutton", "api", "navigation"]
 
 # The checkout is the source, so that a link means on the site what it means in the Markdown.
 root_doc = "README"
@@ -22,8 +22,6 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
-napoleon_numpy_docstring = False
-napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
