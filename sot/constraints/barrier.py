@@ -20,24 +20,30 @@ kernels = compiled("sot.constraints._limits")
 
 
 class Barrier(Compiled, OnRobot, Constraint):
-    """Keep `clearance()` at or above 0. Needs ``solve(dt=...)``.
+    """A limit on where the robot may be: it keeps `clearance()` at or above 0. Needs ``solve(dt=...)``.
 
-    A subclass defines `clearance` and `jacobian`, and what they return is what the solver uses.
-    The rows are ``jacobian() @ v >= -clearance() / approach_time``. A clearance that is negative never gets worse,
-    and comes back as fast as the other hard constraints allow. Every argument can be assigned between solves.
-    In a stack with `JerkLimits` it also slows in time for those, and for the `AccelerationLimits`.
+    A subclass defines `clearance` and `jacobian`, and what they return is what the solver uses. The rows are
+    ``jacobian() @ v >= -clearance() / approach_time``, so the robot slows as it nears the limit. A clearance that is
+    negative never gets worse, and comes back at up to `recovery_speed`, as far as the other hard constraints allow.
+
+    In a stack with `sot.JerkLimits` it also slows in time for those, and for the `sot.AccelerationLimits`.
+    `approach_time`, `braking` and `recovery_speed` can be assigned between solves.
 
     Args:
-        approach_time: The time constant of the last approach, in s. The default is 20 ms or four ticks.
-        braking: With it, the approach slows in time to stop at this rate, in the clearance's unit per s².
+        robot: The robot whose velocity ``v`` is the variable.
+        approach_time: The time constant of the last approach, in s. The default is 20 ms or four ticks, whichever is
+            longer. Less than a tick counts as one tick.
+        braking: With it, the approach slows in time to stop at this rate, in the clearance's unit per s². Set it in a
+            stack with `sot.AccelerationLimits`, or those give way at the limit.
         recovery_speed: The most that is demanded on the way back, in the clearance's unit per s.
+        name: Shown in results and errors.
         deceleration: An older name of `braking`.
     """
 
     on_conflict = "hold"
-    approach_time = optional_number("In seconds, or None for the default.")
-    braking = number("In the clearance's unit per s². inf is no braking.", positive=True, infinite=True)
-    recovery_speed = number("In the clearance's unit per s.", infinite=True)
+    approach_time = optional_number("The time constant of the last approach, in s, or None for the default.")
+    braking = number("The rate of slowing, in the clearance's unit per s². inf is none.", positive=True, infinite=True)
+    recovery_speed = number("The most that is demanded on the way back, in the clearance's unit per s.", infinite=True)
     deceleration = alias(braking)
 
     def __init__(

@@ -21,10 +21,13 @@ class OrientationCone(Barrier):
     """Keep an axis of a frame within `angle` of `direction`.
 
     Args:
-        angle: In radians.
-        axis: In the frame's own coordinates.
-        direction: In the world, or in the frame `relative_to`. By default, where the axis points now.
-        options: See `Barrier`.
+        robot: The robot to limit.
+        frame: The name of the frame to limit.
+        angle: From the cone's axis to its side, in radians: above 0 and below π.
+        axis: The axis to keep in the cone, in the frame's own coordinates: a vector, or a name such as "-y".
+        direction: The cone's axis. By default, where `axis` points now.
+        relative_to: The frame that `direction` is expressed in. None is the world.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     frame, axis, relative_to = Fixed(), Fixed(), Fixed()
@@ -77,14 +80,16 @@ class OrientationCone(Barrier):
 
 
 class YawLimits(Barrier):
-    """Keep the heading of a frame's x axis from `lower` to `upper`, in radians, and leave its pitch and roll free.
+    """Keep the heading of a frame's x axis from `lower` to `upper`, and leave its pitch and roll free.
 
-    The heading is measured about z from the x axis of the world, or of the frame `relative_to`. It means nothing
-    where the axis points straight up.
+    The heading is measured about z, from the x axis. It means nothing where the axis points straight up or down.
 
     Args:
-        lower, upper: In radians, less than a whole turn apart.
-        options: See `Barrier`.
+        robot: The robot to limit.
+        frame: The name of the frame to limit.
+        lower, upper: In radians, less than a whole turn apart. Assign `range` to move both at once.
+        relative_to: The frame that the heading is measured in. None is the world.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     frame, relative_to = Fixed(), Fixed()
@@ -108,7 +113,7 @@ class YawLimits(Barrier):
 
     @property
     def lower(self) -> float:
-        """In radians."""
+        """The least heading, in radians."""
         return self.range[0]
 
     @lower.setter
@@ -117,7 +122,7 @@ class YawLimits(Barrier):
 
     @property
     def upper(self) -> float:
-        """In radians."""
+        """The greatest heading, in radians."""
         return self.range[1]
 
     @upper.setter
@@ -125,6 +130,7 @@ class YawLimits(Barrier):
         self.range = (self.lower, value)
 
     def clearance(self) -> Array:
+        """The angles that are left to `lower` and to `upper`, in radians."""
         (lower, upper), (x, y, _) = self.range, self._frame_chain.pose().rotation[:, 0]
         off_centre = math.remainder(math.atan2(y, x) - (lower + upper) / 2, math.tau)
         return (upper - lower) / 2 + np.array([off_centre, -off_centre])

@@ -19,8 +19,10 @@ class DistanceLimits(Between, Barrier):
     """Keep the distance between the origins of two frames from `minimum` to `maximum`.
 
     Args:
+        robot: The robot to limit.
+        frame, other: The names of the two frames.
         minimum, maximum: In metres. 0 and inf are no limit.
-        options: See `Barrier`.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     row_names = ("minimum", "maximum")
@@ -41,12 +43,12 @@ class DistanceLimits(Between, Barrier):
 
     @Setting
     def minimum(self, value: float) -> float:
-        """0 is no limit."""
+        """The least distance, in metres. 0 is no limit."""
         return self._ordered(as_number(value, self, "minimum"), self._maximum)[0]
 
     @Setting
     def maximum(self, value: float) -> float:
-        """inf is no limit."""
+        """The greatest distance, in metres. inf is no limit."""
         return self._ordered(self._minimum, as_number(value, self, "maximum", infinite=True))[1]
 
     def clearance(self) -> Array:

@@ -31,7 +31,8 @@ class PerJointLimits(Compiled, Constraint):
     """Limits with a number for each joint, which must fit together. A refused value leaves all as they were."""
 
     _robot: Robot
-    lower, upper = per_joint("Per joint. -inf is no limit."), per_joint("Per joint. inf is no limit.")
+    lower = per_joint("The lower limit of each joint. -inf is no limit.")
+    upper = per_joint("The upper limit of each joint. inf is no limit.")
 
     def _defaults(self) -> dict[str, Array]:
         raise NotImplementedError
@@ -59,9 +60,9 @@ class PerJointLimits(Compiled, Constraint):
 class JointRanges(PerJointLimits):
     """Range, speed and braking, at either level."""
 
-    velocity = per_joint("Per joint, in rad/s or m/s.")
+    velocity = per_joint("The speed limit of each joint, in rad/s or m/s.")
     braking = per_joint("Per joint, the rate at which it slows for the end of its range, in rad/s² or m/s².")
-    recovery_speed = number("In rad/s or m/s.", infinite=True)
+    recovery_speed = number("The most that is demanded on the way back into a range, in rad/s or m/s.", infinite=True)
     _usual_braking = math.inf
 
     def _defaults(self) -> dict[str, Array]:
@@ -83,21 +84,24 @@ class JointLimits(JointRanges, OnRobot):
     """Keep each joint inside its range and under its speed limit. Needs ``solve(dt=...)``.
 
     Each limit is a number, one number per variable, or a mapping from joint names; None takes the model's, and inf is
-    no limit. A joint that is outside its range returns, unless another hard constraint forbids it, and never goes
-    further out.
+    no limit. Assigning a mapping leaves the other joints as they are. A joint that is outside its range returns, unless
+    another hard constraint forbids it, and never goes further out.
 
     Args:
-        lower, upper, velocity: The range, in rad or m, and the speed, in rad/s or m/s.
-        braking: With it, a joint slows in time to stop at the end of its range at this rate, in rad/s² or m/s². It
-            does not limit the acceleration elsewhere: `AccelerationLimits` does.
-        approach_time: The time constant of the last approach to the end of a range. The default, 20 ms or four
-            ticks, tolerates a measured state that lags. With 0 a joint may arrive in one tick.
-        recovery_speed: The most that is demanded of a joint on its way back into its range.
+        robot: The robot to limit.
+        lower, upper: The range, in rad or m. A continuous, spherical or free joint takes none.
+        velocity: The greatest speed, in rad/s or m/s.
+        braking: With it, a joint slows in time to stop at the end of its range at this rate, in rad/s² or m/s². It does
+            not limit the acceleration elsewhere: `sot.AccelerationLimits` does.
+        approach_time: The time constant of the last approach to the end of a range, in s. The default, 20 ms or four
+            ticks if that is longer, tolerates a measured state that lags. With 0 a joint may arrive in one tick.
+        recovery_speed: The most that is demanded of a joint on its way back into its range, in rad/s or m/s.
+        name: Shown in results and errors.
         acceleration: An older name of `braking`.
     """
 
     on_conflict = "hold"
-    approach_time = optional_number("In seconds, or None for the default.")
+    approach_time = optional_number("The time constant of the last approach, in s, or None for the default.")
     acceleration = alias(JointRanges.braking)
 
     def __init__(

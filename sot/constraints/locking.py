@@ -18,7 +18,10 @@ class LockedJoints(OnRobot, Constraint):
     """Hold joints still: ``v = 0`` for each, wherever it is.
 
     Args:
-        joints: Names, indices or a Boolean mask. The name of a floating base locks all its variables.
+        robot: The robot to limit.
+        joints: Names, indices or a Boolean mask. The name of a floating base locks all its variables. Assign others
+            between solves, or ``[]`` to free them all.
+        name: Shown in results and errors.
     """
 
     def __init__(self, robot: Robot, joints: Choice = (), *, name: str | None = None) -> None:

@@ -34,20 +34,22 @@ _UNLIMITED = 1e6  # in rad/s² or m/s²: stands for inf as a weight
 class Mechanism(Barrier):
     """Keep what the robot's MJCF file ties together. Needs ``solve(dt=...)``.
 
-    That is its `connect` and `weld` equalities, the joint and tendon equalities that are not mimic joints, and the
+    That is its ``connect`` and ``weld`` equalities, the joint and tendon equalities that are not mimic joints, and the
     ranges of fixed tendons and ball joints. On a robot with none of these it has no rows. An equality that is found
     open gives a warning, and closes at `recovery_speed` as far as the other hard constraints allow. With
-    `AccelerationLimits` in the stack, it slows for its curves and brakes for its ranges within those.
+    `sot.AccelerationLimits` in the stack, it slows for its curves and brakes for its ranges within those.
 
     Args:
+        robot: The robot to limit.
         tolerance: How far an equality may open, in m or rad. A tick is a straight step and a loop is curved, so this
-            bounds the speed of the joints in it. inf is no bound.
+            bounds the speed of the joints in it. inf is no bound. A ball joint stays this far inside its range.
         gain: The rate at which a small gap closes, in 1/s. It is capped at 1/dt.
-        options: See `Barrier`. `approach_time` and `braking` are for the ranges.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`. The first two are for the
+            ranges.
     """
 
-    tolerance = number("In m or rad. inf leaves the speeds free.", positive=True, infinite=True)
-    gain = number("In 1/s.", positive=True, infinite=True)
+    tolerance = number("How far an equality may open, in m or rad. inf is no bound.", positive=True, infinite=True)
+    gain = number("The rate at which a small gap closes, in 1/s.", positive=True, infinite=True)
     _keeps_linkage = True
     _solving: Stack | None = None
 
@@ -121,7 +123,7 @@ class Mechanism(Barrier):
         return [(peer, self._solving) for peer in rate_limits_of(self._solving, self.robot)[0] if peer.active]
 
     def compute(self, dt: float | None) -> Rows:
-        """The ranges, the equalities, and the longest step of each joint that moves one of them on a curve."""
+        """The rows for a tick of `dt` seconds: the ranges, the equalities, and the longest steps of their joints."""
         if not self.row_names:
             return Rows(self._units, np.zeros(0), np.zeros(0))
         if dt is None:

@@ -29,7 +29,7 @@ class _RateLimits(Compiled, OnRobot, Constraint):
 
     @Setting
     def limit(self, value: PerJoint) -> Array:
-        """Per variable. Assigning a mapping from joint names leaves the rest."""
+        """The limit of each variable. Assigning a mapping from joint names leaves the rest."""
         limit = variables_of(self.robot).spread(value, self._limit, self, "limit")
         if value is None or not (limit > 0).all():
             raise complaint(self, f"each limit must be above 0, not {value!r}. LockedJoints holds a joint still")
@@ -41,14 +41,17 @@ class _RateLimits(Compiled, OnRobot, Constraint):
 
 
 class AccelerationLimits(_RateLimits, LimitsAcceleration):
-    """Keep the command within ``limit * dt`` of the last, `robot.last_command`. Needs ``solve(dt=...)``.
+    """Keep the command within ``limit * dt`` of the last, ``robot.last_command``. Needs ``solve(dt=...)``.
 
-    Joints brake in time for the ends of their range: those of the stack's `JointLimits`, or else the model's. The
-    stack's `RobotTask`s brake in time for their targets. Where another hard constraint needs a sharper stop, this
-    one gives way, and `result.relaxed` says so.
+    Joints brake in time for the ends of their range: those of the stack's `sot.JointLimits`, or else the model's. Each
+    `sot.RobotTask` of the stack brakes in time for its target. Where another hard constraint needs a sharper stop, this
+    one gives way, and ``result.relaxed`` says so.
 
     Args:
-        limit: In rad/s² or m/s²: a number, one per variable, or a mapping from joint names.
+        robot: The robot to limit.
+        limit: In rad/s² or m/s²: a number, one per variable, or a mapping from joint names. Each is above 0, and inf is
+            no limit. Joints that a mapping leaves out have none.
+        name: Shown in results and errors.
     """
 
     def _new_kernel(self, stack: Stack | None) -> object:
@@ -58,12 +61,15 @@ class AccelerationLimits(_RateLimits, LimitsAcceleration):
 class JerkLimits(_RateLimits, LimitsJerk):
     """Keep the acceleration within ``limit * dt`` of the last command's. Needs ``solve(dt=...)``.
 
-    Each joint stays where it can stop within this limit and the stack's `JointLimits` and `AccelerationLimits`, so all
-    of them hold at every tick. Tasks brake for it. Where another hard constraint needs a sharper stop, this one gives
-    way, and `result.relaxed` says so.
+    Each joint stays where it can stop within this limit and the stack's `sot.JointLimits` and `sot.AccelerationLimits`,
+    so all of them hold at every tick. Tasks brake for it. Where another hard constraint needs a sharper stop, this one
+    gives way, and ``result.relaxed`` says so.
 
     Args:
-        limit: In rad/s³ or m/s³: a number, one per variable, or a mapping from joint names.
+        robot: The robot to limit.
+        limit: In rad/s³ or m/s³: a number, one per variable, or a mapping from joint names. Each is above 0, and inf is
+            no limit. Joints that a mapping leaves out have none.
+        name: Shown in results and errors.
     """
 
     def _new_kernel(self, stack: Stack | None) -> object:

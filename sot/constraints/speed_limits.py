@@ -68,7 +68,7 @@ class _Speed(OnRobot, Constraint):
 
     @property
     def linear(self) -> float | Array:
-        """In m/s: one number for the speed in any direction, or one per axis. inf is no limit."""
+        """The limit in m/s: one number for the speed in any direction, or one per axis. inf is no limit."""
         return self._linear
 
     @linear.setter
@@ -77,7 +77,7 @@ class _Speed(OnRobot, Constraint):
 
     @property
     def angular(self) -> float | Array:
-        """In rad/s, like `linear`."""
+        """The limit in rad/s, given like `linear`."""
         return self._angular
 
     @angular.setter
@@ -90,12 +90,15 @@ class _Speed(OnRobot, Constraint):
 
 
 class CartesianSpeed(_Speed):
-    """Limit the speed of a frame, or with ``frame=None`` of the centre of mass. The axes are the world's.
+    """Limit the speed of a frame or of the centre of mass. The axes are the world's.
 
-    One number is never exceeded, and at least 94% of it is reached in every direction.
+    A limit of one number is never exceeded, and at least 94% of it is reached in every direction.
 
     Args:
+        robot: The robot to limit.
+        frame: The name of the frame, or None for the centre of mass, which takes no `angular` limit.
         linear, angular: In m/s and rad/s: one number for the speed in any direction, or one per axis. inf is no limit.
+        name: Shown in results and errors.
     """
 
     frame = Fixed()
@@ -131,7 +134,10 @@ class BaseSpeed(_Speed):
     """Limit the speed of a floating or planar base. The axes are the base's own.
 
     Args:
+        robot: The robot to limit.
         linear, angular: In m/s and rad/s: one number for the speed in any direction, or one per axis. inf is no limit.
+            A planar base has two linear axes and one angular.
+        name: Shown in results and errors.
     """
 
     def __init__(

@@ -21,14 +21,17 @@ class SupportPolygon(Barrier):
     """Keep the centre of mass, seen along the world's z, inside the convex hull of the contacts.
 
     Args:
-        contacts: Names of frames, which the polygon follows as they move, or fixed points (x, y), in any order.
+        robot: The robot to limit.
+        contacts: Names of frames, which the polygon follows as they move, or fixed points (x, y) in the world, in any
+            order. Their hull must have an area.
         foot: The length and width of a rectangle around each frame, in its x-y plane, or the corners of any other
-            outline. Without it a frame is one point.
-        margin: How far to stay inside each edge, in metres. For the other options see `Barrier`.
+            outline, in metres. Without it a frame is one point.
+        margin: How far to stay inside each edge, in metres.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     foot = Fixed()
-    margin = number("In metres.")
+    margin = number("How far to stay inside each edge, in metres.")
     _margin: float
     _contacts: tuple[Any, ...]
 
@@ -58,7 +61,7 @@ class SupportPolygon(Barrier):
 
     @Setting
     def contacts(self, contacts: str | Iterable[str | Vector]) -> tuple[str | tuple[float, float], ...]:
-        """Assign others when a foot lifts or lands."""
+        """The frames and points that span the polygon. Assign others when a foot lifts or lands."""
         listed = contacts if np.iterable(contacts) and not isinstance(contacts, str) else [contacts]
         checked = tuple(item if isinstance(item, str) else self._point(item) for item in listed)
         self._hull(checked)  # refuses unknown frames, and contacts on one line

@@ -30,12 +30,12 @@ class _Sides(Barrier):
 
     @property
     def normals(self) -> Array:
-        """One row per side, pointing out of the region."""
+        """The normals: one row per side, pointing out of the region."""
         return self._normals
 
     @Setting
     def offsets(self, value: Numbers) -> Array:
-        """One number per side; inf opens it. Assign others to move the sides."""
+        """The offsets: one number per side, where inf opens it. Assign others to move the sides."""
         bounds = as_array(value, None, self, "offsets", False)
         if bounds.shape not in ((), self._lengths.shape):
             raise complaint(self, f"offsets has shape {bounds.shape}, but there are {self.row_count} normals")
@@ -55,12 +55,15 @@ class _Sides(Barrier):
 
 
 class HalfSpaces(_Sides):
-    """Keep a frame's origin p where ``normals @ p <= offsets``, in the world or in the frame `relative_to`.
+    """Keep a frame's origin p in a region with flat sides: ``normals @ p <= offsets``.
 
     Args:
-        normals: One row per side, pointing out of the region.
+        robot: The robot to limit.
+        frame: The name of the frame to limit.
+        normals: One row of three per side, pointing out of the region.
         offsets: One per side, in metres times the length of its normal.
-        options: See `Barrier`.
+        relative_to: The frame that p and the normals are expressed in. None is the world.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     frame, relative_to = Fixed(), Fixed()
@@ -96,8 +99,10 @@ class WorkspaceBox(HalfSpaces):
     """Keep a frame's origin p in a box: ``lower <= p <= upper``.
 
     Args:
+        robot: The robot to limit.
+        frame: The name of the frame to limit.
         lower, upper: The corners, in metres. An infinite coordinate opens that side.
-        options: `relative_to`, and those of `Barrier`.
+        **options: `relative_to`, the frame that the box is fixed in, and the options of `sot.Barrier`.
     """
 
     row_names = ("x.lower", "y.lower", "z.lower", "x.upper", "y.upper", "z.upper")
@@ -109,7 +114,7 @@ class WorkspaceBox(HalfSpaces):
         self.move(lower, upper)
 
     def move(self, lower: Numbers, upper: Numbers) -> None:
-        """Set both corners at once."""
+        """Set the corners `lower` and `upper` at once, so that the new box may lie beyond the old one."""
         low, high = as_array(lower, None, self, "lower", False), as_array(upper, None, self, "upper", False)
         if not {low.shape, high.shape} <= {(), (3,)}:
             raise complaint(self, f"lower and upper take three coordinates, not shapes {low.shape} and {high.shape}")
@@ -120,7 +125,7 @@ class WorkspaceBox(HalfSpaces):
 
     @property
     def lower(self) -> Array:
-        """In metres."""
+        """The corner with the least coordinates, in metres."""
         return read_only(-self._offsets[:3])
 
     @lower.setter
@@ -129,7 +134,7 @@ class WorkspaceBox(HalfSpaces):
 
     @property
     def upper(self) -> Array:
-        """In metres."""
+        """The corner with the greatest coordinates, in metres."""
         return self._offsets[3:]
 
     @upper.setter
@@ -141,9 +146,11 @@ class JointHalfSpaces(_Sides):
     """Keep the joint positions q where ``normals @ q <= offsets``: a range that depends on other joints.
 
     Args:
-        normals: Per side, one number per variable or a mapping from joint names.
+        robot: The robot to limit.
+        normals: Per side, one number per variable or a mapping from joint names. A continuous, spherical or free joint
+            cannot take part.
         offsets: One per side, for positions in radians or metres.
-        options: See `Barrier`.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
     """
 
     def __init__(
@@ -161,6 +168,7 @@ class JointHalfSpaces(_Sides):
         self._set_sides(matrix, offsets)
 
     def clearance(self) -> Array:
+        """The distance to each side in joint space, in radians or metres."""
         return self._distances(self.robot.q[self._coordinates])
 
     def jacobian(self) -> Array:

@@ -24,17 +24,17 @@ class _Admittance(OnRobot):
 
     @Setting
     def mass(self, value: PerJoint | None) -> Array:
-        """Per axis, in kg or kg·m²."""
+        """The mass that the force seems to move, per axis, in kg or kg·m²."""
         return self._coefficient(value, "mass")
 
     @Setting
     def damping(self, value: PerJoint | None) -> Array:
-        """Per axis, in N·s/m or N·m·s/rad."""
+        """The damper, per axis, in N·s/m or N·m·s/rad."""
         return self._coefficient(value, "damping")
 
     @Setting
     def stiffness(self, value: PerJoint | None) -> Array:
-        """Per axis, in N/m or N·m/rad."""
+        """The spring, per axis, in N/m or N·m/rad."""
         return self._coefficient(value, "stiffness")
 
     def _spread(self, value: Any, what: str) -> Array:
@@ -55,7 +55,7 @@ class _Admittance(OnRobot):
 
     @property
     def offset(self) -> Array:
-        """How far the force has moved `target` from `reference`."""
+        """How far the force has moved `target` from `reference`, in metres or radians."""
         return self._offset.copy()
 
     def _advance(self, force: Array, dt: float | None) -> tuple[Array, Array]:
@@ -70,13 +70,20 @@ class _Admittance(OnRobot):
 
 
 class CartesianAdmittance(_Admittance, Pose):
-    """A `Pose` that gives way to `wrench`. Set `reference`: `target` and `velocity` are rewritten at each solve.
+    """A `sot.Pose` whose target gives way to a measured `wrench`, as a mass on a spring and a damper would.
 
-    The target is `offset` from `reference`, where ``mass * offset″ + damping * offset′ + stiffness * offset = force``.
+    The target is `offset` from `reference`, where ``mass * offset″ + damping * offset′ + stiffness * offset = wrench``.
+    Each solve advances that by `dt` and rewrites `target` and `velocity`, so assign `reference` and `wrench` instead.
+    Needs ``solve(dt=...)``.
 
     Args:
-        mass, damping, stiffness: Six numbers, or two for (linear, angular), in SI units, along the axes of the world
-            or of `relative_to`. With no stiffness the frame stays where it is pushed. The other options are `Pose`'s.
+        robot: The robot to move.
+        frame: The name of the frame to move.
+        reference: The pose at which the spring is at rest. By default, the frame's pose now.
+        mass, damping, stiffness: One number, two for (linear, angular), or six, in SI units, along the axes of the
+            world or of `relative_to`. The damping must be above 0. With no stiffness the frame stays where it is
+            pushed.
+        **options: Those of `sot.Pose`, except `target`.
     """
 
     def __init__(
@@ -126,13 +133,18 @@ class CartesianAdmittance(_Admittance, Pose):
 
 
 class JointAdmittance(_Admittance, Posture):
-    """A `Posture` that gives way to `torque`. Set `reference`: `target` and `velocity` are rewritten at each solve.
+    """A `sot.Posture` whose target gives way to a measured `torque`, as a mass on a spring and a damper would.
 
-    The target is `offset` from `reference`, where ``mass * offset″ + damping * offset′ + stiffness * offset = force``.
+    The target is `offset` from `reference`, where ``mass * offset″ + damping * offset′ + stiffness * offset = torque``.
+    Each solve advances that by `dt` and rewrites `target` and `velocity`, so assign `reference` and `torque` instead.
+    Needs ``solve(dt=...)``.
 
     Args:
-        mass, damping, stiffness: A number, one per variable, or a mapping from joint names, in SI units. With no
-            stiffness the joints stay where they are pushed. The other options are `Posture`'s.
+        robot: The robot to move.
+        reference: The configuration at which the springs are at rest. By default, the present one.
+        mass, damping, stiffness: A number, one per variable, or a mapping from joint names, in SI units. The defaults
+            are 0.5, 10 and 40. The damping must be above 0. With no stiffness the joints stay where they are pushed.
+        **options: Those of `sot.Posture`, except `target`.
     """
 
     def __init__(

@@ -60,18 +60,18 @@ class MaskedTask(OnRobot, Task):
 class RobotTask(Compiled, MaskedTask, Tolerant):
     """A task that is an error and its Jacobian: ``jacobian() @ v = gain * error() + velocity``.
 
-    A subclass defines those two methods, and what they return is what the solver uses. It gets every setting below,
-    the mask `joints`, and braking for the stack's `AccelerationLimits` and `JerkLimits`.
+    A subclass defines those two methods, and what they return is what the solver uses. It gets every setting below, the
+    mask `joints`, and braking for the stack's `sot.AccelerationLimits` and `sot.JerkLimits`. The settings can be
+    assigned between solves. Two of them are not arguments here: the feed-forward `velocity`, and `adaptive_clamp`.
 
     Args:
+        robot: The robot whose velocity ``v`` is the variable.
         gain: The rate at which the error decays, in 1/s: one number, or one per row. It is capped at 1/dt.
-        max_error: A longer error is shortened to this length, which bounds the speed that the task asks for.
+        max_error: A longer error is shortened to this length, so the task asks for at most ``gain * max_error`` beside
+            its `velocity`. None is no bound.
         tolerance: How far each row's error may be from 0: one number, or one per row. Inside, the task asks for
             nothing, and the levels below may take it as far as the edge.
-
-    Attributes:
-        velocity: The feed-forward: how fast the target moves, in the error's units per second.
-        adaptive_clamp: Let `max_error` grow by the last tick's progress.
+        name: Shown in results and errors. By default, the name of the class, with the task's frame if it has one.
     """
 
     _velocity: Array | None = None
@@ -81,7 +81,9 @@ class RobotTask(Compiled, MaskedTask, Tolerant):
     _curved = True  # the Jacobian changes as the robot moves
     _open_upper = True
 
-    max_error = optional_number("In the units of the error, or None.", positive=True, infinite=True)
+    max_error = optional_number(
+        "The length that a longer error is shortened to, or None.", positive=True, infinite=True
+    )
 
     def __init__(
         self,
@@ -99,10 +101,10 @@ class RobotTask(Compiled, MaskedTask, Tolerant):
 
     @Setting
     def gain(self, value: Numbers) -> float | Array:
-        """In 1/s."""
+        """The rate at which the error decays, in 1/s: one number, or one per row."""
         return as_gain(value, self, "gain")
 
-    velocity = rate("velocity", "The feed-forward: how fast the target moves. None is at rest.")
+    velocity = rate("velocity", "The feed-forward: how fast the target moves, per second. None is at rest.")
 
     @Setting
     def adaptive_clamp(self, value: bool) -> bool:

@@ -18,23 +18,27 @@ class Centre(Term):
     _target: Array
     row_names: Sequence[str] = ("x", "y", "z")
     _velocity_shape: tuple[int, ...] = (3,)
-    target = vector("target", 3, "Three coordinates in the world, in metres.")
+    target = vector("target", 3, "The point to reach: three coordinates in the world, in metres.")
 
     def current(self) -> Array:
-        """The centre of mass now."""
+        """The centre of mass now, in the world, in metres."""
         return self._robot.center_of_mass()
 
     def error(self) -> Array:
-        """``target − current()``."""
+        """The way to go, ``target − current()``, in metres."""
         return self._target - self.current()
 
 
 class CenterOfMass(Centre, TargetTask):
-    """Lead the centre of mass to `target`: its velocity is to be ``gain * (target − current()) + velocity``, in m/s.
+    """Lead the centre of mass to `target`.
+
+    Its velocity is to be ``gain * (target − current()) + velocity``, in m/s. The rows are "x", "y" and "z", along the
+    axes of the world. Links that are fixed to the world do not count towards the mass.
 
     Args:
-        target: In the world, in metres. By default, where it is now.
-        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
+        robot: The robot to move.
+        target: A point in the world, in metres. By default, where the centre of mass is now.
+        gain, max_error, tolerance, adaptive_clamp, name: See `sot.RobotTask`.
     """
 
     def __init__(

@@ -21,13 +21,17 @@ from sot.tasks.frames import pose_rate
 
 
 class JointCoupling(TargetTask):
-    """Keep ``Σ ratio * position`` over some joints at `target`. Put it on the top level, or enforce it with ``<<``.
+    """Keep ``Σ ratio * position`` over some joints at `target`, as a gear or a belt does.
+
+    Put it on the top level, or enforce it with ``<<``.
 
     Args:
-        ratios: A mapping from joint names, or a list of them for several rows. ``{"a": 1, "b": -2}`` keeps a = 2b.
+        robot: The robot to move.
+        ratios: A mapping from joint names, or a list of them for several rows. ``{"a": 1, "b": -2}`` with a target of 0
+            keeps a = 2b.
         target: One number per row, by default the present value. A continuous joint counts its whole turns from where
             it is at construction, as long as it moves by less than half a turn between two solves.
-        gain, max_error, tolerance: See `RobotTask`.
+        gain, max_error, tolerance, name: See `sot.RobotTask`.
     """
 
     ratios = Fixed()
@@ -66,14 +70,14 @@ class JointCoupling(TargetTask):
 
     @Setting
     def target(self, value: Numbers) -> Array:
-        """One number per row."""
+        """The value of ``Σ ratio * position`` to keep, one number per row."""
         target = as_array(value, None, self, "target", True)
         if target.shape not in ((), self._velocity_shape):
             raise complaint(self, f"target has shape {target.shape}, not {self._velocity_shape}")
         return np.full(self._velocity_shape, target)
 
     def current(self) -> Array:
-        """The present value of what `target` sets."""
+        """Per row, ``Σ ratio * position`` now."""
         q = as_array(self.robot.q, None, None, "robot.q", True)
         positions = q[self._coordinates]
         for variable, (index, last) in self._circles.items():
@@ -91,12 +95,14 @@ class JointCoupling(TargetTask):
 class LoopClosure(TargetTask):
     """Keep two frames together, where a closed chain was cut to make a tree. Enforce it with ``<<``.
 
-    The origins meet, as in a ball joint; with ``orientation=True`` the axes do too. The rows are along the axes of
-    `other`, so ``LoopClosure(..., orientation=True) % ["x", "y", "z", "rx", "ry"]`` is a hinge about its z.
+    The error is their offset, in metres and radians. The rows are along the axes of `other`, so
+    ``LoopClosure(..., orientation=True) % ["x", "y", "z", "rx", "ry"]`` is a hinge about its z.
 
     Args:
-        frame, other: The two ends of the cut. The error is their offset, in metres and radians.
-        gain, max_error, tolerance: See `RobotTask`.
+        robot: The robot to move.
+        frame, other: The names of the frames at the two ends of the cut. They must be on different bodies.
+        orientation: If False the origins meet, as in a ball joint. If True the axes meet too, as in a weld.
+        gain, max_error, tolerance, name: See `sot.RobotTask`.
     """
 
     frame, other, orientation = Fixed(), Fixed(), Fixed()
@@ -125,7 +131,7 @@ class LoopClosure(TargetTask):
 
     @property
     def target(self) -> Array:
-        """Always no offset. `Pose` with `relative_to` keeps any other."""
+        """The offset to keep, which is always none. `sot.Pose` with `relative_to` keeps any other."""
         return self._target.copy()
 
     def current(self) -> SE3 | Array:
@@ -134,7 +140,7 @@ class LoopClosure(TargetTask):
         return pose if self._welded else np.array(pose.translation)
 
     def reset(self) -> None:
-        """A loop stays closed."""
+        """Do nothing: a loop stays closed."""
 
     def error(self) -> Array:
         now: Any = self.current()

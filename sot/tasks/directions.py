@@ -46,7 +46,7 @@ class _Pointing(OnFrame, TargetTask):
 
     @property
     def axis(self) -> Array:
-        """A unit vector, in the frame's own coordinates."""
+        """The axis that points: a unit vector, in the frame's own coordinates."""
         return self._axis
 
     def _bearing_rates(self) -> tuple[Array, Array]:
@@ -61,6 +61,7 @@ class _Pointing(OnFrame, TargetTask):
         return place, np.c_[parallax * gradient, np.cross(direction, gradient)]
 
     def error(self) -> Array:
+        """The angle to go, in radians, split along the frame's two other axes."""
         return self._bearing_rates()[0]
 
     def jacobian(self) -> Array:
@@ -76,13 +77,16 @@ class _Pointing(OnFrame, TargetTask):
 class Gaze(_Pointing):
     """Point an axis of a frame at the point `target`. The robot may move the frame as well as turn it.
 
-    The error is the angle to go, in radians, split along the frame's two other axes. `velocity` is the point's, in m/s.
+    The error is the angle to go, in radians, split along the frame's two other axes into the rows "u" and "v". The turn
+    about the axis is free. `velocity` is that of the point, in m/s.
 
     Args:
-        target: In metres. By default, the point one metre ahead.
-        axis: In the frame's own coordinates; "x" by default.
-        relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, tolerance: See `RobotTask`.
+        robot: The robot to move.
+        frame: The name of the frame to move.
+        target: A point, in metres. By default, the point one metre along the axis.
+        axis: The axis to point, in the frame's own coordinates: a vector, or a name such as "-y". By default "x".
+        relative_to: The frame that `target` and `velocity` are expressed in. None is the world.
+        gain, max_error, tolerance, name: See `sot.RobotTask`.
     """
 
     _at_point, _usual_axis = True, "x"
@@ -96,20 +100,23 @@ class Gaze(_Pointing):
 class AxisAlignment(_Pointing):
     """Turn an axis of a frame to the direction `target`, and leave the turn about it free.
 
-    The error is the angle to go, in radians, split along the frame's two other axes. `velocity` is a spin, in rad/s.
+    The error is the angle to go, in radians, split along the frame's two other axes into the rows "u" and "v".
+    `velocity` is the angular velocity of the target, in rad/s.
 
     Args:
-        target: A direction. By default, that of the axis now.
-        axis: In the frame's own coordinates; "z" by default.
-        relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, tolerance: See `RobotTask`.
+        robot: The robot to move.
+        frame: The name of the frame to move.
+        target: A vector of any length, or a name such as "-z". By default, the direction of the axis now.
+        axis: The axis to point, in the frame's own coordinates: a vector, or a name such as "-y". By default "z".
+        relative_to: The frame that `target` and `velocity` are expressed in. None is the world.
+        gain, max_error, tolerance, name: See `sot.RobotTask`.
     """
 
     _at_point, _usual_axis = False, "z"
 
     @Setting
     def target(self, value: Direction) -> Array:
-        """A unit vector. Any length, or a name such as "-z", can be assigned."""
+        """The direction to reach, a unit vector. Any length, or a name such as "-z", can be assigned."""
         return as_direction(value, self, "target")
 
     def current(self) -> Array:

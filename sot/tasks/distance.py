@@ -39,16 +39,20 @@ class Between(OnRobot):
 
 
 class Distance(Between, TargetTask):
-    """Lead the distance between the origins of two frames to `target`. `velocity` is one number, in m/s.
+    """Lead the distance between the origins of two frames to `target`.
+
+    The one row is named "distance". `velocity` is one number, in m/s.
 
     Args:
-        target: In metres. By default, the distance now.
-        gain, max_error, tolerance: See `RobotTask`.
+        robot: The robot to move.
+        frame, other: The names of the two frames.
+        target: The distance, in metres. By default, what it is now.
+        gain, max_error, tolerance, name: See `sot.RobotTask`.
     """
 
     row_names = ("distance",)
     _velocity_shape = (1,)
-    target = number("In metres.")
+    target = number("The distance to reach, in metres.")
 
     def __init__(
         self,

@@ -46,11 +46,11 @@ class FramePosition(OnFrame):
     target = point_target()
 
     def current(self) -> Array:
-        """The position now."""
+        """The position of the frame's origin now, in metres, in the world or in `relative_to`."""
         return np.array(self._frame_chain.pose().translation)
 
     def error(self) -> Array:
-        """``target − current()``."""
+        """The way to go, ``target − current()``, in metres."""
         return self._target - self.current()
 
 
@@ -63,7 +63,7 @@ class FrameOrientation(OnFrame):
 
     @Setting
     def target(self, value: Rotation) -> Array:
-        """A rotation matrix. A `pinocchio.SE3`, `Quaternion` or `AngleAxis` or a SciPy `Rotation` can be assigned."""
+        """The rotation matrix to reach. A rotation or pose of Pinocchio, or a SciPy ``Rotation``, can be assigned."""
         given: Any = value
         if isinstance(given, pin.SE3):
             given = given.rotation
@@ -72,11 +72,11 @@ class FrameOrientation(OnFrame):
         return _as_rotation(self, given.as_matrix() if hasattr(given, "as_matrix") else given)
 
     def current(self) -> Array:
-        """The rotation matrix now."""
+        """The frame's rotation matrix now, in the world or in `relative_to`."""
         return np.array(self._frame_chain.pose().rotation)
 
     def error(self) -> Array:
-        """``log(target @ current().T)``: the axis to turn about, times the angle."""
+        """The axis to turn about, times the angle in radians: ``log(target @ current().T)``."""
         return np.asarray(pin.log3(self._target @ self.current().T))
 
 
@@ -86,14 +86,17 @@ class FramePose(OnFrame):
     row_names: Sequence[str] = ("x", "y", "z", "rx", "ry", "rz")
     _twist_rows = slice(0, 6)
     _velocity_shape: tuple[int, ...] = (6,)
-    target = PoseSetting(transform_check(4, "target"), "An `SE3`, which may be edited in place. Assign also a matrix.")
+    target = PoseSetting(
+        transform_check(4, "target"),
+        "The pose to reach, a `pinocchio.SE3` that may be edited in place. A 4 × 4 matrix can be assigned.",
+    )
 
     def current(self) -> SE3:
-        """The pose now."""
+        """The frame's pose now, in the world or in `relative_to`."""
         return self._frame_chain.pose()
 
     def error(self) -> Array:
-        """That of the position, then that of the orientation."""
+        """The error of the position, in metres, then that of the orientation, in radians."""
         target, pose = FramePose.target.show(self), self.current()
         return np.r_[target.translation - pose.translation, pin.log3(target.rotation @ pose.rotation.T)]
 
@@ -136,22 +139,32 @@ class _FrameTask(OnFrame, TargetTask):
 
 
 class Position(FramePosition, _FrameTask):
-    """Lead a frame's origin to `target`: its velocity is to be ``gain * (target − current()) + velocity``, in m/s.
+    """Lead a frame's origin to `target`.
+
+    Its velocity is to be ``gain * (target − current()) + velocity``, in m/s. The rows are "x", "y" and "z".
 
     Args:
-        target: In metres. By default, where the frame is now.
-        relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
+        robot: The robot to move.
+        frame: The name of the frame to move.
+        target: A point, in metres. By default, where the frame is now.
+        relative_to: The frame that `target` and `velocity` are expressed in. None is the world.
+        gain, max_error, tolerance, adaptive_clamp, name: See `sot.RobotTask`.
     """
 
 
 class Orientation(FrameOrientation, _FrameTask):
-    """Turn a frame to `target`. The error is ``log(target @ current().T)``, in radians; `velocity` is a spin, in rad/s.
+    """Turn a frame to `target`.
+
+    The error is ``log(target @ current().T)``: the axis to turn about, times the angle in radians. Its rows are "rx",
+    "ry" and "rz", along the axes of the world or of `relative_to`. `velocity` is an angular velocity, in rad/s.
 
     Args:
-        target: A rotation. By default, that of the frame now.
-        relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
+        robot: The robot to move.
+        frame: The name of the frame to move.
+        target: A rotation matrix, a `pinocchio.Quaternion`, `pinocchio.AngleAxis` or `pinocchio.SE3`, or a SciPy
+            ``Rotation``. By default, the orientation of the frame now.
+        relative_to: The frame that `target` and `velocity` are expressed in. None is the world.
+        gain, max_error, tolerance, adaptive_clamp, name: See `sot.RobotTask`.
     """
 
     def _error_rates(self) -> Array:
@@ -159,14 +172,17 @@ class Orientation(FrameOrientation, _FrameTask):
 
 
 class Pose(FramePose, _FrameTask):
-    """`Position` and `Orientation` as one task. The origin moves on a straight line.
+    """Lead a frame to a position and an orientation: `sot.Position` and `sot.Orientation` as one task.
 
-    The error and `velocity` are linear first, in metres and radians. `max_error` shortens each half by itself.
+    The origin moves on a straight line. The rows are "x", "y", "z" in metres, then "rx", "ry", "rz" in radians, and
+    `velocity` has the same order. `max_error` shortens each half by itself.
 
     Args:
+        robot: The robot to move.
+        frame: The name of the frame to move.
         target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's pose now.
-        relative_to: The frame that the target and the velocity are expressed in. None is the world.
-        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
+        relative_to: The frame that `target` and `velocity` are expressed in. None is the world.
+        gain, max_error, tolerance, adaptive_clamp, name: See `sot.RobotTask`.
     """
 
     _clamped_parts = 2

@@ -20,7 +20,7 @@ from sot.tasks.rates import JointRateTask
 
 
 class _Gradient(JointRateTask):
-    gain = number("In rad²/s per unit of the measure.")
+    gain = number("The speed asked for per unit of `gradient()`, in rad²/s per unit of the measure.")
     _sign: float
 
     def gradient(self) -> Array:
@@ -34,11 +34,15 @@ class _Gradient(JointRateTask):
 class Manipulability(_Gradient):
     """Move away from singular poses: raise the product of the singular values of a frame's Jacobian.
 
-    With at least as many joints as rows that is Yoshikawa's ``√det(J Jᵀ)``. A floating base does not count.
+    With at least as many joints as rows that is Yoshikawa's ``√det(J Jᵀ)``. A floating base does not count. The task
+    asks for ``v = gain * gradient()`` on the joints that move the frame, and belongs on the lowest level.
 
     Args:
-        rows: The rows of J, as for `Pose`, along the axes of the base: all six by default, "xyz" for the position.
-        gain: In rad²/s per unit of the measure.
+        robot: The robot to move.
+        frame: The name of the frame whose Jacobian J is measured.
+        rows: The rows of J, as for `sot.Pose`, along the axes of the base: all six by default, "xyz" for the position.
+        gain: In rad²/s per unit of the measure. It is capped at 0.25/dt.
+        name: Shown in results and errors.
     """
 
     frame = Fixed()
@@ -93,12 +97,15 @@ def _cross(a: Array, b: Array) -> Array:
 class MinimumEffort(_Gradient):
     """Move to where gravity loads the joints least: lower ``½ Σ (torque / scale)²``.
 
-    The torques are those that hold the robot still with its base fixed; contact forces do not enter.
+    The torques are those that hold the robot still with its base fixed; contact forces do not enter. The task asks for
+    ``v = -gain * gradient()``, and belongs on the lowest level.
 
     Args:
+        robot: The robot to move.
         scale: Per joint, the torque that counts as 1. By default the model's effort limit or, where it has none, the
             weight of the robot times one metre.
-        gain: In rad²/s.
+        gain: In rad²/s. It is capped at 0.25/dt.
+        name: Shown in results and errors.
     """
 
     scale = Fixed()

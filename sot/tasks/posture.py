@@ -28,7 +28,7 @@ class Joints(Term):
 
     @Setting
     def target(self, value: Vector) -> Array:
-        """A whole configuration, like `robot.q`."""
+        """The configuration to reach, as long as ``robot.q``."""
         return as_configuration(self._robot, value, self, "target")
 
     def current(self) -> Array:
@@ -36,18 +36,20 @@ class Joints(Term):
         return self._robot.q.copy()
 
     def error(self) -> Array:
-        """Per joint, the way from `current()` to `target`."""
+        """Per joint, the way from `current()` to `target`, in radians or metres."""
         return np.asarray(pin.difference(self._robot.model, self.current(), self._target)[self._first :])
 
 
 class Posture(Joints, TargetTask):
-    """Lead the joints to `target`: ``v = gain * error() + velocity``, in rad/s or m/s, with a row named after each.
+    """Lead the joints to `target`: ``v = gain * error() + velocity``, in rad/s or m/s.
 
-    `velocity` is a whole velocity, like `robot.v`.
+    Each variable has a row that is named after it, except those of a floating or planar base. `velocity` is a whole
+    velocity, like ``robot.v``.
 
     Args:
-        target: A whole configuration, like `robot.q`. By default, the present one.
-        gain, max_error, tolerance, adaptive_clamp: See `RobotTask`.
+        robot: The robot to move.
+        target: A whole configuration, like ``robot.q``. By default, the present one.
+        gain, max_error, tolerance, adaptive_clamp, name: See `sot.RobotTask`.
     """
 
     _curved = False

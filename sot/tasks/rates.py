@@ -35,11 +35,14 @@ class JointRateTask(MaskedTask):
 
 
 class JointVelocity(JointRateTask):
-    """Move the joints at a given speed: ``v = target``.
+    """Move the joints at a given speed: ``v = target``, with a row named after each variable.
 
     Args:
-        target: In rad/s or m/s: a number, one per variable, or a mapping from joint names.
+        robot: The robot to move.
+        target: In rad/s or m/s: a number, one per variable, or a mapping from joint names. Joints that a mapping leaves
+            out are asked to stand still; keep only some rows with ``%`` to leave the others free.
         base: Whether a floating or planar base has rows too.
+        name: Shown in results and errors.
     """
 
     _target: Array
@@ -50,7 +53,7 @@ class JointVelocity(JointRateTask):
 
     @Setting
     def target(self, value: PerJoint) -> Array:
-        """A whole velocity, like `robot.v`. Assign also a number, or a mapping from joint names (the rest 0)."""
+        """The velocity to have, like ``robot.v``. Assign also a number, or a mapping from names (the rest 0)."""
         return per_variable(self.robot, value, 0, self, "target")
 
     def _wanted(self, dt: float | None) -> Array:
@@ -61,8 +64,10 @@ class Damping(JointRateTask):
     """Keep the joints slow: the cost is ``‖v‖²``.
 
     Args:
-        inertia: Make the cost twice the kinetic energy, ``vᵀMv``, in J.
+        robot: The robot to move.
         base: Whether a floating or planar base has rows too.
+        inertia: Make the cost twice the kinetic energy, ``vᵀMv``, in J.
+        name: Shown in results and errors.
     """
 
     inertia = Fixed()
@@ -87,10 +92,14 @@ class Damping(JointRateTask):
 
 
 class MinimumAcceleration(JointRateTask):
-    """Keep the command near the last one: ``v = robot.last_command``. On its own it never stops: add some `Damping`.
+    """Keep the command near the last one: ``v = robot.last_command``.
+
+    On its own it never stops the robot: add some `sot.Damping`.
 
     Args:
+        robot: The robot to move.
         base: Whether a floating or planar base has rows too.
+        name: Shown in results and errors.
     """
 
     def _wanted(self, dt: float | None) -> Array:
@@ -101,7 +110,7 @@ class _Momentum(MaskedTask):
     row_names = ("x", "y", "z")
     _part: slice
     _target: Array
-    target = vector("target", 3, "Along the world's axes.")
+    target = vector("target", 3, "The momentum to have, along the world's axes.")
 
     def __init__(self, robot: Robot, target: Vector = (0.0, 0.0, 0.0), *, name: str | None = None) -> None:
         super().__init__(robot, name)
@@ -125,7 +134,9 @@ class LinearMomentum(_Momentum):
     """Give the robot a linear momentum: ``jacobian() @ v = target``.
 
     Args:
+        robot: The robot to move.
         target: In kg·m/s, along the world's axes.
+        name: Shown in results and errors.
     """
 
     _part = slice(0, 3)
@@ -135,7 +146,9 @@ class AngularMomentum(_Momentum):
     """Give the robot an angular momentum about its centre of mass: ``jacobian() @ v = target``.
 
     Args:
+        robot: The robot to move.
         target: In kg·m²/s, along the world's axes.
+        name: Shown in results and errors.
     """
 
     _part = slice(3, 6)

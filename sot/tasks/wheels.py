@@ -18,15 +18,18 @@ from sot.tasks.base import Interface, TargetTask, kernels
 
 
 class RollingWheel(TargetTask):
-    """Keep the lowest point of a wheel at rest on the floor. Put it on the top level, or enforce it with ``<<``.
+    """Keep the lowest point of a wheel at rest on the floor, so that it rolls without slipping.
+
+    The rows are "forward", "side" and "up". Put it on the top level, or enforce it with ``<<``.
 
     Args:
-        frame: A frame at the hub that turns with the wheel, such as the wheel's link.
-        radius: In metres.
-        target: The height of the floor. By default, that of the wheel's lowest point now.
+        robot: The robot to move.
+        frame: The name of a frame at the hub that turns with the wheel, such as the wheel's link.
+        radius: Of the wheel, in metres.
+        target: The height of the floor, in metres. By default, that of the wheel's lowest point now.
         axis: The axle, in the frame's coordinates. By default, the axis of the joint that carries the frame.
         relative_to: A frame whose x-y plane the floor is parallel to. None is the world.
-        gain, max_error, tolerance: See `RobotTask`. Only the row "up" has an error, and so a tolerance.
+        gain, max_error, tolerance, name: See `sot.RobotTask`. Only the row "up" has an error, and so a tolerance.
     """
 
     axis, relative_to = Fixed(), Fixed()
@@ -71,7 +74,7 @@ class RollingWheel(TargetTask):
 
     @property
     def radius(self) -> float:
-        """In metres."""
+        """The wheel's radius, in metres."""
         return self._radius
 
     @Setting
@@ -96,7 +99,7 @@ class RollingWheel(TargetTask):
         return self._radius * np.cross(axle, forward), np.array([*held, up])
 
     def current(self) -> float:
-        """The height of the lowest point."""
+        """The height of the lowest point, in metres."""
         hub = self._frame_chain.pose()
         return float(hub.translation[2] - self._radius * math.hypot(*(hub.rotation @ self._axis)[:2]))
 
@@ -117,9 +120,13 @@ class RollingWheel(TargetTask):
 class OmniWheel(RollingWheel):
     """A wheel with rollers on its rim: it grips along the axis of the roller on the floor, and slides across it.
 
+    The rows are "grip" and "up". Put it on the top level, or enforce it with ``<<``.
+
     Args:
-        roller_angle: From the rolling direction to that roller's axis, counter-clockwise seen from above, in radians.
-            0 is an omniwheel and ±π/4 a mecanum wheel. The other arguments are those of `RollingWheel`.
+        robot, frame, radius, target: As for `sot.RollingWheel`.
+        roller_angle: From the rolling direction to that roller's axis, counter-clockwise seen from above, in radians. 0
+            is an omniwheel and ±π/4 a mecanum wheel.
+        **options: The other arguments of `sot.RollingWheel`.
     """
 
     roller_angle = Fixed()

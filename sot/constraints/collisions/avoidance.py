@@ -41,27 +41,38 @@ class ClosestPoints(NamedTuple):
 
 
 class CollisionAvoidance(Barrier):
-    """Keep the shapes of `robot.collision_model` at least `margin` from each other and from the obstacles.
+    """Keep the shapes of ``robot.collision_model`` at least `margin` from each other and from the obstacles.
+
+    Needs ``solve(dt=...)``. The pairs of links are chosen at construction, so build it in a usual pose and with the
+    largest margin that you will assign.
 
     Args:
-        margin: In metres.
+        robot: The robot to limit.
+        obstacles: A `sot.Obstacle`, or several. Each is kept from the links that move.
+        margin: The distance to keep, in metres.
         self_collision: True checks the pairs of links that the SRDF leaves enabled or, without an SRDF, all but those
             that are adjacent or within the margin in most poses; from MuJoCo, those that it checks. False checks none,
             and a list of pairs just those.
         ignore: Pairs not to check. Each member is the name of a link, or an obstacle or its name.
-        influence: How far beyond the margin a pair at rest gets its row; a faster pair gets it sooner. The default is
-            3 cm, or what 10 m/s covers in a tick.
-        meshes: What stands in for a link's mesh. Its convex "hull" is tight; a "capsule" around it is bulkier, and
-            has no facets; the "exact" mesh keeps its hollows, but is far slower and has no inside.
+        influence: How far beyond the margin a pair at rest gets its row, in metres; a faster pair gets it sooner. The
+            default is what 10 m/s covers in a tick, but at least 3 cm and at most 50 cm.
+        meshes: What stands in for a link's mesh. Its convex "hull" is tight; a "capsule" around it is bulkier, and has
+            no facets; the "exact" mesh keeps its hollows, but is far slower and has no inside.
+        **options: `approach_time`, `braking`, `recovery_speed` and `name`: see `sot.Barrier`.
 
-    For the other options see `Barrier`.
+    Raises:
+        sot.InputError: If no moving link has a collision shape, or a shape cannot be measured.
     """
 
     self_collision, meshes = Fixed(), Fixed()
-    margin = number("In metres.")
+    margin = number("The distance to keep, in metres.")
     _margin: float
     _built = False
-    influence = optional_number("In metres, or None for the default.", positive=True, infinite=True)
+    influence = optional_number(
+        "How far beyond the margin a pair at rest gets its row, in metres, or None for the default.",
+        positive=True,
+        infinite=True,
+    )
 
     def __init__(
         self,
@@ -175,17 +186,23 @@ class CollisionAvoidance(Barrier):
             vars(self).pop(name, None)
 
     def add(self, obstacle: Obstacle) -> None:
-        """Avoid one more obstacle, from the next solve on."""
+        """Avoid one more `obstacle`, from the next solve on."""
         if not isinstance(obstacle, Obstacle):
             raise complaint(self, f"expected a sot.Obstacle, not {obstacle!r}")
         if obstacle not in self.obstacles:
             self._add(obstacle.name, obstacle.shape, obstacle=obstacle)
 
     def attach(self, shape: Shape, frame: str, pose: Placement = (0, 0, 0), *, name: str) -> None:
-        """Let a frame carry a shape of coal, such as a tool, at `pose` in that frame.
+        """Let a frame carry a shape, such as a tool or a grasped object, from the next solve on.
 
         It is kept from obstacles and, under ``self_collision=True``, from every link but those that it is fixed to or
         that hang from its joint, as fingers do.
+
+        Args:
+            shape: A shape of coal, such as ``coal.Box(0.1, 0.1, 0.2)``.
+            frame: The name of the frame that carries it.
+            pose: Its place in that frame: a position in metres, a `pinocchio.SE3` or a 4 × 4 matrix.
+            name: What `remove`, `ignore` and the results call it. No other shape may have this name.
         """
         index = frames_of(self.robot).find(frame, self)[0]
         joint = self.robot.model.frames[index].parentJoint
@@ -196,7 +213,7 @@ class CollisionAvoidance(Barrier):
         self._held.add(self._add(name, shape, joint=joint, frame=index, placement=placement, meshes=self._meshes))
 
     def remove(self, item: Obstacle | str) -> None:
-        """Forget an obstacle or an attached shape, given as itself or by name."""
+        """Forget `item`: an obstacle, or the name of one or of an attached shape."""
         extras = [body for body in self._bodies if body.obstacle or body in self._held]
         gone = {body for body in extras if item is body.obstacle or item == body.name}
         if not gone:
@@ -209,7 +226,10 @@ class CollisionAvoidance(Barrier):
         self._changed()
 
     def ignore(self, first: str | Obstacle, second: str | Obstacle) -> None:
-        """Stop checking a pair, such as a foot and the floor."""
+        """Stop checking a pair, such as a foot and the floor.
+
+        `first` and `second` are names of links or of attached shapes. One of them may be an obstacle, or its name.
+        """
         for item, link in ((first, second), (second, first)):
             if obstacles := [
                 o for body in self._bodies if (o := body.obstacle) and item in (o, body.name, f"geom:{body.name}")
@@ -222,7 +242,7 @@ class CollisionAvoidance(Barrier):
 
     @property
     def obstacles(self) -> tuple[Obstacle, ...]:
-        """Change them with `add` and `remove`."""
+        """The obstacles. Change them with `add` and `remove`."""
         return tuple(body.obstacle for body in self._bodies if body.obstacle)
 
     @property
@@ -276,7 +296,11 @@ class CollisionAvoidance(Barrier):
         return np.array(self._caps(self._body_pairs()))
 
     def closest(self, within: float = math.inf) -> list[ClosestPoints]:
-        """The checked pairs of shapes that are nearer than `within` now, nearest first, with points in the world."""
+        """The checked pairs of shapes that are nearer than `within` metres now, nearest first.
+
+        Each is a named tuple with the names ``first`` and ``second``, their ``distance`` (negative in an overlap), and
+        the closest points ``first_point`` and ``second_point`` in the world.
+        """
         table = self._proximity.survey(self, as_number(within, self, "within", infinite=True))
         return [
             ClosestPoints(

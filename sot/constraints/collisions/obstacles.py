@@ -20,15 +20,18 @@ from sot.model.spatial import SE3, Placement, Shape
 
 
 class Obstacle(Watchful, HoldsShape):
-    """A shape of coal at a pose in the world. A mesh is taken as it is, hollows included.
+    """A shape at a pose in the world, for `sot.CollisionAvoidance` to keep away from.
 
-    An obstacle that moves needs its `velocity` set as well as its pose. Without it the robot reacts late, and loses
-    the obstacle's speed times the constraint's `approach_time` from its margin.
+    A mesh is taken as it is, hollows included. An obstacle that moves needs its `velocity` set as well as its pose.
+    Without it the robot reacts late, and loses the obstacle's speed times the constraint's `approach_time` from its
+    margin.
 
     Args:
         shape: A primitive, a mesh or an octree of coal. `sphere`, `box` and the like make the usual ones.
         pose: A position in metres, a `pinocchio.SE3` or a 4 × 4 matrix.
-        velocity: In m/s and rad/s, along the world's axes.
+        velocity: Three numbers in m/s, or six with rad/s after them, along the world's axes. It does not move the
+            obstacle: assign `pose` or `position` for that.
+        name: Shown in results and errors. By default, the kind of shape, such as "sphere".
     """
 
     radius, size, length, normal = Fixed(), Fixed(), Fixed(), Fixed()
@@ -46,37 +49,69 @@ class Obstacle(Watchful, HoldsShape):
 
     @classmethod
     def sphere(cls, radius: float, position: Placement, **options: Any) -> Obstacle:
-        """A ball."""
+        """A ball.
+
+        Args:
+            radius: In metres.
+            position: Of the centre, in the world.
+            **options: `velocity` and `name`: see `sot.Obstacle`.
+        """
         return cls(coal.Sphere(as_number(radius, "sphere", "radius")), position, **options)
 
     @classmethod
     def box(cls, size: Vector, pose: Placement, **options: Any) -> Obstacle:
-        """`size` holds the whole lengths of the sides, and `pose` places the centre."""
+        """A box.
+
+        Args:
+            size: The whole lengths of the three sides, in metres.
+            pose: Of the centre: a position, a `pinocchio.SE3` or a 4 × 4 matrix.
+            **options: `velocity` and `name`: see `sot.Obstacle`.
+        """
         sides = (as_number(side, "box", "a side", positive=True) for side in as_array(size, (3,), "box", "size", True))
         return cls(coal.Box(*sides), pose, **options)
 
     @classmethod
     def capsule(cls, radius: float, length: float, pose: Placement, **options: Any) -> Obstacle:
-        """Along its own z. `length` is between the centres of the two caps."""
+        """A cylinder with round caps, along its own z.
+
+        Args:
+            radius: In metres.
+            length: Between the centres of the two caps, in metres.
+            pose: Of the centre: a position, a `pinocchio.SE3` or a 4 × 4 matrix.
+            **options: `velocity` and `name`: see `sot.Obstacle`.
+        """
         radius, length = as_number(radius, "capsule", "radius"), as_number(length, "capsule", "length")
         return cls(coal.Capsule(radius, length), pose, **options)
 
     @classmethod
     def cylinder(cls, radius: float, length: float, pose: Placement, **options: Any) -> Obstacle:
-        """Along its own z, with `pose` at the centre."""
+        """A cylinder, along its own z.
+
+        Args:
+            radius, length: In metres.
+            pose: Of the centre: a position, a `pinocchio.SE3` or a 4 × 4 matrix.
+            **options: `velocity` and `name`: see `sot.Obstacle`.
+        """
         radius = as_number(radius, "cylinder", "radius", positive=True)
         return cls(coal.Cylinder(radius, as_number(length, "cylinder", "length", positive=True)), pose, **options)
 
     @classmethod
     def wall(cls, normal: Direction, position: Placement = (0, 0, 0), **options: Any) -> Obstacle:
-        """All that is behind a plane through `position`. `normal` points to the free side: "z" makes a floor."""
+        """All that is behind a plane.
+
+        Args:
+            normal: A vector or a name that points to the free side: "z" makes a floor.
+            position: A point of the plane, in the world.
+            **options: `velocity` and `name`: see `sot.Obstacle`.
+        """
         return cls(coal.Halfspace(as_direction(normal, "wall", "normal"), 0.0), position, **{"name": "wall", **options})
 
     @classmethod
     def from_world(cls, robot: Robot) -> list[Obstacle]:
-        """The geoms that stand still around a robot from MuJoCo, by their names. As there, a mesh is its convex hull.
+        """The geoms that stand still around a `robot` from MuJoCo, as obstacles with their names.
 
-        Each is kept only from the robot's geoms that MuJoCo would check it against.
+        As in MuJoCo, a mesh is its convex hull, and each obstacle is kept only from the robot's geoms that MuJoCo would
+        check it against. For any other robot the list is empty.
         """
         if not isinstance(robot, Robot):
             raise complaint("from_world", f"expected a sot.Robot, not {robot!r}")
@@ -96,7 +131,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @PoseSetting
     def pose(self, value: Placement) -> SE3:
-        """A `pinocchio.SE3`, which may be edited in place."""
+        """The pose in the world: a `pinocchio.SE3`, which may be edited in place."""
         return as_placement(value, self)
 
     @property
@@ -110,7 +145,7 @@ class Obstacle(Watchful, HoldsShape):
 
     @Setting
     def velocity(self, value: Vector | None) -> Array:
-        """Linear, then angular, along the world's axes. Three numbers are linear, and None is at rest."""
+        """The velocity along the world's axes, linear and then angular. Three numbers are linear; None is at rest."""
         given = np.zeros(6) if value is None else as_array(value, (-1,), self, "velocity", True)
         if len(given) not in (3, 6):
             raise complaint(self, f"velocity takes three numbers or six, not {len(given)}")
