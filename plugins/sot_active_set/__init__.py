@@ -14,12 +14,15 @@ __all__ = ["ActiveSet"]
 class ActiveSet(sot.CompiledBackend):
     """Exact, warm-started primal active set.
 
+    This is the default back end, ``"active-set"``. It returns the least-squares optimum under the constraints, also on
+    a level that has lost rank, and it solves levels in the 1-norm and linear costs. When either budget runs out, it
+    returns a feasible point that is no worse than its start, with the status ``"budget"``.
+
     Args:
         max_iterations: Stop after this many steps. The default grows with the problem and is only a safeguard.
-        max_time: Stop after this many seconds, checked once per step.
+        max_time: Stop after this many seconds on one level, checked once per step. For the whole solve, see
+            `sot.Solver`.
         warm_start: Start from the constraints that were active in the last tick.
-
-    A stop on either budget returns a feasible point, no worse than the start, with the status ``"budget"``.
     """
 
     exact = True

@@ -38,9 +38,12 @@ class _Regularised(sot.CompiledBackend):
 class Pseudoinverse(_Regularised):
     """Truncated pseudoinverse: exact, except along directions that the level can hardly move.
 
+    The back end ``"pinv"``. Along a direction with the singular value σ, the step is the demand times ``1 / σ``.
+
     Args:
         threshold: Singular values below this fraction of the level's longest row count as zero.
-        limits: "lock" or "scale".
+        limits: With ``"lock"``, a joint that reaches its limit is held there and the others go on. With ``"scale"``,
+            the desired motion slows down until it fits, and inequality levels are refused.
     """
 
     def __init__(self, *, threshold: float = 1e-6, limits: str = "lock") -> None:
@@ -50,14 +53,16 @@ class Pseudoinverse(_Regularised):
 class DampedLeastSquares(_Regularised):
     """Damped least squares: the damping is fixed, or rises near a singularity.
 
-    It minimises ``‖A x − b‖² + λ²‖x‖²``.
+    The back end ``"dls"``. It minimises ``‖A x − b‖² + λ²‖x‖²``, and the level's regularisation adds to λ².
 
     Args:
         damping: A fixed λ, in the units of the weighted A. Without it ``λ² = (1 − (σ / threshold)²) max_damping²``
-            while the smallest singular value σ is below `threshold`, and 0 elsewhere.
-        threshold: A fraction of the level's longest row; 0.05 by default.
-        max_damping: A fraction of the level's longest row; `threshold` by default.
-        limits: "lock" or "scale".
+            while the smallest singular value σ is below `threshold`, and 0 elsewhere. It excludes the next two.
+        threshold: The singular value at which damping begins, as a fraction of the level's longest row; 0.05 by
+            default.
+        max_damping: λ at the singularity itself, as a fraction of the level's longest row; `threshold` by default.
+        limits: With ``"lock"``, a joint that reaches its limit is held there and the others go on. With ``"scale"``,
+            the desired motion slows down until it fits, and inequality levels are refused.
     """
 
     def __init__(
@@ -81,10 +86,13 @@ class DampedLeastSquares(_Regularised):
 class SelectivelyDamped(_Regularised):
     """Selectively damped least squares (Buss and Kim): bounds the turn along each singular vector separately.
 
+    The back end ``"sdls"``. The more the joints work against each other along a direction, the less it may turn them.
+
     Args:
         max_step: The most that this level turns any joint in one tick, in radians: the paper's γmax. Without a `dt`
             it bounds x itself. Translations are not bounded.
-        limits: "lock" or "scale".
+        limits: With ``"lock"``, a joint that reaches its limit is held there and the others go on. With ``"scale"``,
+            the desired motion slows down until it fits, and inequality levels are refused.
     """
 
     def __init__(self, *, max_step: float = math.pi / 4, limits: str = "lock") -> None:
@@ -94,8 +102,11 @@ class SelectivelyDamped(_Regularised):
 class JacobianTranspose(_Regularised):
     """Jacobian transpose: one step along ``Aᵀ b``, of the length that leaves the least error.
 
+    The back end ``"transpose"``. It inverts nothing, and needs many ticks to reach a target.
+
     Args:
-        limits: "lock" or "scale".
+        limits: With ``"lock"``, a joint that reaches its limit is held there and the others go on. With ``"scale"``,
+            the desired motion slows down until it fits, and inequality levels are refused.
     """
 
     def __init__(self, *, limits: str = "lock") -> None:

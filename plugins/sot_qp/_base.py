@@ -68,10 +68,22 @@ class QPBackend:
         self._lock = threading.Lock()  # one instance may have been given to solvers in several threads
 
     def run(self, program: Program, linear: Array, previous: Answer | None, attempt: int) -> Answer:
-        """Minimise ``½ zᵀ hessian z − linearᵀz`` under the constraints. `previous` is from this tick's last round."""
+        """Call the solver once, to minimise ``½ zᵀ hessian z − linearᵀz`` under the constraints.
+
+        Args:
+            program: The level, scaled, with its Hessian and its constraints.
+            linear: The linear term of this round.
+            previous: The answer of this tick's last round, or None in the first.
+            attempt: The round, counted from 0.
+        """
         raise NotImplementedError
 
     def solve(self, level: sot.Level) -> sot.LevelSolution:
+        """Call the solver on `level` and refine its answer, in rounds, until that is the optimum.
+
+        Raises:
+            sot.BackendError: The solver failed, or ran out of iterations in the last round.
+        """
         deadline = time.monotonic() + level.time_left
         with self._lock:
             self._deadline = deadline
@@ -105,10 +117,13 @@ class QPBackend:
         return sot.LevelSolution(z, status="approximate" if self._refine else "solved", iterations=iterations)
 
     def remember(self, program: Program, z: Array, multipliers: Array | None) -> None:
-        """Called with each tick's final answer, in the level's units."""
+        """Take note of the tick's final `z` and `multipliers` for `program`, in the level's units."""
 
     def workspace(self, program: Program, create: Callable[[Program], Workspace]) -> Workspace:
-        """One per shape, since a level gains and loses unknowns as the joints above it saturate."""
+        """The workspace for the shape of `program`, which `create` makes if there is none yet.
+
+        There is one per shape, since a level gains and loses unknowns as the joints above it saturate.
+        """
         shape = program.C.shape
         if (found := self._workspaces.get(shape)) is None:
             if len(self._workspaces) == KEPT_SHAPES:
@@ -138,10 +153,14 @@ class IterativeBackend(QPBackend):
         self._last: tuple[Array, Array, NDArray[np.int64]] | None = None
 
     def tolerance(self, attempt: int) -> float:
+        """The absolute tolerance of the round `attempt`, counted from 0."""
         return self._tolerances[min(attempt, len(self._tolerances) - 1)]
 
     def start(self, program: Program, previous: Answer | None) -> tuple[Array, Array] | None:
-        """A point and multipliers to start from. With no active constraint to recall, a cold start is as quick."""
+        """A point and multipliers to start `program` from: those of the round `previous`, or else of the last tick.
+
+        None asks for a cold start, which is as quick when there is no active constraint to recall.
+        """
         if previous is not None:
             return previous.z, previous.multipliers
         if self._last is None or len(self._last[0]) != program.C.shape[1]:

@@ -136,5 +136,9 @@ def _installed(module: str) -> bool:
 
 
 def members() -> dict[str, type]:
-    """The back end of each solver that is installed. None of them is imported."""
+    """The back end of each other solver that qpsolvers wraps and that is installed, by its qpsolvers name.
+
+    This imports none of them. Making an instance imports qpsolvers, and with it every installed solver, quadprog
+    included. Each class takes ``rounds`` (4) and ``refine`` as `Quadprog` does, and the solver's own settings.
+    """
     return {name: _member(name) for name, module in _MODULES.items() if _installed(module)}

@@ -17,6 +17,9 @@ from sot_qp._program import Program
 class HiGHS(QPBackend):
     """HiGHS, with its simplex method warm-started from the last tick.
 
+    The back end ``"highs"``, which needs the extra of that name. It gives sums of squares to the QP solver of HiGHS,
+    and levels in the 1-norm and linear costs to its simplex method.
+
     Args:
         rounds: The most times that the QP solver is called on one level in one tick.
         refine: Take the QP solver's answer to the exact optimum, and check that it is one.
@@ -56,7 +59,7 @@ class HiGHS(QPBackend):
         return model.quadratic(program.hessian(), -linear, program.C, *program.bounds())
 
     def solve_linear(self, level: sot.Level) -> sot.LevelSolution:
-        """Solve a level in the 1-norm, or a linear cost."""
+        """Solve a `level` in the 1-norm, or a linear cost."""
         deadline = time.monotonic() + level.time_left
         with self._lock:
             if () not in self._workspaces:

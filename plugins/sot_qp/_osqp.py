@@ -52,9 +52,11 @@ class _Workspace:
 class OSQP(IterativeBackend):
     """OSQP, warm-started from the last tick.
 
+    The back end ``"osqp"``, an operator-splitting method. Its solves run one at a time in a process.
+
     Args:
         eps_abs: The tolerance on the scaled level. By default it starts loose and tightens from round to round.
-        eps_rel: By default the same as `eps_abs`.
+        eps_rel: The relative tolerance. By default it is the same as `eps_abs`.
         max_iter: The most iterations in one round.
         rounds: The most times that the solver is called on one level in one tick.
         refine: Take the solver's answer to the exact optimum, and check that it is one.

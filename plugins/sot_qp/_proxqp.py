@@ -24,6 +24,8 @@ _SETTINGS = {
 class ProxQP(IterativeBackend):
     """ProxQP's dense solver, warm-started from the last tick. A level of very many rows goes to its sparse one.
 
+    The back end ``"proxqp"``, a proximal augmented Lagrangian method.
+
     Args:
         eps_abs: The tolerance on the scaled level. By default it starts loose and tightens from round to round.
         eps_rel: The relative tolerance.

@@ -23,6 +23,8 @@ def _margins(count: int, attempt: int) -> Array:
 class Quadprog(QPBackend):
     """quadprog, which is under the GPL and keeps nothing between ticks.
 
+    The back end ``"quadprog"``, a dual active-set method. It has no iteration limit and cannot be interrupted.
+
     Args:
         rounds: The most times that the solver is called on one level in one tick.
         refine: Take the solver's answer to the exact optimum, and check that it is one.

@@ -25,7 +25,7 @@ def basic_search(problem: Problem) -> Found | None:
 class BasicSNS(Method):
     """Basic saturation in the null space. It releases no row, so neither its scale nor its command need be the best.
 
-    `singular_threshold` is as for `sns`.
+    The back end ``"sns-basic"``, in NumPy. `singular_threshold` is as for `SNS`.
     """
 
     def search(self, problem: Problem) -> Found | None:

@@ -10,9 +10,12 @@ from sot_sns.options import LARGEST_MARGIN, SINGULAR_THRESHOLD, fraction, least_
 class SNS(sot.CompiledBackend):
     """Saturation in the null space: the largest feasible scale, and the least-norm command at that scale.
 
+    The back end ``"sns"``. It solves ``A x = s b`` with s in [0, 1], so a task that is too fast for the limits keeps
+    its direction. It takes neither inequality levels nor linear ones.
+
     Args:
         margin: Stay this far under the largest scale, and less in proportion once that is under a half. Values of
-            0.05 to 0.15 keep the command from jumping while the task is scaled.
+            0.05 to 0.15 keep the command from jumping while the task is scaled. At most 0.4.
         singular_threshold: The level's regularisation damps only singular values under this fraction of its longest
             row. Elsewhere the direction is kept exactly.
         warm_start: Start from the rows that were saturated in the last tick.
@@ -34,7 +37,10 @@ class SNS(sot.CompiledBackend):
 
 
 class FastSNS(sot.CompiledBackend):
-    """The answer of `sns-basic`, found with rank-one updates. `singular_threshold` is as for `sns`."""
+    """The answer of `sns-basic`, found with rank-one updates.
+
+    The back end ``"sns-fast"``, which is compiled. `singular_threshold` is as for `SNS`.
+    """
 
     scales = True
     solves_inequalities = False

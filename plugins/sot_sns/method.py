@@ -52,10 +52,11 @@ class Method:
         self._stalled = False  # it then takes more to get going, or the two states would alternate
 
     def search(self, problem: Problem) -> Found | None:
-        """The best scale that the variant finds in [0, 1], with its command."""
+        """The best scale in [0, 1] that the variant finds for `problem`, with its command. None if it finds none."""
         raise NotImplementedError
 
     def solve(self, level: sot.Level) -> sot.LevelSolution:
+        """Scale `level` until it fits its constraints. Where its direction cannot be kept, use least squares."""
         was_stalled, self._stalled = self._stalled, False
         if level.slacks:
             return self._best_effort(level)

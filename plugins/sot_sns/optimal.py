@@ -62,7 +62,7 @@ def least_norm(problem: Problem, found: Found) -> Found:
 class OptSNS(Method):
     """Optimal saturation in the null space: the least-norm command at the best scale that its search meets.
 
-    The options are those of `sns`.
+    The back end ``"sns-opt"``, in NumPy. `margin`, `singular_threshold` and `warm_start` are as for `SNS`.
     """
 
     least_norm = True
