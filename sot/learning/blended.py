@@ -35,9 +35,17 @@ class _TorqueTask:
 
 
 class Reach(_TorqueTask):
-    """Bring the origin p of a frame to `goal` (m, world frame): p̈ = stiffness · (goal − p) − damping · ṗ.
+    """A task of `BlendedTorques` that brings the origin p of a frame to a point.
 
-    `stiffness` is in 1/s² and `damping` in 1/s, critical by default. `BlendedTorques` explains the other two.
+    It asks for ``p̈ = stiffness · (goal − p) − damping · ṗ``.
+
+    Args:
+        frame: The name of the frame.
+        goal: The point (m, world frame).
+        stiffness: In 1/s².
+        damping: In 1/s. By default it is critical, ``2 √stiffness``.
+        regularization: The ε in the task's torque, above 0. `BlendedTorques` gives the formula.
+        metric: Which torque counts as smallest there: "torque", "inertia" or "acceleration".
     """
 
     def __init__(
@@ -60,9 +68,12 @@ class Reach(_TorqueTask):
 
 
 class Hold(_TorqueTask):
-    """Keep a posture: q̈ = stiffness · (goal − q) − damping · q̇, on the named `joints` or on all of them.
+    """A task of `BlendedTorques` that keeps a posture: ``q̈ = stiffness · (goal − q) − damping · q̇``.
 
-    `goal` has one angle (rad) or length (m) for each of those joints. The other arguments are as for `Reach`.
+    Args:
+        goal: One angle (rad) or length (m) for each of the `joints`.
+        joints: Their names. By default all the joints.
+        stiffness, damping, regularization, metric: As for `Reach`.
     """
 
     def __init__(
@@ -91,16 +102,19 @@ class Hold(_TorqueTask):
 
 
 class BlendedTorques:
-    """The torque u = Σ αᵢ(t) uᵢ, where `tasks` maps names to `Reach` and `Hold` tasks.
+    """A controller that adds up one torque for each task, scaled by its weight: ``u = Σ αᵢ(t) uᵢ``.
 
-    With the dynamics M q̈ + f = u, a task A q̈ = b and B = A M⁻¹, its torque is
+    With the dynamics ``M q̈ + f = u``, a task ``A q̈ = b`` and ``B = A M⁻¹``, the task's torque is::
 
-        uᵢ = N⁻¹ Bᵀ (ε I + B N⁻¹ Bᵀ)⁻¹ (b + B f),
+        uᵢ = N⁻¹ Bᵀ (ε I + B N⁻¹ Bᵀ)⁻¹ (b + B f)
 
-    which minimises ‖A q̈ − b‖² + ε uᵀ N u. ε is the task's `regularization`. Its `metric` chooses N: the identity
+    which minimises ``‖A q̈ − b‖² + ε uᵀ N u``. ε is the task's `regularization`. Its `metric` chooses N: the identity
     for "torque", M⁻¹ for "inertia", M⁻² for "acceleration".
 
     Each uᵢ carries its own share of gravity, so the weights also decide how well the robot holds itself up.
+
+    Args:
+        tasks: `Reach` and `Hold` tasks by name. Each gets a weight of that name.
     """
 
     def __init__(self, tasks: Mapping[str, Reach | Hold]) -> None:
@@ -113,7 +127,12 @@ class BlendedTorques:
         return tuple(self.tasks)
 
     def policy(self, robot: Robot | Model, weights: Weights) -> Policy:
-        """The function (q, v, t) → torque (N·m or N), to run the controller in a loop of your own."""
+        """The controller as a function ``(q, v, t) → torque`` (N·m or N), to run in a loop of your own.
+
+        Args:
+            robot: A `sot.Robot` or a Pinocchio model, with a fixed base. It is copied.
+            weights: One for each of the `names`. They are copied too.
+        """
         plant = Plant(checked_model(robot))
         functions = list(own_copy(weights, self.names).values())
         now = np.zeros((1, len(functions)))

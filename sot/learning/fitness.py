@@ -13,13 +13,21 @@ from sot.learning.rollout import Motion
 
 
 class ReachFitness:
-    """φ = −½ ((mean e + `final` · e(T)) / `distance` + mean ‖u‖² / `effort`² + `rest` · ‖q̇(T)‖), e = Σ ‖p − goal‖.
+    """The fitness of a reach: higher for a motion that stays near its goals and needs little torque.
 
-    `goals` gives a point (m, world frame) for each frame. `distance` (m) and `effort` (N·m) are the sizes at which
-    those two terms count the same. With `final` and `rest` at 0 these are equations 5 and 6 of Modugno et al. (2016),
-    with means over time in place of sums, so that φ does not depend on the step. `final` rewards arriving, which a
-    short horizon does too little of. `rest` (s/rad) rewards standing still at the end: without it, the best weights
-    may let the robot start to fall just before the horizon.
+    With ``e = Σ ‖p − goal‖`` over the frames, the torque u, the horizon T, and means taken over time::
+
+        φ = −½ ((mean e + final · e(T)) / distance + mean ‖u‖² / effort² + rest · ‖q̇(T)‖)
+
+    With `final` and `rest` at 0 these are equations 5 and 6 of Modugno et al. (2016), with means in place of sums, so
+    that φ does not depend on the step.
+
+    Args:
+        goals: A point (m, world frame) for each frame, by name.
+        distance, effort: The error (m) and the torque (N·m) that count the same.
+        final: How much arriving is rewarded, which a short horizon does too little of.
+        rest: How much standing still at the end is rewarded, in s/rad. Without it, the best weights may let the robot
+            start to fall just before the horizon.
     """
 
     def __init__(

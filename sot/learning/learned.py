@@ -23,9 +23,10 @@ FAILURE = "a motion that runs to its end"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Learned:
-    """The answer of `learn`."""
+    """The answer of `learn`. Printed, it compares the start with the result."""
 
     weights: Weights
+    """The best safe weights that were found."""
     rollout: Rollout
     """A fresh rollout of `weights`. It breaks no constraint."""
     start: Rollout
@@ -33,6 +34,7 @@ class Learned:
     search: Minimum
     """The minimisation, whose value is minus the fitness."""
     scene: Scene
+    """The problem that they were learned on."""
 
     def __repr__(self) -> str:
         return f"start:   {self.start}\nlearned: {self.rollout}"
@@ -62,11 +64,12 @@ def learn(
     Args:
         scene: The problem.
         start: The weights to start from; the scene's initial ones by default.
-        constant: Learn one constant for each weight, from the mean of its parameters.
+        constant: Whether to learn weights that do not vary with time. Each starts from the mean of its parameters.
         margin: How far inside the limits the search stays, as a fraction of half a joint limit's span, and of 0.1 m
             for obstacles. The best weights lie on the constraints, so without it a change of step or of processor
             would take them over. The scene's own `constraints` get none.
-        options: Those of `minimize`: `method`, `sigma`, `budget`, `seed`, `executor`, `checkpoint`, `progress`, ...
+        options: Those of `minimize`, such as `method`, `sigma`, `budget`, `seed`, `repair`, `executor`, `checkpoint`
+            and `progress`.
 
     Raises:
         InfeasibleError: No safe weights were found. It names the constraints that the nearest ones break.

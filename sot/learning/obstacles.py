@@ -18,9 +18,13 @@ from sot.model.spatial import Shape
 
 
 class Capsule:
-    """A part of the robot: every point within `radius` (m) of the segment between the origins of two frames.
+    """A part of the robot that must stay clear of obstacles: a rounded rod between the origins of two frames.
 
-    One frame gives a ball. For an obstacle of this shape, use `sot.Obstacle.capsule`.
+    For an obstacle of this shape, use `sot.Obstacle.capsule`.
+
+    Args:
+        first, second: The names of the frames. The first alone gives a ball.
+        radius: The part holds every point within this distance (m) of the segment between them.
     """
 
     def __init__(self, first: str, second: str | None = None, *, radius: float = 0.0) -> None:
@@ -40,12 +44,17 @@ class _Centred(Obstacle):
 
 
 class Sphere(_Centred):
-    """`sot.Obstacle.sphere`, spelt with its `center` (world frame) and `radius`, in metres.
+    """A ball as an obstacle: `sot.Obstacle.sphere`, spelt centre first.
 
-    Both can be assigned, but a `sot.CollisionAvoidance` keeps the radius that the ball had when it was added.
+    Both arguments can be assigned, but a `sot.CollisionAvoidance` keeps the radius that the ball had when it was added.
+
+    Args:
+        center: In metres, in the world frame.
+        radius: In metres.
     """
 
     radius: float = 0.0
+    """In metres."""
 
     def __init__(self, center: Vector, radius: float) -> None:
         self.radius = as_number(radius, None, "the radius of a sphere")
@@ -53,17 +62,24 @@ class Sphere(_Centred):
 
     @property
     def shape(self) -> Shape:
+        """The ball as a shape of coal, with the present `radius`."""
         return coal.Sphere(float(self.radius))
 
 
 class Box(_Centred):
-    """`sot.Obstacle.box`, spelt with its `center` (world frame) and full `size`, in metres.
+    """A box as an obstacle: `sot.Obstacle.box`, spelt centre first.
 
-    The columns of `rotation` are its axes. All three can be assigned, but a `sot.CollisionAvoidance` keeps the size
-    that the box had when it was added.
+    All three arguments can be assigned, but a `sot.CollisionAvoidance` keeps the size that the box had when it was
+    added.
+
+    Args:
+        center: In metres, in the world frame.
+        size: The full lengths of its three sides, in metres.
+        rotation: A 3 × 3 matrix whose columns are its axes. By default the world's.
     """
 
     size: Array = np.zeros(3)
+    """The full lengths of the three sides, in metres."""
 
     def __init__(self, center: Vector, size: Vector, rotation: Matrix | None = None) -> None:
         self.size = as_vector(size, "the size of a box", 3)
@@ -72,12 +88,14 @@ class Box(_Centred):
 
     @property
     def shape(self) -> Shape:
+        """The box as a shape of coal, with the present `size`."""
         if min(self.size) < 0:
             raise InputError(f"the size of a box cannot be negative: {np.ravel(self.size).tolist()}")
         return coal.Box(*map(float, self.size))
 
     @property
     def rotation(self) -> Array:
+        """The 3 × 3 matrix whose columns are the box's axes in the world."""
         return self.pose.rotation
 
     @rotation.setter

@@ -18,9 +18,12 @@ if TYPE_CHECKING:
 
 
 def plot(result: Learned | Rollout, path: PathLike | None = None, *, overwrite: bool = False) -> Figure:
-    """Draw the search and the motion of a `Learned`, or the motion of a `Rollout`. Returns the matplotlib figure.
+    """Draw a learning run, and return the matplotlib figure. It needs the extra ``plot``.
 
-    With a `path` ending in .png, .svg or .pdf it is saved too. An existing file is kept unless `overwrite` is set.
+    Args:
+        result: A `Rollout` gives its weights and torques. A `Learned` adds the fitness and violation of each sample.
+        path: Where to save the figure too, ending in .png, .svg or .pdf.
+        overwrite: Whether to replace a file that exists. Otherwise that is an error.
     """
     if not isinstance(result, Learned | Rollout):
         raise InputError(f"plot takes what learn or Scene.rollout returned, not {type(result).__name__}")

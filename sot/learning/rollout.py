@@ -24,19 +24,24 @@ class ControllerFailure(Exception):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Motion:
-    """What the robot did. Each array has one row for each time in `t` (s); units are SI."""
+    """What the robot did in a rollout. Each array has one row for each time in `t`."""
 
     t: Array
+    """The times, in seconds from 0."""
     q: Array
+    """The configurations, in Pinocchio's layout (rad or m)."""
     v: Array
+    """The joint velocities (rad/s or m/s)."""
     torque: Array
+    """The joint torques (N·m or N), each held for one step."""
     weights: dict[str, Array]
     """The value of each weight, by task name."""
     model: Model
+    """The Pinocchio model that was simulated."""
     _positions: dict[str, Array] = field(default_factory=dict)
 
     def position(self, frame: str) -> Array:
-        """The path of a frame's origin (m, world frame)."""
+        """The path of the origin of the `frame` with this name (m, world frame), one row per time."""
         if frame not in self._positions:
             index, data = frame_index(self.model, frame), self.model.createData()
             path = np.empty((len(self.t), 3))
@@ -49,9 +54,10 @@ class Motion:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rollout:
-    """A motion with its verdict."""
+    """One simulated run of a `Scene`: the motion, its fitness, and the constraints that it keeps or breaks."""
 
     motion: Motion
+    """What the robot did, up to the failure if there was one."""
     fitness: float
     """Higher is better. −∞ after a failure."""
     constraints: dict[str, float]
@@ -59,7 +65,7 @@ class Rollout:
     misses: dict[str, float]
     """The distance (m) from each frame that has a goal to that goal, at the end."""
     failure: str | None = None
-    """Why the motion ended early: it diverged, or the controller found no command."""
+    """Why the run failed, or None: it diverged, the controller found no command, or the fitness was not finite."""
 
     @property
     def violated(self) -> tuple[str, ...]:
@@ -68,6 +74,7 @@ class Rollout:
 
     @property
     def feasible(self) -> bool:
+        """Whether the motion ran to its end and broke no constraint."""
         return self.failure is None and not self.violated
 
     def __repr__(self) -> str:

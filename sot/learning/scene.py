@@ -34,18 +34,20 @@ class Scene:
     It can be rolled out any number of times. A `sot.Scene` is one run, which a `StackController` can build for each.
 
     Args:
-        robot: A `sot.Robot` or a Pinocchio model, with a fixed base. It is copied.
+        robot: A `sot.Robot` or a Pinocchio model, with a fixed base, joints of one degree of freedom, and inertias. It
+            is copied.
         controller: `BlendedTorques` or `StackController`.
         fitness: A function of the `Motion`; higher is better.
-        duration: The horizon (s).
+        duration: The horizon (s): how long a rollout lasts.
         dt: The step (s) of both the controller and the simulation.
-        start: The configuration at t = 0, at rest. By default the robot's own.
+        start: The configuration at t = 0, at rest. By default the robot's own, or a model's neutral one.
         initial: The constant value at which each weight starts, by name. By default 0.5.
-        bases: The number of radial bases of each weight.
+        bases: The number of parameters of each `RadialWeight`.
         limits: Which of the model's limits are constraints: "range", "speed", "torque".
         obstacles: `sot.Obstacle` by name, at rest. `Sphere` and `Box` are two spellings of one.
-        bodies: `Capsule` by name. Each must stay `clearance` (m) away from each obstacle.
-        constraints: Further functions of the `Motion` by name, each to stay at or below 0.
+        bodies: `Capsule` by name: the parts of the robot that must avoid the obstacles.
+        clearance: How far (m) each body must stay from each obstacle.
+        constraints: Further functions of the `Motion` by name. Every number that they return must be at most 0.
         name: Saved with the weights.
     """
 
@@ -99,16 +101,22 @@ class Scene:
 
     @property
     def goals(self) -> dict[str, Array]:
-        """The goal of each frame, when the fitness has any."""
+        """The goal of each frame (m, world frame), when the fitness has any."""
         return getattr(self.fitness, "goals", {})
 
     @property
     def constraint_names(self) -> tuple[str, ...]:
+        """The name of every constraint: the limits, then each body with each obstacle, then your own."""
         pairs = [f"{body} clear of {obstacle}" for obstacle in self.obstacles for body in self.bodies]
         return (*self._limits.names, *pairs, *self.constraints)
 
     def rollout(self, weights: Weights | None = None, *, dt: float | None = None) -> Rollout:
-        """Run the controller from the start with these weights (the initial ones by default), and judge the motion."""
+        """Simulate the controller from the start, and judge the motion.
+
+        Args:
+            weights: The weights to run. By default the `initial` ones.
+            dt: The step (s) for this run. By default the scene's.
+        """
         weights = own_copy(self.initial if weights is None else weights, self.controller.names)
         t = time_grid(self.duration, self.dt if dt is None else dt)
         values = {name: weight(t) for name, weight in weights.items()}
@@ -152,12 +160,12 @@ def _worst(values: Any, what: str) -> float:
 
 
 def available_scenes() -> list[str]:
-    """The names under the entry-point group `sot.learning_scenes`."""
+    """The names of the installed learning scenes, from the entry-point group ``sot.learning_scenes``."""
     return sorted(SCENES.scan())
 
 
 def load_scene(name: str) -> Scene:
-    """Build one of the `available_scenes`."""
+    """Build the learning scene with this `name`, one of the `available_scenes`."""
     entries = SCENES.scan()
     scene = SCENES.load(entries[as_choice(name, sorted(entries), "scene")])()
     if not isinstance(scene, Scene):

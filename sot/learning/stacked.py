@@ -25,14 +25,14 @@ COMMANDS = ("velocity", "acceleration")
 
 
 class StackController:
-    """Solves a stack at every step, and turns its answer x into torques by inverse dynamics.
+    """A controller that solves a stack at every step, and turns its answer x into torques by inverse dynamics.
 
     Args:
-        build: `build(robot, weights)` returns the stack, with `weights[name] * task` inside its levels. It is called
-            for each rollout, on a new `sot.Robot` at the start. It may also return a `Solver` of the stack, or a
-            `sot.Scene` of it, whose `update` then moves the targets; the rollout keeps its own step and duration.
-        names: The names of the weights.
-        command: What x is. A "velocity" is followed with q̈ = (x − q̇) / `response`. With "acceleration", q̈ is the
+        build: ``build(robot, weights)`` returns the stack, with ``weights[name] * task`` inside its levels. It is
+            called for each rollout, on a new `sot.Robot` at the start. It may also return a `sot.Solver` of the stack,
+            or a `sot.Scene` of it, whose `update` then moves the targets; the rollout keeps its own step and duration.
+        names: The names of the weights. The stack must use each of them.
+        command: What x is. A "velocity" is followed with ``q̈ = (x − q̇) / response``. With "acceleration", q̈ is the
             first entries of x.
         response: The time constant (s) of that velocity loop. One of a step or less follows x exactly.
     """
@@ -59,9 +59,14 @@ class StackController:
         self.response = as_number(response, None, "the response time")
 
     def policy(self, robot: Robot | Model, weights: Weights, dt: float) -> Policy:
-        """The function (q, v, t) → torque, to call every `dt` seconds in a loop of your own.
+        """The controller as a function ``(q, v, t) → torque`` (N·m or N), to run in a loop of your own.
 
         The stack is built at the first call, so tasks take their default targets from that state.
+
+        Args:
+            robot: A `sot.Robot` or a Pinocchio model, with a fixed base. It is copied.
+            weights: One for each of the `names`. They are copied too.
+            dt: The seconds between two calls.
         """
         plant, own = Plant(checked_model(robot)), own_copy(weights, self.names)
         dt = as_number(dt, None, "dt", positive=True)

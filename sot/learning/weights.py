@@ -19,14 +19,17 @@ FORMAT, VERSION = "sot-weights", 1
 
 
 class RadialWeight(Weight):
-    """A weight between 0 and 1 that varies with time: α(t) = S(Σ πₖ ψₖ(t) / Σ ψₖ(t)).
+    """A weight between 0 and 1 that varies with time: ``α(t) = S(Σ πₖ ψₖ(t) / Σ ψₖ(t))``.
 
-    S is the logistic function, π the `parameters`, and ψₖ(t) = exp(−½((t − μₖ)/σ)²). The centres μₖ are spread
-    evenly from 0 to `duration` (s), and σ is half their spacing. Outside that span α keeps its value at the nearer
-    end. One parameter gives a constant.
+    S is the logistic function and ``ψₖ(t) = exp(−½((t − μₖ)/σ)²)``. The centres μₖ are spread evenly from 0 to
+    `duration`, and σ is half their spacing. Outside that span α keeps its value at the nearer end.
 
-    `alpha(t)` evaluates it. In `alpha * task` it keeps its own clock, `time`: each solve uses α(time), and then
-    adds its `dt` to `time`, whether or not the task is active.
+    ``alpha(t)`` evaluates it. In ``alpha * task`` it keeps its own clock, `time`: each solve uses α at that time, and
+    then adds its `dt` to the clock, whether or not the task is active.
+
+    Args:
+        parameters: The numbers πₖ, one for each centre. A single one gives a constant.
+        duration: The time (s) of the last centre.
     """
 
     def __init__(self, parameters: Numbers, duration: float) -> None:
@@ -37,17 +40,25 @@ class RadialWeight(Weight):
 
     @classmethod
     def constant(cls, value: float, duration: float, bases: int = 5) -> RadialWeight:
-        """The weight that stays at `value`, strictly between 0 and 1."""
+        """A weight that stays at one value, as a start for learning.
+
+        Args:
+            value: Strictly between 0 and 1.
+            duration: The time (s) of the last centre.
+            bases: The number of parameters, all equal.
+        """
         if (value := as_number(value, None, "a constant weight", positive=True)) >= 1:
             raise InputError(f"a constant weight must lie strictly between 0 and 1, not {value!r}")
         return cls(np.full(as_count(bases, None, "bases"), np.log(value / (1 - value))), duration)
 
     @property
     def parameters(self) -> Array:
+        """The numbers πₖ, read-only."""
         return self._parameters
 
     @property
     def duration(self) -> float:
+        """The time (s) of the last centre, after which the weight stays as it is."""
         return self._duration
 
     @property
@@ -66,7 +77,7 @@ class RadialWeight(Weight):
         return np.exp(-np.logaddexp(0, -(bases * self._parameters).sum(axis=-1) / bases.sum(axis=-1)))
 
     def value(self, dt: float | None) -> float:
-        """α for this solve. Moves the clock on by `dt`."""
+        """α for this solve. Moves the clock on by `dt` seconds."""
         if dt is None:
             raise InputError("a weight that varies with time needs the time step: call solve(dt=...)")
         # The formula of __call__ again: on one time, NumPy would cost more than a whole solve.
@@ -84,7 +95,12 @@ class RadialWeight(Weight):
 
 
 class Weights(Mapping[str, RadialWeight]):
-    """The weights of a controller, by task name. `scene` names the scene that they were made for."""
+    """The weights of a controller: a read-only mapping that can be saved and loaded.
+
+    Args:
+        weights: A `RadialWeight` for each task, by name.
+        scene: The name of the scene that they were made for.
+    """
 
     def __init__(self, weights: Mapping[str, RadialWeight], scene: str = "") -> None:
         self._weights: dict[str, RadialWeight] = as_named(weights, "weights", "a RadialWeight", RadialWeight)
@@ -112,7 +128,7 @@ class Weights(Mapping[str, RadialWeight]):
         return np.concatenate([weight.parameters for weight in self.values()])
 
     def with_parameters(self, parameters: Vector) -> Weights:
-        """New weights of the same shape, with their clocks at 0."""
+        """New weights of the same shape from a vector laid out as `parameters` is, with their clocks at 0."""
         ends = np.cumsum([weight.parameters.size for weight in self.values()])
         parts = np.split(as_vector(parameters, "the parameters", int(ends[-1])), ends[:-1])
         pairs = zip(self.items(), parts, strict=True)
@@ -124,7 +140,7 @@ class Weights(Mapping[str, RadialWeight]):
             weight.time = 0.0
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the weights as JSON, to the last digit. An existing file is kept unless `overwrite` is set."""
+        """Write the weights to `path` as JSON, to the last digit. A file that exists is an error unless `overwrite`."""
         weights = {name: {"duration": w.duration, "parameters": w.parameters.tolist()} for name, w in self.items()}
         document = {"format": FORMAT, "version": VERSION, "scene": self.scene, "weights": weights}
         with saving(path, overwrite) as file:
@@ -132,7 +148,7 @@ class Weights(Mapping[str, RadialWeight]):
 
     @classmethod
     def load(cls, path: PathLike) -> Weights:
-        """Read what `save` wrote."""
+        """Read the weights that `save` wrote to `path`."""
         document = read_versioned(Path(path).read_bytes(), path, FORMAT, VERSION)
         entries = document.get("weights")
         try:

@@ -35,17 +35,23 @@ def cartesian_knots(
     start: Vector | None = None,
     tolerance: float = 1e-6,
 ) -> Array:
-    """Joint positions that put a task on each waypoint, one row each, as `minimum_jerk` takes them.
+    """Joint positions that put a task on each waypoint, as `minimum_jerk` takes them.
 
     The target is led from waypoint to waypoint along straight lines, in steps so short that the joints move
-    continuously. Where that cannot be done, `InfeasibleError` says so. The robot and the task are left as they were.
+    continuously. The robot and the task are left as they were.
 
     Args:
-        task: A `Pose`, `Position` or `Orientation`, or another task with a `target`.
-        waypoints: Values for `task.target`.
-        stack: What `solve_ik` solves; it contains `task`. By default ``task << JointLimits(robot)``.
-        start: The configuration that picks the branch. By default `robot.q`.
-        tolerance: Of `solve_ik`, in metres and radians.
+        task: A `sot.Pose`, `sot.Position` or `sot.Orientation`, or another task with a `target`, on a fixed base.
+        waypoints: Values for ``task.target``.
+        stack: What `sot.solve_ik` solves; it contains `task`. By default the task within the joints' ranges.
+        start: The configuration that picks the branch of the inverse kinematics. By default ``robot.q``.
+        tolerance: How closely each waypoint is reached, in metres and radians.
+
+    Returns:
+        One row per waypoint and one column per joint. A continuous joint is one angle, which may exceed a turn.
+
+    Raises:
+        InfeasibleError: A waypoint is out of reach, or off this branch. The message names it and says which.
     """
     if not isinstance(task, TargetTask):
         raise InputError(f"cartesian_knots takes a task with a target first, such as a sot.Pose, not {task!r}")

@@ -21,10 +21,13 @@ _FAR = 0.1
 
 
 class Follower:
-    """The clock (s) of a task that follows a trajectory q. `follow` makes one, and describes the arguments.
+    """The clock of a task that follows a trajectory q. `follow` makes one.
 
-    Before each solve it sets the target to q(time) and the feed-forward to (q(time + dt) − q(time)) / dt, or to q̇ and
-    q̈ for a task that commands an acceleration. Then it adds dt to `time`.
+    Before each solve it sets the target to ``q(time)`` and the feed-forward to ``(q(time + dt) − q(time)) / dt``, or
+    to q̇ and q̈ for a task that commands an acceleration. Then it adds dt to `time`.
+
+    Args:
+        task, trajectory, joint_space: As for `follow`.
     """
 
     def __init__(self, task: Term, trajectory: Trajectory | RigidSegment, joint_space: bool) -> None:
@@ -45,7 +48,7 @@ class Follower:
 
     @property
     def time(self) -> float:
-        """The time on the trajectory that the next solve aims at. Assign to rewind or skip."""
+        """The time (s) on the trajectory that the next solve aims at. Assign it to rewind or skip."""
         return self._time
 
     @time.setter
@@ -112,15 +115,18 @@ class Follower:
 
 
 def follow(task: Term, trajectory: Trajectory | RigidSegment, *, joint_space: bool = False) -> Follower:
-    """Make a task follow a trajectory from the next solve on, in place of any that it follows now.
+    """Make a task follow a trajectory from the next solve on, in place of any that it follows already.
 
     Each ``solve(dt=...)`` sets the task's `target`, `velocity` and, if it has one, `acceleration`, and moves the
-    clock on by dt.
+    clock on by dt. A trajectory that starts more than 0.1 m or rad from the task gives a `sot.SotWarning`.
 
     Args:
         task: Any task with a `target` and a `velocity`.
-        trajectory: A motion of the task's target: of the joints for a `Posture`, of a point for a `Position`.
+        trajectory: A motion of the task's target: of the joints for a `sot.Posture`, of a point for a `sot.Position`.
         joint_space: The trajectory is of the robot's joints, and a task on a frame follows where it takes the frame.
+
+    Returns:
+        The clock, which says when the trajectory has finished and can stop it.
     """
     if not isinstance(trajectory, Trajectory | RigidSegment):
         raise InputError(f"follow takes a task, then what minimum_jerk or quintic returned, not {trajectory!r}")

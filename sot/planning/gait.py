@@ -13,12 +13,16 @@ _ROUNDING = 1e-9  # in seconds: a sum of ticks that falls this short of an event
 
 
 class Step(NamedTuple):
-    """One swing of one foot: the air time from `lift_off` to `touch_down`, in seconds. `cycle` counts from 0."""
+    """One swing of one `foot`: its time in the air, from `lift_off` to `touch_down`, in the `cycle` of a `Gait`."""
 
     foot: str
+    """The name of the foot."""
     cycle: int
+    """How many steps this foot has taken before."""
     lift_off: float
+    """When it leaves the ground, in seconds from the start of the gait."""
     touch_down: float
+    """When it lands, in seconds from the start of the gait."""
 
 
 class Gait:
@@ -61,17 +65,25 @@ class Gait:
     def walk(
         cls, feet: Sequence[str], swing: float, support: float, *, cycles: int | None = None, stand: float = 1.0
     ) -> Gait:
-        """One foot at a time, in this order, with `support` seconds on all feet between two steps."""
+        """A gait that lifts one foot at a time.
+
+        Args:
+            feet: Their names, in the order in which they step.
+            swing: A foot's time in the air, in seconds.
+            support: The seconds on all feet between two steps.
+            cycles, stand: As for `Gait`.
+        """
         return cls._in_turn({foot: turn for turn, foot in enumerate(_feet(feet))}, swing, support, cycles, stand)
 
     @classmethod
     def trot(
         cls, feet: Sequence[str], swing: float, support: float, *, cycles: int | None = None, stand: float = 1.0
     ) -> Gait:
-        """Diagonal feet together, with `support` seconds on all feet between two steps. Six feet make two tripods.
+        """A gait that lifts diagonal feet together. Six feet make two tripods.
 
         Args:
             feet: Left and then right, from front to rear: front left, front right, rear left, rear right.
+            swing, support, cycles, stand: As for `walk`.
         """
         names = _feet(feet)
         if len(names) < 4 or len(names) % 2:
@@ -92,32 +104,32 @@ class Gait:
 
     @property
     def feet(self) -> tuple[str, ...]:
-        """Their names."""
+        """The names of the feet."""
         return tuple(self._first)
 
     @property
     def period(self) -> float:
-        """Of one cycle, in seconds."""
+        """The length of one cycle, in seconds."""
         return self._period
 
     @property
     def duration(self) -> float:
-        """In seconds, with the stand at both ends. It is inf for a gait without end."""
+        """The length of the whole gait in seconds, with the stand at both ends. It is inf for a gait without end."""
         return max(map(sum, self._first.values())) + (self._cycles - 1) * self._period + self._stand
 
     def step(self, foot: str, time: float) -> Step | None:
-        """The step that this foot is in, or None while it stands. At `touch_down` it stands."""
+        """The step that `foot` is in at `time` (s), or None while it stands. At the moment of touch-down it stands."""
         first, _ = self._first[as_choice(foot, self._first, "foot")]
         time = as_number(time, None, "time") + _ROUNDING
         step = self._step(foot, math.floor((time - first) / self._period))
         return step if 0 <= step.cycle < self._cycles and time < step.touch_down else None
 
     def stance(self, time: float) -> tuple[str, ...]:
-        """The feet that are on the ground."""
+        """The names of the feet that are on the ground at `time` (s)."""
         return tuple(foot for foot in self._first if self.step(foot, time) is None)
 
     def steps(self, until: float = math.inf) -> list[Step]:
-        """Every step that lifts off before `until`, in that order, and else in the order of `feet`."""
+        """Every step that lifts off before `until` (s), earliest first. Steps that tie are in the order of `feet`."""
         until = as_number(until, None, "until", infinite=True)
         if (cycles := min(self._cycles, until / self._period)) == math.inf:
             raise InputError("this gait has no end: give it `cycles`, or ask for its steps `until` a time")

@@ -26,13 +26,14 @@ _DEGREE, _SPAN = 11, 0.25  # over 0.25 / ω seconds, this many terms of an expon
 
 
 class PendulumPlan(Trajectory):
-    """The centre of mass of a robot that takes these footsteps, from rest to rest.
+    """The motion of the centre of mass of a robot that takes these footsteps, from rest to rest.
 
+    The model is the linear inverted pendulum ``ẍ = ω² (x − r)``, where r lies ``g / ω²`` above the centre of pressure.
     While any foot swings, the centre of pressure rests at the mean of those that stand. While all stand, it moves
     evenly to its next place. During the gait's `stand` it makes one detour, which starts or stops the robot.
 
     Args:
-        gait: With `cycles`, and always a foot on the ground.
+        gait: A `Gait` with `cycles`, a `stand` above 0, and always a foot on the ground.
         footsteps: Per foot, the point where it starts and then one for each cycle, in the world, in metres.
         start: The centre of mass at rest. It ends in the same place relative to the mean of the feet, and its height
             above that mean is the pendulum's.
@@ -45,7 +46,7 @@ class PendulumPlan(Trajectory):
         if (height := start[2] - first[2]) <= 0:
             raise InputError(f"start, at a height of {start[2]:g} m, must be above the feet, at {first[2]:g} m")
         self.frequency: float = math.sqrt(as_number(gravity, None, "gravity", positive=True) / height)
-        """ω = √(gravity / height), in 1/s."""
+        """The pendulum's natural frequency ``ω = √(gravity / height)``, in 1/s."""
         self._above = np.array([0, 0, height])
         times, supports = _supports(gait, places)
         if times[0] == 0:
@@ -61,20 +62,30 @@ class PendulumPlan(Trajectory):
         super().__init__(*_series(knots, points, self.frequency))
 
     def capture_point(self, times: Numbers) -> Array:
-        """The divergent component of motion, ξ = x + ẋ / ω: one row per time. A foot under it would stop the robot."""
+        """The divergent component of motion ``ξ = x + ẋ / ω`` (m, world frame), one row for each of the `times` (s).
+
+        It is at the height of the centre of mass. A foot under it would stop the robot.
+        """
         position, velocity, _, _ = self.sample(times)
         return position + velocity / self.frequency
 
     def center_of_pressure(self, times: Numbers) -> Array:
-        """Where the ground must push, one row per time."""
+        """Where the ground must push (m, world frame), one row for each of the `times` (s)."""
         position, _, acceleration, _ = self.sample(times)
         return position - acceleration / self.frequency**2 - self._above
 
     def track(self, task: Term, gain: float = 10.0) -> Follower:
-        """Make a `dynamics.CenterOfMass` follow the plan, so that an error in ξ dies away at the rate `gain`, in 1/s.
+        """Make the centre of mass follow the plan, with feedback on its capture point ξ.
 
-        The law moves the centre of pressure by (1 + gain / ω) times that error. This is the same as a stiffness of
-        gain · ω and a damping of gain + ω, which the task's x and y are given. Its z keeps the gains that it has.
+        The law moves the centre of pressure by ``1 + gain / ω`` times the error in ξ. This is the same as a stiffness
+        of ``gain · ω`` and a damping of ``gain + ω``, which the task's x and y are given. Its z keeps its own gains.
+
+        Args:
+            task: A `sot.dynamics.CenterOfMass`.
+            gain: The rate at which an error in ξ dies away, in 1/s.
+
+        Returns:
+            The clock, as from `follow`.
         """
         gain, centre = as_number(gain, None, "gain", positive=True), _with_gains(task)
         stiffness, damping = (np.broadcast_to(gains, 3)[2] for gains in (centre.stiffness, centre.damping))

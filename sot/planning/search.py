@@ -26,15 +26,19 @@ _EXACT_PIECES = 50
 
 
 class Progress(NamedTuple):
-    """The state of a running search, after so many `seconds` and `boxes` of timings.
+    """The state of a running `minimum_jerk`, after so many `seconds` and `boxes` of timings.
 
     The least possible largest jerk lies between `lower` and `upper`, in the knots' unit per s³.
     """
 
     lower: float
+    """No timing has a smaller largest weighted jerk."""
     upper: float
+    """The largest weighted jerk of the best timing so far."""
     boxes: int
+    """How many boxes of timings have been examined."""
     seconds: float
+    """How long the search has run."""
 
 
 class _OutOfTime(Exception):

@@ -18,7 +18,8 @@ from sot.planning.trajectory import Sample, Trajectory
 class RigidSegment:
     """A quintic between two poses or two rotations: a straight line, and the shortest turn about one fixed axis.
 
-    With s = 10τ³ − 15τ⁴ + 6τ⁵ and τ = t / duration, p = p₀ + s (p₁ − p₀) and R = exp(s log(R₁ R₀ᵀ)) R₀.
+    With ``s = 10τ³ − 15τ⁴ + 6τ⁵`` and ``τ = t / duration``, the origin is ``p = p₀ + s (p₁ − p₀)`` and the rotation is
+    ``R = exp(s log(R₁ R₀ᵀ)) R₀``.
 
     Positions are `pinocchio.SE3`, or 3 × 3 matrices. Their derivatives are in the axes that the ends are given in:
     the origin's (x, y, z) in m and then the angular part in rad, or the angular part alone.
@@ -36,14 +37,15 @@ class RigidSegment:
         self.coordinates: Trajectory = _quintic(np.append(origin, np.zeros(3)), np.append(end, turn), duration)
         """The origin, if any, and the rotation vector from the start. Its derivatives are those of the segment."""
         self.duration: float = self.coordinates.duration
+        """The length of the motion, in seconds."""
         self.size: int = self.coordinates.size
-        """6 for poses, 3 for rotations."""
+        """The number of coordinates: 6 for poses, 3 for rotations."""
 
     def __repr__(self) -> str:
         return f"<RigidSegment between two {'poses' if self.size == 6 else 'rotations'}, {self.duration:g} s>"
 
     def sample(self, times: Numbers) -> Sample[SE3 | Array | list[SE3 | Array]]:
-        """As `Trajectory.sample`. Several times give a list of poses or rotations."""
+        """The pose or rotation at `times` (s), and its three derivatives. Several times give a list of positions."""
         position, velocity, acceleration, jerk = self.coordinates.sample(times)
         return Sample(self._placement(position), velocity, acceleration, jerk)
 
@@ -61,10 +63,14 @@ def quintic(start: float | Sequence[float], goal: Numbers, duration: float) -> T
 @overload
 def quintic(start: Matrix, goal: Placement, duration: float) -> Trajectory | RigidSegment: ...
 def quintic(start: Placement | float, goal: Placement | float, duration: float) -> Trajectory | RigidSegment:
-    """From rest at `start` to rest at `goal`, along 10τ³ − 15τ⁴ + 6τ⁵ with τ = t / duration.
+    """A smooth motion from rest to rest, along ``10τ³ − 15τ⁴ + 6τ⁵`` with ``τ = t / duration``.
 
-    Numbers and vectors give a `Trajectory`. Poses (`pinocchio.SE3` or 4 × 4) and rotations (3 × 3) give a
-    `RigidSegment`.
+    Args:
+        start, goal: Two numbers, vectors, poses (`pinocchio.SE3` or 4 × 4) or rotations (3 × 3).
+        duration: In seconds.
+
+    Returns:
+        A `Trajectory` for numbers and vectors, and a `RigidSegment` for poses and rotations.
     """
     first, last = _numbers(start, "start"), _numbers(goal, "goal")
     if first.ndim > 1:

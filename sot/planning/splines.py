@@ -31,8 +31,11 @@ _SHORTFALLS = {
 class MinimumJerkTrajectory(Trajectory):
     """What `minimum_jerk` returns: a cubic spline through the waypoints, and how far from the best it can be.
 
-    With J* the least that any timing can make max |weightᵢ · jerkᵢ(t)|, `lower` ≤ J* ≤ `upper`, in the knots' unit
+    The least that any timing can make ``max |weightᵢ · jerkᵢ(t)|`` lies between `lower` and `upper`, in the knots' unit
     per s³. Times are in seconds.
+
+    Args:
+        equations, timing, status, state: The inner state of a search. Call `minimum_jerk` to make one.
     """
 
     def __init__(self, equations: SplineEquations, timing: Array, status: Outcome, state: Progress) -> None:
@@ -46,7 +49,7 @@ class MinimumJerkTrajectory(Trajectory):
         self.upper: float = state.upper
         """The largest weighted jerk of this trajectory."""
         self.status: Outcome = status
-        """How the search ended."""
+        """How the search ended: "certified", "local", "time budget", "interrupted" or "precision"."""
         self.boxes: int = state.boxes
         """How many boxes of timings were examined."""
         self.seconds: float = state.seconds
@@ -80,17 +83,21 @@ def minimum_jerk(
     time_budget: float | None = 60.0,
     progress: bool | Callable[[Progress], object] = False,
 ) -> MinimumJerkTrajectory:
-    """Time a cubic spline through `knots` so that the largest weighted jerk of any joint is least, and prove it.
+    """Time a cubic spline through waypoints so that the largest weighted jerk of any joint is least, and prove it.
 
     Args:
-        knots: One row per waypoint and one column per joint, in any unit.
+        knots: One row per waypoint and one column per joint, in any unit. A flat list is one joint. There must be at
+            least two waypoints, and they may repeat.
         duration: Seconds from the first waypoint to the last.
-        tolerance: The gap allowed between `lower` and `upper`, in the knots' unit per s³.
+        tolerance: The gap allowed between the result's `lower` and `upper`, in the knots' unit per s³.
         min_interval: The shortest piece, in seconds. There is one more piece than there are waypoints.
-        weights: What each joint's jerk is multiplied by. Like the end conditions, one number or one per joint.
-        method: "local" finds a local minimum and proves nothing, but serves hundreds of waypoints.
+        weights: What each joint's jerk is multiplied by: one positive number, or one per joint.
+        start_velocity, end_velocity: In the knots' unit per s: one number, or one per joint.
+        start_acceleration, end_acceleration: In the knots' unit per s²: one number, or one per joint.
+        method: "global" gives the proof. "local" finds a local minimum and proves nothing, but serves hundreds of
+            waypoints.
         time_budget: Seconds, or None for no limit. When they are up, and on Ctrl-C, the best trajectory so far is
-            returned with the bounds proven so far, and a `SotWarning`.
+            returned with the bounds proven so far, and a `sot.SotWarning`.
         progress: True shows the bounds in the terminal. A function is called with a `Progress` as the search goes.
     """
     points = _waypoints(knots)

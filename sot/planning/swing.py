@@ -43,17 +43,19 @@ class Swing(RigidSegment):
 
     @property
     def landing(self) -> Array:
-        """The point where the foot comes down."""
+        """The point where the foot comes down (m, world frame)."""
         return self.coordinates.sample(self.duration).position[:3]
 
     def move_landing(self, point: Vector, time: float) -> None:
         """Come down at another point, at the same moment and with the same rotation. A task that follows goes along.
 
         The path up to `time` stays, and a quintic over the time that is left adds the difference. It can be called on
-        every tick. A move by d with τ seconds left adds up to 5.8 d / τ² to the acceleration, so stop before the end.
+        every tick. A move by d with τ seconds left adds up to ``5.8 d / τ²`` to the acceleration, so stop well before
+        the end.
 
         Args:
-            time: The present time on the swing, such as its follower's `time`.
+            point: The new landing (m, world frame).
+            time: The present time on the swing (s), such as its follower's `time`. It must be before the end.
         """
         if isinstance(point, pin.SE3):
             raise InputError("move_landing takes a point, not a pose: the landing's rotation cannot change")

@@ -26,16 +26,21 @@ class Sample(NamedTuple, Generic[Position]):
     """
 
     position: Position
+    """The coordinates. From a `RigidSegment`, a pose or a rotation, or a list of them."""
     velocity: Array
+    """The first derivative."""
     acceleration: Array
+    """The second derivative."""
     jerk: Array
+    """The third derivative."""
 
 
 class Trajectory:
-    """A motion from time 0 to `duration`, laid out as `scipy.interpolate.PPoly` is.
+    """A motion of several coordinates from time 0 to `duration`, as a piecewise polynomial.
 
-    On piece p it is q(t) = Σₖ coefficients[k, p] · (t − breakpoints[p])^(degree − k). Before 0 and after `duration`
-    the trajectory stands still at its ends.
+    It is laid out as `scipy.interpolate.PPoly` is: on piece p,
+    ``q(t) = Σₖ coefficients[k, p] · (t − breakpoints[p])^(degree − k)``. Before 0 and after `duration` the trajectory
+    stands still at its ends.
 
     Args:
         coefficients: Powers × pieces × coordinates, highest power first. Coordinates may be in any unit.
@@ -52,6 +57,7 @@ class Trajectory:
         self.breakpoints: Array = read_only(times)
         """The times at which one polynomial gives way to the next, with 0 and `duration`."""
         self.duration: float = float(times[-1])
+        """The length of the motion, in seconds."""
         self.size: int = c.shape[2]
         """The number of coordinates."""
         self._polynomial = PPoly(c, times)
@@ -67,11 +73,14 @@ class Trajectory:
 
     @property
     def intervals(self) -> Array:
-        """The duration of each piece."""
+        """The duration of each piece, in seconds."""
         return np.diff(self.breakpoints)
 
     def sample(self, times: Numbers) -> Sample[Array]:
-        """Position, velocity, acceleration and jerk. At a breakpoint, the piece that starts there counts."""
+        """Position, velocity, acceleration and jerk at `times` (s): one time, or an array that gives one row each.
+
+        At a breakpoint, the piece that starts there counts.
+        """
         if isinstance(times, float) and times >= 0:  # a control loop's call
             piece = bisect_right(self._starts, times) - 1
             values = self._table[piece] @ (min(times, self.duration) - self._starts[piece]) ** self._powers
@@ -81,19 +90,19 @@ class Trajectory:
         return Sample(*(self._derivative(times, order) for order in range(4)))
 
     def position(self, times: Numbers) -> Array:
-        """One row per time."""
+        """The position at `times` (s), one row each."""
         return self._derivative(times, 0)
 
     def velocity(self, times: Numbers) -> Array:
-        """One row per time."""
+        """The velocity (the coordinates' unit per s) at `times` (s), one row each."""
         return self._derivative(times, 1)
 
     def acceleration(self, times: Numbers) -> Array:
-        """One row per time."""
+        """The acceleration (the coordinates' unit per s²) at `times` (s), one row each."""
         return self._derivative(times, 2)
 
     def jerk(self, times: Numbers) -> Array:
-        """One row per time."""
+        """The jerk (the coordinates' unit per s³) at `times` (s), one row each."""
         return self._derivative(times, 3)
 
     def _derivative(self, times: Numbers, order: int) -> Array:
@@ -109,7 +118,10 @@ class Trajectory:
         return PPoly(self._polynomial.c.copy(), self.breakpoints.copy())
 
     def extremes(self, order: int = 0) -> tuple[Array, Array]:
-        """Each coordinate's least and greatest position (order 0) or derivative, from the roots of the next one."""
+        """Each coordinate's least and greatest position (`order` 0) or derivative of that order, as two arrays.
+
+        They come from the roots of the next derivative, not from samples, so no peak is missed.
+        """
         derivative = self._polynomial.derivative(as_count(order, None, "order", 0))
         turns = derivative.derivative().roots(discontinuity=False, extrapolate=False)
         sides = np.concatenate([self.breakpoints, np.nextafter(self.breakpoints[1:], 0)])
@@ -120,7 +132,7 @@ class Trajectory:
         return np.array([v.min() for v in values]), np.array([v.max() for v in values])
 
     def peak(self, order: int) -> Array:
-        """Each coordinate's largest speed (order 1), acceleration (2) or jerk (3), in size."""
+        """Each coordinate's largest speed (`order` 1), acceleration (2) or jerk (3), in size."""
         return np.abs(self.extremes(order)).max(axis=0)
 
     def shortest_duration(
@@ -131,9 +143,11 @@ class Trajectory:
         acceleration_limit: Numbers | None = None,
         jerk_limit: Numbers | None = None,
     ) -> float:
-        """The least duration at which this motion, played uniformly faster or slower, keeps the limits.
+        """The least duration (s) at which this motion, played uniformly faster or slower, keeps the limits.
 
-        Each limit is one number or one per coordinate; `inf` is none. Those not given come from the robot.
+        Args:
+            robot: Gives the speed limits unless `velocity_limit` does. The motion must then be in radians and metres.
+            velocity_limit, acceleration_limit, jerk_limit: One number or one per coordinate; inf is no limit.
         """
         given = {"velocity_limit": velocity_limit, "acceleration_limit": acceleration_limit, "jerk_limit": jerk_limit}
         if robot is not None:
@@ -149,18 +163,26 @@ class Trajectory:
         return float(self.duration * stretch)
 
     def with_duration(self, duration: float) -> Trajectory:
-        """The same path played uniformly faster or slower. End velocities and accelerations scale with it."""
+        """The same path, played uniformly faster or slower so that it takes `duration` seconds.
+
+        End velocities and accelerations scale with it.
+        """
         duration = as_number(duration, None, "duration", positive=True)
         speed = self.duration / duration
         times = np.append(self.breakpoints[:-1] / speed, duration)
         return Trajectory(self._polynomial.c * speed ** self._powers[::-1, None, None], times)
 
     def torque(self, robot: Robot, times: Numbers) -> Array:
-        """The joint torques (N·m, or N) that the motion needs under gravity: one row per time."""
+        """The joint torques (N·m, or N) that the motion needs under gravity, one row per time.
+
+        Args:
+            robot: A robot with a fixed base, whose joints are the coordinates, in radians and metres.
+            times: In seconds.
+        """
         return robots.torque(robot, *self.sample(times)[:3])
 
     def torque_rate(self, robot: Robot, times: Numbers) -> Array:
-        """The exact time derivative of `torque`."""
+        """The exact time derivative of `torque`, for the same `robot` and `times`, in N·m/s or N/s."""
         return robots.torque(robot, *self.sample(times))
 
 

@@ -28,6 +28,7 @@ from sot.learning.optimize.slsqp import slsqp
 
 T = TypeVar("T")
 METHODS = ("one-plus-one", "fixed-penalty", "adaptive-penalty", "slsqp")
+"""The names that `minimize` takes as its `method`. The first is the default."""
 QUIETLY: Any = object()  # as `repair`, for a caller that words the warning itself
 
 
@@ -52,7 +53,7 @@ def minimize(
     checkpoint: PathLike | None = None,
     progress: bool = False,
 ) -> Minimum:
-    """Minimise f(x) subject to g(x) ≤ 0 and |h(x)| ≤ `tolerance`, without derivatives. The answer is always feasible.
+    """Minimise f(x) subject to ``g(x) ≤ 0`` and ``|h(x)| ≤ tolerance``, without derivatives.
 
     Args:
         f: Returns one number. A NaN or an infinity makes the point infeasible.
@@ -67,14 +68,18 @@ def minimize(
         names: A name for each constraint, inequalities first.
         repair: Whether to search for a feasible point from an infeasible start, or to refuse it.
         tolerance: How closely equalities must hold. It is also the ε of "adaptive-penalty".
-        penalty: The factor of Σ max(0, g)² in "fixed-penalty".
-        equality_penalty: Its factor of Σ |h|. It must exceed the multipliers, but far more than that stalls the search.
-        population: The samples in a generation of the penalty methods; 4 + 3 ln n by default.
-        executor: Evaluates generations and finite differences. By default local processes do, once a sample
-            proves to take over 2 ms.
+        penalty: The factor of ``Σ max(0, g)²`` in "fixed-penalty".
+        equality_penalty: Its factor of ``Σ |h|``. It must exceed the Lagrange multipliers of the equalities, but far
+            more than that stalls the search.
+        population: The samples in a generation of the penalty methods; ``4 + 3 ln n`` by default, for n variables.
+        executor: A `concurrent.futures.Executor` for generations and finite differences. By default local processes
+            take them, once a sample proves to take over 2 ms.
         workers: The number of those local processes; 1 keeps everything in this process.
         checkpoint: A file that keeps every sample. If it exists, the run resumes from it.
         progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        The best feasible point that was evaluated, whatever the method, with the history of the search.
 
     Raises:
         InfeasibleError: No feasible point was found, or the start is infeasible and `repair` is off.
@@ -139,9 +144,17 @@ def repeat(
     workers: int | None = None,
     progress: bool = False,
 ) -> list[T]:
-    """Call `run(seed=...)` for each seed, or for 0 to `seeds` − 1, and return the results in that order.
+    """Run a search once for each of several seeds, in parallel.
 
-    The calls go to `executor`, or to `workers` local processes (one for each core by default).
+    Args:
+        run: Called as ``run(seed=...)``, such as a `functools.partial` of `minimize` or `learn`.
+        seeds: The seeds, or a count n for 0 to n − 1.
+        executor: A `concurrent.futures.Executor` that makes the calls. By default local processes do.
+        workers: The number of those local processes, by default one for each core; 1 keeps everything in this process.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        What each call returned, in the order of the seeds.
     """
     if not callable(run):
         raise InputError(f"run must be a function of the seed, not {run!r:.80}")

@@ -13,9 +13,10 @@ from sot.learning.optimize.problem import Sample
 
 @dataclass(frozen=True, eq=False, repr=False)
 class History:
-    """Every sample in order, one row each. The first is the start."""
+    """Every point that `minimize` evaluated, in order, one row each. The first is the start."""
 
     x: Array
+    """The points."""
     value: Array
     """f; infinite where it had no answer, or was not called because a constraint was broken."""
     violation: Array
@@ -23,6 +24,7 @@ class History:
 
     @classmethod
     def of(cls, samples: Sequence[Sample]) -> History:
+        """The history of a search's own `samples`. `minimize` calls it."""
         return cls(*(np.array([getattr(s, name) for s in samples]) for name in ("x", "cost", "violation")))
 
     def __len__(self) -> int:
@@ -37,7 +39,7 @@ class History:
         return np.minimum.accumulate(np.where(self.violation == 0, self.value, np.inf))
 
     def settling(self, band: float = 0.025) -> int:
-        """The number of samples after which `best` stays within this fraction of its last value."""
+        """The number of samples after which `best` stays within the fraction `band` of its last value."""
         best = self.best
         return int(np.argmax(best <= best[-1] + band * abs(best[-1]))) + 1
 
@@ -49,12 +51,15 @@ class Minimum:
     x: Array
     """The best feasible sample. The functions were evaluated at exactly this point."""
     value: float
+    """f at `x`."""
     constraints: dict[str, float]
-    """g, and then |h| − tolerance, at `x` by name. None is above 0."""
+    """g, and then ``|h| − tolerance``, at `x` by name. None is above 0."""
     history: History
+    """Every point that was evaluated."""
     method: str
+    """The name of the method."""
     seed: int
-    """Pass it again for the same result."""
+    """The seed that was used. Pass it again for the same result."""
     repaired: tuple[str, ...]
     """The constraints that the start broke."""
     last: int
