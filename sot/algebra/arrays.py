@@ -19,12 +19,15 @@ def _row_count(matrix: Array) -> int:
 
 
 class LinearTask(Task):
-    """Minimise ``‖A x − b‖²``.
+    """A task given as arrays: minimise ``‖A x − b‖²``.
+
+    Each argument is an attribute that can be assigned between solves. Assigning `A` or `b` copies the array.
 
     Args:
-        A: A matrix, or a vector for one row.
+        A: A matrix with one column per variable, or a vector for one row.
         b: One entry per row, or a number for all.
-        drift: The part of `b` that task scaling must leave alone.
+        name: Shown in results and errors.
+        drift: The part of `b` that a back end must leave alone when it scales the task down. None is zero.
         groups: Per row, a whole number that the rows of one end effector share.
     """
 
@@ -52,17 +55,22 @@ class LinearTask(Task):
         return _row_count(self._A)
 
     def compute(self, dt: float | None) -> tuple[Array, Array] | Rows:
+        """``(A, b)``, or `Rows` if there is a `drift` or `groups`. `dt` is not used."""
         if self.drift is None and self.groups is None:
             return self._A, self._b
         return Rows(self._A, self._b, drift=self.drift, groups=self.groups)
 
 
 class LinearConstraint(Constraint):
-    """``lower <= C x <= upper``. A row with ``lower == upper`` is an equality, and ±inf is no bound.
+    """A constraint given as arrays: ``lower <= C x <= upper``.
+
+    A row with ``lower == upper`` is an equality. Each argument is an attribute that can be assigned between solves,
+    which copies the array.
 
     Args:
-        C: A matrix, or a vector for one row.
-        lower, upper: One entry per row, or a number for all. None is no bound.
+        C: A matrix with one column per variable, or a vector for one row.
+        lower, upper: One entry per row, or a number for all. None and ±inf are no bound.
+        name: Shown in results and errors.
     """
 
     C: Setting[Matrix, Array] = array("C")
@@ -83,14 +91,19 @@ class LinearConstraint(Constraint):
         return _row_count(self._C)
 
     def compute(self, dt: float | None) -> tuple[Array, Array, Array]:
+        """``(C, lower, upper)``. `dt` is not used."""
         return self._C, self._lower, self._upper
 
 
 class Bounds(Constraint):
-    """``lower <= x <= upper``. Bounds are the last to give way under ``on_infeasible="relax"``.
+    """A constraint on each variable by itself: ``lower <= x <= upper``.
+
+    Hard bounds hold exactly, and are the last to give way under ``on_infeasible="relax"``. Each argument is an
+    attribute that can be assigned between solves, which copies the array.
 
     Args:
         lower, upper: One entry per variable, or a number for all, in the units of x. None and ±inf are no bound.
+        name: Shown in results and errors.
     """
 
     lower: Setting[Numbers | None, Array] = array("lower", -math.inf)
@@ -107,4 +120,5 @@ class Bounds(Constraint):
         return next((len(bound) for bound in (self._lower, self._upper) if bound.ndim), None)
 
     def compute(self, dt: float | None) -> tuple[None, Array, Array]:
+        """``(None, lower, upper)``, where None is the identity. `dt` is not used."""
         return None, self._lower, self._upper

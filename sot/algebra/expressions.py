@@ -61,13 +61,13 @@ class Term(_Ordered, Watchful):
     active: bool = True
     """An inactive term asks for nothing."""
     row_names: Sequence[str] | None = None
-    """Names for `%` and for results, if the rows are always the same."""
+    """A name for each row, for ``%`` and for results. None if the rows have no names, or are not always the same."""
     prismatic: Sequence[bool] | None = None
     """Per variable, whether it is a translation. Back ends that limit angles use it."""
     on_conflict: str = "raise"
     """What a hard constraint does when it cannot hold: "raise", "hold" (get no worse than x = 0) or "yield"."""
     before_solve: Callable[[float | None], object] | None = None
-    """Define `before_solve(self, dt)`, or assign a function of dt, to advance a state once per solve."""
+    """Define ``before_solve(self, dt)``, or assign a function of dt, to advance a state once per solve."""
 
     _name_subject = ""  # what the default name says in parentheses
     _inequalities = False
@@ -105,7 +105,7 @@ class Term(_Ordered, Watchful):
         return None if self.row_names is None else len(self.row_names)
 
     def row_name(self, key: int) -> str:
-        """The name of one row, given its index or, if the term gives `Rows.ids`, its id."""
+        """The name of one row. `key` is its index or, if the term gives `Rows.ids`, its id."""
         names = self.row_names
         return str(names[key]) if names is not None and 0 <= key < len(names) else str(key)
 
@@ -134,7 +134,8 @@ class Term(_Ordered, Watchful):
     def rows(self, dt: float | None = None) -> Rows:
         """The rows as a solver would see them now, multiplied by the square root of their weights.
 
-        In the 1-norm or a linear cost they are multiplied by the weights themselves.
+        In the 1-norm or a linear cost they are multiplied by the weights themselves. `dt` is the length of a tick in
+        s, which some terms need.
         """
         program = Program()
         program.add(self)
@@ -278,6 +279,7 @@ class SameRows(Composite):
 
     @property
     def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
+        """The names of the rows of the term inside, if it has them."""
         return self.term.row_names
 
 
@@ -382,11 +384,15 @@ def _refuse_split_weight(term: Term, chosen: list[int]) -> None:
 
 
 class Stack(_Ordered):
-    """What `/` and `<<` build. Its structure never changes; its tasks and constraints may.
+    """Levels in order of priority, with their constraints: what ``/`` and ``<<`` build.
 
-    Attributes:
+    Its structure never changes, though its tasks and constraints may. Both arguments are kept as tuples, in attributes
+    of the same names.
+
+    Args:
         levels: One term per level, highest first.
-        constraints: Per level, the constraints that bind it and every level below. The first level's are hard.
+        constraints: Per level, a list of the constraints that bind it and every level below. The first level's are
+            hard. By default there are none.
     """
 
     def __init__(self, levels: Iterable[Term], constraints: Iterable[Iterable[Term]] | None = None) -> None:

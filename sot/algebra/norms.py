@@ -41,6 +41,7 @@ class LinearCost(Task):
         return c
 
     def compute(self, dt: float | None) -> tuple[Array, float]:
+        """``(c, 0)``: one row, whose value is the cost. `dt` is not used."""
         return self._c, 0.0
 
     def __neg__(self) -> NoReturn:
@@ -50,7 +51,7 @@ class LinearCost(Task):
 class L1(SameRows):
     """A level whose cost is ``Σ wᵢ |rᵢ|``, where r is a task's error or a constraint's violation.
 
-    It meets as many rows exactly as it can, so ``L1(Damping(robot))`` moves few joints. Weights are numbers or
+    It tends to meet many rows exactly, so ``L1(Damping(robot))`` moves few joints. The weights w are numbers or
     vectors, and mean the same inside and outside: ``L1(2 * a + b)`` is ``2 * L1(a) + L1(b)``.
 
     Args:

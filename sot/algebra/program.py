@@ -14,12 +14,21 @@ _ALWAYS = SimpleNamespace(active=True, before_solve=None)
 
 
 class Rows(NamedTuple):
-    """``lower <= matrix @ x <= upper``, with what a plain tuple cannot say. A task may leave `upper` out."""
+    """The rows of a task or a constraint, ``lower <= matrix @ x <= upper``, with what a plain tuple cannot say.
+
+    `Term.rows` returns one, and `Task.compute` and `Constraint.compute` may.
+
+    Args:
+        matrix, lower, upper: The rows and their bounds.
+        drift, curvature, groups, ids: Optional, with one entry per row. Each is described below.
+    """
 
     matrix: Matrix | None
     """One row per condition. None is the identity."""
     lower: Numbers
+    """A constraint's lower bound, or a task's b."""
     upper: Numbers | None = None
+    """A constraint's upper bound. A task may leave it out."""
     drift: Numbers | None = None
     """The part of the target that task scaling must leave alone, such as ``-J̇v`` at the acceleration level."""
     curvature: Numbers | None = None

@@ -58,19 +58,26 @@ class _Leaf(Term):
 
 
 class Task(_Leaf):
-    """Minimise ``‖A x − b‖²``. A subclass defines `compute`; on a robot, derive from `RobotTask` instead.
+    """The base of all tasks. A task asks for the x that minimises ``‖A x − b‖²``.
+
+    A subclass defines `compute`. On a robot, derive from `RobotTask` instead.
 
     Args:
         name: Shown in results and errors.
     """
 
     def compute(self, dt: float | None) -> tuple[Matrix | None, Numbers] | Rows:
-        """Return ``(A, b)`` or `Rows`. Called once per solve; `A` may be None for the identity."""
+        """Return ``(A, b)`` or `Rows`. A may be None for the identity.
+
+        It is called once per solve. `dt` is the time until the next solve in s, or None if the solver was given none.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define compute(self, dt) and return (A, b)")
 
 
 class Constraint(_Leaf):
-    """Keep ``lower <= C x <= upper``. A subclass defines `compute`; for a limit on a pose, derive from `Barrier`.
+    """The base of all constraints. A constraint demands ``lower <= C x <= upper``.
+
+    A subclass defines `compute`. For a limit on a robot's pose, derive from `Barrier` instead.
 
     Args:
         name: Shown in results and errors.
@@ -79,7 +86,10 @@ class Constraint(_Leaf):
     _inequalities = True
 
     def compute(self, dt: float | None) -> tuple[Matrix | None, Numbers, Numbers] | Rows:
-        """Return ``(C, lower, upper)`` or `Rows`. Called once per solve; `C` may be None for the identity."""
+        """Return ``(C, lower, upper)`` or `Rows`. C may be None for the identity.
+
+        It is called once per solve. `dt` is the time until the next solve in s, or None if the solver was given none.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define compute(self, dt) and return (C, lower, upper)")
 
 
@@ -109,7 +119,7 @@ class Compiled(_Leaf):
         return self._new_kernel(stack), {"compute": Compiled.compute}, _Detour(stack)
 
     def compute(self, dt: float | None) -> Rows:
-        """The rows at the present state."""
+        """The rows at the present state, for a tick of `dt` seconds."""
         program, kernel = Program(), self._detour.kernel if self._detour else self._new_kernel(None)
         program.node(CONSTRAINT if self._inequalities else TASK, self, [], (kernel, {}, None))
         matrix, lower, upper, drift, curvature, groups, _, _, keys, *_ = program.arrays(dt)

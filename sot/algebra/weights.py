@@ -9,12 +9,16 @@ from sot._support.types import Array
 
 
 class Weight:
-    """A scalar weight that changes by itself: ``weight * task``."""
+    """The base of scalar weights that change by themselves. A subclass defines `value`; write ``weight * task``."""
 
     __array_ufunc__ = None
 
     def value(self, dt: float | None) -> float:
-        """The weight, at least 0. Called once per solve, active or not; `Term.rows` calls it with a `dt` of 0."""
+        """The weight, at least 0.
+
+        It is called once per solve, whether or not the task is active, with the `dt` of that solve in s, or None.
+        `Term.rows` calls it with a `dt` of 0, since no time passes.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define value(self, dt)")
 
 

@@ -34,7 +34,7 @@ class Status(str, enum.Enum):
     fallback = "fallback"
     """The back end failed, and the default one solved the level."""
     corrected = "corrected"
-    """The back end's answer left the constraints, and was brought back to the nearest point inside."""
+    """The back end's answer broke a constraint or disturbed a higher level, and was brought back."""
     relaxed = "relaxed"
     """A constraint that comes in at this level had to yield to the levels above."""
     approximate = "approximate"
@@ -49,10 +49,12 @@ OUTCOMES = (Status.solved, Status.budget, Status.approximate)  # as in sot/inclu
 
 @dataclass(slots=True, eq=False, repr=False)
 class Level:
-    """Minimise ``‖A z − b‖`` with ``lower <= C z <= upper``, where ``x = origin + basis @ z``.
+    """One level as a back end is given it: minimise ``‖A z − b‖`` with ``lower <= C z <= upper``.
 
-    A linear level, which only `Backend.solve_linear` is given, minimises ``cost @ z`` plus the sum of the distances
-    of each entry of ``A z`` from its interval ``[b, b_upper]``.
+    The unknown z is a step within the freedom that the levels above have left: ``x = origin + basis @ z``.
+
+    A linear level, which only a back end's ``solve_linear`` is given, minimises ``cost @ z`` plus the sum of the
+    distances of each entry of ``A z`` from its interval ``[b, b_upper]``.
 
     ``z = 0`` is feasible, and z has at least one entry. The arrays are the back end's own to keep or change.
     Only the cascade makes a `Level`; later releases may add fields.
@@ -61,12 +63,15 @@ class Level:
     A: Array
     """The weighted rows, divided by `row_scale`. They may be dependent or zero."""
     b: Array
+    """What is left to ask of each row at `origin`, weighted and divided like `A`."""
     C: Array
     """Rows of unit length. Constraints that z cannot move are left out, so there may be none."""
     lower: Array
-    """At most 0, and -inf for no bound."""
+    """The lower bounds on ``C z``: at most 0, and -inf for no bound."""
     upper: Array
+    """The upper bounds on ``C z``: at least 0, and inf for no bound."""
     origin: Array
+    """The x of ``z = 0``, which meets the constraints and keeps what the levels above achieved."""
     basis: Array
     """Orthonormal columns, followed by one zero column for each of the `slacks`."""
     regularization: float
@@ -76,6 +81,7 @@ class Level:
     R: Array
     """The cost also has ``‖R z − r‖²``: a regularisation task. Usually no rows."""
     r: Array
+    """One entry per row of `R`."""
     desired: Array
     """The part of b that scaling may shrink: at scale s the task is ``A z = b − (1 − s) * desired``."""
     groups: NDArray[np.intc]
@@ -85,6 +91,7 @@ class Level:
     row_norms: Array
     """The length of each row of A before projection, at most 1. What is under 1e-11 of it is rounding."""
     row_scale: float
+    """What the weighted rows were divided by, so that none is longer than 1."""
     slacks: int
     """On an inequality level, the last entries of z are violations, and the last rows of A their cost."""
     joint_space: bool
@@ -120,14 +127,14 @@ class Level:
 
 @dataclass(slots=True, eq=False)
 class LevelSolution:
-    """An answer with more to say than z alone. To report a failure, raise."""
+    """What a back end returns when it has more to say than z alone. To report a failure, it raises instead."""
 
     z: Vector
     """One entry per column of `Level.A`."""
     scale: float = 1.0
     """The factor in [0, 1] by which `Level.desired` was shrunk."""
     status: str = "solved"
-    """"solved", "budget" or "approximate"."""
+    """One of "solved", "budget" and "approximate": see `Status`."""
     multipliers: Vector | None = None
     """One per row of C, positive at an upper bound. They only save time, and are checked before use."""
     iterations: int = 0
@@ -161,15 +168,15 @@ class CompiledBackend:
         raise NotImplementedError(f"{type(self).__name__} must define create(self)")
 
     def create_linear(self) -> object:
-        """The same for levels in the 1-norm and linear costs. Only a subclass that defines it is given those."""
+        """A new workspace for levels in the 1-norm and linear costs. Only a subclass that defines it is given those."""
         raise NotImplementedError(f"{type(self).__name__} solves no linear level")
 
     def solve(self, level: Level) -> LevelSolution:
-        """Solve a level from Python. A subclass that overrides this is called like any Python back end."""
+        """Solve `level` from Python. A subclass that overrides this is called like any Python back end."""
         return self._call("_workspace", self.create, level, False)
 
     def solve_linear(self, level: Level) -> LevelSolution:
-        """The same for a linear level."""
+        """Solve a linear `level` from Python, with the workspace of `create_linear`."""
         return self._call("_linear_workspace", self.create_linear, level, True)
 
     def _call(self, workspace: str, create: Callable[[], object], level: Level, linear: bool) -> LevelSolution:

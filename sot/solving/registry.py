@@ -102,14 +102,25 @@ def recipe(instance: Backend) -> tuple[str, dict[str, Any]]:
 
 
 def backend(name: str, /, **options: Any) -> Backend:
-    """A configured back end for one level: ``sot.backend("osqp", eps_abs=1e-9)``."""
+    """A configured back end for one level, such as ``sot.backend("osqp", eps_abs=1e-9)``.
+
+    Args:
+        name: One of `available_backends`.
+        **options: Passed to the back end's class.
+
+    Raises:
+        BackendError: The name is unknown, or the back end does not load or has no such option.
+    """
     if not isinstance(name, str):
         raise InputError(f"a back end's name is a string, not {name!r}")
     return instantiate(backend_class(name), name, options)
 
 
 def available_backends() -> list[str]:
-    """The names of all installed back ends, the default first. Whether each one loads is what `sot backends` shows."""
+    """The names of all installed and registered back ends, the default first.
+
+    The command ``sot backends`` also shows whether each one loads.
+    """
     installed = (name for name, entry in _installed.scan().items() if has_extras(entry))
     names = {*_registered, *installed, *(member.name for member in _family_members() if member.backend)}
     return sorted(names, key=lambda name: (name != DEFAULT, name))
@@ -120,7 +131,15 @@ def register_backend(name: str, backend_type: None = None) -> Callable[[_Kind], 
 @overload
 def register_backend(name: str, backend_type: _Kind) -> _Kind: ...
 def register_backend(name: str, backend_type: _Kind | None = None) -> Callable[[_Kind], _Kind] | _Kind:
-    """Make a class available by name in this process. Works as a decorator, and replaces an earlier registration."""
+    """Make a class of back end available by name in this process.
+
+    Args:
+        name: It replaces an earlier registration, but may not be the name of an installed back end.
+        backend_type: A class with a method ``solve(self, level)``. Leave it out to use this function as a decorator.
+
+    Returns:
+        The class, or the decorator.
+    """
 
     def register(kind: _Kind) -> _Kind:
         _registered[name] = _validated(name, kind)

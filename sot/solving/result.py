@@ -27,17 +27,19 @@ _HEADER = ("level", "task", "back end", "status", "residual", "scale", "rank", "
 
 
 class LevelResult:
-    """How one level went.
+    """How one level went: an entry of `Result.levels`.
+
+    Only a result makes one, from the solver's own `record` and `plan` and the level's `index`.
 
     Attributes:
         backend: The name of the level's back end.
         status: A `Status`, which compares equal to its name.
-        scale: 1 unless the task was scaled.
+        scale: The share of the task's motion that was kept: 1 unless the task was scaled.
         rank: The number of directions that the level's equalities took.
         freedom: The number of directions left for the levels below.
         iterations: As the back end counts them.
         time: Seconds, the cascade's own work on the level included.
-        regularization: The ε that was used.
+        regularization: The ε of ``ε‖x‖²`` that was used.
     """
 
     __slots__ = (
@@ -78,7 +80,7 @@ class LevelResult:
 
     @property
     def active_constraints(self) -> tuple[str, ...]:
-        """The rows that bind this level and that its solution has reached."""
+        """The names of the rows that bind this level and that its solution has reached."""
         if self._known:
             return self._known["active_constraints"]
         record = self._record
@@ -86,7 +88,7 @@ class LevelResult:
 
     @property
     def relaxed(self) -> tuple[str, ...]:
-        """The rows of this level's own constraints that had to yield to the levels above."""
+        """The names of the rows of this level's own constraints that had to yield to the levels above."""
         return self._known["relaxed"] if self._known else self._labels(self._record.violated(self._index))
 
     def _labels(self, rows: list[int]) -> tuple[str, ...]:
@@ -121,14 +123,14 @@ class Result:
 
     @property
     def relaxed(self) -> tuple[str, ...]:
-        """The top-level rows that x does not meet: those with `on_conflict` set, or under ``on_infeasible="relax"``."""
+        """The names of the hard rows that x does not meet, by `Term.on_conflict` or ``on_infeasible="relax"``."""
         if not hasattr(self, "_relaxed"):
             self._relaxed = tuple(self._plan.label(self._record, row) for row in self._record.violated(-1))
         return self._relaxed
 
     @property
     def problem(self) -> Problem:
-        """The arrays that were solved."""
+        """The arrays that were solved, to inspect, save or solve again."""
         if not hasattr(self, "_problem"):
             self._problem = Problem.of(self._record, self._plan)
         return self._problem
@@ -138,7 +140,7 @@ class Result:
         return explain(as_solved(self))
 
     def verify(self, tolerance: float = 1e-6) -> Certificate:
-        """An optimality certificate for each level, to a relative `tolerance`, which does not trust the back ends."""
+        """A certificate of whether each level is optimal, to a relative `tolerance`. It trusts no back end."""
         return verify(as_solved(self), tolerance)
 
     def __getstate__(self) -> tuple[None, dict[str, object]]:
@@ -173,10 +175,13 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Everything that one solve was given: `result.problem`, `error.problem`, or a tick of a recording."""
+    """Everything that one solve was given, as plain arrays that need no robot.
+
+    It comes from `Result.problem`, from `SotError.problem`, or from a tick of a recording.
+    """
 
     dt: float | None
-    """In seconds, or None if the solve was given none."""
+    """The length of the tick in seconds, or None if the solve was given none."""
     _arrays: Arrays
 
     @property
@@ -196,16 +201,22 @@ class Problem:
 
     @cached_property
     def constraints(self) -> ProblemRows:
-        """The hard ones."""
+        """The hard constraints, with the fields of `Rows` and each row's entry in ``names``."""
         return self._arrays.rows(self._arrays.layout.hard)
 
     @cached_property
     def levels(self) -> tuple[ProblemLevel, ...]:
-        """Highest first."""
+        """The levels, highest first: each with its ``name``, ``rows``, own ``constraints`` and settings."""
         return tuple(map(self._arrays.level, range(len(self._arrays.settings))))
 
     def solve(self, backends: Backends = None, **options: Any) -> Result:
-        """Solve it again, from cold. The arguments are those of `Solver`; what is left out is as it was."""
+        """Solve it again, with no warm start.
+
+        Args:
+            backends: As for `Solver`. By default, the back ends that it was solved with.
+            **options: The other arguments of `Solver`. What is left out is as it was, except that there is no
+                ``max_time``.
+        """
         if backends is None:
             backends = [self._backend(k) for k in range(len(self._arrays.settings))]
         replay = Replay(Result, backends, **self.options | options)
@@ -232,12 +243,17 @@ class Problem:
         return backend
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write a recording of this one tick, which `load_recording` and ``sot compare`` read."""
+        """Write a recording of this one tick, which `load_recording` and ``sot compare`` read.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace a file that exists. Otherwise that is an error.
+        """
         frames.save(path, [frames.Encoder().encode(self.dt, self._arrays, None)], overwrite)
 
     @classmethod
     def of(cls, record: Record, plan: Plan) -> Problem:
-        """Read a compiled record. Internal."""
+        """For sot's own use: the problem in a compiled `record` that was solved under `plan`."""
         return cls(record.dt or None, Reader().read(record, plan))
 
     def __repr__(self) -> str:

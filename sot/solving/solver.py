@@ -32,7 +32,8 @@ class Solver(Watchful):
         on_infeasible: When hard constraints conflict, "raise" `InfeasibleError`, or "relax" them as little as
             possible, keeping the bounds on x first.
         least_norm: Give the freedom left after the last level to the smallest ``‖x‖``.
-        conditioning: See `LevelSettings.conditioning`; one value or one per level.
+        conditioning: Singular values of a level, within the freedom that it has, are raised to at least this fraction
+            of its longest row. 0 is off; otherwise from 1e-9 to 1. One value or one per level.
         max_time: Seconds for the whole solve. When they run out it returns the best feasible point so far, with the
             status "budget", or raises `DeadlineError` if there is none yet.
     """
@@ -57,7 +58,18 @@ class Solver(Watchful):
         self._cascade.build()
 
     def solve(self, dt: float | None = None) -> Result:
-        """Read every task and constraint, and return the command. `dt` is the time until the next solve, in s."""
+        """Read every task and constraint, and return the command with a report on each level.
+
+        Args:
+            dt: The time until the next solve, in s. Plain arrays need none.
+
+        Raises:
+            InputError: A task or a constraint gave rows that cannot be used, or a linear cost is unbounded.
+            InfeasibleError: Hard constraints conflict, and `on_infeasible` is "raise".
+            NumericalError: Rounding hides whether they do, and `on_infeasible` is "raise".
+            DeadlineError: `max_time` ran out before there was a feasible point.
+            BackendError: A back end failed, and there is no fallback.
+        """
         cascade = self._cascade
         if cascade.engine is None:
             cascade.build()
@@ -76,22 +88,28 @@ class Solver(Watchful):
 
     @property
     def levels(self) -> tuple[LevelSettings, ...]:
-        """Each level's `backend`, `options`, `regularization`, `conditioning` and `active`, to read or assign."""
+        """The settings of each level, highest first, to read or to assign between two ticks.
+
+        Each has ``backend`` (assign a name or an instance), ``options`` (assigning a mapping sets the back end up
+        afresh), ``regularization``, ``conditioning`` and ``active``, and its ``task`` to read. A value that is refused
+        leaves the old one in place. An inactive level is skipped, but constraints that come in at it still bind the
+        levels below.
+        """
         return self._cascade.levels
 
     @property
     def fallback(self) -> bool:
-        """As given to the constructor."""
+        """Whether the default back end takes over a level whose own back end fails."""
         return self._cascade.fallback
 
     @property
     def on_infeasible(self) -> str:
-        """As given to the constructor."""
+        """What happens when hard constraints conflict: "raise" or "relax"."""
         return self._cascade.on_infeasible
 
     @property
     def least_norm(self) -> bool:
-        """As given to the constructor."""
+        """Whether the freedom left after the last level goes to the smallest ``‖x‖``."""
         return self._cascade.least_norm
 
     @property
