@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import coal
 import numpy as np
@@ -33,6 +34,11 @@ class Capsule:
 
 
 class _Centred(Obstacle):
+    # These stay bound to Obstacle: inherited, they would pass a shape where our constructors take a centre.
+    if not TYPE_CHECKING:
+        sphere, box, capsule, cylinder = Obstacle.sphere, Obstacle.box, Obstacle.capsule, Obstacle.cylinder
+        wall, from_world = Obstacle.wall, Obstacle.from_world
+
     @property
     def center(self) -> Array:
         """Another name of `position`."""

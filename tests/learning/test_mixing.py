@@ -21,6 +21,13 @@ TWINS = {
 }
 
 
+@pytest.mark.parametrize("kind", [Sphere, Box])
+def test_the_inherited_constructors_make_obstacles(kind):
+    made = [kind.sphere(0.1, CENTER), kind.box(SIZE, PLACE), kind.wall("z", CENTER)]
+    made += [kind.capsule(0.1, 0.2, PLACE), kind.cylinder(0.1, 0.2, PLACE)]
+    assert [obstacle.position.tolist() for obstacle in made] == [CENTER.tolist()] * 5
+
+
 def clearances(obstacle):
     rb1 = load_scene("rb1")
     options = {"duration": 0.2, "start": rb1.start, "limits": (), "bodies": rb1.bodies}
