@@ -107,7 +107,7 @@ class SplineEquations:
         return (steps - rises[:, :, None] * directions[:, None, :]) / h[:, None, None]
 
     def exact_jerk(self, h: np.ndarray) -> Fraction:
-        """The largest |jerk| in rational arithmetic, for the upper bound of a certificate."""
+        """The largest ``|jerk|`` in rational arithmetic, for the upper bound of a certificate."""
         exact, n = np.frompyfunc(Fraction, 1, 1), self.pieces
         x = _operands(exact(self.knots), exact(self.ends)) * exact(self.weights)
         times = np.append(exact(h), [1, 1])

@@ -63,7 +63,7 @@ def descend(timings: Timings, start: np.ndarray, checkpoint: Callable[[], float]
 
 
 def _sqp(timings: Timings, scale: float, start: np.ndarray, checkpoint: Callable[[], float]) -> None:
-    """Minimise t subject to |jerk| ≤ t · scale, in the variables (log h, t)."""
+    """Minimise t subject to ``|jerk|`` ≤ t · scale, in the variables (log h, t)."""
     equations, n = timings.equations, len(start)
 
     def margins(x: np.ndarray) -> np.ndarray:

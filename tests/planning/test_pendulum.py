@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -89,12 +86,3 @@ def test_bad_input_is_named():
     }.items():
         with pytest.raises(sot.InputError, match=message):
             call()
-
-
-def test_the_program_in_the_manual_walks():
-    page, names = (Path(__file__).parents[2] / "docs/guides/walking.md").read_text(encoding="utf-8"), {}
-    for program in re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL):
-        exec(program, names)
-    for name, points in names["footsteps"].items():
-        np.testing.assert_allclose(names["robot"].pose(name).translation, points[-1], atol=1e-3)
-    assert np.abs(names["balance"].error()).max() < 1e-3

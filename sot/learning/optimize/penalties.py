@@ -13,7 +13,7 @@ from sot.learning.optimize.search import Search
 
 
 class FixedPenalty:
-    """l = r Σ max(0, gᵢ)² + c Σ |hⱼ|."""
+    """``l = r Σ max(0, gᵢ)² + c Σ |hⱼ|``."""
 
     def __init__(self, r: float, c: float) -> None:
         self.r, self.c = r, c
@@ -24,7 +24,7 @@ class FixedPenalty:
 
 
 class AdaptivePenalty:
-    """l = Σ wᵢ max(0, γᵢ)², with γ = (g + ε)/ε or |h|/ε: the method of Collange et al. (2010).
+    """l = Σ wᵢ max(0, γᵢ)², with γ = (g + ε)/ε or ``|h|/ε``: the method of Collange et al. (2010).
 
     A weight grows while too few samples of a generation satisfy its constraint, and shrinks otherwise.
     """
