@@ -23,6 +23,7 @@ class Barrier(Compiled, OnBody, Constraint):
     names them. The settings stay on the barrier, and its `approach_time` is 50 ms by default here.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         barrier: Any `sot.Barrier` on the body's robot, such as a `sot.CollisionAvoidance` or a subclass of your own.
         name: By default, the barrier's.
     """
@@ -48,7 +49,7 @@ class Barrier(Compiled, OnBody, Constraint):
 
     @property
     def barrier(self) -> kinematic.Barrier:
-        """What was lifted. Its settings count from the next solve."""
+        """The `sot.Barrier` that was lifted. Its settings count from the next solve."""
         return self._barrier
 
     @property
@@ -62,7 +63,7 @@ class Barrier(Compiled, OnBody, Constraint):
 
     @property
     def on_conflict(self) -> str:
-        """Unless it is assigned, "raise" if the barrier has that, and otherwise "yield"."""
+        """What happens when the rows cannot hold: by default "yield", or "raise" if the barrier has that."""
         return self._on_conflict or ("raise" if self._barrier.on_conflict == "raise" else "yield")
 
     @on_conflict.setter
@@ -71,14 +72,14 @@ class Barrier(Compiled, OnBody, Constraint):
 
     @property
     def row_names(self) -> Sequence[str] | None:  # type: ignore[override]
-        """Those of the barrier."""
+        """The names of the barrier's clearances, if they are always the same."""
         return kinematic.clearance_names(self._barrier)
 
     def row_name(self, key: int) -> str:
         return self._barrier.row_name(key)
 
     def before_solve(self, dt: float | None) -> None:
-        """Calls that of the barrier."""
+        """Call the barrier's own `before_solve`, if it has one, with the tick `dt` in seconds."""
         if self._barrier.before_solve is not None:
             self._barrier.before_solve(dt)
 

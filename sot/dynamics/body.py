@@ -157,7 +157,7 @@ class Body(Watchful):
 
     @property
     def contacts(self) -> tuple[Contact, ...]:
-        """Open and closed."""
+        """The contacts that the body was built with, both open and closed."""
         return self._contacts
 
     @property
@@ -210,7 +210,11 @@ class Body(Watchful):
         return self._robot.variable_names[variables_of(self._robot).base :]
 
     def contact(self, frame: str | Contact) -> Contact:
-        """The contact at this frame."""
+        """The contact at `frame`, which is the name of a frame or one of `contacts`.
+
+        Raises:
+            InputError: The body has no such contact.
+        """
         for contact in self._contacts:
             if contact is frame or (isinstance(frame, str) and contact.frame == frame):
                 return contact
@@ -227,6 +231,10 @@ class Body(Watchful):
 
         It is along the frame's axes or, with `world`, along the world's. A `connect` or `weld` of the robot's
         file is "equality:" and its name, and gives what its second body applies to its first.
+
+        Args:
+            contact: One of `contacts`, or the name of its frame.
+            world: Whether to use the world's axes.
         """
         frame = contact if isinstance(contact, str) and contact in self._wrenches else self.contact(contact).frame
         local = self._wrenches[frame]
@@ -235,16 +243,32 @@ class Body(Watchful):
         return Expression(self._variables, 6, partial(self._world_wrench_terms, frame), local.name, _WRENCH)
 
     def wrench(self, result: Result | Vector, contact: str | Contact, *, world: bool = False) -> Array:
-        """The value of `contact_wrench`: six numbers. The moment of a point contact is 0."""
+        """What a contact applies to its frame: the force in N, then the moment about the origin in N·m.
+
+        This is the value of `contact_wrench`. The moment of a point contact is 0.
+
+        Args:
+            result: A result of a stack on this body. A bare x is read at the present state.
+            contact: One of `contacts`, or the name of its frame.
+            world: Whether the six numbers are along the world's axes, and not the frame's.
+        """
         return self.contact_wrench(contact, world=world)(result)
 
     def frame_acceleration(self, frame: str) -> Expression:
-        """The acceleration of a frame's origin, then its angular one, along the world's axes, as an expression."""
+        """The acceleration of `frame`, as an expression with six rows along the world's axes.
+
+        They are the acceleration of its origin, in m/s², then its angular acceleration, in rad/s².
+        """
         frame_of(self._robot, frame)
         return Expression(self._variables, 6, partial(self._frame_terms, frame), f"acceleration({frame})", _TWIST)
 
     def integrate(self, result: Result | Vector, dt: float) -> None:
-        """Move the robot for `dt` seconds at the result's acceleration, as perfect motors and contacts would."""
+        """Move the robot at a result's acceleration, as perfect motors and contacts would.
+
+        Args:
+            result: A result of a stack on this body, or its x.
+            dt: For how long, in seconds.
+        """
         x = result.x if isinstance(result, Result) else result
         self._native.integrate(x, dt if type(dt) is float and 0 <= dt < math.inf else as_number(dt, None, "dt"))
 

@@ -13,7 +13,12 @@ from sot.model.terms import OnRobot
 
 
 class FloatingBase(Compiled, OnBody, Constraint):
-    """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows."""
+    """No motor drives the base: its rows of ``M a + h = Jᵀ f`` hold. A fixed base has no rows.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
+    """
 
     _moves_base = True  # `body.torque` warns of a stack without it
     _structural = True
@@ -43,6 +48,10 @@ class RigidContacts(_PerContact):
 
     The gains are those of each `Contact` of `body`. With ``on_conflict = "yield"`` these rows give way when the
     torque limits and the friction cones leave no other choice, and `result.relaxed` names them.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
     """
 
     _structural = _yields_last = True
@@ -57,6 +66,10 @@ class FrictionCones(_PerContact):
     """No contact slides: each tangential force is at most ``friction / √2`` times the normal force.
 
     On a `SlidingContact` the tangential force is the friction of sliding.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
     """
 
     _part, _sides = 0, ("+x", "-x", "+y", "-y")
@@ -65,7 +78,11 @@ class FrictionCones(_PerContact):
 class CenterOfPressure(_PerContact):
     """No surface contact tips: its centre of pressure stays inside its rectangle.
 
-    That is ``|mx| <= fz * width / 2`` and ``|my| <= fz * length / 2``, in N·m.
+    That is ``|mx| <= fz * width / 2`` and ``|my| <= fz * length / 2``, in N·m. A `LineContact` has the second alone.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
     """
 
     _part, _sides = 1, ("+x", "-x", "+y", "-y")
@@ -74,14 +91,23 @@ class CenterOfPressure(_PerContact):
 class YawTorque(_PerContact):
     """No surface contact spins: friction at its corners can supply the moment about its normal.
 
-    The eight rows, in N·m, are those of Caron, Pham and Nakamura (2015).
+    The eight rows, in N·m, are those of Caron, Pham and Nakamura (2015). A `LineContact` has four of them.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
     """
 
     _part, _sides = 2, tuple(f"{sign}rz{corner}" for sign in "+-" for corner in range(4))
 
 
 class NormalForces(_PerContact):
-    """Each normal force is between the contact's `min_force` and `max_force`, in N, and follows its ramps."""
+    """Each normal force is between the contact's `min_force` and `max_force`, in N, and follows its ramps.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        name: Shown in results and errors.
+    """
 
     _part, _sides = 3, ("fz",)
 

@@ -34,19 +34,25 @@ def _number(index: int, doc: str) -> Setting[float, float]:
 
 
 class Contact(Watchful):
-    """What all kinds of contact share. Every argument but the frames can be assigned between solves.
+    """The base of all contacts: a frame that is held in place, and takes a force which the solver finds.
+
+    List contacts when you build a `WholeBody`. Every argument but the frames can be assigned between solves.
 
     Args:
+        frame: The name of the frame that touches.
         friction: Coulomb's coefficient. The force stays in a pyramid inside that cone.
+        normal: The direction in which the frame is pushed, as a vector or a name such as "z" or "-x".
         other: The frame of the robot that `frame` touches, which gets the opposite force. None is the world.
         min_force, max_force: Bounds on the normal force, in N.
         stiffness, damping: How the frame is led back to where the contact was made, in 1/s² and 1/s.
         active: Whether the contact is closed at the start.
     """
 
-    friction = _number(_FRICTION, "Coulomb's coefficient.")
-    min_force, max_force = _number(_MIN, "In N."), _number(_MAX, "In N.")
-    stiffness, damping = _number(_STIFFNESS, "In 1/s²."), _number(_DAMPING, "In 1/s.")
+    friction = _number(_FRICTION, "Coulomb's coefficient of friction.")
+    min_force = _number(_MIN, "The least normal force, in N.")
+    max_force = _number(_MAX, "The greatest normal force, in N.")
+    stiffness = _number(_STIFFNESS, "The gain on the frame's distance from where the contact was made, in 1/s².")
+    damping = _number(_DAMPING, "The gain on the frame's velocity, in 1/s.")
     _size: int
     _kind: str
     _lacks: tuple[str, ...] = ()  # settings that mean nothing to this kind
@@ -88,7 +94,7 @@ class Contact(Watchful):
 
     @property
     def name(self) -> str:
-        """Shown in errors."""
+        """The contact's kind and frames, as errors show them."""
         return f"{type(self).__name__}({self._frame}{'' if self._other is None else f', {self._other}'})"
 
     def _require(self, setting: str) -> None:
@@ -160,9 +166,12 @@ class Contact(Watchful):
 
 
 class PointContact(Contact):
-    """A frame's origin stays in place and takes a force. See `Contact`.
+    """A frame's origin stays in place and takes a force.
 
-    `normal` is along the world's axes, or those of `other`.
+    Args:
+        frame: The name of the frame that touches.
+        normal: The direction in which it is pushed, along the world's axes or those of `other`.
+        friction, other, min_force, max_force, stiffness, damping, active: As for `Contact`.
     """
 
     _size, _kind = 3, "point"
@@ -171,12 +180,14 @@ class PointContact(Contact):
 class LineContact(Contact):
     """A line centred on a frame stays in place, like a blade or an edge. The frame may roll about it.
 
-    It takes what two points at its ends would: a force, and moments across the line. See `Contact`.
+    It takes what two points at its ends would: a force, and moments across the line.
 
     Args:
+        frame: The name of the frame that touches.
         length: From end to end, in metres.
         axis: The direction of the line, along the frame's own axes. It is fixed at construction.
-        normal: Along the world's axes, or those of `other`.
+        normal: The direction in which it is pushed, along the world's axes or those of `other`.
+        friction, other, min_force, max_force, stiffness, damping, active: As for `Contact`.
     """
 
     _size, _kind = 5, "line"
@@ -211,7 +222,7 @@ class LineContact(Contact):
 
     @property
     def length(self) -> float:
-        """In metres."""
+        """The length of the line from end to end, in metres."""
         return float(2 * self._numbers[_HALF_LENGTH])
 
     @length.setter
@@ -235,12 +246,15 @@ class LineContact(Contact):
 
 
 class SurfaceContact(Contact):
-    """A rectangle centred on a frame stays in place and takes a wrench. See `Contact` for the other arguments.
+    """A rectangle centred on a frame stays in place, and takes what four points at its corners would.
 
     Args:
-        size: The whole length and width, in metres, along the frame's x and y. With a `normal` of "x" they lie along
-            y and z, and with "y" along z and x.
-        normal: Along the frame's own axes.
+        frame: The name of the frame that touches.
+        size: The whole length and width, in metres, along the frame's x and y. With a `normal` of "x" they lie along y
+            and z, and with "y" along z and x.
+        friction: Coulomb's coefficient.
+        **options: The other arguments of `Contact`. Here `normal` is along the frame's own axes, and is fixed at
+            construction.
     """
 
     _size, _kind = 6, "surface"
@@ -251,7 +265,7 @@ class SurfaceContact(Contact):
 
     @property
     def size(self) -> Array:
-        """The length and the width."""
+        """The length and the width of the rectangle, in metres."""
         return read_only(2 * self._numbers[[_HALF_LENGTH, _HALF_WIDTH]])
 
     @size.setter

@@ -27,6 +27,7 @@ class ForceDistribution:
     By default the forces are the smallest that will do, which spreads the load evenly over the corners.
 
     Args:
+        body: The `WholeBody` whose contacts and torque limits count.
         preference: A task or a stack on the body that chooses among the forces first, such as `LeastTorque`,
             `ContactForce` or `ZeroMomentPoint`. Constraints at its top are hard.
         backends: As for `sot.Solver`, for the levels of `preference`.

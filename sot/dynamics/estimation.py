@@ -18,17 +18,21 @@ from sot.solving.solver import Solver
 
 
 class BaseVelocity:
-    """A stack on the base's six velocities: ``gyroscope / contacts / prediction``.
+    """Estimates the velocity of a floating base from the joints, the contacts and an IMU.
 
-    The gyroscope gives the turn. The closed contacts with the world, which are at rest, give the rest,
-    each weighted by its ramp. What they leave open, as in flight, comes from the last estimate and the accelerometer.
+    It is a stack on the base's six velocities: ``gyroscope / contacts / prediction``. The gyroscope gives the turn. The
+    closed contacts with the world, which do not move, give the rest, each weighted by its ramp. What they leave open,
+    as in flight, comes from the last estimate and the accelerometer.
 
     Args:
+        body: A `WholeBody` on a floating base.
         imu: The frame along whose axes the IMU measures.
-        options: For the `sot.Solver`.
+        **options: For the `sot.Solver`.
 
     Attributes:
-        gyroscope, contacts, prediction: The three tasks.
+        gyroscope: The task of the first level.
+        contacts: The task of the second level.
+        prediction: The task of the third level.
         solver: To choose back ends, or to replace with one for another stack of these tasks.
         result: That of the last update. The residual of its second level shows a contact that slips.
     """
@@ -56,9 +60,10 @@ class BaseVelocity:
         """Set `robot.v` from the sensors, at the present `robot.q`, and return it.
 
         Args:
-            joint_velocity: One entry per `body.joint_names`.
-            gyroscope: In rad/s.
+            joint_velocity: One entry per `body.joint_names`, in rad/s or m/s.
+            gyroscope: The angular velocity, in rad/s along the IMU's axes.
             accelerometer: In m/s², as the sensor reads: 9.81 upwards at rest. It needs `dt`.
+            dt: The time since the last update, in seconds.
         """
         robot = self._body.robot
         joints = as_array(joint_velocity, (robot.nv - 6,), "BaseVelocity", "joint_velocity", True)

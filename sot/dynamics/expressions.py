@@ -28,7 +28,12 @@ _UNKNOWN = np.empty(0)
 
 
 class Variables(Mapping[str, "Expression"]):
-    """Names for the parts of x, in order: ``Variables(speed=3, slack=1)["speed"]`` is an `Expression`."""
+    """Names for the parts of x, in order: ``Variables(speed=3, slack=1)["speed"]`` is an `Expression`.
+
+    Args:
+        sizes: A mapping from each name to its number of entries.
+        **more: Further names with their sizes, which come after those.
+    """
 
     def __init__(self, sizes: Mapping[str, int] | None = None, /, **more: int) -> None:
         self._slices: dict[str, slice] = {}
@@ -49,13 +54,20 @@ class Variables(Mapping[str, "Expression"]):
         return self._size
 
     def indices(self, name: str) -> slice:
-        """Where a variable is in x."""
+        """The slice of x that holds the variable `name`."""
         if name not in self._slices:
             raise InputError(unknown_name("variable", name, self._slices))
         return self._slices[name]
 
     def affine(self, function: Callable[[], tuple[Matrix, Numbers]], name: str = "affine") -> Expression:
-        """An expression that changes: `function()` gives its matrix, with `size` columns, and its offset."""
+        """An expression whose matrix and offset are your own, and may change.
+
+        Args:
+            function: Called without arguments at every use. It returns the matrix, with `size` columns and always the
+                same number of rows, and the offset. A plain function is not copied with a body: pass a bound method for
+                that.
+            name: Shown in results and errors.
+        """
         if not callable(function):
             raise InputError(f"affine takes a function that returns (matrix, offset), not {function!r}")
         count = len(_asked(function, (-1, self._size), name, None)[0])
@@ -149,6 +161,13 @@ class Expression:
 
     Expressions add and subtract, scale by a number or one per row, take a matrix on the left, and are indexed like
     vectors or by row names. ``expression(result)`` is the value.
+
+    Args:
+        variables: The `Variables` that make up x.
+        rows: The number of rows.
+        terms: A function from a body's state, or None for the present one, to the matrix and the offset.
+        name: Shown in results and errors.
+        row_names: One name per row, for indexing and for results.
     """
 
     __array_ufunc__ = None
@@ -175,13 +194,23 @@ class Expression:
         return matrix @ x + offset
 
     def equals(self, target: Numbers = 0.0, *, name: str | None = None) -> ExpressionTask:
-        """The task of bringing this to `target`."""
+        """The task of bringing this expression to a target.
+
+        Args:
+            target: One number per row, or one for all, in the expression's units.
+            name: Shown in results and errors. By default, the expression's.
+        """
         return ExpressionTask(self, target, name=name)
 
     def between(
         self, lower: Numbers | None = None, upper: Numbers | None = None, *, name: str | None = None
     ) -> ExpressionConstraint:
-        """The constraint of keeping this within bounds. None is no bound."""
+        """The constraint of keeping this expression within bounds.
+
+        Args:
+            lower, upper: One number per row, or one for all, in the expression's units. None is no bound.
+            name: Shown in results and errors. By default, the expression's.
+        """
         return ExpressionConstraint(self, lower, upper, name=name)
 
     def _mapped(self, change: Callable[[Array], Array], name: str, rows: Sequence[str] | None) -> Expression:
@@ -278,7 +307,7 @@ class Expression:
 
 
 def concatenate(expressions: Iterable[Expression]) -> Expression:
-    """The rows of several expressions, one after another."""
+    """One expression with the rows of all `expressions`, one after another. They must share their variables."""
     parts = list(expressions)
     if not parts or not all(isinstance(part, Expression) for part in parts):
         raise InputError(f"concatenate takes one or more expressions, not {parts!r}")
@@ -298,7 +327,7 @@ class _OnExpression(Term):
 
     @property
     def expression(self) -> Expression:
-        """What the term is about."""
+        """The expression that the term is about, which is fixed at construction."""
         return self._expression
 
     @property
@@ -314,10 +343,12 @@ class _OnExpression(Term):
 
 
 class ExpressionTask(_OnExpression, Task):
-    """``expression = target``. Task scaling shrinks the target, and never the expression's offset.
+    """The task ``expression = target``. Task scaling shrinks the target, and never the expression's offset.
 
     Args:
+        expression: What is to reach the target.
         target: One number per row, or one for all, in the expression's units.
+        name: Shown in results and errors. By default, the expression's.
     """
 
     velocity: Vector | None = None
@@ -329,7 +360,7 @@ class ExpressionTask(_OnExpression, Task):
 
     @Setting
     def target(self, value: Numbers) -> Array:
-        """One number per row."""
+        """The value to reach, as one number per row."""
         return _per_row(value, len(self._expression), self, "target")
 
     def compute(self, dt: float | None) -> Rows:
@@ -338,10 +369,12 @@ class ExpressionTask(_OnExpression, Task):
 
 
 class ExpressionConstraint(_OnExpression, Constraint):
-    """``lower <= expression <= upper``.
+    """The constraint ``lower <= expression <= upper``.
 
     Args:
+        expression: What is to stay within the bounds.
         lower, upper: One number per row, or one for all, in the expression's units. None is no bound.
+        name: Shown in results and errors. By default, the expression's.
     """
 
     def __init__(
@@ -357,12 +390,12 @@ class ExpressionConstraint(_OnExpression, Constraint):
 
     @Setting
     def lower(self, value: Numbers | None) -> Array:
-        """One number per row."""
+        """The lower bound, as one number per row. -inf is no bound."""
         return _per_row(-np.inf if value is None else value, len(self._expression), self, "lower", False)
 
     @Setting
     def upper(self, value: Numbers | None) -> Array:
-        """One number per row."""
+        """The upper bound, as one number per row. inf is no bound."""
         return _per_row(np.inf if value is None else value, len(self._expression), self, "upper", False)
 
     def compute(self, dt: float | None) -> Rows:

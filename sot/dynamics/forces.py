@@ -15,8 +15,11 @@ class ContactForce(ExpressionTask):
     It is along the contact frame's axes or, with `world`, along the world's. ``task % "fz"`` keeps one row.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         contact: One of `body.contacts`, or the name of its frame.
-        target: In N and N·m.
+        target: One number per row, in N and N·m, or one for all.
+        world: Whether the target is along the world's axes.
+        name: Shown in results and errors.
     """
 
     def __init__(
@@ -39,6 +42,11 @@ class LeastTorque(ExpressionTask):
     """Keep the torques near `target`: the cost is ``‖torque − target‖²``, in (N·m)².
 
     Alone it lets the robot sag: put it below a `Posture`, or add the two.
+
+    Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        target: One torque per `body.joint_names`, in N·m or N, or one for all.
+        name: Shown in results and errors.
     """
 
     def __init__(self, body: WholeBody, target: Numbers = 0.0, *, name: str | None = None) -> None:

@@ -19,12 +19,15 @@ class HoldingTorques(Compiled, OnBody, Constraint):
     The force of a sliding contact counts as a load, as does the `min_force` of a contact between two limbs.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        share: The part of each torque limit that gravity and known loads may take.
         approach_time: The time constant of the approach, in seconds.
+        name: Shown in results and errors.
     """
 
     on_conflict = "yield"
-    share = number("Of each torque limit.", positive=True)
-    approach_time = number("In seconds.", positive=True)
+    share = number("The part of each torque limit that gravity and known loads may take.", positive=True)
+    approach_time = number("The time constant of the approach, in seconds.", positive=True)
     _sparing = False
 
     def __init__(self, body: Body, share: float = 0.8, *, approach_time: float = 0.2, name: str | None = None) -> None:

@@ -37,12 +37,12 @@ class _Compliant(MotionTask):
 
     @Setting
     def stiffness(self, value: Gains | PerJoint) -> Array:
-        """Per row, in N/m or N·m/rad. It takes what the constructor takes."""
+        """The spring of each row, in N/m or N·m/rad. It takes what the constructor takes."""
         return self._gains(value, "stiffness")
 
     @Setting
     def damping(self, value: Gains | PerJoint | None) -> Array | None:  # type: ignore[override]
-        """Per row, in N·s/m or N·m·s/rad. None is critical for every motion, and follows the pose and the stiffness."""
+        """The damper of each row, in N·s/m or N·m·s/rad. None is critical, and follows the pose and the stiffness."""
         return None if value is None else self._gains(value, "damping")
 
     @Setting
@@ -74,12 +74,16 @@ class Impedance(_Compliant, Pose):
     is needed, and a steady push moves it by the push over the stiffness.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        frame: The name of the frame that hangs on the spring.
         stiffness: A pair in N/m and N·m/rad, each one number or one per axis; or six numbers.
         damping: The same, in N·s/m and N·m·s/rad. None is critical.
-        target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's pose now.
+        target: A `pinocchio.SE3` or a 4 × 4 matrix. By default, the frame's present pose.
         relative_to: The frame that the spring hangs from, and whose axes it has. None is the world.
         max_error, max_angle: The spring pulls no harder beyond these, in metres and radians.
-        delay: The loop's, in seconds. A gain that it would make unstable is lowered, with a warning.
+        delay: The longest time from reading the state until its torque acts, in seconds. A gain that it would make
+            unstable is lowered, with a warning.
+        name: Shown in results and errors.
     """
 
     def __init__(
@@ -120,11 +124,14 @@ class JointImpedance(_Compliant, Posture):
     are, which at first is 0.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         stiffness: In N·m/rad, or N/m for a joint that slides.
         damping: In N·m·s/rad or N·s/m. None is critical.
         target: A whole configuration, like `robot.q`. By default, the present one.
         max_error: A longer error is shortened to this, in radians or metres, which bounds the torque.
-        delay: The loop's, in seconds. A gain that it would make unstable is lowered, with a warning.
+        delay: The longest time from reading the state until its torque acts, in seconds. A gain that it would make
+            unstable is lowered, with a warning.
+        name: Shown in results and errors.
     """
 
     def __init__(

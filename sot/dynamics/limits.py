@@ -50,9 +50,12 @@ class TorqueLimits(_OnJoints):
     and 0 makes a joint passive. The limit of a mimic joint's leader also covers what it passes on to its followers.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        limit: The torque that is allowed in both directions.
         no_load_speed: With it, the torque that drives a joint on falls in a straight line to 0 at this speed, in rad/s
             or m/s. The torque that brakes it keeps its limit.
         corner_speed: The speed at which that fall begins. The default is 0.
+        name: Shown in results and errors.
     """
 
     no_load_speed = per_joint("Per joint, the speed at which its motor can drive it no more. inf is no such speed.")
@@ -146,20 +149,22 @@ class JointLimits(JointRanges, _OnJoints):
     no limit.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         lower, upper, velocity: The range, in rad or m, and the speed, in rad/s or m/s.
         braking: The deceleration to count on near the end of a range. By default it follows the pose: half of
             what the joint's torque limit, less gravity, gives to the inertia that it moves.
         approach_time: The time constant of the last approach to the end of a range. At least four ticks are used,
             and more for a leg that stands or under `TorqueRateLimits`.
-        recovery_speed: The most that is demanded of a joint on its way back into its range.
+        recovery_speed: The most that is demanded of a joint on its way back into its range, in rad/s or m/s.
+        name: Shown in results and errors.
     """
 
     on_conflict = "yield"
-    approach_time = number("In seconds.")
+    approach_time = number("The time constant of the last approach to the end of a range, in seconds.")
     _usual_braking = np.finfo(float).max  # stands for a derived rate until that is first read
     braking: Setting[PerJoint | None, Array] = Setting(
         lambda limits, value: limits._assign({"braking": value}),
-        "Per joint, in rad/s² or m/s². Where none was given, reading it gives the rate for the present pose.",
+        "Per joint, the deceleration in rad/s² or m/s². Where none was given, it reads as that for the present pose.",
     )
     braking.show = lambda limits: limits._present_braking()
 

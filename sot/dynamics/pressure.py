@@ -33,6 +33,7 @@ class ZeroMomentPoint(OnBody, Task):
     target outside the support gives the nearest point of it. A third row, "outside", only reports that distance.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         contacts: One `SurfaceContact` or its frame, whose own rectangle is then the plane. Or a list of any contacts
             with the world, of which the closed ones count. None is all of those.
         target: Two numbers, in metres. On one contact they are along its length and width, from its frame; otherwise
@@ -40,6 +41,7 @@ class ZeroMomentPoint(OnBody, Task):
         normal: Of the plane of several contacts, in the world. The target is then along two axes across it, as the
             `size` of a `SurfaceContact` is.
         height: Of that plane along `normal`, in metres. None is the mean of the contacts that count.
+        name: Shown in results and errors.
     """
 
     row_names = ("x", "y", "outside")
@@ -81,18 +83,18 @@ class ZeroMomentPoint(OnBody, Task):
 
     @Setting
     def target(self, value: Vector | None) -> Array | None:
-        """In the plane, in metres. None is the middle of the support."""
+        """Where the centre of pressure is to be in the plane, in metres. None is the middle of the support."""
         return None if value is None else as_array(value, (2,), self, "target", True)
 
     @Setting
     def height(self, value: float | None) -> float | None:
-        """Of the plane of several contacts. None follows those that count."""
+        """The height of the plane of several contacts, in metres. None is the mean of those that count."""
         if value is not None and self._own_plane:
             raise complaint(self, "one contact is its own plane: `height` is for a list of contacts")
         return None if value is None else float(as_array(value, (), self, "height", True))
 
     def value(self, result: Result | Vector) -> Array:
-        """The centre of pressure that a result commands, like `target`. It is NaN if nothing presses on the plane.
+        """The centre of pressure that `result` commands, like `target`. It is NaN if nothing presses on the plane.
 
         The task need not be in the stack.
         """

@@ -27,7 +27,9 @@ class TorqueRateLimits(Compiled, OnBody, Constraint):
     names the joints.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
         limit: In N·m/s or N/s: a number, one number per joint, or a mapping from joint names. inf is no limit.
+        name: Shown in results and errors.
     """
 
     on_conflict = "yield"
@@ -41,7 +43,7 @@ class TorqueRateLimits(Compiled, OnBody, Constraint):
 
     @Setting
     def limit(self, value: PerJoint) -> Array:
-        """Per joint, in N·m/s or N/s. A mapping leaves the other joints as they are."""
+        """Per joint, the fastest change of torque, in N·m/s or N/s. A mapping leaves the other joints as they are."""
         if value is None:
             raise complaint(self, "limit must be given, in N·m/s: a model has none. inf is no limit")
         unlimited = np.full(len(self._body.joint_names), np.inf)

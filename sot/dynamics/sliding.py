@@ -17,9 +17,10 @@ class SlidingContact(Contact):
     """A frame's origin stays on a surface and presses on it with `force`. Tasks move it along the surface.
 
     The torques include the friction of sliding, ``friction * force`` against the motion. The force is only as true as
-    the model, unless you call `measure`. See `Contact` for the ramps and the other arguments.
+    the model, unless you call `measure`. While the contact is made or released, the force is `ramp` times that.
 
     Args:
+        frame: The name of the frame that touches.
         force: Along the normal, in N. It is kept between `min_force` and `max_force`.
         friction: Coulomb's coefficient while sliding. Too little is safer than too much.
         normal: Out of the surface, along the world's axes or those of `other`. Assign it as the surface curves.
@@ -27,10 +28,13 @@ class SlidingContact(Contact):
         force_gain: The rate at which `measure` takes away an error in the force, in 1/s.
         max_correction: The most that `measure` adds to the force or takes from it, in N.
         stiffness: By default the surface alone decides where the frame is, since a spring would add to the force.
+        other, damping, active: As for `Contact`.
     """
 
-    force, slip_speed = _number(_FORCE, "In N."), _number(_SLIP_SPEED, "In m/s.")
-    force_gain, max_correction = number("In 1/s."), number("In N.")
+    force = _number(_FORCE, "The force with which the frame presses along the normal, in N.")
+    slip_speed = _number(_SLIP_SPEED, "The speed at which half of the friction is counted, in m/s.")
+    force_gain = number("The rate at which `measure` takes away an error in the force, in 1/s.")
+    max_correction = number("The most that `measure` adds to the force or takes from it, in N.")
     _size, _kind = 3, "sliding"
 
     def __init__(
@@ -60,10 +64,12 @@ class SlidingContact(Contact):
         return float(self._numbers[_CORRECTION])
 
     def measure(self, force: Numbers, dt: float) -> None:
-        """Correct for the model's errors with a sensor's reading. Call it once for each, `dt` seconds apart.
+        """Correct for the model's errors with a force sensor's reading. Call it once for each reading.
 
         Args:
-            force: What the surface applies to the frame: along the normal, or as a vector along the normal's axes.
+            force: What the surface applies to the frame, in N: one number along the normal, or a vector along the same
+                axes as `normal`.
+            dt: The time between two readings, in seconds.
         """
         felt, dt = as_array(force, None, self, "the measured force", True), as_number(dt, self, "dt")
         if felt.shape not in ((), (3,)):

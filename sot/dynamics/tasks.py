@@ -81,7 +81,7 @@ class MotionTask(_Quantity):
 
     @Setting
     def stiffness(self, value: Numbers) -> float | Array:
-        """In 1/s²: one number, or one per row. It is capped at 1/(2 dt²)."""
+        """The gain on the error, in 1/s²: one number, or one per row. It is capped at ``1 / (2 dt²)``."""
         stiffness = as_gain(value, self, "stiffness")
         if self._critical:
             self._damping = 2 * stiffness**0.5
@@ -89,7 +89,7 @@ class MotionTask(_Quantity):
 
     @Setting
     def damping(self, value: Numbers | None) -> float | Array:
-        """In 1/s, capped at 1/dt. With None it is ``2 √stiffness``, and follows the stiffness."""
+        """The gain on the velocity, in 1/s, capped at ``1 / dt``. With None it follows ``2 √stiffness``."""
         damping = as_gain(2 * np.sqrt(self.stiffness) if value is None else value, self, "damping")
         self._critical = value is None
         return damping
@@ -101,7 +101,7 @@ class MotionTask(_Quantity):
 
 class _FrameTask(OnFrame, MotionTask):
     _twist_rows: slice
-    max_angle = optional_number("What `max_error` is to the position, in radians.", positive=True, infinite=True)
+    max_angle = optional_number("A longer turn is shortened to this angle, in radians.", positive=True, infinite=True)
 
     def __init__(
         self,
@@ -136,9 +136,14 @@ class Position(FramePosition, _FrameTask):
     Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        frame: The name of the frame to lead.
+        target: A point. By default, where the origin is.
         relative_to: The frame that the target and its rates are expressed in. None is the world.
         stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
         max_error: A longer error is shortened to this, in metres, which bounds the speed.
+        max_angle: It has no effect on a position.
+        name: Shown in results and errors.
     """
 
 
@@ -148,9 +153,14 @@ class Orientation(FrameOrientation, _FrameTask):
     Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        frame: The name of the frame to lead.
+        target: A rotation, in any form that `sot.Orientation` takes. By default, the present one.
         relative_to: The frame that the target and its rates are expressed in. None is the world.
         stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
         max_angle: A longer error is shortened to this, in radians, which bounds the speed.
+        max_error: It has no effect on an orientation.
+        name: Shown in results and errors.
     """
 
 
@@ -160,9 +170,13 @@ class Pose(FramePose, _FrameTask):
     Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        frame: The name of the frame to lead.
+        target: A pose, in any form that `sot.Pose` takes. By default, the present one.
         relative_to: The frame that the target and its rates are expressed in. None is the world.
         stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
         max_error, max_angle: The two halves of the error are shortened to these, in metres and radians.
+        name: Shown in results and errors.
     """
 
 
@@ -172,8 +186,11 @@ class CenterOfMass(Centre, MotionTask):
     Its acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        target: A point. By default, the present centre of mass.
         stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
         max_error: A longer error is shortened to this, in metres, which bounds the speed.
+        name: Shown in results and errors.
     """
 
     def __init__(
@@ -202,8 +219,11 @@ class Posture(Joints, MotionTask):
     Their acceleration is to be ``acceleration + stiffness * error() + damping * (velocity − present velocity)``.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        target: A whole configuration. By default, the present one.
         stiffness, damping: In 1/s² and 1/s: one number, or one per row. By default the damping is critical.
         max_error: A longer error is shortened to this, in radians or metres, which bounds the speed.
+        name: Shown in results and errors.
     """
 
     def __init__(
@@ -233,12 +253,15 @@ class AngularMomentum(_Quantity):
     Its rate is to be ``velocity + damping · error``: a momentum is a speed, so there is no stiffness.
 
     Args:
+        body: The `WholeBody` whose variables the stack solves for.
+        target: Three numbers. The default, 0, damps the robot's turning.
         damping: In 1/s: one number, or one per row.
+        name: Shown in results and errors.
     """
 
     row_names = ("x", "y", "z")
     _velocity_shape = (3,)
-    target = vector("target", 3, "In kg·m²/s, along the world's axes.")
+    target = vector("target", 3, "The angular momentum to reach, in kg·m²/s, along the world's axes.")
 
     def __init__(
         self, body: WholeBody, target: Vector = (0, 0, 0), *, damping: Numbers = 10.0, name: str | None = None
@@ -248,11 +271,11 @@ class AngularMomentum(_Quantity):
 
     @Setting
     def damping(self, value: Numbers) -> float | Array:
-        """In 1/s: one number, or one per row. It is capped at 1/dt."""
+        """The gain on the error, in 1/s: one number, or one per row. It is capped at ``1 / dt``."""
         return as_gain(value, self, "damping")
 
     def current(self) -> Array:
-        """The present angular momentum."""
+        """The present angular momentum about the centre of mass, in kg·m²/s along the world's axes."""
         return self._body._native.momentum_terms(None)[2][3:]
 
     def error(self) -> Array:

@@ -61,6 +61,7 @@ class WholeBody(Body):
     expressions here.
 
     Args:
+        robot: The robot, whose model must have masses.
         contacts: Every contact that the robot will use. Each can be made and released at run time. The loops and
             equalities of the robot's file are always kept, so there is no need to list its `sot.Mechanism`.
         variables: Further unknowns of your own, as names with their sizes.
