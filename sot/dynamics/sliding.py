@@ -17,7 +17,7 @@ class SlidingContact(Contact):
     """A frame's origin stays on a surface and presses on it with `force`. Tasks move it along the surface.
 
     The torques include the friction of sliding, ``friction * force`` against the motion. The force is only as true as
-    the model, unless you call `measure`. While the contact is made or released, the force is `ramp` times that.
+    the model, unless you call `measure`. While the contact is made or released, the force is scaled by `ramp`.
 
     Args:
         frame: The name of the frame that touches.
