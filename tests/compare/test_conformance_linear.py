@@ -1,6 +1,5 @@
 """The checks of linear levels catch what they are for, and back ends without them are kept from such levels."""
 
-import re
 import runpy
 import unittest
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 
 import sot
+from manual import blocks
 from sot.cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -123,9 +123,10 @@ def test_each_kind_of_fault_is_caught(backend, check, message):
 
 
 def test_the_back_end_in_the_manual_conforms():
-    page = (ROOT / "docs/guides/writing-a-backend.md").read_text(encoding="utf-8")
     names = {}
-    exec(next(code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "linprog" in code), names)
+    for block in blocks(ROOT / "docs/guides/writing-a-backend.md"):
+        if block.language == "python" and ("class Shorten" in block.text or "class Simplex" in block.text):
+            exec(block.text, names)
     for check in ("mixed", "intervals", "costs", "unbounded"):
         run_check(names["Simplex"], check)
     with pytest.raises(AssertionError, match="not a linear program"):  # as the page says
