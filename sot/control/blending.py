@@ -39,7 +39,10 @@ class BlendingSolver(Solver):
     change's `duration`, in seconds, that has passed. Hard constraints are convex, so the mixture meets them, and
     levels that both stacks start with are undisturbed. A change may begin before the last has ended.
 
-    The arguments are those of `Solver`. What is given for the whole stack also serves the levels that come later.
+    Args:
+        stack: The stack to start with.
+        backends, regularization: As for `Solver`. One value for the whole stack also serves the levels that come later.
+        *arguments, **options: The other arguments of `Solver`.
     """
 
     _fades: Sequence[_Fade] = ()
@@ -63,7 +66,14 @@ class BlendingSolver(Solver):
         return bool(self._fades)
 
     def insert(self, task: Term, level: int, duration: float = 0.5, *, backend: BackendChoice | None = None) -> None:
-        """Make `task` the level with the index `level`, over `duration` seconds. Those from there on move down."""
+        """Add a level. Those from its place on move down.
+
+        Args:
+            task: The new level.
+            level: Its index. 0 is the top, and -1 is below all others.
+            duration: The seconds that the change takes. With 0 it is made at once.
+            backend: Its back end. By default, the one that was given for the whole stack, or else the default one.
+        """
         require_term(task)
         levels, groups = self._parts()
         k = self._index(level, len(levels) + 1)
@@ -72,7 +82,12 @@ class BlendingSolver(Solver):
         self._change(self._assemble(levels, groups), duration, {} if backend is None else {k: backend})
 
     def remove(self, level: Term | int, duration: float = 0.5) -> None:
-        """Take out a level, given as its task or its index. Constraints that came in at it stay for those below."""
+        """Take out a level. Constraints that came in at it stay for those below.
+
+        Args:
+            level: Its task or its index.
+            duration: The seconds that the change takes. With 0 it is made at once.
+        """
         levels, groups = self._parts()
         k = self._find(level)
         if len(levels) == 1:
@@ -84,7 +99,13 @@ class BlendingSolver(Solver):
         self._change(self._assemble(levels, groups), duration)
 
     def move(self, level: Term | int, to: int, duration: float = 0.5) -> None:
-        """Give a level the index `to`. Constraints that come in at it go along; the hard ones stay on top."""
+        """Give a level another priority. Constraints that come in at it go along; the hard ones stay on top.
+
+        Args:
+            level: Its task or its index.
+            to: Its index afterwards.
+            duration: The seconds that the change takes. With 0 it is made at once.
+        """
         levels, groups = self._parts()
         k, to = self._find(level), self._index(to, len(levels))
         levels.insert(to, levels.pop(k))
@@ -92,11 +113,17 @@ class BlendingSolver(Solver):
         self._change(self._assemble(levels, groups), duration)
 
     def switch(self, stack: Stack | Term, duration: float = 0.5) -> None:
-        """Change to any other stack. Its hard constraints hold at once; those that it lacks fade out if they can."""
+        """Change to any other `stack`, over `duration` seconds.
+
+        Its hard constraints hold at once. Those that it lacks fade out, or go at once if they conflict with the others.
+        """
         self._change(as_stack(stack), duration)
 
     def solve(self, dt: float | None = None) -> Result:
-        """As `Solver.solve`. During a change, the result's levels are the new stack's, at the mixed command."""
+        """Solve one tick of `dt` seconds, as `Solver.solve` does, and advance a change by that much.
+
+        During a change `dt` must be given, and the result's levels are the new stack's, at the mixed command.
+        """
         if not self._fades:
             return super().solve(dt)
         if dt is None:
@@ -206,6 +233,13 @@ def admit(solver: Solver, guest: Term) -> None:
     guests = (*cascade_of(solver).guests, guest)
     for cascade in solver._cascades() if isinstance(solver, BlendingSolver) else [cascade_of(solver)]:
         cascade.admit(guests)
+
+
+def forget(solver: Solver) -> None:
+    """Drop what would pull towards an earlier pose: the regulariser's memory, and stacks that are fading out."""
+    if isinstance(solver, BlendingSolver):
+        solver._fades = ()
+    cascade_of(solver).engine.forget()
 
 
 def _once(method: Callable[[float], Any]) -> Callable[[float], Any]:

@@ -12,6 +12,7 @@ from sot._support.checks import as_array, as_number, read_only
 from sot._support.settings import Setting, Watchful, number
 from sot._support.tables import some
 from sot._support.types import Array, PerJoint, Vector
+from sot.control.blending import forget
 from sot.control.servo_command import Command
 from sot.control.servo_drive import Drive
 from sot.control.servo_start import driven_robot, placed_tasks, stay, staying_at
@@ -32,16 +33,18 @@ class Servo(Watchful):
 
     The stack is solved at the last command, which `robot.q` and `robot.v` then hold. The measurement gives the start,
     and bounds how far the command may run ahead. When a solve or a measurement fails, the servo brakes within the
-    stack's limits, and goes on when they work again.
+    stack's limits, and goes on when they work again. It adds no limits on range, speed, acceleration or jerk, so put
+    those in the stack. It does not replace the robot's emergency stop.
 
     Args:
-        solver: Of a kinematic stack on one robot. It stays yours, to change between two steps.
-        dt: The time between two steps, in seconds.
-        max_lead: How far a joint's command may be from its measurement, in rad or m.
+        solver: A `sot.Solver` of a kinematic stack on one robot. It stays yours, to change between two steps.
+        dt: The time between two steps, in seconds. The servo has no clock: keeping this rate is up to your loop.
+        max_lead: How far a joint's command may be from its measurement, in rad or m: one number, one per variable,
+            or a mapping from joint names.
         max_outage: A fault that lasts longer, in seconds, stops the servo until `resume`.
     """
 
-    max_outage = number("In seconds. With 0 every fault stops the servo, and with inf none does.", infinite=True)
+    max_outage = number("The seconds of fault after which it stops until `resume`. It may be 0, or inf.", infinite=True)
 
     def __init__(self, solver: Solver, dt: float, *, max_lead: PerJoint = 0.1, max_outage: float = 2.0) -> None:
         self._robot = robot = driven_robot(solver)
@@ -67,9 +70,10 @@ class Servo(Watchful):
 
     @Setting
     def max_lead(self, value: PerJoint) -> Array:
-        """Per variable, in rad or m; inf is no limit. Assign also a mapping from joint names, which leaves the rest.
+        """Per variable, how far the command may be from the measurement, in rad or m. An entry of inf is no limit.
 
-        One number is for all but a floating or planar base, which has no limit until it is given its own.
+        Assign a vector, a number, or a mapping from joint names, which leaves the other joints as they are. One number
+        is for all but a floating or planar base, which has no limit until it is given its own.
         """
         lead = self._checked_lead(value)
         self._loop.set_lead(lead)
@@ -77,7 +81,7 @@ class Servo(Watchful):
 
     @property
     def solver(self) -> Solver:
-        """As given to the constructor."""
+        """The solver that each step asks for a velocity."""
         return self._drive.solver
 
     @property
@@ -87,7 +91,7 @@ class Servo(Watchful):
 
     @property
     def dt(self) -> float:
-        """As given to the constructor."""
+        """The time between two steps, in seconds."""
         return self._dt
 
     @property
@@ -96,7 +100,12 @@ class Servo(Watchful):
         return self._stopped
 
     def stream(self, task: RobotTask, timeout: float = 0.25) -> Stream:
-        """Let a task of the stack follow targets from outside. It stops after `timeout` seconds without one."""
+        """Make the `Stream` through which a task follows targets that arrive at any rate, from any thread.
+
+        Args:
+            task: A task of the stack, itself: without a weight or ``%``. Each task can have one stream.
+            timeout: The seconds of steps without a sample after which the task stops.
+        """
         if not any(task is leaf for leaf in self.solver.stack.leaves()):
             raise InputError(f"Servo: {task!r} is not one of the tasks that {self.solver.stack!r} is made of")
         if task in self._drive.streamed:
@@ -110,35 +119,48 @@ class Servo(Watchful):
         return stream
 
     def stop(self) -> None:
-        """From the next step on, brake within the limits and stay at rest. It may be called from any thread."""
+        """From the next step on, brake within the limits and stay at rest. It may be called from any thread.
+
+        It returns at once. Go on calling `step`, and sending its commands, until their velocity is zero.
+        """
         self._stopped = True
 
     def resume(self) -> None:
-        """Follow the stack again after a stop. Streams take up their targets from where the robot is."""
+        """End a stop, so that the tasks head for their targets again. Streams start from where the robot is."""
         self._stopped, self._cause, self._outage, self._stalled = False, None, 0.0, 0.0
 
     def restart(self, q_measured: Vector, *, keep_targets: bool = False) -> None:
         """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
 
-        Streams wait for a new sample, and a clutch takes hold anew.
+        Call it only while the arm stands still. Streams wait for a new sample, and a clutch takes hold anew. A change
+        that a `BlendingSolver` has under way is completed at once.
 
         Args:
+            q_measured: Where the robot is, as for `step`.
             keep_targets: Let the tasks lead back to their targets. Otherwise each is `reset`, so the robot stays.
         """
         q = self._configuration(q_measured)
         if self._started and abs(self._robot.last_command).max() > _AT_REST:
             _warn("restarted while its last command was moving. If the arm still is, the next command is a sudden stop")
         self._start(q)
+        forget(self.solver)
         for stream in self._streams:
             stream._forget()
         for task in () if keep_targets else placed_tasks(self.solver):
             task.reset()
 
     def step(self, q_measured: Vector) -> Command:
-        """The command for the next `dt`. Only the very first step can raise, if its measurement is of no use.
+        """Take a measurement, and return the command for the next `dt`.
+
+        Once the servo has started, a bad measurement or a failed solve does not raise. The command then brakes, and
+        its `fault` says why. Send it like any other.
 
         Args:
-            q_measured: Like `robot.q`. The entries of a floating or planar base may be left out.
+            q_measured: Where the robot is, laid out like `robot.q`, in rad and m. The entries of a floating or planar
+                base may be left out.
+
+        Raises:
+            sot.InputError: If the servo has not started yet, and the measurement is not finite or has a wrong shape.
         """
         if not self._started:
             self._first_step(q_measured)

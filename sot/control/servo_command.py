@@ -11,9 +11,9 @@ class Command:
     """What to send to the robot, and how it came about. Later steps leave it as it is."""
 
     q: Array
-    """The configuration to be at after this step."""
+    """The configuration to be at after this step, laid out like `robot.q`."""
     v: Array
-    """The velocity that leads there from the last command."""
+    """The velocity that leads there from the last command, laid out like `robot.v`."""
     held: tuple[str, ...]
     """The joints that `Servo.max_lead` held back in this step."""
     displaced: tuple[str, ...]

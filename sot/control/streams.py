@@ -54,7 +54,7 @@ class Stream(Watchful):
 
     @Setting
     def timeout(self, value: float) -> float:
-        """In seconds of steps. It may be infinite."""
+        """The seconds of steps without a sample after which the task stops. It may be infinite."""
         timeout = as_number(value, self._task, "timeout", positive=True, infinite=True)
         self._filter.set_timeout(timeout)
         return timeout
@@ -66,15 +66,16 @@ class Stream(Watchful):
 
     @property
     def engaged(self) -> bool:
-        """False between `release` and `engage`."""
+        """Whether samples move the task. It is false between `release` and `engage`."""
         return bool(self._filter.engaged)
 
     def push(self, target: Placement | Rotation | Direction | float, time: float | None = None) -> None:
         """Give the newest target, which is copied. One that is refused raises `InputError`, and changes nothing.
 
         Args:
-            target: Whatever the task's `target` takes.
-            time: When it was measured, in seconds on the sender's clock, from any epoch. None is on arrival.
+            target: Whatever the task's `target` takes, in the world or in the task's `relative_to` frame.
+            time: When it was measured, in seconds on the sender's clock, from any epoch. With None, it counts from its
+                arrival.
         """
         if time is not None and not (type(time) is float and math.isfinite(time)):
             if isinstance(time, bool) or not isinstance(time, numbers.Real) or not abs(time) < 1e300:
@@ -85,7 +86,7 @@ class Stream(Watchful):
         self._filter.push(checked, time)
 
     def push_velocity(self, twist: Numbers | Motion) -> None:
-        """Move the target at this velocity until the next push, or the timeout. It never runs ahead of the robot.
+        """Move the target at this velocity until the next push, or the timeout. It waits for a robot that lags.
 
         Args:
             twist: Whatever the task's `velocity` takes. For a `Pose` it is linear, then angular, along the axes of the

@@ -118,3 +118,18 @@ def test_a_limit_that_gives_way_and_a_restart_in_motion_are_said():
         assert "elbow_joint" in servo.step(q).abrupt
     with pytest.warns(sot.SotWarning, match="moving"):
         servo.restart(q)
+
+
+@pytest.mark.parametrize("blending", [False, True])
+def test_a_restart_forgets_the_regulariser_and_a_stack_that_fades_out(blending):
+    robot, hand, limits = arm()
+    stack, hand.target = (hand / sot.Posture(robot)) << limits, [1.5, 0.5, 0.5]
+    servo = sot.Servo((sot.BlendingSolver if blending else sot.Solver)(stack), DT)
+    q = run(servo, robot.q, 200)
+    if blending:
+        servo.solver.switch(hand << limits, 1.0)
+    servo.stop()
+    moved = run(servo, q, 400) - 0.3
+    servo.restart(moved)
+    servo.resume()
+    assert run(servo, moved, 30) == pytest.approx(moved, abs=1e-9)
