@@ -36,13 +36,15 @@ def solve_ik_batch(
     seed: int = 0,
     prefer: Literal["first", "nearest"] = "first",
 ) -> list[IKResult]:
-    """`solve_ik` for each of many targets. The results are in order, and the same on any executor or none.
+    """Run `solve_ik` for each of many targets. The results are in order, and the same on any executor or none.
 
     Args:
+        stack: Kinematic tasks and constraints on one robot.
         targets: For each task whose target changes, a sequence of targets. All have one length.
         executor: A `concurrent.futures.Executor`, such as a process pool or Dask's ``client.get_executor()``.
-        follow: Start each search from the last solution, as for points along a path. It cannot be shared out.
+        follow: Start each search from the last solution, as for points along a path. It excludes an `executor`.
         progress: Show a bar on standard error.
+        start, tolerance, restarts, iterations, seed, prefer: As for `solve_ik`.
     """
     workers = Workers(executor, 1 if executor is None else None)
     if executor is not None and follow:

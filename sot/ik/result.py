@@ -19,14 +19,15 @@ class IKResult:
     errors: tuple[float, ...]
     """Per level, the length of its error or violation at `q`, with weights scaled so that the lightest is 1."""
     tolerances: tuple[float | None, ...]
-    """Per level; None where it need not be met."""
+    """Per level, the error below which it is met, or None where it need not be met."""
     names: tuple[str, ...]
-    """Of the levels."""
+    """The names of the levels."""
     violated: tuple[str, ...]
     """The rows of hard constraints that do not hold at `q`."""
     iterations: int
     """How often the stack was linearised, over all starts."""
     restarts: int
+    """How often the search started again from a random pose."""
 
     def __bool__(self) -> bool:
         return self.success

@@ -22,8 +22,9 @@ def solve_ik(
     seed: int = 0,
     prefer: Literal["first", "nearest"] = "first",
 ) -> IKResult:
-    """Iterate a stack to convergence. The robot and the tasks are left as they were: assign ``robot.q = result.q``.
+    """Search for a configuration at which a stack is met.
 
+    The robot and the tasks are left as they were: assign ``robot.q = result.q``.
     Ranges and other limits on positions hold if the stack has them. Gains, speeds and accelerations play no part.
     No joint is a whole turn further from `start` than the stack needs.
 
@@ -35,10 +36,13 @@ def solve_ik(
             that is improved as far as it can be, and need not be met.
         restarts: How often a search that stalls may start again from a random pose. With 0 the answer is the one
             that `start` leads to.
-        iterations: The most for each start.
-        seed: Of the random poses. The same call gives the same answer.
+        iterations: The most steps from each start.
+        seed: The seed of the random poses. The same call gives the same answer.
         prefer: "first" returns the first solution that is found. "nearest" uses every restart, and returns the solution
             nearest to `start`, by the length of the change in rad and m.
+
+    Returns:
+        The solution or, with `success` false, the nearest miss. A target that is out of reach does not raise.
     """
     searching = Searching(stack, Options(tolerance, restarts, iterations, seed, prefer))
     try:

@@ -37,9 +37,13 @@ def _build(group: Group, kind: type, name: str, options: dict[str, Any]) -> Any:
 
 
 def load_robot(name: str, **options: Any) -> Robot:
-    """A new robot in its home pose. `options` go to the function that builds it.
+    """A new robot, by name. A built-in one is in its home pose.
 
-    A name that ends in ``_description`` comes from `robot_descriptions`, which downloads it at first use.
+    Args:
+        name: One of `available_robots`. Or a name that ends in ``_description``, from the package
+            ``robot_descriptions``, which downloads it at first use.
+        **options: For the function that builds the robot. A description takes those of `Robot.from_urdf` or, if it is
+            MJCF, those of `Robot.from_mjcf`.
     """
     if isinstance(name, str) and name.endswith("_description") and _ROBOTS.find(name) is None:
         return load_description(name, **options)
@@ -51,12 +55,12 @@ def load_robot(name: str, **options: Any) -> Robot:
 
 
 def load_scene(name: str, **options: Any) -> Scene:
-    """A new scene at its start. `options` go to the function that builds it."""
+    """A new scene at its start. `name` is one of `available_scenes`; `options` go to the function that builds it."""
     return _build(_SCENES, Scene, name, options)
 
 
 def available_robots() -> list[str]:
-    """The names that `load_robot` takes."""
+    """The names of the installed robots, for `load_robot`. Those of ``robot_descriptions`` are not listed."""
     return sorted(_ROBOTS.scan())
 
 

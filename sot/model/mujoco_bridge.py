@@ -22,11 +22,15 @@ _WORDS = ("free", "ball", "slide", "hinge")
 
 
 class MujocoBridge:
-    """Pairs each joint of a robot with the joint of that name in a `mujoco.MjModel`, which may hold more.
+    """Converts a robot's state to and from MuJoCo's, pairing each joint with MuJoCo's joint of that name.
 
     MuJoCo writes a quaternion as w, x, y, z, a continuous joint as an angle, and a free body's linear velocity along
     the world's axes; the robot has x, y, z, w, a (cos, sin) pair, and the body's axes. A free joint whose name
     differs is paired through the body that it moves.
+
+    Args:
+        robot: A robot from any kind of file.
+        model: A `mujoco.MjModel` that has every joint of the robot. It may hold more.
     """
 
     def __init__(self, robot: Robot, model: mujoco.MjModel) -> None:
@@ -100,7 +104,7 @@ class MujocoBridge:
         return found[0]
 
     def from_mujoco(self, qpos: Vector, qvel: Vector | None = None) -> tuple[Array, Array]:
-        """The robot's `q` and `v` for MuJoCo's state. Without `qvel`, at rest."""
+        """The robot's `q` and `v` for MuJoCo's whole `qpos` and `qvel`. Without `qvel`, at rest."""
         qpos = as_array(qpos, self._rest.shape, None, "qpos", True)
         v = np.zeros(self._robot.nv) if qvel is None else as_array(qvel, (self._nv,), None, "qvel", True)[self._dofs]
         q = np.empty(self._robot.nq)
@@ -116,7 +120,10 @@ class MujocoBridge:
         return q, v
 
     def to_mujoco(self, q: Vector, v: Vector | None = None) -> tuple[Array, Array]:
-        """MuJoCo's `qpos` and `qvel` for a state of the robot. Its other joints are at their defaults, at rest."""
+        """MuJoCo's `qpos` and `qvel` for the robot's `q` and `v`. Without `v`, at rest.
+
+        MuJoCo's other joints are at their defaults, at rest.
+        """
         qpos, qvel = self._rest.copy(), np.zeros(self._nv)
         self._fill(qpos, qvel, q, np.zeros(self._robot.nv) if v is None else v)
         return qpos, qvel
@@ -134,7 +141,7 @@ class MujocoBridge:
             qpos[angle] += (np.arctan2(q[pair + 1], q[pair]) - qpos[angle] + np.pi) % (2 * np.pi) - np.pi
 
     def read(self, data: mujoco.MjData) -> None:
-        """Set `robot.q` and `robot.v` from a `mujoco.MjData`, as `Robot.measure` does.
+        """Set `robot.q` and `robot.v` from `data`, a `mujoco.MjData`, as `Robot.measure` does.
 
         A state that the simulation has not stepped to, as after a reset, starts the commands afresh too.
         """
@@ -145,7 +152,7 @@ class MujocoBridge:
             self._robot.v = v
 
     def write(self, data: mujoco.MjData) -> None:
-        """Set the robot's joints in a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows from them."""
+        """Put the robot's state into `data`, a `mujoco.MjData`. Call `mujoco.mj_forward` to update what follows."""
         if data.qpos.shape != self._rest.shape or data.qvel.shape != (self._nv,):
             raise InputError("this MjData belongs to another model")
         self._fill(data.qpos, data.qvel, self._robot.q, self._robot.v)

@@ -41,7 +41,7 @@ class Robot(Watchful):
     It starts at rest in the neutral pose.
 
     Args:
-        model: For a file, use `from_urdf` or `from_mjcf` instead.
+        model: A `pinocchio.Model`, which is not copied. For a file, use `from_urdf` or `from_mjcf` instead.
         collision_model, visual_model: The shapes to keep apart, and those to draw.
     """
 
@@ -87,6 +87,7 @@ class Robot(Watchful):
         """Read a URDF or xacro file. Meshes are opened only when `collision_model` or `visual_model` is read.
 
         Args:
+            path: The file. Xacro can run Python expressions, so load only what you trust.
             floating_base: Add a free joint, `root_joint`, in front of the others.
             srdf: A file of named poses, and of links that need no collision check.
             package_dirs: Where to look for ``package://`` first. The folders above the file are searched anyway.
@@ -100,7 +101,12 @@ class Robot(Watchful):
     def from_mjcf(
         cls, path: PathLike, *, root: str | None = None, srdf: PathLike | None = None, mimic: bool = True
     ) -> Robot:
-        """Have MuJoCo compile an MJCF file, and go on as `from_mujoco`. Kinematics loads without the mesh files."""
+        """Have MuJoCo compile an MJCF file, and go on as `from_mujoco`. Kinematics loads without the mesh files.
+
+        Args:
+            path: The file.
+            root, srdf, mimic: As for `from_mujoco`.
+        """
         return cls._from(Mjcf(markup.as_path(path), root), srdf, mimic)
 
     @classmethod
@@ -115,7 +121,9 @@ class Robot(Watchful):
         """The robot in a MuJoCo model or spec, as it is drawn there. Its base floats if it has a free joint.
 
         Args:
+            model: A `mujoco.MjModel` or `mujoco.MjSpec`. Later edits to it do not reach the robot.
             root: The body whose subtree is the robot. By default, every body is part of it.
+            srdf: A file of named poses, and of links that need no collision check.
             mimic: Keep joints that a linear equality ties to another as mimic joints, in every stack.
         """
         import mujoco
@@ -206,7 +214,10 @@ class Robot(Watchful):
         return tuple(dict.fromkeys([*(self._srdf.states if self._srdf else ()), *own, "neutral"]))
 
     def configuration(self, name: str) -> Array:
-        """A named pose, to assign to `q` or to a posture's target. Joints that it leaves out stay as they are now."""
+        """The pose called `name`, to assign to `q` or to a posture's target.
+
+        `configuration_names` lists the names. Joints that a pose of the SRDF leaves out keep their present values.
+        """
         if not isinstance(name, str) or name not in self.configuration_names:
             raise InputError(unknown_name("pose", name, self.configuration_names))
         if self._srdf is not None and name in self._srdf.states:
@@ -219,7 +230,7 @@ class Robot(Watchful):
 
     @property
     def mimics(self) -> tuple[mimic.Mimic, ...]:
-        """The couplings that every kinematic stack keeps, each as `(joint, leader, multiplier, offset)`."""
+        """The couplings that every kinematic stack keeps, each as ``(joint, leader, multiplier, offset)``."""
         return self._mimics
 
     @property
@@ -239,7 +250,10 @@ class Robot(Watchful):
 
     @property
     def q(self) -> Array:
-        """The configuration. Quaternions are x, y, z, w. Assigning and `integrate` make a new array."""
+        """The configuration, in rad and m. Assigning and `integrate` make a new array.
+
+        A floating base has its position and then its quaternion x, y, z, w. A continuous joint has a (cos, sin) pair.
+        """
         return self._state.q
 
     @q.setter
@@ -277,22 +291,25 @@ class Robot(Watchful):
 
     @property
     def velocity_limit(self) -> Array:
-        """Per variable, the model's speed limit, or inf where it gives none or 0."""
+        """Per variable, the model's speed limit in rad/s or m/s, or inf where it gives none or 0."""
         return Variables.magnitude(self._model.velocityLimit)
 
     @property
     def effort_limit(self) -> Array:
-        """Per variable, the model's force or torque limit, or inf where it gives none or 0."""
+        """Per variable, the model's torque or force limit in N·m or N, or inf where it gives none or 0."""
         return Variables.magnitude(self._model.effortLimit)
 
     @property
     def stiffness(self) -> Array:
-        """Per variable, that of the joint's spring in a MuJoCo model. They rest at `configuration("qpos_spring")`."""
+        """Per variable, the stiffness of the joint's spring in a MuJoCo model, in N·m/rad or N/m, or else 0.
+
+        If there are springs, they rest at ``configuration("qpos_spring")``.
+        """
         return self._source.stiffness.copy() if isinstance(self._source, Mjcf) else np.zeros(self.nv)
 
     @property
     def joint_range(self) -> tuple[Array, Array]:
-        """Per variable, the lowest and the highest position, or ±inf."""
+        """Per variable, the lowest and the highest position, as two arrays in rad or m, with ±inf for no limit."""
         return self._variables.range()
 
     def integrate(self, v: Vector, dt: float) -> None:
@@ -300,15 +317,15 @@ class Robot(Watchful):
         self._state.integrate(v, dt)
 
     def pose(self, frame: str) -> SE3:
-        """Where a link, joint or other frame is in the world, as a new `pinocchio.SE3`."""
+        """Where `frame`, the name of a link, joint or other frame, is in the world, as a new `pinocchio.SE3`."""
         return self._state.pose(self._frames.find(frame)[1])
 
     def jacobian(self, frame: str) -> Array:
-        """The 6 × nv matrix from `v` to the frame's linear, then angular, velocity along the world's axes."""
+        """The 6 × nv matrix from `v` to the linear, then angular, velocity of `frame`, along the world's axes."""
         return self._state.jacobian(frame_of(self, frame))
 
     def center_of_mass(self) -> Array:
-        """The centre of mass of the moving bodies, in the world."""
+        """The centre of mass of the moving bodies, in the world, in metres."""
         require_mass(self, None)
         return self._state.centre()
 
@@ -325,13 +342,15 @@ class Robot(Watchful):
         return self._data
 
     def frame_id(self, frame: str) -> int:
-        """Pinocchio's index of a frame. A shared name is the link's; "body:x", "joint:x" and "site:x" say which."""
+        """Pinocchio's index of `frame`. A shared name is the link's; "body:x", "joint:x" and "site:x" say which."""
         return self._frames.find(frame)[0]
 
     def add_frame(self, name: str, parent: str, placement: Placement) -> None:
         """Fix a new frame, such as a tool's tip, to the frame `parent`. It is added to `model`.
 
         Args:
+            name: The name of the new frame.
+            parent: The name of the frame that carries it.
             placement: In `parent`: a `pinocchio.SE3`, a 4 × 4 matrix, or a point, which takes the parent's axes.
         """
         self._frames.add(name, parent, placement)
@@ -340,6 +359,7 @@ class Robot(Watchful):
         """Put an added frame, a site or a fixed link elsewhere. Tasks, contacts and all that it carries follow.
 
         Args:
+            name: The name of the frame.
             placement: As for `add_frame`, in the frame that it hangs from. For a link, that is its parent link.
         """
         looped = {joint for link in self._linkage if isinstance(link, Loop) for joint in link.joints}

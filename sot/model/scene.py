@@ -35,14 +35,18 @@ class Scene:
     """A robot with something to do. A run moves the robot, so build a new scene for each run."""
 
     robot: Robot
+    """The robot that a run moves."""
     stack: Stack
+    """Its tasks and constraints."""
     _: KW_ONLY
     dt: float = 0.001
+    """The length of a tick, in seconds."""
     duration: float = 4.0
-    """In seconds."""
+    """The length of a run, in seconds."""
     description: str = ""
+    """What the robot does, in a few words."""
     update: Callable[[float], object] | None = None
-    """Called with the time before each solve, to move the targets."""
+    """Called before each solve with the time in seconds, to move the targets."""
     advance: Callable[[Result], object] | None = None
     """Applies a result for `dt` seconds. By default the robot moves exactly as commanded: at the velocity x or,
     under a stack of `sot.dynamics`, as by `body.integrate`."""
@@ -53,7 +57,12 @@ class Scene:
         return round(as_number(self.duration, None, "duration") / as_number(self.dt, None, "dt", positive=True))
 
     def run(self, solver: Solver | None = None, ticks: int | None = None) -> Iterator[Result]:
-        """Yield each tick's result, once the robot has moved by it."""
+        """Run the scene, and yield each tick's result once the robot has moved by it.
+
+        Args:
+            solver: By default, a `sot.Solver` of `stack` with default settings.
+            ticks: How many ticks to run. By default, those of `duration`.
+        """
         solver = Solver(self.stack) if solver is None else solver
         plant = plant_of(solver.stack)
         if self.advance is None and plant is not None and plant.robot is not self.robot:
