@@ -1,14 +1,16 @@
 """A level's figures in plain words."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from sot._support.tables import listed
 from sot.compare.rows import Row, Standing, Total
 
 STRAIGHT = 0.05  # rad: a mean direction error below this, while the level is not met, keeps the direction
 _NEARLY_ALWAYS = 0.99
+_GRADES = ("good", "fair", "poor", "none")
+_Key, _Value = TypeVar("_Key", bound=Hashable), TypeVar("_Value")
 
 
 class Finding(NamedTuple):
@@ -17,7 +19,20 @@ class Finding(NamedTuple):
     setup: str
     grade: str
     headline: str
-    detail: str
+    details: tuple[str, ...]
+
+
+def grouped(pairs: Iterable[tuple[_Key, _Value]]) -> dict[_Key, list[_Value]]:
+    """What to say, and of whom, so that it is said once."""
+    groups: dict[_Key, list[_Value]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
+
+
+def numbered(levels: Sequence[int]) -> str:
+    """As in "levels 0 and 2"."""
+    return f"level{'s' * (len(levels) > 1)} {listed(list(map(str, levels)), len(levels))}"
 
 
 def _degrees(angle: float) -> str:
@@ -64,9 +79,9 @@ def _outcome(row: Row, total: Total, standing: Standing, course: str) -> tuple[s
     if standing.stands_in:
         return "none", "leaves the level to the default", [f"{row.backend} solved it, with {measure}"]
     if leans_on_default(row, total):
-        return "poor", "needs the fallback", ["its figures are partly or wholly the default back end's"]
+        return "poor", "needs the fallback", ["the figures are not its own"]
     if row.met >= _NEARLY_ALWAYS:
-        return "good", "meets the task", [measure]
+        return "good", "meets the task", []
     if standing.linear:
         return _by_cost(row, total, standing)
     run, angle = total.ticks > 1, row.direction_error_unmet
@@ -96,22 +111,27 @@ def finding(row: Row, total: Total, standing: Standing, course: str) -> Finding:
     ):
         if count:
             details.append(what + _on(count, total))
-    return Finding(row.setup, grade, headline, "; ".join(details))
+    return Finding(row.setup, grade, headline, tuple(details))
 
 
-def sentence(findings: Sequence[Finding]) -> str:
+def _plural(headline: str) -> str:
+    verb, _, rest = headline.partition(" ")
+    verb = {"has": "have", "misses": "miss", "reaches": "reach"}.get(verb, verb[:-1])
+    return f"{verb} {rest}".rstrip()
+
+
+def outcomes(findings: Sequence[Finding]) -> list[tuple[str, list[Finding]]]:
+    """Each headline with the setups that earn it, the best first. The verb agrees with their number."""
+    groups = grouped((found.headline, found) for found in sorted(findings, key=lambda f: _GRADES.index(f.grade)))
+    return [(_plural(headline) if group[1:] else headline, group) for headline, group in groups.items()]
+
+
+def sentence(findings: Sequence[Finding], everyone: str = "Every setup") -> str:
     """As in "sns keeps the path; osqp and quadprog bend the path."."""
-    groups: dict[str, list[str]] = {}
-    for found in sorted(findings, key=lambda found: ("good", "fair", "poor", "none").index(found.grade)):
-        groups.setdefault(found.headline, []).append(found.setup)
+    groups = outcomes(findings)
     if len(groups) == 1 and len(findings) > 1:
-        return f"Every setup {findings[0].headline}."
-
-    def plural(headline: str) -> str:
-        verb, _, rest = headline.partition(" ")
-        return f"{ {'has': 'have', 'misses': 'miss', 'reaches': 'reach'}.get(verb, verb[:-1]) } {rest}".rstrip()
-
-    return "; ".join(f"{listed(names)} {plural(what) if names[1:] else what}" for what, names in groups.items()) + "."
+        return f"{everyone} {findings[0].headline}."
+    return "; ".join(f"{listed([found.setup for found in group])} {what}" for what, group in groups) + "."
 
 
 def regulariser(entries: Sequence[tuple[Row, Standing]]) -> str:
@@ -129,18 +149,29 @@ def regulariser(entries: Sequence[tuple[Row, Standing]]) -> str:
     return f"The regulariser holds {names} back" + f" on up to {most:.0%} of the ticks" * (most < 1) + "."
 
 
-def extremes(entries: Sequence[tuple[Row, Standing]]) -> str:
-    """Which setup has the least residual and which solves quickest, where one clearly is."""
-    contests = [("Quickest to solve", "time_median", 0.25)]
+def _best(entries: Sequence[tuple[Row, Standing]], figure: str, margin: float) -> str:
+    """The setups within a relative margin of the least figure, unless all are."""
+    known = [(getattr(row, figure), row.setup) for row, _ in entries if not math.isnan(getattr(row, figure))]
+    best = [setup for value, setup in known if value - min(known)[0] <= margin * abs(min(known)[0])]
+    return listed(best) if len(best) < len(known) else ""
+
+
+def closest(entries: Sequence[tuple[Row, Standing]]) -> str:
+    """Which setup has the least residual or cost, where one clearly has."""
     alike = not any(standing.unjudged for _, standing in entries)  # or a low cost may be the doing of a level above
     if alike and any(_often_short(standing) and not row.met >= _NEARLY_ALWAYS for row, standing in entries):
-        contests.insert(0, ("Least cost", "residual", 0.01))
+        what, best = "cost", _best(entries, "residual", 0.01)
     elif any(row.met < _NEARLY_ALWAYS and not standing.linear for row, standing in entries):
-        contests.insert(0, ("Least residual", "residual", 0.05))
-    sentences = []
-    for what, figure, margin in contests:
-        known = [(getattr(row, figure), row.setup) for row, _ in entries if not math.isnan(getattr(row, figure))]
-        best = [setup for value, setup in known if value - min(known)[0] <= margin * abs(min(known)[0])]
-        if len(best) < len(known):
-            sentences.append(f"{what}: {listed(best)}.")
-    return " ".join(sentences)
+        what, best = "residual", _best(entries, "residual", 0.05)
+    else:
+        return ""
+    return best and f"Least {what}: {best}."
+
+
+def quickest(levels: Sequence[Sequence[tuple[Row, Standing]]]) -> str:
+    """Which setup solves quickest on each of these levels, where one clearly does."""
+    winners = grouped(
+        (best, entries[0][0].level) for entries in levels if (best := _best(entries, "time_median", 0.25))
+    )
+    parts = [names + f" on {numbered(won)}" * (len(won) < len(levels)) for names, won in winners.items()]
+    return f"Quickest to solve: {'; '.join(parts)}." if parts else ""

@@ -6,26 +6,13 @@ from importlib import resources
 from typing import Any
 
 from sot._support.imports import optional
-from sot._support.tables import escaped, html_table
-from sot.compare import verdict as _verdict
-from sot.compare.report.charts import Chart, Charts, colour
+from sot._support.tables import escaped
+from sot.compare.report.charts import Chart, Charts
+from sot.compare.report.text import cards, figures_table
 from sot.compare.summary import Summary
+from sot.compare.verdict import numbered
 
 _DATA_BYTES = 4_000_000  # beside Plotly's own 5 MB
-
-
-def _verdict_card(summary: Summary, k: int) -> str:
-    findings = summary.findings(k)
-    lines = "".join(
-        f'<li><i style="background:{colour(index)}"></i><b>{escaped(found.setup)}</b> '
-        f'<span class="{found.grade}">{escaped(found.headline)}</span> <small>{escaped(found.detail)}</small></li>'
-        for index, found in enumerate(findings)
-    )
-    return (
-        f'<article class="verdict"><h2>Level {k}: {escaped(summary.levels[k])}</h2>'
-        f"<p>{escaped(_verdict.sentence(findings))}</p><ul>{lines}</ul>"
-        f"<small>{escaped(summary.remarks(k))}</small></article>"
-    )
 
 
 class _Page:
@@ -45,18 +32,28 @@ class _Page:
 def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
     page = _Page()
     binned = f" A point is the mean of {charts.width} ticks." if charts.width > 1 else ""
-    no_paths = "Paths need a closed loop, in which each setup drives a robot, and a task that leads a point."
+    no_paths = "Paths need a closed loop, in which each setup drives a robot, and a point that moves by 0.1 mm."
     costs = " A linear level shows its cost, and lower is better." * any(summary.tracks[0].linear)
     hollow = " A hollow dot is the default back end, in the place of one that does not take the level."
     hollow *= any(any(track.stands_in) for track in summary.tracks)
     lead = page.figure(charts.lead())
+
+    def zero(name: str) -> str:
+        levels = charts.flat(name)
+        return f" On {numbered(levels)} it stays at zero." if levels else ""
+
     sections: list[Any] = [
-        ("Residuals", f"How far each level is from what it asks for.{costs}{binned}", charts.figure("residual")),
+        (
+            "Residuals",
+            f"How far a level is from what it asks for.{zero('residual')}{costs}{binned}",
+            charts.figure("residual"),
+            "No level has a residual.",
+        ),
         (
             "Direction errors",
-            "The angle between the motion that is asked for and the motion that is commanded.",
+            f"The angle between the motion that is asked for and the motion that is commanded.{zero('direction')}",
             charts.figure("direction"),
-            "No level asks for a motion.",
+            "No level is off course." if charts.flat("direction") else "No level asks for a motion.",
         ),
         ("Scales", "The share of its speed to which a task was slowed.", charts.figure("scale"), "No task was scaled."),
         (
@@ -65,7 +62,7 @@ def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
             charts.saturation(),
             "No limit was reached.",
         ),
-        ("Paths", "Where each task went, beside its target.", charts.paths(), no_paths),
+        ("Paths", "Where each task that moved by more than 0.1 mm went, beside its target.", charts.paths(), no_paths),
         (
             "Timing",
             f"By the wall clock, without the time that the tasks take to compute their rows.{hollow}",
@@ -91,7 +88,7 @@ def page(title: str, summary: Summary) -> str:
         title=escaped(title or "Back ends compared"),
         method=escaped(summary.method()),
         failures="".join(f'<p class="failure">{escaped(note)}</p>' for note in summary.failures()),
-        verdicts="\n".join(_verdict_card(summary, k) for k in range(len(summary.levels))),
-        table=html_table(*summary.table()),
+        verdicts=cards(summary),
+        table=figures_table(summary),
         plotly=plotly,
     )

@@ -3,6 +3,8 @@
 import base64
 import collections
 import html
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,10 @@ from sot.compare.summary import Summary
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _LIMITS_SHOWN = 24
+_LABEL_WIDTH, _LABEL_LINES = 20, 3  # of a label beside a chart, so that a phone has room for both
+_TOOLBAR = 30  # pixels above each chart that only its toolbar uses
+_ZERO = {"residual": 1e-9, "direction": 1e-4}  # a chart of less would show only rounding
+_STILL = 1e-4  # m: a shorter path is not drawn
 _AXES = {"residual": "residual", "direction": "direction error (°)", "scale": "scale"}
 
 
@@ -24,16 +30,37 @@ class Chart(NamedTuple):
     title: str
     traces: list[dict[str, Any]]
     layout: dict[str, Any]
-    height: int = 300
+    height: int = 280
 
 
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def _text(name: str, width: int = 40) -> str:
+def _text(name: str) -> str:
     """Plotly reads some tags in a label, and these three entities."""
-    return html.escape(printable(name, width), quote=False)
+    return html.escape(printable(name), quote=False)
+
+
+def _lines(name: str) -> list[str]:
+    """A label broken between words. One that is too long loses its middle, since names often differ at their ends."""
+    lines = [""]
+    for word in re.findall(rf"[^ _/,(\[]{{1,{_LABEL_WIDTH - 1}}}[ _/,(\[]?|.", printable(name)):
+        if len(lines[-1] + word.rstrip()) > _LABEL_WIDTH:
+            lines.append("")
+        lines[-1] += word
+    if len(lines) > _LABEL_LINES:
+        lines[_LABEL_LINES - 2 : -1] = [lines[_LABEL_LINES - 2].rstrip() + "…"]
+    return [line.strip() for line in lines]
+
+
+def _rows(names: Sequence[str], least: int) -> tuple[dict[str, Any], int]:
+    """A vertical axis with a row of at least so many pixels for each name, and the height of its chart."""
+    labels = list(map(_lines, names))
+    axis = {"tickvals": list(range(len(names))), "ticktext": ["<br>".join(map(_text, lines)) for lines in labels]}
+    rows = len(names) * max(least, 4 + 16 * max(map(len, labels)))
+    height = _TOOLBAR + max(rows, 80) + 50  # for a lower chart, Plotly would take room from the toolbar
+    return axis | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "ticks": ""}, height
 
 
 def _packed(values: Any) -> dict[str, str]:
@@ -45,10 +72,10 @@ def _packed(values: Any) -> dict[str, str]:
 def _layout(x: str, y: str, **more: Any) -> dict[str, Any]:
     def axis(title: str, name: str) -> dict[str, Any]:
         common = {"automargin": True, "gridcolor": "#eceef1", "zeroline": False, "exponentformat": "e"}
-        return {"title": {"text": title, "standoff": 6}, **common, **more.pop(name, {})}
+        return {"title": {"text": title, "standoff": 6}, "ticklabelstandoff": 4, **common, **more.pop(name, {})}
 
-    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
-    frame = {"margin": {"l": 10, "r": 10, "t": 28, "b": 10}, "legend": legend, "showlegend": True}
+    # The page makes the legend, as text that wraps. Plotly's own is cut off in a narrow chart, under the toolbar.
+    frame = {"margin": {"l": 10, "r": 16, "t": _TOOLBAR, "b": 10}, "showlegend": False}
     return {"xaxis": axis(x, "xaxis"), "yaxis": axis(y, "yaxis"), "font": {"family": "sans-serif"}, **frame, **more}
 
 
@@ -57,6 +84,7 @@ class Charts:
 
     def __init__(self, summary: Summary, merged: int) -> None:
         self._summary, self._tracks, self._merged = summary, summary.tracks, merged
+        self._shown = [index for index, track in enumerate(self._tracks) if track.ticks] or [0]
         self._single = all(track.ticks + track.failures <= 1 for track in self._tracks)
         self._time = "tick" if self._tracks[0].duration is None else "time (s)"
         self.width = merged * max(track.clock.width for track in self._tracks)
@@ -75,43 +103,53 @@ class Charts:
     def _name(self, index: int, level: int | None) -> str:
         """A setup's label, and the back end that took its place on this level, if one did."""
         track = self._tracks[index]
-        return _text(track.label) + (
-            f" ({track.backends[level]})" if level is not None and track.stands_in[level] else ""
-        )
+        return track.label + (f" ({track.backends[level]})" if level is not None and track.stands_in[level] else "")
 
     def _line(self, index: int, x: Array, y: Array, level: int | None = None) -> dict[str, Any]:
         # Setups often agree, so each line is thinner than the one that it may hide.
         width = 1.3 + 1.7 * (1 - (index + 1) / len(self._tracks))
         line = {"color": colour(index), "width": width, "dash": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
         mode = "lines" if len(x) > 40 else "lines+markers"
-        return {"name": self._name(index, level), "x": _packed(x), "y": _packed(y), "mode": mode, "line": line}
+        return {"name": _text(self._name(index, level)), "x": _packed(x), "y": _packed(y), "mode": mode, "line": line}
 
-    def _over_time(self, title: str, axis: str, values: list[Array], level: int | None = None, **more: Any) -> Chart:
+    def _over_time(self, title: str, quantity: str, values: list[Array], level: int | None, axis: Any) -> Chart:
+        """A line for each setup, or a bar if there was only one tick."""
         if self._single:
-            bar: dict[str, Any] = {"type": "bar", "x": [self._name(index, level) for index in range(len(values))]}
-            bar |= {"y": _packed(np.concatenate(values)), "marker": {"color": list(map(colour, range(len(values))))}}
-            return Chart(title, [bar], _layout("", axis, showlegend=False, xaxis={"type": "category"}, **more))
-        traces = [self._line(index, self._clocks[index], y, level) for index, y in enumerate(values)]
-        return Chart(title, traces, _layout(self._time, axis, **more))
+            rows, height = _rows([self._name(index, level) for index in self._shown], 28)
+            bar: dict[str, Any] = {"type": "bar", "orientation": "h", "hoverinfo": "x"}
+            bar["x"] = _packed(np.concatenate([values[index] for index in self._shown]))
+            bar["marker"] = {"color": list(map(colour, self._shown))}
+            return Chart(title, [bar], _layout(quantity, "", xaxis=axis, yaxis=rows), height)
+        traces = [self._line(index, self._clocks[index], values[index], level) for index in self._shown]
+        return Chart(title, traces, _layout(self._time, quantity, yaxis=axis))
 
-    def _level(self, name: str, k: int) -> Chart | None:
-        values = [figures[:, k, FIGURES.index(name)] for figures in self._figures]
-        everything = np.concatenate(values)
-        if name != "residual" and not (everything < 1 if name == "scale" else everything >= 0).any():
-            return None
+    def _values(self, name: str, k: int) -> list[Array]:
+        return [figures[:, k, FIGURES.index(name)] for figures in self._figures]
+
+    def _level(self, name: str, k: int) -> Chart:
+        values = self._values(name, k)
         values = [np.degrees(angles) for angles in values] if name == "direction" else values
         axis: dict[str, Any] = {"range": [-0.03, 1.03]} if name == "scale" else {"rangemode": "tozero"}
         if name != "scale" and all(row.met == 1 for row in self._summary.level(k)):
-            least = 1e-9 if name == "residual" else 1
+            least = _ZERO[name] if name == "residual" else 1
             axis = {"autorangeoptions": {"include": [0, least]}}  # or rounding would fill the chart
-        return self._over_time(f"Level {k}: {self._summary.levels[k]}", self._quantity(name, k), values, k, yaxis=axis)
+        return self._over_time(f"Level {k}: {self._summary.levels[k]}", self._quantity(name, k), values, k, axis)
 
     def _quantity(self, name: str, k: int) -> str:
         return "cost" if name == "residual" and self._tracks[0].linear[k] else _AXES[name]
 
+    def _departures(self, name: str) -> list[float]:
+        """Per level, how far a figure gets from that of a task that is met. NaN where it never applies."""
+        series = (np.concatenate(self._values(name, k)) for k in range(len(self._summary.levels)))
+        return [np.fmax.reduce(np.abs(values - (name == "scale"))) for values in series]
+
+    def flat(self, name: str) -> list[int]:
+        """The levels on which the residual or the direction error stays at zero."""
+        return [k for k, most in enumerate(self._departures(name)) if most <= _ZERO[name]]
+
     def figure(self, name: str) -> list[Chart]:
         """One of `FIGURES`, for each level on which it has something to show."""
-        return [chart for k in range(len(self._summary.levels)) if (chart := self._level(name, k))]
+        return [self._level(name, k) for k, most in enumerate(self._departures(name)) if most > _ZERO.get(name, 0)]
 
     def lead(self) -> Chart:
         """For the first screen: the highest task that travels, or else the residual of the highest unmet level."""
@@ -120,9 +158,9 @@ class Charts:
             if span > 1e-3:
                 return self._path(index, 0)._replace(height=480)
         k = next((row.level for row in self._summary.rows if not (row.met >= 0.99 or np.isnan(row.residual))), 0)
-        chart = self.figure("residual")[k]
+        chart = self._level("residual", k)
         title = f"{self._quantity('residual', k).capitalize()} of level {k}: {self._summary.levels[k]}"
-        return chart._replace(title=title, height=380)
+        return chart._replace(title=title, height=chart.height if self._single else 380)
 
     def _spans(self, index: int) -> Array:
         return np.ptp(np.concatenate([track.paths.of(index)[0] for track in self._tracks]), axis=0)
@@ -134,7 +172,7 @@ class Charts:
         spread = np.nan_to_num(np.std(target - target[0], axis=0))
         order = np.argsort(-(spread + 1e-3 * self._spans(index)), kind="stable")
         across, up = sorted(order[[0, 1 + view]])
-        traces = [self._line(place, *path[:: self._merged, [across, up]].T) for place, (path, _) in enumerate(paths)]
+        traces = [self._line(place, *paths[place][0][:: self._merged, [across, up]].T) for place in self._shown]
         aim = {
             "name": "target",
             "x": _packed(target[:: self._merged, across]),
@@ -147,8 +185,8 @@ class Charts:
         return Chart(title, [aim, *traces], layout, 380)
 
     def paths(self) -> list[Chart]:
-        """Two views of each task that leads a point, unless it stood still to a micrometre."""
-        moved = [i for i in range(len(self._tracks[0].paths.names)) if self._spans(i).max() > 1e-6]
+        """Two views of each task that leads a point, unless it stood still."""
+        moved = [i for i in range(len(self._tracks[0].paths.names)) if self._spans(i).max() > _STILL]
         return [self._path(index, view) for index in moved for view in (0, 1)]
 
     @np.errstate(invalid="ignore")
@@ -158,36 +196,42 @@ class Charts:
         for track in self._tracks:
             counts.update({name: int(bins.sum()) for name, bins in track.saturation.items()})
         names = sorted(name for name, _ in counts.most_common(_LIMITS_SHOWN))
+        if not names:
+            return []
         more = f" (the {len(names)} most frequent of {len(counts)})" if len(counts) > len(names) else ""
-        rows = {"tickvals": list(range(len(names))), "ticktext": [_text(name, 32) for name in names], "showgrid": False}
+        parts = [re.fullmatch(r"(.+?)\[(.+)\]", name) for name in names]
+        labels, owners = names, {part and part[1] for part in parts}
+        if len(owners) == 1 and None not in owners and max(map(len, names)) > _LABEL_WIDTH:
+            labels, more = [part[2] for part in parts if part], f": {owners.pop()}{more}"
+        rows, height = _rows(labels, 20)
         charts = []
-        for index, track in enumerate(self._tracks if names else ()):
+        for index in self._shown:
+            track = self._tracks[index]
             ticks, never = self._merge(track, track.clock.count), np.zeros_like(track.clock.count)
             shares = np.array([self._merge(track, track.saturation.get(name, never)) / ticks for name in names])
             step = self.width * (1 if track.duration is None else track.duration / (track.ticks + track.failures))
             heat = {"type": "heatmap", "z": _packed(shares), "x0": step / 2, "dx": step or 1, "zmin": 0, "zmax": 1}
             heat |= {"colorscale": [[0, "#f6f7f9"], [1, colour(index)]], "showscale": False, "ygap": 2}
             heat["hovertemplate"] = "%{z:.0%} at %{x}<extra></extra>"
-            layout = _layout(self._time, "", showlegend=False, yaxis={**rows, "autorange": "reversed"})
-            charts.append(Chart(track.label + more, [heat], layout, 90 + 18 * len(names)))
+            layout = _layout(self._time, "", xaxis={"visible": not self._single}, yaxis=rows)
+            charts.append(Chart(track.label + more, [heat], layout, height - 40 * self._single))
         return charts
 
     def timing(self) -> list[Chart]:
         """The median and the worst time of each level, and the time of all levels as the run goes on."""
         levels, bars = self._summary.levels, []
-        for index, track in enumerate(self._tracks):
+        for place, index in enumerate(self._shown):
+            track = self._tracks[index]
             median, worst = 1e6 * np.array([(times.median(), times.worst()) for times in track.times[:-1]]).T
             whisker = {"symmetric": False, "array": _packed(worst - median), "thickness": 1, "color": colour(index)}
-            places = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(self._tracks) - 0.5)
-            dots = {"mode": "markers", "name": _text(track.label), "x": _packed(places), "y": _packed(median)}
+            places = np.arange(len(levels)) + 0.7 * ((place + 0.5) / len(self._shown) - 0.5)
+            dots = {"mode": "markers", "name": _text(track.label), "x": _packed(median), "y": _packed(places)}
             symbols = ["circle-open" if other else "circle" for other in track.stands_in]
-            bars.append(dots | {"error_y": whisker, "marker": {"color": colour(index), "size": 11, "symbol": symbols}})
-        names = {"tickvals": list(range(len(levels))), "ticktext": [_text(name, 20) for name in levels]}
-        span = {"range": [-0.5, len(levels) - 0.5]}
-        layout = _layout(
-            "", "time (µs)", xaxis=names | span, yaxis={"type": "log", "dtick": 1, "exponentformat": "none"}
-        )
+            marker = {"color": colour(index), "size": 10, "symbol": symbols}
+            bars.append(dots | {"error_x": whisker, "marker": marker, "hoverinfo": "x+name"})
+        rows, height = _rows([f"{k} {name}" for k, name in enumerate(levels)], 16 * len(self._shown) + 12)
+        axis = {"type": "log", "exponentformat": "none", "minorloglabels": "complete"}
+        layout = _layout("time (µs)", "", xaxis=axis, yaxis=rows)
         totals = [1e6 * figures[:, :, FIGURES.index("time")].sum(axis=1) for figures in self._figures]
-        axis = {"type": "log", "exponentformat": "none"}
-        course = [] if self._single else [self._over_time("All levels together", "time (µs)", totals, yaxis=axis)]
-        return [Chart("Median, and up to the worst", bars, layout), *course]
+        course = [] if self._single else [self._over_time("All levels together", "time (µs)", totals, None, axis)]
+        return [Chart("Median, and up to the worst", bars, layout, height), *course]
