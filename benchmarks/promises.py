@@ -11,7 +11,6 @@ import resource
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -83,8 +82,8 @@ def cost_under_a_cap(count: int, role: str) -> str:
 
 
 def memory() -> None:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
-        rows = [[role, *(fresh.submit(cost_under_a_cap, m, role).result() for m in (2000, 20000))] for role in ROLES]
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+        rows = [[role, *(fresh.apply(cost_under_a_cap, (m, role)) for m in (2000, 20000))] for role in ROLES]
     show(["Inequalities on 7 variables", "2,000 rows", "20,000 rows"], rows)
 
 

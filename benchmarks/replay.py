@@ -5,13 +5,13 @@ python benchmarks/replay.py [TICKS ...]
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import resource
 import statistics
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import sot
@@ -54,16 +54,16 @@ def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     with (
         tempfile.TemporaryDirectory() as name,
-        ProcessPoolExecutor(1, max_tasks_per_child=1) as pool,
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
     ):
         folder = Path(name)  # each step below has a process, and so a peak of memory, of its own
         print("| Scene | Tick (µs) | With `last=1000` | With a file | File (kB per tick) |\n" + "| --- " * 5 + "|")
         for scene in ("lwr4", "talos"):
-            print(pool.submit(recording_cost, scene, folder).result(), flush=True)
+            print(pool.apply(recording_cost, (scene, folder)), flush=True)
         print("\n| Ticks | Time (s) | Per tick (µs) | Peak memory (MB) | Report (MB) |\n" + "| --- " * 5 + "|")
         for ticks in map(int, sys.argv[1:] or (10_000, 100_000)):
-            pool.submit(record, folder / f"{ticks}.npz", ticks).result()
-            print(pool.submit(replay, folder / f"{ticks}.npz", ticks).result(), flush=True)
+            pool.apply(record, (folder / f"{ticks}.npz", ticks))
+            print(pool.apply(replay, (folder / f"{ticks}.npz", ticks)), flush=True)
 
 
 if __name__ == "__main__":

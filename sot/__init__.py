@@ -10,6 +10,7 @@ import types as _types
 import lazy_loader as _lazy
 
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+__version__ = "0.2.0"  # the package's metadata is made from this line
 
 
 class _Package(_types.ModuleType):

@@ -95,3 +95,5 @@ from .tasks.wheels import OmniWheel as OmniWheel
 from .tasks.wheels import RollingWheel as RollingWheel
 from .viewer.viewer import Viewer as Viewer
 from .viewer.viewer import view as view
+
+__version__: str

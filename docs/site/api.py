@@ -52,17 +52,16 @@ def aliases() -> dict[str, str]:
 
 
 def shown_bases(kind: type) -> list[type]:
-    """The nearest bases that have an entry, or are not sot's. The members of the others are listed as its own."""
-    shown = [base for base in kind.__mro__[1:] if base in CLASSES or not base.__module__.startswith("sot")]
-    return [base for base in shown if not any(base in other.__mro__[1:] for other in shown)]
+    """The bases that have an entry, or are not sot's. The members of the others are listed as its own."""
+    return [base for base in kind.__mro__[1:] if base in CLASSES or not base.__module__.startswith("sot")]
 
 
 def entry(name: str, item: object) -> str:
     if not inspect.isclass(item):
         return f".. auto{'function' if callable(item) else 'data'}:: {name}\n"
     bases = shown_bases(item)
-    options = [":members:", f":inherited-members: {', '.join(base.__name__ for base in bases)}"]
-    return "\n   ".join([f".. autoclass:: {name}", *options, *([] if bases == [object] else [":show-inheritance:"]), ""])
+    lines = [f".. autoclass:: {name}", ":members:", f":inherited-members: {', '.join(base.__name__ for base in bases)}"]
+    return "\n   ".join(lines if bases == [object] else [*lines, ":show-inheritance:"]) + "\n"
 
 
 def pages() -> dict[str, str]:
@@ -96,7 +95,7 @@ def read_sections(app: Sphinx, what: str, name: str, item: object, options: obje
 
 
 def name_bases(app: Sphinx, name: str, kind: type, options: object, bases: list[object]) -> None:
-    bases[:] = [f":class:`{CLASSES[base]}`" if base in CLASSES else base for base in shown_bases(kind)]
+    bases[:] = [f":class:`{CLASSES[base]}`" if base in CLASSES else base for base in shown_bases(kind)[:-1]]
 
 
 def setup(app: Sphinx) -> dict[str, bool]:

@@ -1,12 +1,13 @@
 """Sphinx settings. From the top of the checkout: sphinx-build -W -c docs/site . build/site"""
 
 import sys
-from importlib.metadata import version as installed
 from pathlib import Path
+
+import sot
 
 sys.path.insert(0, str(Path(__file__).parent))
 
-project, release = "sot", installed("sot-hqp")
+project, release = "sot", sot.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx_copybutton", "api", "navigation"]
 
 # The checkout is the source, so that a link means on the site what it means in the Markdown.
@@ -18,8 +19,7 @@ myst_heading_anchors = 4
 default_role = "py:obj"
 add_module_names = False
 autodoc_member_order = "groupwise"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+python_maximum_signature_line_length = 110
 autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"

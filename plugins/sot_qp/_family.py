@@ -86,7 +86,8 @@ class Wrapped(QPBackend):
 
         def solve() -> Any:
             # The filters belong to the process, as the signal handler does, so every solver has to wait its turn.
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
                 return qpsolvers.solve_problem(qpsolvers.Problem(matrix(P), q, matrix(G), h), self.name, **settings)
 
         matrix = csc_matrix if self._sparse else np.array

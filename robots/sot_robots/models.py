@@ -18,7 +18,7 @@ def needing(package: str, extra: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        advice = f'Install it from the sot checkout with: pip install -e ".[{extra}]"'
+        advice = f'It comes with an extra: pip install "sot-hqp[{extra}]"'
         raise sot.MissingDependencyError(f"this needs {package} ({error}). {advice}") from error
 
 

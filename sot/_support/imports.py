@@ -15,7 +15,7 @@ def _imported(module: str, advice: str) -> Any:
 
 def optional(module: str, extra: str) -> Any:
     """Import a package that comes with one of the extras."""
-    return _imported(module, f'Install it from the sot checkout with: pip install -e ".[{extra}]"')
+    return _imported(module, f'It comes with an extra: pip install "sot-hqp[{extra}]"')
 
 
 def compiled(module: str) -> Any:

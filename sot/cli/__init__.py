@@ -6,9 +6,9 @@ import importlib
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
+from sot import __version__
 from sot.errors import SotError
 
 __all__ = ["main"]
@@ -17,7 +17,7 @@ __all__ = ["main"]
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     """Only a command that is named gets imported: the others cost no time, and `sot --help` loads nothing heavy."""
     parser = argparse.ArgumentParser(prog="sot", description="A stack of tasks for robots. Alone, runs the demo.")
-    parser.add_argument("--version", action="version", version=f"sot {version('sot-hqp')}")
+    parser.add_argument("--version", action="version", version=f"sot {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for file in sorted(Path(__file__).with_name("commands").glob("[a-z]*.py")):
         name, text = file.stem.replace("_", "-"), ast.get_docstring(ast.parse(file.read_bytes())) or ""

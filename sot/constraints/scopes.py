@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
+
+from typing_extensions import NamedTuple  # generic ones need Python 3.11
 
 from sot.algebra.expressions import Selection, Stack, Sum, Term
 from sot.algebra.selection import pick

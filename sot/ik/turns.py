@@ -108,7 +108,8 @@ class Turns:
     def _measure(self, judge: Stepper, slack: float) -> tuple[list[float], set[str]]:
         """The cost of each level and then of the hard constraints, and the hard rows that do not hold."""
         judge.measure()
-        return [*map(operator.call, self._costs, judge.errors), judge.violation], set(judge.violated(slack))
+        costs = [cost(error) for cost, error in zip(self._costs, judge.errors, strict=True)]
+        return [*costs, judge.violation], set(judge.violated(slack))
 
     def _choices(self, spare: _Spare) -> Iterator[dict[int, float]]:
         """All turns at once; then fewer, of one joint and of ever more together, as those in a gear train must."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.interpolate import PPoly
+from typing_extensions import NamedTuple  # generic ones need Python 3.11
 
 from sot._support.checks import as_array, as_count, as_number, per_joint, read_only
 from sot._support.types import Array, Numbers, Vector

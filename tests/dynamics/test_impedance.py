@@ -195,7 +195,8 @@ def test_a_light_wrist_is_quiet_under_delay_unless_told_that_there_is_none(dt, j
         task = dynamics.JointImpedance(body, **options) if joints else dynamics.Impedance(body, "tip", **options)
         return np.ptp(delayed(task, model, dt, np.full(6, 0.02))[-50:], axis=0).max()
 
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         assert chatter() < 0.01 and chatter(delay=0) > 1
 
 

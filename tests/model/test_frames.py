@@ -210,5 +210,6 @@ def test_names_by_kind(tmp_path):
     wanted = {"fore": link, "body:fore": link, "site:fore": site, "pad": pad, "geom:pad": pad, "eye": eye}
     wanted |= {"body:upper": literal, "tip": model.getFrameId("tip", kinds.BODY)}
     wanted |= {f"joint:{name}": model.getFrameId(name) for name in ("to_tip", "to_fore")}
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
         assert {name: robot.frame_id(name) for name in wanted} == wanted

@@ -159,7 +159,8 @@ def test_garbage_moves_neither_a_limit_nor_a_higher_level(kind, garbage):
         lower, upper = middle - rng.choice([0, 1, np.inf], 3), middle + rng.choice([0, 1, np.inf], 3)
         stack = stack_of(problem) << sot.LinearConstraint(C, lower, upper)
         at, plugin = index % count, Plugin(lambda level: GARBAGE[garbage](rng, level))
-        with warnings.catch_warnings(action="ignore", category=sot.SotWarning):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sot.SotWarning)
             x = sot.Solver(stack, [plugin if k == at else "active-set" for k in range(count)]).solve().x
         calls += plugin.calls
 

@@ -157,7 +157,8 @@ def test_a_huge_answer_leaves_no_rounding_in_a_hard_row():
     for _ in range(200):
         row = rng.normal(size=5)
         stack = (sot.LinearTask(np.zeros(5), 1) / sot.LinearTask(np.eye(5), 1)) << sot.LinearConstraint(row, upper=0.1)
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             assert row @ sot.Solver(stack, [Wild(), "active-set"]).solve().x <= 0.1 + 1e-9
 
 

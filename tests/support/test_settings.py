@@ -100,7 +100,8 @@ def test_a_subclass_keeps_what_it_likes_and_its_own_setattr():
 
 def test_a_warning_that_is_an_error_assigns_nothing():
     hand = things()["hand"]
-    with warnings.catch_warnings(action="error"), pytest.raises(sot.SotWarning):
+    with warnings.catch_warnings(), pytest.raises(sot.SotWarning):
+        warnings.simplefilter("error")
         hand.traget = 1
     assert not hasattr(hand, "traget")
 

@@ -53,7 +53,8 @@ def test_share_of_the_reference_sets(name, which):
     for problem, result in zip(problems, attempt_in_turn(problems, name), strict=True):
         right += result is not None and no_worse(problem, result.x, problem.x)
         if result is None:
-            with warnings.catch_warnings(action="ignore", category=sot.SotWarning):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", sot.SotWarning)
                 result = sot.Solver(stack_of(problem), name).solve()
         assert outside(problem, result.x) <= 1e-9
     assert right >= SHARES[name] * len(problems)
