@@ -22,7 +22,7 @@ def joint_bounds(model: pin.Model, kind: str) -> tuple[Array, Array]:
         lower, upper = Robot(model).joint_range
     else:
         upper = model.velocityLimit if kind == "speed" else model.effortLimit
-        own = model.lowerVelocityLimit if kind == "speed" else model.lowerEffortLimit
+        own = getattr(model, "lowerVelocityLimit" if kind == "speed" else "lowerEffortLimit", -upper)  # Pinocchio 4
         lower = np.where(own < 0, np.maximum(own, -upper), -upper)
         lower, upper = np.where(upper > 0, lower, -np.inf), np.where(upper > 0, upper, np.inf)
     return np.where(lower < -UNLIMITED, -np.inf, lower), np.where(upper > UNLIMITED, np.inf, upper)

@@ -235,6 +235,8 @@ def _numbers(pose: SE3) -> Any:
 
 def joint_frame(model: Model, joint: int, placement: SE3 | None = None) -> Any:
     """The frame of a joint, or one at `placement` in it, as kernels read it. The joint 0 is the world."""
-    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(model.nvExtendeds[j])]
-    columns, variables = ([first[j] + k for j, k in support] for first in (model.idx_vExtendeds, model.idx_vs))
+    # Pinocchio's own mimic joints have a column of the Jacobian and no variable. Version 3.4 knows none.
+    widths, starts = getattr(model, "nvExtendeds", model.nvs), getattr(model, "idx_vExtendeds", model.idx_vs)
+    support = [(j, k) for j in list(model.supports[joint])[1:] for k in range(widths[j])]
+    columns, variables = ([first[j] + k for j, k in support] for first in (starts, model.idx_vs))
     return native.Frame(joint, _numbers(pin.SE3.Identity() if placement is None else placement), columns, variables)

@@ -117,7 +117,7 @@ class MinimumEffort(_Gradient):
         super().__init__(robot, name=name)
         require_mass(robot, self)
         model = robot.model
-        if model.nvExtended != model.nv:
+        if getattr(model, "nvExtended", model.nv) != model.nv:
             raise complaint(self, "Pinocchio cannot differentiate its mimic joints: load the file with Robot.from_urdf")
         usual = np.where(np.isfinite(robot.effort_limit), robot.effort_limit, 9.81 * pin.computeTotalMass(model))
         scales = per_variable(robot, variables_of(robot).spread(scale, usual, self, "scale"), 0, self, "scale")

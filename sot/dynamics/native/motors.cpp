@@ -24,12 +24,13 @@ Motors::Motors(Body& body, nb::handle limits)
     const Array effort = per_joint(nb::object(limits[2]), body.nv, nb::none());
     rated.assign(effort.data(), effort.data() + body.nv);
     const auto entry = [&](const char* list, int joint) { return nb::cast<int>(body.own.model.attr(list)[nb::int_(joint)]); };
+    const char* columns = nb::hasattr(body.own.model, "idx_vExtendeds") ? "idx_vExtendeds" : "idx_vs";  // the second in Pinocchio 3.4
     std::vector<int> last(body.own.joints, -1);
     for (int joint = 1; joint < body.own.joints; ++joint) {
         last[joint] = last[entry("parents", joint)];
         for (int k = 0; k < entry("nvs", joint); ++k) {
             const int j = entry("idx_vs", joint) + k;
-            column[j] = entry("idx_vExtendeds", joint) + k;
+            column[j] = entry(columns, joint) + k;
             carrier[j] = body.robot.coordinate[j] < 0 ? j - k + entry("nvs", joint) - 1 : j;
             parent[j] = std::exchange(last[joint], j);
         }

@@ -23,7 +23,7 @@ void construct(State* place, nb::object model, std::vector<int> coordinate, std:
     state.nq = nb::cast<int>(model.attr("nq"));
     state.nv = nb::cast<int>(model.attr("nv"));
     state.joints = nb::cast<int>(model.attr("njoints"));
-    state.columns = nb::cast<int>(model.attr("nvExtended"));
+    state.columns = nb::cast<int>(nb::getattr(model, "nvExtended", model.attr("nv")));  // Pinocchio 3.4 has no mimic joints
     bool fits = int(coordinate.size()) == state.nv;
     for (int i = 0; fits && i < state.nv; ++i) {
         fits = coordinate[i] >= -1 && coordinate[i] < state.nq;
