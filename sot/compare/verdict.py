@@ -10,7 +10,8 @@ from sot.compare.rows import Row, Standing, Total
 STRAIGHT = 0.05  # rad: a mean direction error below this, while the level is not met, keeps the direction
 _NEARLY_ALWAYS = 0.99
 _GRADES = ("good", "fair", "poor", "none")
-_Key, _Value = TypeVar("_Key", bound=Hashable), TypeVar("_Value")
+_Key = TypeVar("_Key", bound=Hashable)
+_Value = TypeVar("_Value")
 
 
 class Finding(NamedTuple):

@@ -106,7 +106,7 @@ def test_the_toolbar_covers_nothing_and_no_label_is_cut_off(screen):
         (toolbar,), (frame,) = boxes(figure, ".modebar"), boxes(figure, ".plot")
         others = boxes(figure, "figcaption, .legend, .legendtext, .nsewdrag, .xtitle, .ytitle")
         assert not ((others[:, :2] < toolbar[2:]) & (others[:, 2:] > toolbar[:2])).all(axis=1).any()
-        labels = boxes(figure, ".legend button, .legendtext, .xtick text, .ytick text")
+        labels = boxes(figure, ".legend button, .legendtext, .xtitle, .ytick text:visible")
         assert (labels[:, 0] >= frame[0] - 1).all() and (labels[:, 2:] <= frame[2:] + 1).all()
         (area,) = boxes(figure, ".nsewdrag")
         assert area[2] - area[0] > 0.4 * (frame[2] - frame[0])

@@ -62,7 +62,12 @@ def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
             charts.saturation(),
             "No limit was reached.",
         ),
-        ("Paths", "Where each task that moved by more than 0.1 mm went, beside its target.", charts.paths(), no_paths),
+        (
+            "Paths",
+            "Where each task that moved by more than 0.1&nbsp;mm went, beside its target.",
+            charts.paths(),
+            no_paths,
+        ),
         (
             "Timing",
             f"By the wall clock, without the time that the tasks take to compute their rows.{hollow}",

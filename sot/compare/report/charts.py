@@ -71,11 +71,13 @@ def _packed(values: Any) -> dict[str, str]:
 
 def _layout(x: str, y: str, **more: Any) -> dict[str, Any]:
     def axis(title: str, name: str) -> dict[str, Any]:
-        common = {"automargin": True, "gridcolor": "#eceef1", "zeroline": False, "exponentformat": "e"}
+        common = {"gridcolor": "#eceef1", "zeroline": False, "exponentformat": "e", "hoverformat": ".4~g"}
+        common["automargin"] = "bottom" if name == "xaxis" else "left"
         return {"title": {"text": title, "standoff": 6}, "ticklabelstandoff": 4, **common, **more.pop(name, {})}
 
     # The page makes the legend, as text that wraps. Plotly's own is cut off in a narrow chart, under the toolbar.
-    frame = {"margin": {"l": 10, "r": 16, "t": _TOOLBAR, "b": 10}, "showlegend": False}
+    frame = {"margin": {"l": 10, "r": 20, "t": _TOOLBAR, "b": 10}, "showlegend": False}
+    frame["hoverlabel"] = {"bgcolor": "#fff", "font": {"color": "#1c2128"}}
     return {"xaxis": axis(x, "xaxis"), "yaxis": axis(y, "yaxis"), "font": {"family": "sans-serif"}, **frame, **more}
 
 
@@ -228,10 +230,11 @@ class Charts:
             dots = {"mode": "markers", "name": _text(track.label), "x": _packed(median), "y": _packed(places)}
             symbols = ["circle-open" if other else "circle" for other in track.stands_in]
             marker = {"color": colour(index), "size": 10, "symbol": symbols}
-            bars.append(dots | {"error_x": whisker, "marker": marker, "hoverinfo": "x+name"})
+            hover = {"customdata": _packed(worst), "hovertemplate": "%{x:.1f}, at worst %{customdata:.1f}"}
+            bars.append(dots | hover | {"error_x": whisker, "marker": marker})
         rows, height = _rows([f"{k} {name}" for k, name in enumerate(levels)], 16 * len(self._shown) + 12)
-        axis = {"type": "log", "exponentformat": "none", "minorloglabels": "complete"}
-        layout = _layout("time (µs)", "", xaxis=axis, yaxis=rows)
+        axis = {"type": "log", "exponentformat": "none", "minorloglabels": "complete", "hoverformat": ""}
+        layout = _layout("time (µs)", "", xaxis=axis | {"dtick": 1}, yaxis=rows)
         totals = [1e6 * figures[:, :, FIGURES.index("time")].sum(axis=1) for figures in self._figures]
         course = [] if self._single else [self._over_time("All levels together", "time (µs)", totals, None, axis)]
         return [Chart("Median, and up to the worst", bars, layout, height), *course]
