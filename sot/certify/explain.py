@@ -27,11 +27,12 @@ class Cause:
     """One thing in a level's way."""
 
     kind: str
-    """"limit", "task", "cost", "constraint", "singularity", "conflict", "damping", "back end", "yielded", "rounding"
-    or "structure"."""
+    """One of "limit", "task", "cost", "constraint", "singularity", "conflict", "damping", "back end", "yielded",
+    "rounding" or "structure"."""
     name: str
     """The row, the task, the constraint or the back end."""
     text: str
+    """The cause as a sentence."""
     multiplier: float | None = None
     """Of a limit: how fast half the squared residual or a linear cost falls, or the scale rises, as it is widened."""
 
@@ -41,9 +42,13 @@ class LevelExplanation:
     """One level: whether it is met, and if not, why."""
 
     name: str
+    """The level's name."""
     met: bool
+    """Whether each row is met to 1e-6 of its size, or to 1% if only the regulariser is in the way."""
     summary: str
+    """How far it is from being met, in a few words."""
     causes: tuple[Cause, ...] = ()
+    """What stands in its way. The limits come strongest first, and the model's own rows last."""
     met_rows: tuple[str, ...] = ()
     """On a level in the 1-norm, the rows that are met exactly."""
     missed_rows: tuple[str, ...] = ()
@@ -67,10 +72,12 @@ class LevelExplanation:
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """Prints as a few lines for each level."""
+    """What stands in the way of each level, as `sot.Result.explain` returns it. Prints as a few lines for each."""
 
     levels: tuple[LevelExplanation, ...]
+    """One for each level, the highest first."""
     notes: tuple[str, ...] = ()
+    """What concerns the whole solve: hard constraints that were relaxed, and back ends that failed."""
 
     def __repr__(self) -> str:
         lines = [printable(note) for note in self.notes]

@@ -32,16 +32,24 @@ class ProblemRows:
     """``lower <= matrix @ x <= upper``, weights applied, with the fields of `Rows`. Idle rows are left out."""
 
     matrix: Array
+    """One row for each, and one column for each variable."""
     lower: Array
+    """Per row, its lower bound or -inf."""
     upper: Array
+    """Per row, its upper bound or inf. It equals `lower` for an equality."""
     drift: Array
+    """Per row, the part of its bounds that task scaling must not shrink."""
     curvature: Array
+    """Per row, as in `sot.Rows`."""
     groups: NDArray[np.int64]
+    """Per row, its group, such as an end effector."""
     ids: NDArray[np.int64]
+    """Per row, an identity that stays the same from tick to tick."""
     conflict: NDArray[np.int64]
     """Per row, its term's `on_conflict`: 0 for "raise", 1 for "hold", 2 for "yield", and 3 for a "yield" that comes
     only when the rows of 0 and 1 leave no choice, as that of a robot's contacts."""
     names: tuple[str, ...]
+    """Per row, its name."""
     terms: tuple[str, ...]
     """Per row, the name of the task or constraint that it comes from."""
 
@@ -49,7 +57,7 @@ class ProblemRows:
         return len(self.lower)
 
     def violation(self, x: Array) -> Array:
-        """Per row, how far ``matrix @ x`` is above its upper bound (positive) or below its lower (negative)."""
+        """Per row, how far the command `x` puts it above its upper bound (positive) or below its lower (negative)."""
         return violation(self.matrix @ x, self.lower, self.upper)
 
 
@@ -61,7 +69,9 @@ class ProblemLevel:
     """
 
     name: str
+    """The level's name."""
     rows: ProblemRows
+    """The level's own."""
     constraints: ProblemRows
     """Those that come in at this level and yield to the levels above. Empty for the first: see `Problem`."""
     penalty: ProblemRows
@@ -69,10 +79,13 @@ class ProblemLevel:
     calming: ProblemRows
     """What the default regulariser adds to `regularization` on this tick: one row per variable, or none."""
     active: bool
+    """Whether the level was switched on."""
     automatic: bool
     """Whether the solver chose `regularization`."""
     regularization: float
+    """The ε of ``ε‖x‖²``."""
     conditioning: float
+    """As in `sot.Solver`."""
     inequality: bool
     """Whether the level has a constraint in a task's place, or a task with a tolerance."""
     backend: str

@@ -22,9 +22,11 @@ class LevelCertificate:
     """Whether one level is as good as it can be, given the levels above."""
 
     name: str
+    """The level's name."""
     backend: str
+    """The name of its back end."""
     aim: str
-    """"least squares", "least cost" for a linear level, or "largest scale" for one slowed down along its direction."""
+    """What is certified: "least squares", "least cost" for a linear level, or "largest scale" for a slowed one."""
     gap: float
     """How far the level's worst row is from its value at the optimum, relative to that row's size.
 
@@ -35,6 +37,7 @@ class LevelCertificate:
     multipliers: dict[str, float]
     """The proof: per row that holds the level back, its multiplier."""
     ok: bool
+    """Whether `gap` and `disturbed` are both within the tolerance."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,14 +45,17 @@ class Certificate:
     """True if the hard constraints hold and every level is optimal. Prints as a table."""
 
     levels: tuple[LevelCertificate, ...]
+    """One for each level, the highest first."""
     overshoot: float
     """The largest violation of a hard constraint."""
     violated: tuple[str, ...]
     """The hard rows that are violated by more than 1e-9, or by more than rounding if x is very large."""
     tolerance: float
+    """The relative tolerance that the levels were held to."""
 
     @property
     def ok(self) -> bool:
+        """The same as ``bool(certificate)``."""
         return not self.violated and all(level.ok for level in self.levels)
 
     def __bool__(self) -> bool:

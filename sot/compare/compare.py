@@ -40,17 +40,22 @@ def compare(
     """Solve the same thing with several setups, and set the outcomes side by side, level by level.
 
     Args:
-        stack: For one tick: a stack, a `Solver`, a `Result` or a `Problem`. For a run: a `Scene`, the name of one, a
-            function that builds one, a `Recording`, the path of one, or any iterable of results. It is left as it was.
-        setups: A list of back ends, or a mapping from labels to them. Each is what `Solver` takes as `backends`, or
-            in a mapping a dict of that and other arguments of `Solver`.
-        dt: For a stack or a solver, as in `Solver.solve`.
+        stack: For one tick: a stack, a `sot.Solver`, a `sot.Result` or a `sot.Problem`. For a run: a robot's stack with
+            `dt` and `ticks`, a `sot.Scene`, the name of one, a function that builds one, a `sot.Recording`, the path
+            of one, or any iterable of results. It is left as it was.
+        setups: A list of back ends, or a mapping from labels to them. Each is what `sot.Solver` takes as `backends`.
+            In a mapping it may be a dict of `backends`, `regularization`, `conditioning`, `fallback`, `on_infeasible`
+            and `least_norm`.
+        dt: The length of a tick in seconds, for a stack or a solver. The other sources have their own.
         mode: "closed-loop", the default for a scene, lets each setup drive a robot of its own. "replay" gives all of
             them the same ticks: for a scene, those of a run with the default back end.
         isolated: Replay, with the default back end on the levels above the one being measured, so that no
             difference is inherited.
         ticks: Stop after this many. A robot's stack is then run as a scene, on copies of its robot.
         progress: Show a progress bar once a run has taken two seconds.
+
+    Returns:
+        A `sot.Comparison`. A solve that fails raises nothing here: it is counted in its `totals`.
     """
     chosen = as_setups(setups)
     if mode is not None and mode not in MODES:

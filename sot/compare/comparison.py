@@ -23,7 +23,13 @@ def _plain(value: Any) -> Any:
 
 
 class Comparison:
-    """How each setup did on each level. ``comparison[level, label]`` is one of the `rows`.
+    """How each setup did on each level, as `sot.compare` returns it. It prints as a table with a verdict per level.
+
+    ``comparison[level, label]`` is one of the `rows`. The level is a number or a name.
+
+    Args:
+        title, mode, levels: As the attributes.
+        tracks: Each setup's run, as `sot.compare` measured it.
 
     Attributes:
         title: Heads the report. It can be assigned.
@@ -54,11 +60,14 @@ class Comparison:
 
     @property
     def verdicts(self) -> tuple[str, ...]:
-        """Per level, in plain words."""
+        """Per level, in plain words: what each setup does with the task, and which is closest and quickest."""
         return self._summary.verdicts()
 
     def to_csv(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
-        """The `rows`, each with its setup's ticks and failures. Returns the text, and writes it if given a path."""
+        """The `rows` as CSV, each with its setup's ticks and failures.
+
+        Returns the text, and writes it if given a `path`. A file that exists is replaced only with `overwrite`.
+        """
         header = [*(field.name for field in dataclasses.fields(Row)), "ticks", "failures"]
         cells = [
             [
@@ -74,7 +83,10 @@ class Comparison:
         return csv_text(header, cells)
 
     def to_json(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
-        """Everything but the series over time, with null for NaN. Returns the text, and writes it if given a path."""
+        """Everything but the series over time as JSON, with null for NaN.
+
+        Returns the text, and writes it if given a `path`. A file that exists is replaced only with `overwrite`.
+        """
         document: dict[str, Any] = {"format": "sot-comparison", "version": 1}
         document |= {name: getattr(self, name) for name in ("title", "mode", "levels", "setups", "verdicts")}
         for name, entries in (("rows", self.rows), ("totals", self.totals.values())):
@@ -82,7 +94,10 @@ class Comparison:
         return _written(json.dumps(document, indent=1, allow_nan=False) + "\n", path, overwrite)
 
     def to_html(self, path: PathLike | None = None, *, overwrite: bool = False) -> str:
-        """The report: one page that needs no network. Returns the text, and writes it if given a path."""
+        """The report: one page with the verdicts and charts, which needs no network. It takes the ``report`` extra.
+
+        Returns the text, and writes it if given a `path`. A file that exists is replaced only with `overwrite`.
+        """
         return _written(page(self.title, self._summary), path, overwrite)
 
     def __repr__(self) -> str:

@@ -182,11 +182,15 @@ class CheckOutcome:
     """One check. It was skipped if `cases` is 0."""
 
     name: str
+    """As in the table, and in the name of its test."""
     about: str
+    """What it tries, in a few words."""
     cases: int
+    """The number of problems that were tried."""
     passed: int
+    """How many of them passed."""
     failure: str | None = None
-    """The first."""
+    """What went wrong on the first that did not."""
     problem: Problem | None = None
     """The one on which that happened: ``problem.solve(backend, fallback=False)`` runs it again, from cold."""
 
@@ -196,8 +200,11 @@ class Conformance:
     """True if every check passed. Prints as a table."""
 
     backend: str
+    """Its name."""
     claims: tuple[str, ...]
+    """What it claims, and was therefore held to."""
     checks: tuple[CheckOutcome, ...]
+    """The outcome of each check."""
 
     def __bool__(self) -> bool:
         return all(check.failure is None for check in self.checks)
@@ -228,11 +235,19 @@ def _run(check: _Check, subject: _Subject) -> CheckOutcome:
 
 
 def check_backend(backend: BackendChoice, tolerance: float = 1e-6) -> Conformance:
-    """Run the conformance suite on a back end: a name, a class or a configured instance.
+    """Run the conformance suite on a back end: does it keep the contract, and do what it claims?
 
     In every check it must answer without the fallback and stay inside the constraints. If it claims to be `exact`,
     each level must pass `Result.verify` to `tolerance`; if it claims that it `scales`, it must keep the direction.
     If it defines `solve_linear`, each linear level must pass `Result.verify` too.
+
+    Args:
+        backend: A name, a class or a configured instance.
+        tolerance: The relative error that a check allows.
+
+    Returns:
+        An outcome that is true if every check passed, and prints as a table. Each of its `checks` has the first
+        `failure`, and the `problem` on which that happened.
     """
     subject = _Subject(backend, as_number(tolerance, None, "tolerance", positive=True))
     outcomes = tuple(_run(check, subject) for check in _CHECKS)

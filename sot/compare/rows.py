@@ -15,23 +15,31 @@ class Row:
     """One level under one setup. Figures are means over the ticks, unless their name or their note says otherwise."""
 
     level: int
+    """Its index, from 0 at the top."""
     task: str
+    """The level's name."""
     setup: str
+    """The setup's label."""
     backend: str
     """The one that solved the level: the default, if the setup's own does not take this kind of level."""
     met: float
     """The share of ticks on which the residual was within 1% of what the level asked for. NaN with a linear cost."""
     residual: float
-    """On a linear level it is the cost, which may be negative."""
+    """``‖Ax − b‖`` or the violation, weighted. On a linear level it is the cost, which may be negative."""
     residual_max: float
+    """The largest on any tick."""
     direction_error: float
-    """In radians."""
+    """The angle in radians between the motion that is asked for and the one that is commanded."""
     direction_error_unmet: float
     """Over the ticks on which the level was not met."""
     direction_error_max: float
+    """The largest on any tick."""
     scale: float
+    """The factor by which the task was slowed, 1 if it was not."""
     scale_min: float
+    """The smallest on any tick."""
     rank: float
+    """The number of directions that the level took."""
     active: float
     """The number of active constraints."""
     active_constraints: tuple[str, ...]
@@ -43,12 +51,15 @@ class Row:
     distance: float
     """From the exact answer, in the task's own units. On a linear level, between the two costs."""
     distance_max: float
+    """The largest on any tick."""
     fallbacks: int
+    """The ticks on which the back end failed and the default took over."""
     corrections: int
     """The ticks on which the back end's own answer left the limits, and was brought back."""
     time_median: float
-    """In seconds."""
+    """In seconds, without the tasks' own computation."""
     time_worst: float
+    """The longest, in seconds."""
 
 
 @dataclass(frozen=True)
@@ -56,18 +67,23 @@ class Total:
     """One setup over all levels."""
 
     setup: str
+    """The setup's label."""
     ticks: int
     """Those that were solved."""
     failures: int
     """The ticks on which the solve raised an error. The first ends a closed loop."""
     failure: str | None
+    """The tick and the message of the first."""
     duration: float | None
     """In seconds of the robot's time, or None without a dt."""
     distance: float
     """The mean of ``‖x − x*‖``, where x* is the exact command."""
     distance_max: float
+    """The largest on any tick."""
     time_median: float
+    """Of all levels together, in seconds."""
     time_worst: float
+    """The longest, in seconds."""
 
 
 class Standing(NamedTuple):

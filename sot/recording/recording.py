@@ -51,7 +51,7 @@ class Recorder:
     """Records the ticks that it is given. Use it in a ``with`` block, which also keeps the tick of a failed solve.
 
     Args:
-        path: The `.npz` to write. Each tick goes to it at once, so it can be read even if the process is killed.
+        path: The ``.npz`` to write. Each tick goes to it at once, so it can be read even if the process is killed.
         last: Keep only this many of the latest ticks, in memory. They are written to `path`, if there is one, when
             the recorder is closed or Python exits, and wherever `save` is told to.
         overwrite: Replace a file that exists.
@@ -82,7 +82,10 @@ class Recorder:
         self._close = weakref.finalize(self, _finish, self._appender, self._path, os.getpid())
 
     def add(self, tick: Result | Problem | FailedProblem) -> None:
-        """Record a result, or a problem that has none. If the disk fails, warn and stop recording: the loop goes on."""
+        """Record one `tick`: a result, or a problem that has none.
+
+        If the disk fails, it warns and stops recording, so that the loop goes on.
+        """
         if not isinstance(tick, Result | Problem):
             raise InputError(f"a Recorder takes what solver.solve returns, or a sot.Problem, not {type(tick).__name__}")
         if self._closed:
@@ -110,7 +113,7 @@ class Recorder:
         self._appender = None
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the ticks that `last` has kept."""
+        """Write the ticks that `last` has kept to `path`. A file that exists is replaced only with `overwrite`."""
         if self._ring is None:
             raise InputError(f"only a Recorder with last= has ticks to save: this one writes them to {self._path}")
         _frames.save(path, map(_Encoder(), list(self._ring)), overwrite)
@@ -139,10 +142,12 @@ class Recorder:
 
 
 class Recording:
-    """The ticks of a file, as `Problem`s. They are read as they are needed, so a long recording takes little memory.
+    """The ticks of a file, each a `sot.Problem`. It has a length, and takes an index or a slice.
+
+    The ticks are read as they are needed, so a long recording takes little memory.
 
     Args:
-        path: An `.npz` that a `Recorder` or `Problem.save` wrote. `load_recording` also warns if it is not finished.
+        path: An ``.npz`` that a `Recorder` or `Problem.save` wrote. `load_recording` also warns if it is not finished.
 
     Attributes:
         path: The file.
@@ -210,7 +215,7 @@ class Recording:
         return next(self._ticks(index % self._count))[0]
 
     def commands(self) -> Iterator[Array]:
-        """The x of each tick as it was recorded: NaN where the solve failed."""
+        """The x of each tick as it was recorded: NaN for a problem with no result, as when the solve failed."""
         return (x for _, x in self._ticks())
 
     def __repr__(self) -> str:
@@ -218,7 +223,11 @@ class Recording:
 
 
 def load_recording(path: PathLike) -> Recording:
-    """Open a recording, and check all of it. One that was never closed gives its whole ticks, with a warning."""
+    """Open the recording at `path`, and check all of it. One that was never closed gives its ticks with a warning.
+
+    Raises:
+        InputError: If the file is missing, truncated, damaged, not a recording, or from a newer sot.
+    """
     recording = Recording(path)
     if not recording.finished:
         message = f"{recording.path} was not closed by its writer: reading the {len(recording)} ticks that it holds"
