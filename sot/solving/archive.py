@@ -1,4 +1,4 @@
-"""A stream of bytes inside an `.npz`, readable even if its writer is killed. See docs/guides/recording.md."""
+"""A stream of bytes inside an `.npz`, readable even if its writer is killed. See docs/reference/formats.md."""
 
 import contextlib
 import io
