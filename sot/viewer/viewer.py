@@ -34,11 +34,15 @@ _FRAME = 1 / 40  # seconds between two drawings
 
 
 class Viewer(contextlib.AbstractContextManager["Viewer"]):
-    """Shows a robot at `url`, with a handle on each target of the stack. Call `update` from your loop.
+    """A robot in a browser, at `url`, with a handle on each target of the stack. Call `update` from your loop.
+
+    The server runs in a thread of its own until `close`, or the end of a ``with`` block. It needs the extra
+    ``viewer``. To play a `sot.Scene` with no loop of your own, call `sot.view`.
 
     Args:
         robot: It is drawn with its visual shapes, else its collision shapes, else as a stick figure.
-        stack: Its tasks on frames and on the centre of mass get a handle to drag, and its obstacles are drawn.
+        stack: Its tasks on frames, on a gaze and on the centre of mass get a handle to drag, and its obstacles are
+            drawn. It is read once: a task or an obstacle that is added later is not shown.
         port: The first to try; if it is taken, the next free one is used. The server listens on 127.0.0.1 only.
     """
 
@@ -56,20 +60,24 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
         try:
             self._furnish(robot, leaves)
             self.update()
+            self._drawn = -math.inf  # so that the caller's first update is drawn, however soon it comes
         except BaseException:
             self.close()
             raise
 
     def _furnish(self, robot: Robot, leaves: tuple[Term, ...]) -> None:
         server = self._server
-        server.gui.configure_theme(show_share_button=False, show_logo=False, control_width="large")
+        server.gui.configure_theme(show_share_button=False, show_logo=False)
+        server.gui.main_panel.dock_right()  # a floating panel would cover the robot and its handles
         server.scene.configure_default_lights(cast_shadow=False)  # shadows make it crawl without a graphics card
         self._figure = Figure(server.scene, robot)
         low, high = self._figure.bounds()
         size, centre = max(float(np.linalg.norm(high - low)), 0.15), (low + high) / 2
-        server.scene.add_grid("/floor", cell_size=0.1, section_size=0.5, position=(0, 0, min(low[2], 0)))
+        lines = {"cell_size": 0.1, "cell_color": (232, 232, 232), "section_size": 0.5, "section_color": (200, 200, 200)}
+        server.scene.add_grid("/floor", position=(0, 0, min(low[2], 0)), **lines)
+        server.initial_camera.fov = math.radians(50)  # viser's 75° distorts whatever is near
         server.initial_camera.look_at = centre
-        server.initial_camera.position = centre + size * np.array([1.0, 0.7, 0.4])
+        server.initial_camera.position = centre + size * np.array([1.8, 0.9, 0.7])
         tasks = [leaf for leaf in leaves if isinstance(leaf, DRAGGABLE)]
         self._handles = [Handle(server.scene, f"/targets/{k}", task, 0.15 * size) for k, task in enumerate(tasks)]
         barriers = [getattr(leaf, "barrier", leaf) for leaf in leaves]  # a torque stack has them lifted
@@ -102,6 +110,9 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
         """Give the tasks the targets that were dragged and, up to 40 times a second, draw the robot and the result.
 
         Call it after your program has set its targets and before the solve, so that a dragged target wins.
+
+        Args:
+            result: The latest solve, whose levels and limits the panel shows. With None the panel stays as it is.
         """
         for handle in self._handles:
             handle.apply()
@@ -119,7 +130,7 @@ class Viewer(contextlib.AbstractContextManager["Viewer"]):
                 self._table.content = _levels(result)
 
     def close(self) -> None:
-        """Stop the server."""
+        """Stop the server and free its port. A second call does nothing."""
         if not self._closed:
             self._closed = True
             with contextlib.redirect_stdout(io.StringIO()):
@@ -139,7 +150,15 @@ def _levels(result: Result) -> str:
 
 
 def view(scene: Scene, solver: Solver | None = None, *, port: int = 8080, duration: float | None = None) -> None:
-    """Play a scene in real time, in a browser, until Ctrl-C or for `duration` seconds of the scene's time."""
+    """Play a scene in a browser, in real time, with a handle on each target. It prints the address to open.
+
+    Args:
+        scene: What to play. Its robot is moved.
+        solver: A solver of the scene's stack. By default, one with the default settings.
+        port: The first to try, as in `sot.Viewer`.
+        duration: When to return, in seconds of the scene's time. By default it plays until Ctrl-C, whatever the
+            scene's own duration.
+    """
     if not isinstance(scene, Scene):
         raise InputError(f"view takes a sot.Scene, such as sot.Scene(robot, stack), not {scene!r}")
     ticks = sys.maxsize if duration is None else round(as_number(duration, None, "duration") / scene.dt)

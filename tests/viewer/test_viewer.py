@@ -47,6 +47,15 @@ def test_serves_a_robot_without_shapes_on_loopback():
             assert page.status == 200
 
 
+def test_the_first_update_is_drawn_at_once(monkeypatch):
+    monkeypatch.setattr("sot.viewer.viewer._FRAME", 1e6)
+    robot = sot.load_robot("lwr4")
+    with sot.Viewer(robot, port=0) as viewer:
+        robot.q = np.zeros(7)
+        viewer.update()
+        assert viewer._figure._nodes[-1].position == pytest.approx(robot.pose("flange").translation, abs=0.08)
+
+
 def test_plays_a_scene_as_it_would_run_unseen(capsys):
     seen, unseen = sot.load_scene("lwr4"), sot.load_scene("lwr4")
     sot.view(seen, port=0, duration=0.2)
@@ -101,11 +110,14 @@ def test_dragging_moves_the_robot(page):
         page.goto(viewer.url)
         viewer.update(solver.solve(0.01))
         page.get_by_role("cell", name="<b>hand</b>").wait_for()  # a name stays text
+        canvas = page.locator("canvas").first.bounding_box()
+        assert canvas["x"] + canvas["width"] <= page.get_by_text("Release targets").bounding_box()["x"]  # not covered
+        x, y = canvas["x"] + canvas["width"] / 2, canvas["y"] + canvas["height"] / 2
         deadline = time.monotonic() + 150
         while hand.target[1] < start[1] + 0.02 and time.monotonic() < deadline:  # the handle appears a little later
-            page.mouse.move(425, 250)
+            page.mouse.move(x + 42, y)
             page.mouse.down()
-            page.mouse.move(470, 250, steps=2)
+            page.mouse.move(x + 100, y, steps=2)
             page.mouse.up()
             page.wait_for_timeout(1000)
             viewer.update()
