@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy.optimize import nnls
 
 import sot
+from references import nnls
 
 REFERENCE_SETS = ("panda", "talos", "talos-stretch", "snake", "degenerate")
 KINDS = ("plain", "tight", "deficient", "vertex", "inequality", "scaled", "posture")
@@ -145,7 +145,7 @@ def optimality_gap(problem, x, least_norm=True, slack=1e-8):
         spans = spans[:, strengths > 1e-10]  # rounding must not open a direction that the rows do not have
         descent = -A.T @ error
         if spans.size:
-            weights, _ = nnls(spans.T @ cone.T, spans.T @ descent, maxiter=10_000)
+            weights = nnls(spans.T @ cone.T, spans.T @ descent)
             descent = descent - cone.T @ weights
         worst = max(worst, np.linalg.norm(descent) / (1 + np.linalg.norm(error)))
         blocking += [A[A @ x >= upper - slack], -A[A @ x <= lower + slack]]

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import enum
 import importlib
 import inspect
 import pkgutil
@@ -41,6 +42,8 @@ def parameters(item):
     """As in a signature, without types. A default is shown as `=`, and `!` marks an attribute that can be assigned."""
     if isinstance(item, property):
         return ["!"] if item.fset else []
+    if inspect.isclass(item) and issubclass(item, enum.Enum):
+        return ["*", "**"]  # its signature is Python's, and differs between versions
     if not (inspect.isfunction(item) or inspect.isclass(item)) or (
         inspect.isclass(item) and issubclass(item, Exception)
     ):

@@ -59,8 +59,8 @@ def annotations(item):
 def test_no_public_signature_says_any():
     found = [(name, *entry) for name, item in TYPED.items() for entry in annotations(item).items()]
     assert len(found) > 1000
-    shape = "ndarray[tuple[typing.Any, ...]"  # how NumPy writes an array of any shape
-    assert [entry for entry in found if re.search(r"\b(Any|ArrayLike)\b", str(entry[2]).replace(shape, ""))] == []
+    shape = r"ndarray\[(typing.Any|tuple\[typing.Any, ...\])"  # how NumPy writes an array of any shape
+    assert [entry for entry in found if re.search(r"\b(Any|ArrayLike)\b", re.sub(shape, "", str(entry[2])))] == []
 
 
 def test_every_public_class_has_a_docstring_of_its_own():

@@ -10,9 +10,9 @@ from typing import Any
 import coal
 import numpy as np
 import pinocchio as pin
-from scipy.optimize import nnls
 
 import sot
+from sot.certify.nonnegative import nonnegative
 from sot.model import robot as robots
 from sot_robots.models import needing
 
@@ -297,5 +297,5 @@ class _Judge:
             count = model.mesh_graph[at]
             corners = corners[model.mesh_graph[at + 2 + count :][:count]]
         corners = corners @ self.data.geom_xmat[geom].reshape(3, 3).T + self.data.geom_xpos[geom] - point
-        weights = nnls(np.r_[corners.T, np.ones((1, len(corners)))], np.array([0.0, 0, 0, 1]))[0]
+        weights = nonnegative(np.r_[corners.T, np.ones((1, len(corners)))], np.array([0.0, 0, 0, 1]))
         return float(np.linalg.norm(weights @ corners) / weights.sum())

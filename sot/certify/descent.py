@@ -13,6 +13,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from sot._support.types import Array
+from sot.certify.nonnegative import nonnegative
 from sot.certify.posed import violation
 
 TINY = 1e-300
@@ -99,14 +100,12 @@ class Region:
 
     def _push(self, gradient: Array, room: Array, near: float) -> Array:
         """How hard each wall within `near` pushes back, by non-negative least squares."""
-        from scipy.optimize import nnls  # slow to import, and every solver imports this module
-
         forces, reached, size = np.zeros(len(room)), room <= near * self.span, norm(gradient)
         if size > 0 and reached.any():
             # The last row is complementary slackness. Its floor charges for forces so large that they magnify rounding.
             system = np.vstack([(self.walls[reached] @ self.free).T, room[reached] / self.span + 10 * NOISE])
             wanted = np.r_[-gradient @ self.free, 0] / size
-            forces[reached] = size * nnls(system, wanted, maxiter=100 * len(room) + 1000)[0]
+            forces[reached] = size * nonnegative(system, wanted)
         return forces
 
     def descend(self, cost: Rows) -> Iterator[Array]:

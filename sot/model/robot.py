@@ -23,6 +23,7 @@ from sot.model import markup, mimic, packages
 from sot.model.frames import Frames
 from sot.model.linkage import Link, Loop
 from sot.model.mjcf import Mjcf
+from sot.model.pickling import mend_pickling
 from sot.model.rates import rate_limits_of
 from sot.model.spatial import SE3, Data, GeometryModel, Model, Placement
 from sot.model.srdf import Srdf
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     import mujoco
 
 native = compiled("sot.model._state")
+mend_pickling()
 
 
 class Robot(Watchful):

@@ -1,4 +1,4 @@
-"""Ticks as frames of bytes: a layout whenever it changes, then the numbers. docs/reference/formats.md has the format."""
+"""Ticks as frames of bytes: a layout whenever it changes, then the numbers. See docs/reference/formats.md."""
 
 import dataclasses
 import itertools

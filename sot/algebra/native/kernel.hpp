@@ -66,7 +66,8 @@ struct Use {
 inline nb::object annotated(PyObject* returned, nb::handle leaf) {
     if (returned) return nb::steal(returned);
     nb::python_error error;
-    error.value().attr("add_note")(nb::str("raised while computing {!r}").format(leaf));
+    // As `add_note`, which Python 3.10 lacks.
+    error.value().attr("__dict__").attr("setdefault")("__notes__", nb::list()).attr("append")(nb::str("raised while computing {!r}").format(leaf));
     throw error;
 }
 
