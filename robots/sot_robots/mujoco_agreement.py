@@ -271,7 +271,7 @@ class _Judge:
         if ball == geom or model.geom_type[geom] in _UNMEASURED:
             return
         model.opt.disableflags &= ~int(_OFF.mjDSBL_NATIVECCD)
-        model.opt.ccd_tolerance, model.opt.ccd_iterations = 1e-10, 500
+        model.opt.ccd_tolerance, model.opt.ccd_iterations = 1e-10, 100  # with many more, MuJoCo before 3.8 crashes
         request, shape, ours, theirs = coal.DistanceRequest(), _convex(shape), [], []
         request.gjk_tolerance = 1e-10
         before = model.geom_type[ball], model.geom_size[ball].copy(), data.geom_xpos[ball].copy()

@@ -13,6 +13,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import sot
+from references import needs_mujoco_distances
 
 CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 GRID = np.array(list(itertools.product((-1.0, -0.5, 0.0, 0.5, 1.0), repeat=3)))
@@ -189,11 +190,12 @@ def geom(shape, name):
 @pytest.mark.parametrize(
     ("moving", "fixed"), list(itertools.combinations_with_replacement(sorted(PRIMITIVES.keys() - {"cone"}), 2))
 )
+@needs_mujoco_distances
 def test_mujoco_finds_the_same_distance(moving, fixed):
     pair = Pair(moving, fixed)
     (first_asset, first), (second_asset, second) = geom(pair.fixed, "a"), geom(pair.moving, "b")
     model = mujoco.MjModel.from_xml_string(
-        f'<mujoco><option ccd_tolerance="1e-9" ccd_iterations="200"/><asset>{first_asset}{second_asset}</asset>'
+        f'<mujoco><option ccd_tolerance="1e-9" ccd_iterations="100"/><asset>{first_asset}{second_asset}</asset>'
         f"<worldbody><geom {first}/><body><freejoint/><geom {second}/></body></worldbody></mujoco>"
     )
     data = mujoco.MjData(model)

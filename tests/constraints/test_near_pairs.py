@@ -16,6 +16,7 @@ import pinocchio as pin
 import pytest
 
 import sot
+from references import needs_mujoco_distances
 from sot.model.mesh import mesh_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sot.SotWarning")
@@ -142,12 +143,13 @@ def snake(rng):
     world = "".join(geom(kind, [0.25 * np.cos(k), 0.25 * np.sin(k), 0.3]) for k, kind in enumerate(kinds))
     rock = " ".join(map(str, rng.uniform(-0.03, 0.03, 300)))
     return (
-        f'<mujoco><option ccd_tolerance="1e-9" ccd_iterations="200"/><asset><mesh name="rock" vertex="{rock}"/></asset>'
+        f'<mujoco><option ccd_tolerance="1e-9" ccd_iterations="100"/><asset><mesh name="rock" vertex="{rock}"/></asset>'
         f'<worldbody><geom type="plane" size="1 1 1"/>{world}{chain}</worldbody></mujoco>'
     )
 
 
 @pytest.mark.parametrize("seed", range(2))
+@needs_mujoco_distances
 def test_a_chain_that_curls_up_keeps_its_margin_in_mujoco(seed, tmp_path):
     rng, file = np.random.default_rng(seed), tmp_path / "snake.xml"
     file.write_text(snake(rng))
