@@ -133,7 +133,8 @@ class Servo(Watchful):
         """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
 
         Call it only while the arm stands still. Streams wait for a new sample, and a clutch takes hold anew. A change
-        that a `BlendingSolver` has under way is completed at once.
+        that a `BlendingSolver` has under way is completed at once. A trajectory from `sot.planning.follow` goes on, and
+        leads the robot back to it, unless you stop its clock first.
 
         Args:
             q_measured: Where the robot is, as for `step`.
