@@ -24,7 +24,8 @@ class Barrier(Compiled, OnRobot, Constraint):
 
     A subclass defines `clearance` and `jacobian`, and what they return is what the solver uses. The rows are
     ``jacobian() @ v >= -clearance() / approach_time``, so the robot slows as it nears the limit. A clearance that is
-    negative never gets worse, and comes back at up to `recovery_speed`, as far as the other hard constraints allow.
+    negative never gets worse, and is led back at up to `recovery_speed`, as far as the other hard constraints allow.
+    That is no speed limit: a task may bring the robot back faster.
 
     In a stack with `sot.JerkLimits` it also slows in time for those, and for the `sot.AccelerationLimits`.
     `approach_time`, `braking` and `recovery_speed` can be assigned between solves.

@@ -109,7 +109,8 @@ def backend(name: str, /, **options: Any) -> Backend:
         **options: Passed to the back end's class.
 
     Raises:
-        BackendError: The name is unknown, or the back end does not load or has no such option.
+        BackendError: The name is unknown, or the back end does not load or its class takes no such option.
+        InputError: The back end refuses an option's value, or the QP solver behind it has no such setting.
     """
     if not isinstance(name, str):
         raise InputError(f"a back end's name is a string, not {name!r}")
