@@ -150,3 +150,11 @@ class _Detour:
             del term._detour
         same = self.given and isinstance(rows, Rows) and all(map(np.array_equal, rows, self.given))
         return NotImplemented if same else rows
+
+
+class Guide:
+    """A `before_solve` that moves its task's target by itself. Whoever resets the task for good stops it first."""
+
+    def stop(self) -> None:
+        """Let go of the task."""
+        raise NotImplementedError

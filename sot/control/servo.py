@@ -12,6 +12,7 @@ from sot._support.checks import as_array, as_number, read_only
 from sot._support.settings import Setting, Watchful, number
 from sot._support.tables import some
 from sot._support.types import Array, PerJoint, Vector
+from sot.algebra.terms import Guide
 from sot.control.blending import forget
 from sot.control.servo_command import Command
 from sot.control.servo_drive import Drive
@@ -133,8 +134,8 @@ class Servo(Watchful):
         """Start anew, at rest at `q_measured`, as after the arm was moved by hand. A stopped servo stays stopped.
 
         Call it only while the arm stands still. Streams wait for a new sample, and a clutch takes hold anew. A change
-        that a `BlendingSolver` has under way is completed at once. A trajectory from `sot.planning.follow` goes on, and
-        leads the robot back to it, unless you stop its clock first.
+        that a `BlendingSolver` has under way is completed at once. A trajectory from `sot.planning.follow` ends,
+        unless the targets are kept.
 
         Args:
             q_measured: Where the robot is, as for `step`.
@@ -148,6 +149,8 @@ class Servo(Watchful):
         for stream in self._streams:
             stream._forget()
         for task in () if keep_targets else placed_tasks(self.solver):
+            if isinstance(task.before_solve, Guide):
+                task.before_solve.stop()
             task.reset()
 
     def step(self, q_measured: Vector) -> Command:

@@ -10,6 +10,7 @@ import numpy as np
 from sot._support.checks import as_number, complaint
 from sot._support.types import Array
 from sot.algebra.expressions import Term
+from sot.algebra.terms import Guide
 from sot.errors import InputError, SotWarning
 from sot.planning.references import reference_for
 from sot.planning.segments import RigidSegment
@@ -20,7 +21,7 @@ _FAR = 0.1
 """In metres or radians: a trajectory that starts further than this from its task is probably a slip."""
 
 
-class Follower:
+class Follower(Guide):
     """The clock of a task that follows a trajectory q. `follow` makes one.
 
     Before each solve it sets the target to ``q(time)`` and the feed-forward to ``(q(time + dt) − q(time)) / dt``, or

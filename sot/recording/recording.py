@@ -138,7 +138,11 @@ class Recorder:
         except SotError as failure:
             if error is None:
                 raise
-            warnings.warn(f"the recording could not be finished either: {failure}", SotWarning, stacklevel=2)
+            note = f"The recording could not be finished either: {failure}"
+            if hasattr(error, "add_note"):
+                error.add_note(note)
+            else:  # Python 3.10 shows no notes
+                warnings.warn(note, SotWarning, stacklevel=2)
 
 
 class Recording:

@@ -133,3 +133,18 @@ def test_a_restart_forgets_the_regulariser_and_a_stack_that_fades_out(blending):
     servo.restart(moved)
     servo.resume()
     assert run(servo, moved, 30) == pytest.approx(moved, abs=1e-9)
+
+
+@pytest.mark.parametrize("keep_targets", [False, True])
+def test_a_restart_ends_a_trajectory_unless_the_targets_are_kept(keep_targets):
+    robot, _, limits = arm()
+    posture = sot.Posture(robot)
+    servo = sot.Servo(sot.Solver(posture << limits), DT)
+    q = run(servo, robot.q, 1)
+    sot.planning.follow(posture, sot.planning.quintic(q, q + 0.3, 2.0))
+    q = run(servo, q, 200)
+    servo.stop()
+    moved = run(servo, q, 200) - 0.3
+    servo.restart(moved, keep_targets=keep_targets)
+    servo.resume()
+    assert np.allclose(run(servo, moved, 100), moved, rtol=0, atol=1e-9) is not keep_targets
