@@ -25,7 +25,7 @@ def undescribed(item, doc):
 
 
 def method_doc(owner, name):
-    docs = (getattr(getattr(base, name, None), "__doc__", None) for base in owner.__mro__)
+    docs = (getattr(base, name).__doc__ for base in owner.__mro__ if name in vars(base))
     return inspect.cleandoc(next(filter(None, docs), ""))
 
 

@@ -147,6 +147,14 @@ def _local_members(file: BinaryIO) -> Iterator[tuple[str, bytes]]:
             return
 
 
+def _opened(file: BinaryIO) -> zipfile.ZipFile:
+    """A damaged directory can name any method of compression, and each has errors of its own."""
+    archive = zipfile.ZipFile(file)
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in archive.infolist()):
+        raise zipfile.BadZipFile("a member is compressed in a way that no .npz is")
+    return archive
+
+
 def _skip_header(member: IO[bytes]) -> None:
     npy.read_magic(member)
     shape, _, dtype = npy.read_array_header_1_0(member)
@@ -173,7 +181,7 @@ def is_finished(file: BinaryIO, path: object) -> bool:
         if head.get("finished.npy") is False:
             return False
     try:
-        with zipfile.ZipFile(file) as archive:
+        with _opened(file) as archive:
             names = set(archive.namelist()) & {"format.npy", "version.npy"}
             head = {name: _scalar(archive.open(name).read(4096)) for name in names}
     except DAMAGE:
@@ -190,7 +198,7 @@ def is_finished(file: BinaryIO, path: object) -> bool:
 def read(file: BinaryIO, finished: bool) -> Iterator[bytes]:
     """The stream, in pieces of bounded size."""
     if finished:
-        with zipfile.ZipFile(file) as archive:
+        with _opened(file) as archive:
             for index, name in enumerate(sorted(name for name in archive.namelist() if name.startswith(_PREFIX))):
                 if name != f"{_PREFIX}{index:08d}.npy":
                     raise ValueError(f"part {index} of its ticks is missing")
