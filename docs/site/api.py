@@ -10,6 +10,7 @@ from navigation import toctree
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.ext import napoleon
+from sphinx.util.inspect import TypeAliasForwardRef
 
 import sot
 
@@ -99,6 +100,7 @@ def name_bases(app: Sphinx, name: str, kind: type, options: object, bases: list[
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    TypeAliasForwardRef.__repr__ = lambda alias: alias.name  # or a union would show this wrapper around an alias
     app.connect("config-inited", write_pages)
     app.connect("source-read", list_pages)
     app.connect("autodoc-process-docstring", read_sections)

@@ -15,12 +15,11 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/**"]
 exclude_patterns = [".*", "build", "docs/site"]
 myst_heading_anchors = 4
+smartquotes_action = "D"  # dashes only: a quoted word is often a value to type
 
 default_role = "py:obj"
-add_module_names = False
 autodoc_member_order = "groupwise"
 python_maximum_signature_line_length = 110
-autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 

@@ -42,7 +42,7 @@ class BlendingSolver(Solver):
     Args:
         stack: The stack to start with.
         backends, regularization: As for `Solver`. One value for the whole stack also serves the levels that come later.
-        *arguments, **options: The other arguments of `Solver`.
+        arguments, options: The other arguments of `Solver`, by position and by name.
     """
 
     _fades: Sequence[_Fade] = ()

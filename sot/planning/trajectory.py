@@ -17,16 +17,16 @@ from sot.errors import InputError
 from sot.model.robot import Robot
 from sot.planning import robots
 
-Position = TypeVar("Position", covariant=True)
+Where = TypeVar("Where", covariant=True)
 
 
-class Sample(NamedTuple, Generic[Position]):
+class Sample(NamedTuple, Generic[Where]):
     """A motion at one time, or at many: then time is the first axis.
 
     `velocity`, `acceleration` and `jerk` are in the unit of `position` per s, s² and s³.
     """
 
-    position: Position
+    position: Where
     """The coordinates. From a `RigidSegment`, a pose or a rotation, or a list of them."""
     velocity: Array
     """The first derivative."""
