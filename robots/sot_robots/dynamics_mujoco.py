@@ -55,6 +55,9 @@ class Simulation:
         self._mujoco = mujoco
         self._body, self._steps = body, int(np.ceil(dt / _STEP - 1e-9))
         self._spec = spec = mujoco.MjSpec.from_string(_bare(urdf, 1 + mass_error))
+        if not spec.equalities:  # only newer versions of MuJoCo read a URDF's mimic joints
+            for joint, leader, polynomial in _mimics(urdf):
+                spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=joint, name2=leader).data[:5] = polynomial
         spec.option.timestep, spec.option.cone = dt / self._steps, mujoco.mjtCone.mjCONE_ELLIPTIC
         spec.option.impratio = 10  # or soft contacts creep
         if body.robot.nv > len(body.joint_names):
@@ -149,6 +152,18 @@ class Simulation:
         return link.cfrc_ext[3:] - link.xfrc_applied[:3]
 
     floor_force = contact_force
+
+
+def _mimics(urdf: Path) -> list[tuple[str, str, list[float]]]:
+    """Each moving joint that follows another, its leader, and its position as a polynomial of the leader's."""
+    moving = [joint for joint in ElementTree.parse(urdf).iterfind("joint") if joint.get("type") != "fixed"]
+    names = {joint.get("name") for joint in moving}
+    ties = [(joint.attrib["name"], tie.attrib) for joint in moving for tie in joint.iterfind("mimic")]
+    return [
+        (name, tie["joint"], [float(tie.get("offset", 0)), float(tie.get("multiplier", 1)), 0, 0, 0])
+        for name, tie in ties
+        if tie["joint"] in names
+    ]
 
 
 def _bare(urdf: Path, heavier: float) -> str:

@@ -133,7 +133,7 @@ def test_joints_give_way_by_the_torque_over_their_stiffness():
     for _ in range(750):
         push(world, body.robot, TCP, wrench)
         world.step(solver.solve(dt))
-    torque = body.robot.jacobian(TCP).T @ wrench  # MuJoCo does not tie the fingers together
+    torque = body.robot.jacobian(TCP).T @ wrench
     np.testing.assert_allclose((-joints.stiffness * joints.error())[:7], torque[:7], atol=2e-3)
 
 

@@ -50,7 +50,10 @@ print(lap(solver), lap(solver), lap(solver))
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc" or "LD_PRELOAD" in os.environ, reason="replaces glibc's malloc")
 def test_a_warm_solve_allocates_nothing(tmp_path):
     counter = tmp_path / "counter.so"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_malloc.c")], check=True)
+    subprocess.run(
+        [os.environ.get("CC", "cc"), "-shared", "-fPIC", "-o", counter, Path(__file__).with_name("count_malloc.c")],
+        check=True,
+    )
     environment = {**os.environ, "LD_PRELOAD": str(counter), "OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.check_output([sys.executable, "-c", COUNT, counter, *COMPILED], env=environment, text=True)
     for name, line in zip([*COMPILED, "linear levels"], output.splitlines(), strict=True):
