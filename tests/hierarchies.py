@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sot
-from references import nnls
+from sot.certify.nonnegative import nonnegative
 
 REFERENCE_SETS = ("panda", "talos", "talos-stretch", "snake", "degenerate")
 KINDS = ("plain", "tight", "deficient", "vertex", "inequality", "scaled", "posture")
@@ -145,7 +145,7 @@ def optimality_gap(problem, x, least_norm=True, slack=1e-8):
         spans = spans[:, strengths > 1e-10]  # rounding must not open a direction that the rows do not have
         descent = -A.T @ error
         if spans.size:
-            weights = nnls(spans.T @ cone.T, spans.T @ descent)
+            weights = nonnegative(spans.T @ cone.T, spans.T @ descent)
             descent = descent - cone.T @ weights
         worst = max(worst, np.linalg.norm(descent) / (1 + np.linalg.norm(error)))
         blocking += [A[A @ x >= upper - slack], -A[A @ x <= lower + slack]]

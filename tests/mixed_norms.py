@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import sot
-from references import nnls
+from sot.certify.nonnegative import nonnegative
 
 TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "presolve": False}
 
@@ -110,7 +110,7 @@ class Polytope:
         corners = [self.lowest(np.zeros(M.shape[1]))]
         for _ in range(200):
             images = M @ np.transpose(corners)
-            shares = nnls(np.vstack([images, np.ones(len(corners))]), np.r_[np.zeros(len(M)), 1])
+            shares = nonnegative(np.vstack([images, np.ones(len(corners))]), np.r_[np.zeros(len(M)), 1])
             point = shares @ corners / shares.sum()
             gradient = M.T @ (M @ point)
             corner = self.lowest(gradient / (np.abs(gradient).max() + 1e-6))

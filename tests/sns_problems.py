@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import sot
-from references import nnls
+from sot.certify.nonnegative import nonnegative
 
 VARIANTS = ("sns", "sns-basic", "sns-fast", "sns-opt")
 KINDS = ("box", "rows", "chain", "whole", "resting", "sized")
@@ -115,7 +115,7 @@ def norm_gap(problem, k, x):
         return np.linalg.norm(free @ x)
     spans, strengths, _ = np.linalg.svd(cone, full_matrices=False)
     spans = spans[:, strengths > 1e-10]  # rounding must not open a direction that the rows do not have
-    weights = nnls(spans.T @ cone, -spans.T @ free @ x)
+    weights = nonnegative(spans.T @ cone, -spans.T @ free @ x)
     return np.linalg.norm(cone @ weights + free @ x)
 
 

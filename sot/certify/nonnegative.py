@@ -1,6 +1,7 @@
-"""Non-negative least squares, by Lawson and Hanson's active-set method.
+"""Non-negative least squares.
 
 SciPy's `nnls` gives wrong answers on dependent columns in versions 1.12 to 1.15, and Python 3.10 has no later one.
+There the same method runs in NumPy, which is slower.
 """
 
 import numpy as np
@@ -13,6 +14,15 @@ ROUNDING = 2e-15  # the relative error of a sum of columns
 
 def nonnegative(A: Array, b: Array) -> Array:
     """An x ≥ 0 that minimises ``‖A x − b‖``."""
+    import scipy.optimize  # slow to import, and every solver imports this module
+
+    if np.lib.NumpyVersion(scipy.__version__) < "1.16.0":
+        return lawson_hanson(A, b)
+    return np.asarray(scipy.optimize.nnls(A, b, maxiter=100 * A.shape[1] + 1000)[0])
+
+
+def lawson_hanson(A: Array, b: Array) -> Array:
+    """The same, by their active-set method."""
     x, lengths = np.zeros(A.shape[1]), norm(A, axis=0)
     used: list[int] = []
     both = np.column_stack([A, b])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from sot.certify.nonnegative import nonnegative
+from sot.certify.nonnegative import lawson_hanson
 
 
 def problem(seed, most):
@@ -23,7 +23,7 @@ def problem(seed, most):
 def test_no_set_of_columns_does_better():
     for seed in range(150):
         A, b = problem(seed, 7)
-        x, unit = nonnegative(A, b), A / np.maximum(norm(A, axis=0), 1e-300)
+        x, unit = lawson_hanson(A, b), A / np.maximum(norm(A, axis=0), 1e-300)
         subsets = (unit[:, list(keep)] for keep in itertools.product([False, True], repeat=A.shape[1]))
         fits = ((part, np.linalg.lstsq(part, b, rcond=1e-10)[0]) for part in subsets)
         best = min(norm(part @ weights - b) for part, weights in fits if (weights >= 0).all())
@@ -33,11 +33,11 @@ def test_no_set_of_columns_does_better():
 def test_larger_problems_meet_the_optimality_conditions():
     for seed in range(150):
         A, b = problem(seed, 40)
-        x = nonnegative(A, b)
+        x = lawson_hanson(A, b)
         slopes = (b - A @ x) @ A / np.maximum(norm(A, axis=0) * norm(b), 1e-300)
         assert (x >= 0).all() and slopes.max() < 1e-9 and np.abs(slopes[x > 0]).max(initial=0) < 1e-9, seed
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (3, 0)])
 def test_nothing_to_fit(shape):
-    assert np.array_equal(nonnegative(np.zeros(shape), np.ones(shape[0])), np.zeros(shape[1]))
+    assert np.array_equal(lawson_hanson(np.zeros(shape), np.ones(shape[0])), np.zeros(shape[1]))

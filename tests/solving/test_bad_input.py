@@ -1,5 +1,7 @@
 """Each mistake gets an error that names its cause, and the solver works afterwards."""
 
+import signal
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -124,3 +126,22 @@ def test_limits_on_another_robot_object_give_a_warning():
     robot, other = sot.load_robot("lwr4"), sot.load_robot("lwr4")
     with pytest.warns(sot.SotWarning, match="JointLimits is built on another Robot"):
         sot.Solver(sot.Position(robot, "tool") << sot.JointLimits(other))
+
+
+@pytest.mark.parametrize(
+    ("fail", "kind"),
+    [(lambda: 1 / 0, ZeroDivisionError), (lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)],
+)
+def test_what_the_interpreter_raises_in_a_task_comes_out_whole_and_names_the_task(fail, kind):
+    class Own(sot.Task):
+        def compute(self, dt):
+            return None, [1.0] if dt is None else fail()
+
+    solver, before = sot.Solver(Own(name="mine")), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(kind) as caught:
+            solver.solve(0.01)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert "mine" in caught.value.__notes__[0]
+    assert solver.solve().x == pytest.approx([1])
