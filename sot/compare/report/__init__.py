@@ -55,7 +55,7 @@ def _parts(summary: Summary, charts: Charts) -> dict[str, str]:
             charts.figure("direction"),
             "No level is off course." if charts.flat("direction") else "No level asks for a motion.",
         ),
-        ("Scales", "The share of its speed to which a task was slowed.", charts.figure("scale"), "No task was scaled."),
+        ("Scales", "The share of its speed to which a task was slowed.", charts.figure("scale"), "None was reported."),
         (
             "Saturation",
             "When each limit was reached: the darker, the more of the time.",

@@ -175,6 +175,11 @@ class Charts:
         order = np.argsort(-(spread + 1e-3 * self._spans(index)), kind="stable")
         across, up = sorted(order[[0, 1 + view]])
         traces = [self._line(place, *paths[place][0][:: self._merged, [across, up]].T) for place in self._shown]
+        for place, trace in zip(self._shown, list(traces), strict=True):  # a dot shows where a setup ended, or stuck
+            trace["legendgroup"] = str(place)
+            end = self._line(place, *paths[place][0][-1:, [across, up]].T)
+            end |= {"name": f"{end['name']} (end)", "legendgroup": str(place), "showlegend": False}
+            traces.append(end | {"marker": {"size": 9}})
         aim = {
             "name": "target",
             "x": _packed(target[:: self._merged, across]),
