@@ -10,6 +10,8 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
 
+from typing_extensions import Self
+
 from sot._support.checks import as_array, as_number, complaint
 from sot._support.imports import compiled
 from sot._support.types import Array, Numbers, Vector
@@ -46,7 +48,7 @@ class Setting(property, Generic[Given, Kept]):
     if TYPE_CHECKING:
 
         @overload  # type: ignore[no-overload-impl]
-        def __get__(self, instance: None, owner: type | None = None) -> Setting[Given, Kept]: ...
+        def __get__(self, instance: None, owner: type | None = None) -> Self: ...
         @overload
         def __get__(self, instance: object, owner: type | None = None) -> Kept: ...
         def __set__(self, instance: object, value: Given) -> None: ...
