@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from manual import FENCE, PAGES, ROOT
+from manual import FENCE, PAGES, ROOT, blocks
 
 
 def links(page):
@@ -32,5 +32,5 @@ def test_the_readme_names_every_page():
 
 def test_the_program_in_the_readme_reaches_its_target():
     names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), flags=re.DOTALL)[1], names)
+    exec(next(block.text for block in blocks(PAGES[0]) if block.language == "python"), names)
     assert np.linalg.norm(names["hand"].error()) < 1e-4
